@@ -1,0 +1,92 @@
+"""Intervals, and the market rules in force in each."""
+
+from offerstack.data_contracts.model import flag, integer, number, optional, per_interval, text
+
+INTERVALS = per_interval(
+    "market",
+    "intervals",
+    "One row for each interval that can be cleared.",
+    (),
+    optional(number("duration_minutes", "min", "Length of the interval.", 1, 60), 30.0),
+    optional(text("schedule", "Kind of case: RTD, RTDP, PRSS, NRSL, FP and so on."), "user"),
+    optional(
+        number(
+            "published_seconds",
+            "s",
+            "How long its prices stood in the trading period: their weight in the half-hour "
+            "price. Null where the source does not say.",
+            0,
+        )
+    ),
+    optional(text("origin", "Where the data came from: a vSPD layout, or generated."), "user"),
+    required=True,
+)
+
+_PENALTIES = (
+    ("bus_deficit", "load that a bus cannot meet", 500_000.0),
+    ("bus_surplus", "generation that a bus cannot use", 500_000.0),
+    ("branch_flow", "flow above a branch's capacity", 600_000.0),
+    ("branch_constraint", "breaking a branch constraint", 650_000.0),
+    ("market_node_constraint", "breaking a market-node constraint", 700_000.0),
+    ("ramp", "breaking a ramp limit", 850_000.0),
+    ("fir_deficit_ce", "fast reserve short of a contingent event", 100_000.0),
+    ("sir_deficit_ce", "sustained reserve short of a contingent event", 100_000.0),
+    ("fir_deficit_ece", "fast reserve short of an extended contingent event", 800_000.0),
+    ("sir_deficit_ece", "sustained reserve short of an extended contingent event", 800_000.0),
+)
+
+RULES = per_interval(
+    "market",
+    "rules",
+    "Violation prices and the rules that vary with the date and the schedule.",
+    (),
+    *(
+        optional(number(f"{name}_price", "$/MWh", f"Penalty for {what}.", 0), price)
+        for name, what, price in _PENALTIES
+    ),
+    optional(
+        number("movement_price", "$/MWh", "Tie-break on moving a unit from its initial MW.", 0), 0.0
+    ),
+    optional(
+        number(
+            "intermittent_rise_mw",
+            "MW",
+            "Most that a price-responsive intermittent unit may "
+            "rise in the interval. Null: only its ramp rate limits it.",
+            0,
+        )
+    ),
+    optional(
+        flag(
+            "starts_from_previous",
+            "Units start at the previous interval's dispatch, because "
+            "the source gives no initial MW.",
+        ),
+        False,
+    ),
+    optional(flag("calculates_load", "Demand is calculated from metered initial load."), False),
+    optional(flag("uses_actual_load", "Initial loads are metered, not estimated."), True),
+    optional(flag("transfers_shortfall", "Unserved load moves to the transfer node."), False),
+    optional(number("shortfall_margin_mw", "MW", "Extra load moved with a shortfall.", 0), 0.0),
+    optional(integer("max_solves", "Most solves while loads are being adjusted.", 1, 100), 5),
+    optional(flag("transfers_prices", "A dead node takes its transfer node's price."), False),
+    optional(
+        number(
+            "invalid_price_limit",
+            "$/MWh",
+            "After an integer re-solve, an idle bus priced "
+            "beyond plus or minus this takes its neighbours' price.",
+            0,
+        ),
+        450_000.0,
+    ),
+    optional(
+        text(
+            "shared_load_basis",
+            "What is added to demand when sizing shareable free reserve.",
+            "bids",
+            "nonconforming",
+        ),
+        "bids",
+    ),
+)

@@ -1,0 +1,42 @@
+"""Polars frames in the shapes that the contracts declare."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from offerstack.data_contracts.model import Column
+from offerstack.errors import InputError
+
+#: Frames by table name. Each has all of its contract's columns and can span many intervals.
+Tables = dict[str, pl.DataFrame]
+
+DTYPES: dict[str, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "INTEGER": pl.Int32(),
+    "BIGINT": pl.Int64(),
+    "DOUBLE": pl.Float64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "TIMESTAMPTZ": pl.Datetime("us", "UTC"),
+    "BLOB": pl.Binary(),
+}
+
+
+def schema(columns: Iterable[Column]) -> dict[str, pl.DataType]:
+    return {column.name: DTYPES[column.type] for column in columns}
+
+
+def conform(frame: pl.DataFrame | None, columns: tuple[Column, ...], name: str) -> pl.DataFrame:
+    """Order and type a frame's columns, and add the optional ones that it leaves out."""
+    if frame is None or not frame.width:
+        return pl.DataFrame(schema=schema(columns))
+    present = set(frame.columns)
+    if unknown := present - {column.name for column in columns}:
+        raise InputError(f"{name}: unknown column {', '.join(sorted(unknown))}")
+    absent = [column for column in columns if column.name not in present]
+    if missing := [column.name for column in absent if not column.optional]:
+        raise InputError(f"{name}: missing column {', '.join(missing)}")
+    filled = frame.with_columns(
+        pl.lit(column.default, DTYPES[column.type]).alias(column.name) for column in absent
+    )
+    return filled.select(pl.col(column.name).cast(DTYPES[column.type]) for column in columns)

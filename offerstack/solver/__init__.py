@@ -1,0 +1,1 @@
+"""One sparse, solver-neutral program, handed to Gurobi or HiGHS."""

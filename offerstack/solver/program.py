@@ -1,0 +1,174 @@
+"""Linear and mixed-integer programs as arrays, and the builder that assembles them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csc_array
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A named run of variables or rows. Keys, where given, match them across intervals."""
+
+    name: str
+    indices: Ints
+    keys: Sequence[Hashable] | None
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost @ x + offset with row_lower <= matrix @ x <= row_upper, lower <= x <= upper.
+
+    In each `sos2` set of non-negative, bounded variables at most two, and those adjacent, are
+    non-zero.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: csc_array
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+    sos2: tuple[Ints, ...] = ()
+    variable_blocks: tuple[Block, ...] = ()
+    row_blocks: tuple[Block, ...] = ()
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.sos2 and not self.integer.any()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver found. `x` is empty if it has no feasible point, and `duals` for a MIP.
+
+    A dual is the rise in the objective for one more unit of the row's binding side.
+    """
+
+    status: Status
+    solver: str
+    objective: float = np.nan
+    bound: float = -np.inf
+    x: Floats = field(default_factory=lambda: np.empty(0))
+    duals: Floats = field(default_factory=lambda: np.empty(0))
+    message: str = ""
+
+    @property
+    def has_point(self) -> bool:
+        return not np.isnan(self.objective)
+
+
+class Builder:
+    """Collects variables, rows and coefficients. Arguments broadcast as NumPy's do."""
+
+    def __init__(self, base: Program | None = None) -> None:
+        """Start empty, or from a program whose indices then stay valid."""
+        self.offset = 0.0
+        self.sos2: list[Ints] = []
+        self.variable_count = self.row_count = 0
+        self._variables: list[Floats] = [np.empty((4, 0))]
+        self._rows: list[Floats] = [np.empty((2, 0))]
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._variable_blocks: list[Block] = []
+        self._row_blocks: list[Block] = []
+        if base is not None:
+            self.offset, self.sos2 = base.offset, list(base.sos2)
+            self.row_count, self.variable_count = base.matrix.shape
+            self._variables.append(np.stack([base.lower, base.upper, base.cost, base.integer]))
+            self._rows.append(np.stack([base.row_lower, base.row_upper]))
+            self._variable_blocks += base.variable_blocks
+            self._row_blocks += base.row_blocks
+            entries = base.matrix.tocoo()
+            self.add(entries.row, entries.col, entries.data)
+
+    def variables(
+        self,
+        name: str,
+        keys: int | Sequence[Hashable],
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        cost: ArrayLike = 0.0,
+        *,
+        integer: bool = False,
+    ) -> Ints:
+        """Add one variable for each key, or that many, and return their indices."""
+        block = _block(name, keys, self.variable_count)
+        values = np.empty((4, len(block.indices)))
+        values[0], values[1], values[2], values[3] = lower, upper, cost, integer
+        self._variables.append(values)
+        self._variable_blocks.append(block)
+        self.variable_count += len(block.indices)
+        return block.indices
+
+    def rows(
+        self,
+        name: str,
+        keys: int | Sequence[Hashable],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> Ints:
+        """Add one empty row for each key, or that many, and return their indices."""
+        block = _block(name, keys, self.row_count)
+        values = np.empty((2, len(block.indices)))
+        values[0], values[1] = lower, upper
+        self._rows.append(values)
+        self._row_blocks.append(block)
+        self.row_count += len(block.indices)
+        return block.indices
+
+    def add(self, rows: ArrayLike, variables: ArrayLike, factors: ArrayLike = 1.0) -> None:
+        """Add factor x variable to each row. Repeated entries are summed."""
+        i, j, value = np.broadcast_arrays(
+            np.asarray(rows, np.int64), np.asarray(variables, np.int64), np.asarray(factors, float)
+        )
+        self._entries.append((i.ravel(), j.ravel(), value.ravel()))
+
+    def constrain(
+        self,
+        name: str,
+        *terms: tuple[ArrayLike, ArrayLike],
+        lower: float = -np.inf,
+        upper: float = np.inf,
+    ) -> int:
+        """Add one row that sums (variables, factors) terms, and return its index."""
+        row = int(self.rows(name, 1, lower, upper)[0])
+        for variables, factors in terms:
+            self.add(row, variables, factors)
+        return row
+
+    def build(self) -> Program:
+        lower, upper, cost, integer = np.concatenate(self._variables, axis=1)
+        row_lower, row_upper = np.concatenate(self._rows, axis=1)
+        entries = self._entries or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        i, j, value = (np.concatenate(part) for part in zip(*entries, strict=True))
+        matrix = csc_array((value, (i, j)), shape=(self.row_count, self.variable_count))
+        matrix.eliminate_zeros()
+        return Program(
+            cost,
+            lower,
+            upper,
+            integer > 0,
+            matrix,
+            row_lower,
+            row_upper,
+            self.offset,
+            tuple(self.sos2),
+            tuple(self._variable_blocks),
+            tuple(self._row_blocks),
+        )
+
+
+def _block(name: str, keys: int | Sequence[Hashable], first: int) -> Block:
+    if isinstance(keys, int | np.integer):
+        return Block(name, np.arange(first, first + keys), None)
+    return Block(name, np.arange(first, first + len(keys)), keys)

@@ -1,0 +1,34 @@
+"""The one place that opens a solver."""
+
+from typing import Literal
+
+from offerstack.errors import SolverError
+from offerstack.solver.highs import HighsSession
+from offerstack.solver.program import Floats, Program, Solution
+from offerstack.solver.session import Session, Settings
+
+SolverName = Literal["auto", "gurobi", "highs"]
+
+
+def open_session(
+    program: Program, solver: SolverName = "auto", settings: Settings | None = None
+) -> Session:
+    """Load a program. `auto` takes Gurobi if its licence covers the program, else HiGHS."""
+    if solver not in ("auto", "gurobi", "highs"):
+        raise SolverError(f"unknown solver {solver!r}: choose auto, gurobi or highs")
+    settings = settings or Settings()
+    if solver != "highs":
+        from offerstack.solver import gurobi
+
+        if solver == "gurobi" or not gurobi.licence().refusal(program):
+            return gurobi.GurobiSession(program, settings)
+    return HighsSession(program, settings)
+
+
+def solve(
+    program: Program,
+    solver: SolverName = "auto",
+    settings: Settings | None = None,
+    start: Floats | None = None,
+) -> Solution:
+    return open_session(program, solver, settings).solve(start)

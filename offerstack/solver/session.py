@@ -1,0 +1,38 @@
+"""What each solver must offer: a loaded program that can be changed and solved again."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.solver.program import Floats, Ints, Program, Solution
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Limits of a solve. A MIP stops when either gap is met. `careful` trades speed for safety."""
+
+    time_limit_s: float = np.inf
+    relative_gap: float = 0.0
+    absolute_gap: float = 1e-6
+    careful: bool = False
+
+
+class Session(ABC):
+    """A program inside a solver. After a change of bounds, an LP restarts from its last basis."""
+
+    solver: str
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self.program = program
+        self.settings = settings
+
+    @abstractmethod
+    def solve(self, start: Floats | None = None) -> Solution:
+        """Solve the program as it stands. `start` is a feasible point for a MIP."""
+
+    @abstractmethod
+    def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def set_costs(self, variables: Ints, cost: Floats) -> None: ...

@@ -1,0 +1,1 @@
+"""Readers. Every difference between file layouts ends here; the market sees only tables."""

@@ -1,0 +1,1 @@
+"""Migrations, cross-table checks and views."""

@@ -1,0 +1,1 @@
+"""Prefect tasks: thin, retryable steps that call the library."""
