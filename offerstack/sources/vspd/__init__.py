@@ -1,0 +1,20 @@
+"""vSPD's GDX input files."""
+
+from pathlib import Path
+
+from offerstack.errors import InputError
+from offerstack.sources.reading import Reading
+from offerstack.sources.vspd import v5
+from offerstack.sources.vspd.gdx import Gdx, is_gdx
+
+__all__ = ["is_gdx", "read_gdx"]
+
+
+def read_gdx(path: Path | str) -> Reading:
+    """Read every case in a file. The layout is recognised by its symbols."""
+    gdx = Gdx(Path(path))
+    if gdx.dimension("i_dateTimeTradePeriodMap") == 3:
+        return v5.read(gdx)
+    if gdx.dimension("i_dateTimeTradePeriodMap") == 2:
+        raise InputError(f"{path}: vSPD layouts before v5 are not supported")
+    raise InputError(f"{path}: a GDX file, but not a vSPD input: no i_dateTimeTradePeriodMap")

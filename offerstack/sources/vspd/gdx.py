@@ -1,0 +1,103 @@
+"""GDX symbols as frames. This is the only module that uses polars-gdx.
+
+Names and labels are case-insensitive and zeros are not stored. Whatever holds data and is never
+asked for is remembered, so that it can be reported.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+import polars_gdx
+
+from offerstack.errors import InputError
+
+_MAGIC = b"GAMSGDX"
+_HEADER_BYTES = 32
+#: GAMS stores EPS, an explicit zero, as a special number that reads as either of these.
+_EPS = (5e-324, 5e300)
+
+
+def is_gdx(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _MAGIC in file.read(_HEADER_BYTES)
+
+
+class Gdx:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            listing = polars_gdx.list_symbols(path)
+        except (RuntimeError, OSError, ValueError) as error:
+            raise self._damaged(error) from error
+        self._symbols = {row["name"].lower(): row for row in listing.iter_rows(named=True)}
+        self._read: set[str] = set()
+        self._unmodelled: set[str] = set()
+
+    def _damaged(self, error: Exception) -> InputError:
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        return InputError(f"{self.path}: truncated or damaged GDX file ({cause})")
+
+    def dimension(self, symbol: str) -> int | None:
+        """The number of keys of a symbol, or None if the file does not have it."""
+        found = self._symbols.get(symbol.lower())
+        return None if found is None else int(found["dim"])
+
+    def require(self, *symbols: str) -> None:
+        if missing := [symbol for symbol in symbols if self.dimension(symbol) is None]:
+            raise InputError(f"{self.path}: missing symbol {', '.join(missing)}")
+
+    def records(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
+        """Text columns `keys` and a `value`. An absent symbol has no records."""
+        found = self._symbols.get(symbol.lower())
+        self._read.add(symbol.lower())
+        if found is None or not found["records"]:
+            return pl.DataFrame(schema=[*((key, pl.String) for key in keys), ("value", pl.Float64)])
+        if found["dim"] != len(keys):
+            raise InputError(f"{self.path}: {symbol} has {found['dim']} keys, not {len(keys)}")
+        try:
+            frame: pl.DataFrame = polars_gdx.read_gdx(self.path, symbol=found["name"])
+        except (RuntimeError, OSError, ValueError, pl.exceptions.PolarsError) as error:
+            raise self._damaged(error) from error
+        if frame.height != found["records"]:
+            raise self._damaged(ValueError(f"{symbol} ends after {frame.height} records"))
+        frame.columns = [*keys, "value"]
+        return frame.with_columns(pl.col(keys).cast(pl.String), pl.col("value").replace(_EPS, 0.0))
+
+    def members(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
+        return self.records(symbol, keys).drop("value")
+
+    def fields(self, symbol: str, keys: Sequence[str], names: Mapping[str, str]) -> pl.DataFrame:
+        """Spread a symbol's last key into columns; `names` maps each column to its label."""
+        frame = self.records(symbol, [*keys, "label"])
+        frame = self.translate(symbol, frame, "label", {label: c for c, label in names.items()})
+        return frame.group_by(keys, maintain_order=True).agg(
+            pl.col("value").filter(pl.col("label") == column).sum().alias(column)
+            for column in names
+        )
+
+    def translate(
+        self, symbol: str, frame: pl.DataFrame, column: str, labels: Mapping[str, str]
+    ) -> pl.DataFrame:
+        """Rename the labels in a column. Rows with other labels go, and are reported."""
+        wanted = {label.lower(): ours for label, ours in labels.items()}
+        found = {label: wanted.get(label.lower()) for label in frame[column].unique()}
+        self._unmodelled.update(f"{symbol}.{label}" for label, ours in found.items() if not ours)
+        renamed = pl.col(column).replace_strict(found, default=None, return_dtype=pl.String)
+        return frame.with_columns(renamed).drop_nulls(column)
+
+    def skip(self, *symbols: str) -> None:
+        """Mark symbols as understood though unused, such as lists of labels."""
+        self._read.update(symbol.lower() for symbol in symbols)
+
+    def report(self, name: str) -> None:
+        """Note data that was read and cannot be modelled."""
+        self._unmodelled.add(name)
+
+    def unmodelled(self) -> tuple[str, ...]:
+        unread = {
+            found["name"]
+            for name, found in self._symbols.items()
+            if name not in self._read and found["records"] and found["type"] != "Alias"
+        }
+        return tuple(sorted(unread | self._unmodelled))

@@ -1,0 +1,114 @@
+"""The v5 layout: many cases a file, every symbol keyed by case and time."""
+
+from datetime import date
+
+import polars as pl
+
+from offerstack.sources.reading import Reading
+from offerstack.sources.vspd import v5_market, v5_security
+from offerstack.sources.vspd.gdx import Gdx
+from offerstack.sources.vspd.shapes import AT, attach, finish
+from offerstack.sources.vspd.times import locate
+
+_SCHEDULES = {
+    101: "RTD",
+    201: "RTDP",
+    130: "PRSS",
+    131: "PRSL",
+    132: "NRSS",
+    133: "NRSL",
+    120: "WDS",
+}
+_SETTINGS = {
+    "checks_commissioning": "CommRiskDoCheckResOffers",
+    "adjusts_secondary_risk": "CommRiskDoRiskAdjustment",
+    "bad_price_factor": "badPriceFactor",
+    "has_reserve_scarcity": "resrvScarcity",
+    "has_energy_scarcity": "enrgScarcity",
+    "shortfall_margin_mw": "shortfallRemovalMargin",
+    "max_solves": "maxSolveLoop",
+    "uses_actual_load": "useActualLoad",
+    "intermittent_rise_mw": "igIncreaseLimitRTD",
+    "transfers_shortfall": "enrgShortfallTransfer",
+    "transfers_prices": "priceTransfer",
+}
+_DISPATCH_MOVEMENT_PRICE = 0.0005
+_LAST_DAY_OF_NONCONFORMING_SHARING = date(2023, 4, 27)
+
+
+def read(gdx: Gdx) -> Reading:
+    gdx.require(
+        "i_runMode",
+        "i_dateTimeParameter",
+        "i_dateTimeNodeParameter",
+        "i_dateTimeBusIsland",
+        "i_dateTimeBusElectricalIsland",
+        "i_dateTimeNodeBus",
+        "i_dateTimeNodeBusAllocationFactor",
+        "i_dateTimeBranchDefn",
+        "i_dateTimeBranchParameter",
+        "i_dateTimeOfferNode",
+        "i_dateTimeOfferParameter",
+        "i_dateTimeEnergyOffer",
+        "i_dateTimeReserveOffer",
+        "i_dateTimeRiskParameter",
+    )
+    gdx.skip("i_gdxDate", "i_caseDefn", "i_node", "i_bus")
+    settings = _settings(gdx)
+    frames = v5_market.network(gdx)
+    frames |= v5_market.participants(gdx, settings)
+    frames |= v5_security.constraints(gdx)
+    frames |= v5_security.reserves(gdx, settings)
+    frames |= v5_security.scarcity(gdx, settings)
+    frames["intervals"] = settings
+    frames["rules"] = _rules(settings, frames)
+    return Reading("vspd-v5", finish(frames, settings), gdx.unmodelled())
+
+
+def _settings(gdx: Gdx) -> pl.DataFrame:
+    """One row an interval: when it is, its schedule and its switches."""
+    times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
+    modes = {"mode": "studyMode", "duration_minutes": "intervalLength"}
+    times = attach(times, gdx.fields("i_runMode", ["case_id"], modes), ["case_id"])
+    times = attach(times, gdx.fields("i_dateTimeParameter", AT, _SETTINGS), AT)
+    if gdx.dimension("i_priceCaseFilesPublishedSecs"):
+        seconds = gdx.records("i_priceCaseFilesPublishedSecs", ["case_id", "period"])
+        times = attach(times, seconds.rename({"value": "published_seconds"}), ["case_id", "period"])
+    mode = pl.col("mode").cast(pl.Int64, strict=False)
+    return times.with_columns(
+        schedule=mode.replace_strict(_SCHEDULES, default=pl.format("mode {}", mode)),
+        is_dispatch=mode.is_in([101, 201]),
+        origin=pl.lit("vspd-v5"),
+    )
+
+
+def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    for summary in (
+        frames["demand"].group_by(AT).agg(demand=pl.col("demand_mw").abs().sum()),
+        frames["offers"].group_by(AT).agg(starts=pl.col("initial_mw").abs().sum()),
+        frames["energy_scarcity"]
+        .filter(pl.col("node").is_null())
+        .group_by(AT)
+        .agg(top_price=pl.col("price").max()),
+    ):
+        settings = attach(settings, summary, AT)
+    is_dispatch, schedule = pl.col("is_dispatch"), pl.col("schedule")
+    calculates_load = is_dispatch & (pl.col("demand") == 0)
+    return settings.with_columns(
+        pl.col("max_solves").replace(0, 5),
+        movement_price=is_dispatch * _DISPATCH_MOVEMENT_PRICE,
+        intermittent_rise_mw=pl.when(is_dispatch).then("intermittent_rise_mw"),
+        starts_from_previous=pl.col("starts") == 0,
+        calculates_load=calculates_load,
+        # The demand of a dispatch case is SPD's final one, with shortfalls already moved.
+        transfers_shortfall=(pl.col("transfers_shortfall") == 1) & (calculates_load | ~is_dispatch),
+        transfers_prices=(pl.col("transfers_prices") != 0)
+        & (is_dispatch | schedule.is_in(["PRSS", "PRSL"])),
+        invalid_price_limit=pl.col("bad_price_factor").replace(0, 5) * pl.col("top_price"),
+        shared_load_basis=pl.when(
+            schedule == "PRSS",
+            pl.col("trading_date").min().over("case_id") <= _LAST_DAY_OF_NONCONFORMING_SHARING,
+        )
+        .then(pl.lit("nonconforming"))
+        .otherwise(pl.lit("bids")),
+    )
