@@ -1,0 +1,100 @@
+"""Worker processes for solving. They are spawned, never forked, and never touch the store."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any, ParamSpec, TypeVar
+
+from loky import ProcessPoolExecutor, cpu_count
+
+from offerstack.errors import OfferstackError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+#: The workers share the cores between them, so each keeps its libraries to one thread.
+_ONE_THREAD = dict.fromkeys(
+    ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+#: Beyond this the one writer cannot keep the workers fed, and each costs memory.
+_MOST_DEFAULT_WORKERS = 8
+
+
+class WorkerLostError(OfferstackError):
+    """A worker died. Its work may be tried again."""
+
+
+def default_workers() -> int:
+    return min(int(cpu_count()), _MOST_DEFAULT_WORKERS)
+
+
+@contextmanager
+def worker_pool(size: int) -> Iterator[None]:
+    """Within this block, `run_on_worker` uses up to `size` processes, started when first needed."""
+    pool = _Pool(size)
+    token = _current.set(pool)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        pool.close()
+
+
+def run_on_worker(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+    """Call a function in the pool and wait for it. With no pool, this process is the worker."""
+    pool = _current.get()
+    return pool.run(function, *args, **kwargs) if pool else function(*args, **kwargs)
+
+
+class _Pool:
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._lock = threading.Lock()
+        self._lifeline, self._our_end = Pipe(duplex=False)
+        self._executor = self._new_executor()
+
+    def _new_executor(self) -> Any:
+        return ProcessPoolExecutor(
+            self._size, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+        )
+
+    def run(self, function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+        executor = self._executor
+        try:
+            result: R = executor.submit(function, *args, **kwargs).result()
+        except BrokenExecutor as error:
+            with self._lock:
+                if self._executor is executor and not self._our_end.closed:
+                    self._executor = self._new_executor()
+            raise WorkerLostError(
+                "a worker process died, perhaps for lack of memory. Finished work is stored: "
+                "run the command again with fewer --workers"
+            ) from error
+        return result
+
+    def close(self) -> None:
+        with self._lock:
+            self._executor.shutdown(kill_workers=True)
+            self._our_end.close()
+            self._lifeline.close()
+
+
+_current: ContextVar[_Pool | None] = ContextVar("worker_pool", default=None)
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_at_end_of, args=(lifeline,), daemon=True).start()
+
+
+def _exit_at_end_of(lifeline: Connection) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)
