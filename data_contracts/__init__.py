@@ -1,6 +1,6 @@
 """One declaration for each table: the source of its DDL, comments, validation and documentation."""
 
-from offerstack.data_contracts import clearing, intervals, network, participants, security
+from offerstack.data_contracts import clearing, intervals, meta, network, participants, security
 from offerstack.data_contracts.model import Table
 
 #: The tables that make up a case, by name.
@@ -34,3 +34,6 @@ CASE_TABLES: dict[str, Table] = {
 
 #: Results of a backfill, by name. Each row is built on one interval and goes when that changes.
 INTERVAL_RESULTS: dict[str, Table] = {table.name: table for table in clearing.TABLES}
+
+#: Every table of the store. After a change, see "The store" in docs/architecture.md.
+STORE_TABLES: tuple[Table, ...] = (*CASE_TABLES.values(), *INTERVAL_RESULTS.values(), *meta.TABLES)

@@ -11,3 +11,7 @@ class InputError(OfferstackError):
 
 class SolverError(OfferstackError):
     """A solver that cannot take the model, or a model without the solution asked for."""
+
+
+class StoreError(OfferstackError):
+    """A store that cannot be opened or written, or a query that it cannot answer."""

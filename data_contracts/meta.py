@@ -1,0 +1,170 @@
+"""Provenance: which files and runs made the data, and what was set aside."""
+
+from dataclasses import replace
+
+from offerstack.data_contracts.model import (
+    INTERVAL,
+    INTERVAL_KEY,
+    Column,
+    Table,
+    flag,
+    integer,
+    per_interval,
+    text,
+)
+
+_FILE = integer("file_id", "The input, in meta.files.")
+_RUN = integer("run_id", "The run, in meta.runs. Null for a call outside a run.", nullable=True)
+_HASH = text("content_hash", "SHA-256 of the interval's rows in all market tables.")
+_TABLE = text("table_name", "The market table.")
+_COLUMN = text("column_name", "The column or columns that the rule is about.")
+_RULE = text("rule", "What must hold.")
+_BAD_ROWS = Column("bad_rows", "BIGINT", "How many rows break the rule.", "rows")
+# A bad interval can lack even its name or its time.
+_ANY_INTERVAL = tuple(replace(column, nullable=True) for column in INTERVAL)
+
+MIGRATIONS = Table(
+    "meta",
+    "migrations",
+    "Migrations applied to this store. The highest version is the store's format.",
+    ("version",),
+    (
+        integer("version", "Number of the migration."),
+        text("name", "Its file."),
+        Column("applied_at", "TIMESTAMPTZ", "When it was applied."),
+    ),
+)
+
+DEFINITIONS = Table(
+    "meta",
+    "definitions",
+    "One row, which tells whether the views and comments are up to date.",
+    ("sha256",),
+    (text("sha256", "SHA-256 of the views and comments when they were last applied."),),
+)
+
+RUNS = Table(
+    "meta",
+    "runs",
+    "Commands that wrote to the store.",
+    ("run_id",),
+    (
+        integer("run_id", "Number of the run."),
+        text("command", "What was run."),
+        text("settings", "Its settings, as JSON."),
+        text("versions", "Versions of offerstack, Python and the main libraries, as JSON."),
+        Column("started_at", "TIMESTAMPTZ", "When it started."),
+        Column("finished_at", "TIMESTAMPTZ", "Null if it is running or was killed.", nullable=True),
+        text(
+            "outcome",
+            "done; partial if input was set aside or a solve failed; failed; or unfinished.",
+            "done",
+            "partial",
+            "failed",
+            "unfinished",
+        ),
+        text("message", "Its summary or its error.", nullable=True),
+    ),
+)
+
+FILES = Table(
+    "meta",
+    "files",
+    "Input files and case folders: one row for each distinct content.",
+    ("file_id",),
+    (
+        integer("file_id", "Number of the input."),
+        text("path", "Where this content was first seen."),
+        text("name", "What a corrected version shares with it: a file's name, a folder's path."),
+        text("sha256", "SHA-256 of the file, or of a folder's table names and their hashes."),
+        Column("size_bytes", "BIGINT", "Size of the file, or of a folder's tables.", "bytes"),
+        text("format", "Its layout. Null if it could not be read.", nullable=True),
+        text(
+            "outcome",
+            "ingested; partial if intervals were set aside; refused if it could not be read.",
+            "ingested",
+            "partial",
+            "refused",
+        ),
+        text("message", "Why it was refused.", nullable=True),
+        text("read_by", "The version of offerstack that read it."),
+        Column("read_at", "TIMESTAMPTZ", "When it was read."),
+        _RUN,
+    ),
+)
+
+FILE_INTERVALS = Table(
+    "meta",
+    "file_intervals",
+    "The intervals that each input holds, whether or not the store now has that version.",
+    ("file_id", *INTERVAL_KEY),
+    (_FILE, *_ANY_INTERVAL, _HASH, flag("is_valid", "It passed validation.")),
+)
+
+INTERVAL_SOURCES = per_interval(
+    "meta",
+    "interval_sources",
+    "Where each interval in the market tables came from.",
+    (),
+    _FILE,
+    _HASH,
+)
+
+INTERVAL_RUNS = per_interval(
+    "meta",
+    "interval_runs",
+    "The runs that stored results for the present content of each interval.",
+    (integer("run_id", "The run, in meta.runs."),),
+)
+
+VALIDATIONS = Table(
+    "meta",
+    "validations",
+    "How each input fared in each suite of expectations and each cross-table check.",
+    ("file_id", "kind", "name"),
+    (
+        _FILE,
+        text("kind", "A table's suite, or a cross-table check.", "suite", "check"),
+        text("name", "The table or the check."),
+        flag("passed", "No row broke a rule."),
+        _BAD_ROWS,
+    ),
+)
+
+QUARANTINE = Table(
+    "meta",
+    "quarantine",
+    "Why intervals were set aside: one row for each rule that an interval of an input breaks.",
+    ("file_id", *INTERVAL_KEY, "table_name", "column_name", "rule"),
+    (
+        _FILE,
+        text("path", "Path of the input."),
+        *_ANY_INTERVAL,
+        _TABLE,
+        _COLUMN,
+        _RULE,
+        _BAD_ROWS,
+        text("sample_values", "Up to five of the bad values, each with the row that holds it."),
+    ),
+)
+
+UNMODELLED = Table(
+    "meta",
+    "unmodelled",
+    "Symbols of an input that hold data which offerstack does not model.",
+    ("file_id", "symbol"),
+    (_FILE, text("symbol", "Name of the symbol or parameter.")),
+)
+
+TABLES = (
+    MIGRATIONS,
+    DEFINITIONS,
+    RUNS,
+    FILES,
+    FILE_INTERVALS,
+    INTERVAL_SOURCES,
+    INTERVAL_RUNS,
+    VALIDATIONS,
+    QUARANTINE,
+    UNMODELLED,
+)

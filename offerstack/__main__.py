@@ -1,0 +1,4 @@
+from offerstack.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick.
+
+Exit 0: all done. 1: finished, but some input was set aside or some solve failed.
+2: could not start. Data goes to standard output and everything else to standard error.
+"""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from offerstack.cli import sql, status
+from offerstack.errors import OfferstackError
+
+app = typer.Typer(
+    help="Replay New Zealand's electricity market and query the results in SQL.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(sql.sql)
+app.command()(status.status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. It reports failure by raising `OfferstackError` or `typer.Exit(1)`."""
+    logger, handler = logging.getLogger("offerstack"), logging.StreamHandler()
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        app(arguments, prog_name="offerstack")
+    except (OfferstackError, OSError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True

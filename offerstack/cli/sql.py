@@ -1,0 +1,86 @@
+"""`offerstack sql`."""
+
+import shutil
+import sys
+from contextlib import redirect_stdout, suppress
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from duckdb import DuckDBPyRelation
+
+from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.errors import InputError
+from offerstack.sql import literal
+from offerstack.store import Store
+
+_TABLE_ROWS = 1000
+_UNLIMITED_WIDTH = 100_000
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+
+
+_COPY_OPTIONS = {
+    Format.CSV: "FORMAT csv, HEADER true",
+    Format.JSON: "FORMAT json, ARRAY true",
+    Format.PARQUET: "FORMAT parquet",
+}
+
+
+def sql(
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY|FILE", help="DuckDB SQL, or a file that holds it.")
+    ],
+    output: Annotated[
+        Format, typer.Option("--format", help=f"A table shows up to {_TABLE_ROWS} rows.")
+    ] = Format.TABLE,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Query the store, read-only. Times are in New Zealand time."""
+    if output is Format.PARQUET and sys.stdout.isatty():
+        raise InputError("Parquet is binary: send it to a file with `> FILE.parquet`")
+    text = _query_text(query)
+    # The answer goes through a file, so that a slow pipe does not keep a backfill waiting.
+    with TemporaryDirectory() as folder:
+        answer = Path(folder) / "answer"
+        with Store(db, READER_WAIT_SECONDS).read() as connection:
+            relation = connection.sql(text)
+            if relation is None:
+                return
+            _write(relation, output, answer)
+        with answer.open("rb") as stream:
+            shutil.copyfileobj(stream, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+def _query_text(query: str) -> str:
+    path, is_file = Path(query), False
+    with suppress(OSError):  # A long query is too long for a file name.
+        is_file = path.is_file()
+    if is_file:
+        try:
+            query = path.read_text(encoding="utf-8-sig")
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path}: not UTF-8 text") from error
+    elif path.suffix.lower() == ".sql" and len(query.split()) == 1:
+        raise InputError(f"{path}: no such file")
+    if not query.strip():
+        raise InputError("the query is empty")
+    return query
+
+
+def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
+    if output is not Format.TABLE:
+        copy = f"COPY (FROM __answer) TO {literal(str(path))} ({_COPY_OPTIONS[output]})"
+        relation.query("__answer", copy)
+        return
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
+    with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
+        relation.show(max_rows=_TABLE_ROWS, max_width=width)

@@ -1,0 +1,15 @@
+"""`offerstack status`."""
+
+import typer
+
+from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.store import Store
+from offerstack.store.status import describe
+
+
+def status(db: Db = DEFAULT_DB) -> None:
+    """Say what the store holds, what is still to solve and what was set aside."""
+    facts = describe(Store(db, READER_WAIT_SECONDS))
+    width = max(map(len, facts))
+    for label, fact in facts.items():
+        typer.echo(f"{label:<{width}}  {fact}")

@@ -1,0 +1,43 @@
+"""A short account of a store."""
+
+from offerstack.store.database import Store
+
+# Each query gives phrases, or no row if there is nothing to say.
+_FACTS = {
+    "Inputs": "SELECT count(*) || ' ' || outcome FROM meta.files GROUP BY outcome ORDER BY outcome",
+    "Intervals": """
+        SELECT format('{} from {} to {} ({})', count(*), min(trading_date), max(trading_date),
+                      origin)
+        FROM market.intervals GROUP BY origin ORDER BY min(trading_date), origin""",
+    "Cleared": """
+        SELECT count(*) || ' ' || coalesce(status, 'not yet solved')
+        FROM market.intervals LEFT JOIN results.dispatch USING (case_id, interval_start)
+        GROUP BY status ORDER BY count(*) DESC, status""",
+    "Set aside": """
+        SELECT count(*) || ' interval(s); see meta.quarantine'
+        FROM (
+            SELECT case_id, interval_start, max(file_id) AS bad_file FROM meta.quarantine
+            GROUP BY ALL
+        ) AS bad
+        WHERE NOT EXISTS (
+            FROM meta.file_intervals AS mended
+            WHERE mended.is_valid AND mended.file_id > bad_file
+              AND mended.case_id = bad.case_id AND mended.interval_start = bad.interval_start)
+        HAVING count(*) > 0""",
+    "Not modelled": """
+        SELECT count(DISTINCT symbol) || ' symbol(s); see meta.unmodelled' FROM meta.unmodelled
+        HAVING count(*) > 0""",
+    "Last run": """
+        SELECT command || strftime(started_at, ', started %Y-%m-%d %H:%M: ') || outcome
+        FROM meta.runs ORDER BY run_id DESC LIMIT 1""",
+}
+
+
+def describe(store: Store) -> dict[str, str]:
+    """Facts about the store, by label."""
+    with store.read() as connection:
+        facts = {
+            label: ", ".join(phrase for (phrase,) in connection.execute(query).fetchall()) or "none"
+            for label, query in _FACTS.items()
+        }
+    return {"Store": f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)", **facts}
