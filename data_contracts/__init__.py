@@ -1,6 +1,14 @@
 """One declaration for each table: the source of its DDL, comments, validation and documentation."""
 
-from offerstack.data_contracts import clearing, intervals, meta, network, participants, security
+from offerstack.data_contracts import (
+    clearing,
+    intervals,
+    meta,
+    network,
+    overhang,
+    participants,
+    security,
+)
 from offerstack.data_contracts.model import Table
 
 #: The tables that make up a case, by name.
@@ -33,7 +41,9 @@ CASE_TABLES: dict[str, Table] = {
 }
 
 #: Results of a backfill, by name. Each row is built on one interval and goes when that changes.
-INTERVAL_RESULTS: dict[str, Table] = {table.name: table for table in clearing.TABLES}
+INTERVAL_RESULTS: dict[str, Table] = {
+    table.name: table for table in (*clearing.TABLES, *overhang.TABLES)
+}
 
 #: Every table of the store. After a change, see "The store" in docs/architecture.md.
 STORE_TABLES: tuple[Table, ...] = (*CASE_TABLES.values(), *INTERVAL_RESULTS.values(), *meta.TABLES)

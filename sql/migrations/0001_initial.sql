@@ -374,6 +374,44 @@ CREATE TABLE results.branch_flows (
     "loss_mw" DOUBLE NOT NULL
 );
 
+CREATE TABLE results.overhang (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "method" VARCHAR NOT NULL,
+    "epsilon_mw" DOUBLE,
+    "status" VARCHAR NOT NULL,
+    "required_mw" DOUBLE NOT NULL,
+    "clearing_price" DOUBLE NOT NULL,
+    "overhang_mw" DOUBLE,
+    "payments_per_hour" DOUBLE,
+    "solver" VARCHAR NOT NULL,
+    "message" VARCHAR
+);
+
+CREATE TABLE results.overhang_tranches (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "method" VARCHAR NOT NULL,
+    "epsilon_mw" DOUBLE,
+    "offer" VARCHAR NOT NULL,
+    "reserve_type" VARCHAR NOT NULL,
+    "tranche" INTEGER NOT NULL,
+    "is_interruptible" BOOLEAN NOT NULL,
+    "price" DOUBLE NOT NULL,
+    "available_mw" DOUBLE NOT NULL,
+    "forced_mw" DOUBLE NOT NULL,
+    "response_mw" DOUBLE,
+    "payment_per_hour" DOUBLE
+);
+
 CREATE TABLE meta.migrations (
     "version" INTEGER NOT NULL,
     "name" VARCHAR NOT NULL,
