@@ -52,6 +52,7 @@ OVERHANG_TRANCHES = per_interval(
     number("price", "$/MWh", "Price of the tranche."),
     number("available_mw", "MW", "Most that it can give with generation as cleared.", 0),
     number("forced_mw", "MW", "What a constraint made the market clear above the price.", 0),
+    number("held_back_mw", "MW", "Part of interruptible load that the market could not use.", 0),
     number("response_mw", "MW", "What it gives in an event. Null: unsolved.", 0, nullable=True),
     number(
         "payment_per_hour",

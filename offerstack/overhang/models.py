@@ -89,8 +89,8 @@ def current(stack: Stack, solver: SolverName) -> Outcome:
     """
     builder = Builder()
     places = np.arange(1, len(stack.available) + 1)
-    dispatch = builder.variables("dispatch", len(places), stack.forced, stack.available, places)
-    offered = float(stack.available.sum())
+    dispatch = builder.variables("dispatch", len(places), stack.forced, stack.dispatchable, places)
+    offered = float(stack.dispatchable.sum())
     required = offered if 0 < stack.required - offered <= TOLERANCE else stack.required
     builder.constrain("requirement", (dispatch, 1), lower=required)
     found = solve(builder.build(), solver)

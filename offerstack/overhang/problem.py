@@ -29,6 +29,7 @@ _COLUMNS = (
     _DECLARED["price"],
     _DECLARED["available_mw"],
     optional(_DECLARED["forced_mw"], 0.0),
+    optional(_DECLARED["held_back_mw"], 0.0),
 )
 
 
@@ -36,8 +37,9 @@ class Problem:
     """The paper's tranches (p, w), requirement (b) and clearing price (pi).
 
     `tranches` has the columns `offer`, `reserve_type`, `price` and `available_mw`, and may have
-    `tranche` and `forced_mw` (the least that must be dispatched, whatever the price). The
-    attribute of that name holds them in merit order.
+    `tranche`, `forced_mw` (the least that must be dispatched, whatever the price) and
+    `held_back_mw` (the part of an interruptible tranche that responds but cannot be dispatched).
+    The attribute of that name holds them in merit order.
 
     `clearing_price` is the price nearest to `market_price` at which the stack meets the
     requirement. With the default of zero, that is the price of the marginal tranche.
@@ -63,12 +65,15 @@ class Problem:
         self._price: Floats = self.tranches["price"].to_numpy()
         self._available: Floats = self.tranches["available_mw"].to_numpy()
         self._forced: Floats = self.tranches["forced_mw"].to_numpy()
+        self._held_back: Floats = self.tranches["held_back_mw"].to_numpy()
         self._check()
         self.required_mw = max(float(required_mw), float(self._forced.sum()))
         self.clearing_price = self._nearest_clearing_price(float(market_price))
 
     def _check(self) -> None:
         frame, available, forced = self.tranches, self._available, self._forced
+        held_back, is_interruptible = self._held_back, frame["reserve_type"].eq_missing("IL")
+        is_part = (held_back > 0) & (held_back + forced + TOLERANCE < available)
         names = frame.select("offer", "reserve_type", "tranche").rows()
         rules: dict[str, ArrayLike] = {
             "offer and tranche must be given": [None not in name for name in names],
@@ -76,6 +81,8 @@ class Problem:
             "price must be finite": np.isfinite(self._price),
             "available_mw must be finite and at least 0": np.isfinite(available) & (available >= 0),
             "forced_mw must be between 0 and available_mw": (forced >= 0) & (forced <= available),
+            "held_back_mw must be 0, or only part of an IL tranche": (held_back == 0)
+            | (is_part & is_interruptible.to_numpy()),
             "is listed twice": [count == 1 for count in map(Counter(names).get, names)],
         }
         for rule, holds in rules.items():
@@ -86,7 +93,8 @@ class Problem:
     def _nearest_clearing_price(self, price: float) -> float:
         """Clip to the duals of (1): from the last tranche needed to the first with MW to spare."""
         needed = self.required_mw - self._forced.sum()
-        supplied = np.concatenate([[0.0], np.cumsum(self._available - self._forced)])
+        flexible = self._available - self._held_back - self._forced
+        supplied = np.concatenate([[0.0], np.cumsum(flexible)])
         if supplied[-1] < needed - TOLERANCE:
             return price
         steps = np.concatenate([[-np.inf], self._price, [np.inf]])
@@ -105,6 +113,7 @@ class Stack:
         self.required = problem.required_mw
         self.available: Floats = tranches["available_mw"].to_numpy()
         self.forced: Floats = tranches["forced_mw"].to_numpy()
+        self.dispatchable: Floats = self.available - tranches["held_back_mw"].to_numpy()
         self.is_interruptible: Bools = tranches["is_interruptible"].to_numpy()
         premium = tranches["price"].to_numpy() - problem.clearing_price
         #: p - pi, and exactly zero at the clearing price.

@@ -44,28 +44,39 @@ def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
 def _available(tranches: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
     """Size each tranche, keeping what constraints outside the stack did to it.
 
-    Under the price, a tranche has only what the market cleared: something held the rest back.
-    Over the price, what the market cleared is forced. Both are pooled over an offer's tranches of
-    one price, since the market's split among those is arbitrary. The offer's shared limit then
-    goes first to forced reserve, and to the rest in merit order.
+    Over the price, what the market cleared is forced. Under the price, what it did not clear was
+    held back, and so is all dearer reserve of that offer and type; but interruptible load that
+    cleared at all still responds whole. The offer's shared limit goes first to forced reserve,
+    and to the rest in merit order.
     """
-    limit, forced = pl.col("limit_mw"), pl.col("forced_mw")
+    limit, cleared, forced = pl.col("limit_mw"), pl.col("cleared_mw"), pl.col("forced_mw")
+    available, is_interruptible = pl.col("available_mw"), pl.col("is_interruptible")
     premium = pl.col("price") - pl.col("market_price")
-    same_price = (*_SHARERS, "price")
-    cleared = _spread(pl.col("cleared_mw").sum().over(same_price), limit, same_price)
+    is_short = (premium < -TOLERANCE) & (cleared < limit - TOLERANCE)
+    is_held = pl.col("is_held")
+    is_whole = is_interruptible & (cleared > TOLERANCE)
     unforced = pl.col("shared_limit_mw") - forced.sum().over(_SHARERS)
+    # The market's split among an offer's tranches of one price is arbitrary, so redo it.
+    same_price = (*_SHARERS, "price")
     return (
         tranches.lazy()
         .join(markets.lazy(), on=_MARKET)
         .sort(MERIT_ORDER)
         .with_columns(limit.clip(0), is_interruptible=pl.col("reserve_type") == "IL")
+        .with_columns(cleared_mw=_spread(cleared.sum().over(same_price), limit, same_price))
         .with_columns(
-            limit_mw=pl.when(premium < -TOLERANCE).then(cleared).otherwise(limit),
+            is_held=is_short.cum_max().over("offer", "reserve_class", "reserve_type"),
             forced_mw=pl.when(premium > TOLERANCE, cleared > TOLERANCE).then(cleared).otherwise(0),
         )
+        .with_columns(limit_mw=pl.when(is_held, ~is_whole).then(cleared).otherwise(limit))
         .with_columns(available_mw=forced + _spread(unforced, limit - forced, _SHARERS))
-        .filter(pl.col("available_mw") > TOLERANCE)
-        .select(*_MARKET, *MERIT_ORDER, "available_mw", "forced_mw")
+        .with_columns(
+            held_back_mw=pl.when(premium < -TOLERANCE, is_whole, available > cleared + TOLERANCE)
+            .then(available - cleared)
+            .otherwise(0)
+        )
+        .filter(available > TOLERANCE)
+        .select(*_MARKET, *MERIT_ORDER, "available_mw", "forced_mw", "held_back_mw")
         .collect()
     )
 

@@ -408,6 +408,7 @@ CREATE TABLE results.overhang_tranches (
     "price" DOUBLE NOT NULL,
     "available_mw" DOUBLE NOT NULL,
     "forced_mw" DOUBLE NOT NULL,
+    "held_back_mw" DOUBLE NOT NULL,
     "response_mw" DOUBLE,
     "payment_per_hour" DOUBLE
 );

@@ -118,6 +118,8 @@ def test_a_solver_that_fails_leaves_a_status_and_no_figures(monkeypatch):
         (stack(("a", "IL", 1, -10)), "available_mw must be"),
         (stack(("a", "IL", 1, inf)), "available_mw must be"),
         (stack(("a", "IL", 1, 10, 11)), "forced_mw must be"),
+        ([{**stack(("a", "IL", 1, 10))[0], "held_back_mw": 10}], "held_back_mw must be"),
+        ([{**stack(("a", "PLSR", 1, 10))[0], "held_back_mw": 1}], "held_back_mw must be"),
         (stack((None, "IL", 1, 10)), "offer and tranche must be given"),
         (stack(("a", "IL", 1, 10), ("a", "IL", 2, 10)), "listed twice"),
         ([{"offer": "a", "price": 1}], "missing column reserve_type, available_mw"),

@@ -84,6 +84,41 @@ def test_cheap_reserve_that_the_market_held_back_cannot_hide_overhang():
     assert (current.overhang_mw, payments.payments_per_hour) == (20, 10 * (5 - 2))
 
 
+def test_a_unit_held_back_under_the_price_cannot_be_constrained_on():
+    assert available(
+        2,
+        14,
+        tranche("risk_setter", "PLSR", 0, 50, 4),
+        tranche("risk_setter", "PLSR", 3, 50, 0, number=2),
+        tranche("smelter", "IL", 2, 30, 10),
+    ) == [4, 30]
+
+
+def test_interruptible_load_that_a_constraint_cut_short_still_responds_whole():
+    cleared = clearing(
+        2,
+        14,
+        tranche("blocked", "IL", 0, 5, 0),
+        tranche("capped", "IL", 1, 17, 9),
+        tranche("hydro", "TWDR", 2, 20, 5),
+    )
+    responses = respond(problems(cleared)["NI", "FIR"])
+    assert [each.tranches["response_mw"].to_list() for each in responses] == [
+        [17, 5],
+        [17, 0],
+        [0, 14],
+    ]
+    assert [each.overhang_mw for each in responses] == [8, 3, 0]
+
+
+def test_interruptible_load_tied_to_a_bid_can_drop_only_what_it_buys():
+    cleared = clearing(
+        2, 14, tranche("mill", "IL", 1, 17, 9, shared=9), tranche("hydro", "TWDR", 2, 20, 5)
+    )
+    current = respond(problems(cleared)["NI", "FIR"])[0]
+    assert (current.tranches["response_mw"].to_list(), current.overhang_mw) == ([9, 5], 0)
+
+
 def test_dear_reserve_that_the_market_forced_in_stays_in_and_is_not_paid():
     cleared = clearing(
         2,
