@@ -98,7 +98,12 @@ FILE_INTERVALS = Table(
     "file_intervals",
     "The intervals that each input holds, whether or not the store now has that version.",
     ("file_id", *INTERVAL_KEY),
-    (_FILE, *_ANY_INTERVAL, _HASH, flag("is_valid", "It passed validation.")),
+    (
+        _FILE,
+        *_ANY_INTERVAL,
+        replace(_HASH, nullable=True),
+        flag("is_valid", "It passed validation."),
+    ),
 )
 
 INTERVAL_SOURCES = per_interval(
@@ -124,10 +129,17 @@ VALIDATIONS = Table(
     ("file_id", "kind", "name"),
     (
         _FILE,
-        text("kind", "A table's suite, or a cross-table check.", "suite", "check"),
+        text(
+            "kind",
+            "A table's suite, a cross-table check, or a warning, which sets nothing aside.",
+            "suite",
+            "check",
+            "warning",
+        ),
         text("name", "The table or the check."),
         flag("passed", "No row broke a rule."),
         _BAD_ROWS,
+        text("example", "One of those rows, with its rule.", nullable=True),
     ),
 )
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import sql, status
+from offerstack.cli import ingest, sql, status
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command()(ingest.ingest)
 app.command()(sql.sql)
 app.command()(status.status)
 

@@ -38,8 +38,10 @@ CREATE TABLE market.rules (
     "transfers_shortfall" BOOLEAN NOT NULL,
     "shortfall_margin_mw" DOUBLE NOT NULL,
     "max_solves" INTEGER NOT NULL,
-    "transfers_prices" BOOLEAN NOT NULL,
+    "price_transfer" VARCHAR NOT NULL,
     "invalid_price_limit" DOUBLE NOT NULL,
+    "doubts_offer_prices" BOOLEAN NOT NULL,
+    "waives_secondary_risk" BOOLEAN NOT NULL,
     "shared_load_basis" VARCHAR NOT NULL
 );
 
@@ -454,7 +456,7 @@ CREATE TABLE meta.file_intervals (
     "interval_start" TIMESTAMPTZ,
     "trading_date" DATE,
     "trading_period" INTEGER,
-    "content_hash" VARCHAR NOT NULL,
+    "content_hash" VARCHAR,
     "is_valid" BOOLEAN NOT NULL
 );
 
@@ -480,7 +482,8 @@ CREATE TABLE meta.validations (
     "kind" VARCHAR NOT NULL,
     "name" VARCHAR NOT NULL,
     "passed" BOOLEAN NOT NULL,
-    "bad_rows" BIGINT NOT NULL
+    "bad_rows" BIGINT NOT NULL,
+    "example" VARCHAR
 );
 
 CREATE TABLE meta.quarantine (

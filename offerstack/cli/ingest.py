@@ -1,0 +1,42 @@
+"""`offerstack ingest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.store import Store
+from offerstack.store.runs import recorded_run
+
+if TYPE_CHECKING:
+    from offerstack.ingest import FileSummary
+
+
+def ingest(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="GDX files, case folders, or folders to search."),
+    ],
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Validate inputs and store them, without solving."""
+    from offerstack import ingest as library
+    from offerstack.sources.recognise import find_inputs
+
+    inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
+    store = Store.open(db)
+    with recorded_run(store, "ingest", {"paths": paths}) as run:
+        summary = library.ingest(store, inputs, run.id, report_file)
+        run.outcome = "partial" if summary.problems else "done"
+        run.message = str(summary)
+    typer.echo(summary, err=True)
+    if summary.problems:
+        raise typer.Exit(1)
+
+
+def report_file(file: "FileSummary") -> None:
+    for note in file.notes:
+        typer.echo(f"note: {note}", err=True)
+    for problem in file.problems:
+        typer.echo(f"error: {problem}", err=True)
