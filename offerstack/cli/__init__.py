@@ -31,7 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger.addHandler(handler)
     logger.propagate = False
     try:
-        app(arguments, prog_name="offerstack")
+        sys.exit(app(arguments, prog_name="offerstack", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        # A bad option, or with no arguments at all, the help.
+        message = error.format_message()
+        typer.echo(message if message.startswith("Usage:") else f"error: {message}", err=True)
+        sys.exit(2)
     except (OfferstackError, OSError) as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2)
