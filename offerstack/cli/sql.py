@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
-from duckdb import DuckDBPyRelation
+from duckdb import DuckDBPyRelation, token_type, tokenize
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
 from offerstack.errors import InputError
@@ -71,9 +71,17 @@ def _query_text(query: str) -> str:
             raise InputError(f"{path}: not UTF-8 text") from error
     elif path.suffix.lower() == ".sql" and len(query.split()) == 1:
         raise InputError(f"{path}: no such file")
-    if not query.strip():
-        raise InputError("the query is empty")
-    return query
+    return _without_last_comments(query)
+
+
+def _without_last_comments(query: str) -> str:
+    """DuckDB cannot build on a query that has a comment after its semicolon."""
+    data = query.encode()
+    for start, kind in reversed(tokenize(query)):
+        if kind != token_type.comment:
+            return data.decode()
+        data = data[:start]
+    raise InputError("the query is empty")
 
 
 def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:

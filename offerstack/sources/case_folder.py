@@ -81,10 +81,11 @@ def _table_paths(folder: Path) -> tuple[dict[str, Path], tuple[str, ...]]:
             raise InputError(f"{folder}: both {paths[name].name} and {path.name}; keep one")
     for path in others:
         meant = nearest(path.stem.lower(), CASE_TABLES, _NEAR_MISS)
-        if meant and path.suffix.lower() in _READABLE:
+        if meant is None or meant in paths:
+            continue
+        if path.suffix.lower() in _READABLE:
             raise InputError(f"{path}: not a table; the nearest is {meant}{path.suffix.lower()}")
-        if meant and meant not in paths:
-            raise InputError(f"{path}: cannot be read; save it as {meant}.csv or {meant}.parquet")
+        raise InputError(f"{path}: cannot be read; save it as {meant}.csv or {meant}.parquet")
     needed = [name for name, table in CASE_TABLES.items() if table.required]
     if missing := [f"{name}.csv" for name in needed if name not in paths]:
         raise InputError(f"{folder}: a case folder needs {', '.join(missing)} (or .parquet)")

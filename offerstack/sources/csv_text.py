@@ -13,6 +13,7 @@ from offerstack.errors import InputError
 
 _CHUNK_ROWS = 50_000
 _OTHER_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_HEADER_FIRST = "the first line must name every column"
 _REMEDY = "save it as comma-separated UTF-8"
 
 
@@ -63,6 +64,6 @@ def _check_header(path: Path, header: list[str]) -> None:
             raise InputError(f"{path}: the columns are separated by {name}; {_REMEDY}")
     for position, name in enumerate(header):
         if not name.strip():
-            raise InputError(f"{path}: column {position + 1} has no name")
+            raise InputError(f"{path}: column {position + 1} has no name; {_HEADER_FIRST}")
         if name in header[:position]:
             raise InputError(f"{path}: column {name!r} appears twice")

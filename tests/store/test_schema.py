@@ -1,0 +1,113 @@
+import duckdb
+import pytest
+
+from offerstack.data_contracts import STORE_TABLES
+from offerstack.errors import StoreError
+from offerstack.sql import scripts
+from offerstack.store import Store, schema
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store.open(tmp_path / "market.duckdb")
+
+
+def with_script(monkeypatch, folder, name, text):
+    def patched(asked):
+        return scripts(asked) | ({name: text} if asked == folder else {})
+
+    monkeypatch.setattr(schema, "scripts", patched)
+
+
+def test_a_migrated_store_equals_the_contracts(store):
+    found = store.query(
+        "SELECT schema_name || '.' || table_name, column_name, "
+        "replace(data_type, 'TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ'), is_nullable "
+        "FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)"
+    )
+    declared = {
+        (table.qualified, column.name, column.type, column.nullable)
+        for table in STORE_TABLES
+        for column in table.columns
+    }
+    assert set(found.rows()) == declared, "see 'The store' in docs/architecture.md"
+
+
+def test_migrations_are_numbered_without_gaps():
+    numbers = [int(name.split("_")[0]) for name in scripts("migrations")]
+    assert numbers == list(range(1, len(numbers) + 1))
+
+
+def test_every_table_view_and_column_has_a_comment(store):
+    bare = store.query(
+        "SELECT table_name, column_name FROM duckdb_columns()"
+        " WHERE NOT internal AND comment IS NULL"
+        " UNION SELECT table_name, NULL FROM duckdb_tables() WHERE comment IS NULL"
+        " UNION SELECT view_name, NULL FROM duckdb_views() WHERE NOT internal AND comment IS NULL"
+    )
+    assert bare.rows() == []
+    price = store.query(
+        "SELECT comment FROM duckdb_columns() WHERE (table_name, column_name) = (?, ?)",
+        ["node_prices", "price"],
+    )
+    assert "$/MWh" in price.item()
+
+
+def test_opening_a_current_store_leaves_its_bytes_alone(store):
+    before = store.path.read_bytes()
+    Store.open(store.path)
+    assert store.path.read_bytes() == before
+
+
+def test_a_later_migration_is_applied_once(store, monkeypatch):
+    with_script(monkeypatch, "migrations", "9999_more", "CREATE TABLE meta.more AS SELECT 7 AS n")
+    Store.open(store.path)
+    assert Store.open(store.path).query("FROM meta.more").rows() == [(7,)]
+
+
+def test_a_failed_migration_changes_nothing(store, monkeypatch):
+    with_script(monkeypatch, "migrations", "9999_bad", "DROP TABLE market.offers; FROM nowhere")
+    with pytest.raises(StoreError, match="nowhere"):
+        Store.open(store.path)
+    assert store.query("SELECT count(*) FROM market.offers").item() == 0
+
+
+def test_views_follow_their_files_and_come_back_when_dropped(store, monkeypatch):
+    for number in (1, 2):
+        view = f"CREATE OR REPLACE VIEW results.probe AS SELECT {number} AS trading_period"
+        with_script(monkeypatch, "views", "probe", view)
+        assert Store.open(store.path).query("FROM results.probe").item() == number
+    with store.write() as connection:
+        connection.execute("DROP VIEW results.probe")
+    comment = "SELECT comment FROM duckdb_columns() WHERE table_name = 'probe'"
+    assert "Half hour" in Store.open(store.path).query(comment).item()
+
+
+def newer(path):
+    with Store.open(path).write() as connection:
+        connection.execute("INSERT INTO meta.migrations VALUES (9999, 'future', now())")
+
+
+def foreign(path):
+    with duckdb.connect(path) as connection:
+        connection.execute("CREATE TABLE mine AS SELECT 1")
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (newer, "newer offerstack"),
+        (foreign, "not an offerstack store"),
+        (lambda path: path.write_text("a,b\n1,2\n"), "not an offerstack store"),
+        (lambda path: path.touch(), "not an offerstack store"),
+    ],
+)
+def test_what_is_not_our_store_is_refused_and_untouched(tmp_path, make, message):
+    path = tmp_path / "other.duckdb"
+    make(path)
+    before = path.read_bytes()
+    for use in (Store.open, lambda path: Store(path).query("SELECT 1")):
+        with pytest.raises(StoreError, match=message):
+            use(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
