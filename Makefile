@@ -7,15 +7,15 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/offerstack demo
 
-test: $(VENV)/installed
+test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: $(VENV)/installed
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
 # mypy cannot follow the package-dir mapping, so it reads the unpacked wheel.
-typecheck: $(VENV)/installed
+typecheck: $(VENV)/installed-dev
 	rm -rf build
 	$(BIN)/python -m build --wheel --outdir build/wheel . > /dev/null
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/unpacked
@@ -24,5 +24,9 @@ typecheck: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
