@@ -22,8 +22,8 @@ R = TypeVar("R")
 _ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
-#: Beyond this the one writer cannot keep the workers fed, and each costs memory.
-_MOST_DEFAULT_WORKERS = 8
+#: The one writer loads and commits a real batch in about a quarter of the time it takes to solve.
+_MOST_DEFAULT_WORKERS = 4
 
 
 class WorkerLostError(OfferstackError):
