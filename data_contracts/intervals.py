@@ -69,7 +69,16 @@ RULES = per_interval(
     optional(flag("transfers_shortfall", "Unserved load moves to the transfer node."), False),
     optional(number("shortfall_margin_mw", "MW", "Extra load moved with a shortfall.", 0), 0.0),
     optional(integer("max_solves", "Most solves while loads are being adjusted.", 1, 100), 5),
-    optional(flag("transfers_prices", "A dead node takes its transfer node's price."), False),
+    optional(
+        text(
+            "price_transfer",
+            "What a dead node must share with its transfer node to take its price.",
+            "none",
+            "island",
+            "electrical_island",
+        ),
+        "none",
+    ),
     optional(
         number(
             "invalid_price_limit",
@@ -79,6 +88,14 @@ RULES = per_interval(
             0,
         ),
         450_000.0,
+    ),
+    optional(flag("doubts_offer_prices", "So does an idle bus priced at a cleared offer."), False),
+    optional(
+        flag(
+            "waives_secondary_risk",
+            "An island that sends nothing over the HVDC link has no HVDC secondary risk.",
+        ),
+        True,
     ),
     optional(
         text(

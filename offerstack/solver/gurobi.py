@@ -9,6 +9,7 @@ import numpy as np
 from gurobipy import GRB
 
 from offerstack.errors import SolverError
+from offerstack.solver.highs import HighsSession
 from offerstack.solver.program import Floats, Ints, Program, Solution, Status
 from offerstack.solver.session import Session, Settings
 
@@ -104,7 +105,7 @@ class GurobiSession(Session):
         for weights in program.sos2:
             model.addSOS(GRB.SOS_TYPE2, self._x[weights].tolist(), list(range(len(weights))))
 
-    def solve(self, start: Floats | None = None) -> Solution:
+    def solve(self, start: Floats | None = None, cutoff: float = np.inf) -> Solution:
         model = self._model
         if start is not None:
             self._x.Start = start
@@ -127,6 +128,11 @@ class GurobiSession(Session):
             return Solution(status, self.solver, bound=bound)
         message = f"Gurobi stopped with status {model.Status}" if status == "failed" else ""
         return Solution(status, self.solver, message=message)
+
+    def sibling(self, program: Program, settings: Settings) -> Session:
+        if licence().refusal(program):
+            return HighsSession(program, settings)
+        return GurobiSession(program, settings)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
         chosen = self._x[variables]

@@ -10,11 +10,13 @@ _MODEL = highspy.HighsModelStatus
 _STATUSES: dict[highspy.HighsModelStatus, Status] = {
     _MODEL.kOptimal: "optimal",
     _MODEL.kInfeasible: "infeasible",
+    _MODEL.kObjectiveBound: "infeasible",
     _MODEL.kUnbounded: "unbounded",
     _MODEL.kTimeLimit: "time_limit",
 }
 _FEASIBLE = 2
 _DEVEX = 1
+_PLACES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
 
 class HighsSession(Session):
@@ -54,7 +56,7 @@ class HighsSession(Session):
         )
         self._is_refused = status == highspy.HighsStatus.kError
 
-    def solve(self, start: Floats | None = None) -> Solution:
+    def solve(self, start: Floats | None = None, cutoff: float = np.inf) -> Solution:
         highs, program = self._highs, self.program
         if self._is_refused:
             return Solution("failed", self.solver, message="HiGHS refused the model's numbers")
@@ -66,6 +68,7 @@ class HighsSession(Session):
         # The LP clock runs on from one solve to the next; the MIP clock starts afresh.
         elapsed = highs.getRunTime() if program.is_linear else 0.0
         highs.setOptionValue("time_limit", elapsed + self.settings.time_limit_s)
+        highs.setOptionValue("objective_bound", cutoff)
         highs.run()
         if highs.getModelStatus() == _MODEL.kUnboundedOrInfeasible:
             highs.setOptionValue("presolve", "off")
@@ -92,6 +95,27 @@ class HighsSession(Session):
 
     def set_costs(self, variables: Ints, cost: Floats) -> None:
         self._highs.changeColsCost(len(variables), variables.astype(np.int32), cost)
+
+    def snapshot(self) -> object:
+        return self._highs.getBasis()
+
+    def restore(self, snapshot: object) -> None:
+        if isinstance(snapshot, highspy.HighsBasis) and snapshot.valid:
+            self._highs.setBasis(snapshot)
+
+    def hint(self) -> Ints | None:
+        status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
+        if status != highspy.HighsStatus.kOk:
+            return None
+        columns = len(self.program.cost)
+        return self.program.keys().take(np.where(basic >= 0, basic, columns - basic - 1))
+
+    def follow(self, hint: Ints) -> None:
+        places = _PLACES[np.isin(self.program.keys(), hint).astype(int)].tolist()
+        basis, columns = highspy.HighsBasis(), len(self.program.cost)
+        basis.col_status, basis.row_status = places[:columns], places[columns:]
+        basis.alien = True  # HiGHS repairs a basis of the wrong size or rank
+        self._highs.setBasis(basis)
 
 
 def _without_variables(program: Program) -> Solution:

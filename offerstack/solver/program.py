@@ -11,16 +11,26 @@ from scipy.sparse import csc_array
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+#: A count, or one label for each member.
+Keys = int | Sequence[Hashable] | Ints
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
 
 
 @dataclass(frozen=True)
 class Block:
-    """A named run of variables or rows. Keys, where given, match them across intervals."""
+    """A named run of variables or rows. Its keys match them across similar programs."""
 
     name: str
     indices: Ints
-    keys: Sequence[Hashable] | None
+    keys: Keys
+
+    def hashes(self) -> Ints:
+        keys = self.keys
+        if isinstance(keys, int):
+            keys = np.arange(keys)
+        elif not isinstance(keys, np.ndarray):
+            keys = np.fromiter(map(hash, keys), np.int64, len(keys))
+        return np.asarray(keys ^ hash(self.name), np.int64)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,10 @@ class Program:
     @property
     def is_linear(self) -> bool:
         return not self.sos2 and not self.integer.any()
+
+    def keys(self) -> Ints:
+        """A number for each variable and then each row, good within this process."""
+        return np.concatenate([b.hashes() for b in (*self.variable_blocks, *self.row_blocks)])
 
 
 @dataclass(frozen=True)
@@ -94,7 +108,7 @@ class Builder:
     def variables(
         self,
         name: str,
-        keys: int | Sequence[Hashable],
+        keys: Keys,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
         cost: ArrayLike = 0.0,
@@ -113,7 +127,7 @@ class Builder:
     def rows(
         self,
         name: str,
-        keys: int | Sequence[Hashable],
+        keys: Keys,
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
     ) -> Ints:
@@ -168,7 +182,7 @@ class Builder:
         )
 
 
-def _block(name: str, keys: int | Sequence[Hashable], first: int) -> Block:
+def _block(name: str, keys: Keys, first: int) -> Block:
     if isinstance(keys, int | np.integer):
-        return Block(name, np.arange(first, first + keys), None)
+        return Block(name, np.arange(first, first + keys), int(keys))
     return Block(name, np.arange(first, first + len(keys)), keys)

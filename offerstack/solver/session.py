@@ -28,11 +28,36 @@ class Session(ABC):
         self.settings = settings
 
     @abstractmethod
-    def solve(self, start: Floats | None = None) -> Solution:
-        """Solve the program as it stands. `start` is a feasible point for a MIP."""
+    def solve(self, start: Floats | None = None, cutoff: float = np.inf) -> Solution:
+        """Solve the program as it stands. `start` is a feasible point for a MIP.
+
+        An LP that cannot cost less than `cutoff` may be given up as infeasible.
+        """
 
     @abstractmethod
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None: ...
 
     @abstractmethod
     def set_costs(self, variables: Ints, cost: Floats) -> None: ...
+
+    def sibling(self, program: Program, settings: Settings) -> "Session":
+        """Another program in the same solver."""
+        return type(self)(program, settings)
+
+    # The rest only saves time, so a solver may leave it as it is.
+
+    def snapshot(self) -> object:
+        """The current basis, for `restore`."""
+        return None
+
+    def restore(self, snapshot: object) -> None:
+        """Go back to an earlier basis of this program; None changes nothing."""
+        return
+
+    def hint(self) -> Ints | None:
+        """The keys of the basic variables and rows, to start a similar program from."""
+        return None
+
+    def follow(self, hint: Ints) -> None:
+        """Start from the basis of a similar program."""
+        return

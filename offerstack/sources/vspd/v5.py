@@ -33,6 +33,7 @@ _SETTINGS = {
     "transfers_prices": "priceTransfer",
 }
 _DISPATCH_MOVEMENT_PRICE = 0.0005
+_EARLY_INVALID_PRICE = 450_000.0
 _LAST_DAY_OF_NONCONFORMING_SHARING = date(2023, 4, 27)
 
 
@@ -94,6 +95,9 @@ def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFr
         settings = attach(settings, summary, AT)
     is_dispatch, schedule = pl.col("is_dispatch"), pl.col("schedule")
     calculates_load = is_dispatch & (pl.col("demand") == 0)
+    is_early = pl.lit("published_seconds" not in settings.columns)
+    sets_prices = is_dispatch | schedule.is_in(["PRSS", "PRSL"])
+    transfers_prices = sets_prices & (pl.col("transfers_prices") != 0)
     return settings.with_columns(
         pl.col("max_solves").replace(0, 5),
         movement_price=is_dispatch * _DISPATCH_MOVEMENT_PRICE,
@@ -102,9 +106,15 @@ def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFr
         calculates_load=calculates_load,
         # The demand of a dispatch case is SPD's final one, with shortfalls already moved.
         transfers_shortfall=(pl.col("transfers_shortfall") == 1) & (calculates_load | ~is_dispatch),
-        transfers_prices=(pl.col("transfers_prices") != 0)
-        & (is_dispatch | schedule.is_in(["PRSS", "PRSL"])),
-        invalid_price_limit=pl.col("bad_price_factor").replace(0, 5) * pl.col("top_price"),
+        price_transfer=pl.when(~transfers_prices)
+        .then(pl.lit("none"))
+        .when(is_early)
+        .then(pl.lit("electrical_island"))
+        .otherwise(pl.lit("island")),
+        invalid_price_limit=pl.when(is_early)
+        .then(_EARLY_INVALID_PRICE)
+        .otherwise(pl.col("bad_price_factor").replace(0, 5) * pl.col("top_price")),
+        doubts_offer_prices=~is_early,
         shared_load_basis=pl.when(
             schedule == "PRSS",
             pl.col("trading_date").min().over("case_id") <= _LAST_DAY_OF_NONCONFORMING_SHARING,

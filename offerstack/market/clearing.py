@@ -1,0 +1,166 @@
+"""Clearing an interval: the solves that SPD makes, in its order."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.errors import InputError
+from offerstack.market.arrays import total
+from offerstack.market.draft import Inputs, Physics
+from offerstack.market.load import Loads
+from offerstack.market.model import Market, build_market
+from offerstack.market.network import is_physical, physical_choices
+from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
+from offerstack.market.result import Clearing
+from offerstack.solver.choices import Search
+from offerstack.solver.program import Floats, Ints, Solution
+from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.session import Settings
+
+__all__ = ["Clearing", "clear", "clear_batch"]
+
+_TIME_LIMIT_S = 120.0
+
+
+def clear(
+    case: Case,
+    physics: Physics = "full",
+    solver: SolverName = "auto",
+    time_limit_s: float = _TIME_LIMIT_S,
+) -> Clearing:
+    """Co-optimise energy and reserve in one interval.
+
+    `lossless` is the papers' market: no losses, and a given requirement for each island in place
+    of risks and sharing. A case that gives none takes those of its full clearing.
+    """
+    return Engine(physics, solver, time_limit_s).clear(case)
+
+
+def clear_batch(
+    cases: Iterable[Case],
+    physics: Physics = "full",
+    solver: SolverName = "auto",
+    time_limit_s: float = _TIME_LIMIT_S,
+) -> Iterator[Clearing]:
+    """Clear intervals in order, each warm-started from the one before."""
+    engine = Engine(physics, solver, time_limit_s)
+    before: dict[str, Clearing] = {}
+    for case in cases:
+        case_id = case.interval.case_id
+        if case.row("rules")["starts_from_previous"]:
+            clearing = engine.clear_after(case, before.get(case_id))
+        else:
+            clearing = engine.clear(case)
+        before = {case_id: clearing} | {k: v for k, v in list(before.items())[:7] if k != case_id}
+        yield clearing
+
+
+class Engine:
+    """Clears cases, and carries a basis from each to the next."""
+
+    def __init__(
+        self, physics: Physics, solver: SolverName, time_limit_s: float = _TIME_LIMIT_S
+    ) -> None:
+        if physics not in ("full", "lossless"):
+            raise InputError(f"unknown physics {physics!r}: choose full or lossless")
+        self.physics, self.solver = physics, solver
+        self.settings = Settings(time_limit_s)
+        self._hint: Ints | None = None
+
+    def clear_after(self, case: Case, before: Clearing | None) -> Clearing:
+        """Clear an interval whose units start where the one before left them."""
+        length = timedelta(minutes=case.row("intervals")["duration_minutes"])
+        if (
+            before is None
+            or before.interval.interval_start + length != case.interval.interval_start
+        ):
+            return self.clear(case)
+        if before.status != "optimal":
+            failure = Solution("failed", before.solver, message="the interval before has no result")
+            return replace(before, interval=case.interval, seconds=0.0, _solution=failure)
+        output = dict(before.offer_dispatch.select("offer", "energy_mw").iter_rows())
+        start = pl.col("offer").replace_strict(output, default=0.0, return_dtype=pl.Float64)
+        return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
+
+    def clear(self, case: Case) -> Clearing:
+        began = time.perf_counter()
+        if self.physics == "lossless" and needs_requirements(case):
+            full = Engine("full", self.solver, self.settings.time_limit_s).clear(case)
+            if full.status != "optimal":
+                return full
+            case = with_requirements(case, full)
+        inputs = Inputs(case, self.physics)
+        rules, loads = inputs.rules, Loads(inputs)
+        is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
+        for count in range(1, rules["max_solves"] + 1):
+            market = build_market(inputs, loads.mw)
+            solution, needed_choices = self.dispatch(market)
+            if solution.status != "optimal":
+                return Clearing(
+                    case.interval, time.perf_counter() - began, market, solution, np.empty(0)
+                )
+            was_made_physical |= needed_choices
+            is_disconnected |= disconnected_buses(market, solution.x)
+            is_due = rules["calculates_load"] and count == 1
+            if rules["transfers_shortfall"] and count < rules["max_solves"]:
+                short = total(market.unserved_node, solution.x[market.unserved], len(loads.mw))
+                is_dead = dead_nodes(inputs.grid, is_disconnected) | ~inputs.grid.node_is_live
+                is_due |= loads.move_shortfalls(short, is_dead)
+            if not is_due:
+                break
+            if rules["calculates_load"]:
+                loads.calculate(_island_losses(market, solution.x))
+        prices = node_prices(market, solution, is_disconnected, was_made_physical)
+        return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
+
+    def dispatch(self, market: Market) -> tuple[Solution, bool]:
+        """Solve a market, and say if it needed choices to make its flows physical.
+
+        A solve that does not finish is tried once more, from cold and with safer settings.
+        """
+        solution, needed_choices = self._attempt(market, self.settings)
+        if solution.status != "optimal":
+            self._hint = None
+            solution, needed_choices = self._attempt(market, replace(self.settings, careful=True))
+        return solution, needed_choices
+
+    def _attempt(self, market: Market, settings: Settings) -> tuple[Solution, bool]:
+        session = open_session(market.program, self.solver, settings)
+        if self._hint is not None:
+            session.follow(self._hint)
+        search = Search(session, market.choices())
+        solution = search.solve()
+        if solution.status != "optimal":
+            return solution, False
+        self._hint = session.hint()
+        if is_physical(market.network, solution.x):
+            return solution, False
+        # vSPD's integer re-solve leaves discrete bids and the waiver of secondary risks relaxed.
+        search.release()
+        choices = market.choices(("direction", "sharing")) + physical_choices(market.network)
+        return Search(session, choices).solve(), True
+
+
+def needs_requirements(case: Case) -> bool:
+    return case["reserve_requirements"].is_empty() and not case["risks"].is_empty()
+
+
+def with_requirements(case: Case, full: Clearing) -> Case:
+    """The case with the reserve that its full clearing needed as given requirements."""
+    return case.replace(
+        reserve_requirements=full.reserve_prices.select("island", "reserve_class", "required_mw")
+    )
+
+
+def _island_losses(market: Market, x: Floats) -> Floats:
+    """Losses by island: at the receiving end, but for HVDC fixed losses, which are split."""
+    network, grid = market.network, market.inputs.grid
+    half = network.fixed_loss * grid.is_hvdc / 2
+    at_end = network.variable_losses(x) + network.fixed_loss - half
+    island = grid.bus_island
+    return total(island[grid.to_bus], at_end, 2) + total(island[grid.from_bus], half, 2)

@@ -1,0 +1,69 @@
+"""The grid in service in one interval."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from offerstack.case import Case
+from offerstack.data_contracts.model import ISLANDS
+from offerstack.market.arrays import Columns, Index, total
+from offerstack.solver.program import Bools, Floats, Ints
+
+
+class Grid:
+    """Buses, nodes and branches by position. Islands are positions in `ISLANDS`, or -1."""
+
+    def __init__(self, case: Case) -> None:
+        buses = Columns(case["buses"])
+        self.buses = Index(buses["bus"])
+        self.bus_island = Index(ISLANDS).find(buses["island"])
+        self.electrical_island: Ints = buses["electrical_island"].astype(np.int64)
+
+        self.node_data = Columns(case["nodes"])
+        self.nodes = Index(self.node_data["node"])
+        links = Columns(case["node_buses"])
+        node, bus = self.nodes.find(links["node"]), self.buses.find(links["bus"])
+        known = (node >= 0) & (bus >= 0)
+        self.link_node, self.link_bus = node[known], bus[known]
+        self.link_share: Floats = links["allocation_factor"][known]
+        self.allocation = csr_array(
+            (self.link_share, (self.link_node, self.link_bus)), (len(self.nodes), len(self.buses))
+        )
+        self.node_island = np.full(len(self.nodes), -1)
+        self.node_island[self.link_node] = self.bus_island[self.link_bus]
+        self.node_is_live = self.nodes_on(self.electrical_island > 0)
+
+        branches = Columns(case["branches"])
+        start, end = self.buses.find(branches["from_bus"]), self.buses.find(branches["to_bus"])
+        in_service = (
+            ~branches["is_open"]
+            & (branches["forward_capacity_mw"] > 0)
+            & ((branches["reverse_capacity_mw"] > 0) | branches["is_hvdc"])
+            & (start >= 0)
+            & (end >= 0)
+        )
+        self.branch_data = branches.where(in_service)
+        self.branches = Index(self.branch_data["branch"])
+        self.from_bus, self.to_bus = start[in_service], end[in_service]
+        self.is_hvdc: Bools = self.branch_data["is_hvdc"]
+
+    def nodes_on(self, buses: Bools) -> Bools:
+        """The nodes that touch any of these buses."""
+        return total(self.link_node, buses[self.link_bus], len(self.nodes)) > 0
+
+    def buses_of(self, nodes: Bools) -> Bools:
+        return total(self.link_bus, nodes[self.link_node], len(self.buses)) > 0
+
+    def at_buses(self, by_node: Floats) -> Floats:
+        """Spread nodal MW over buses."""
+        return total(self.link_bus, self.link_share * by_node[self.link_node], len(self.buses))
+
+    def links_from(self, island: int) -> Bools:
+        """The HVDC links that send power from an island."""
+        return np.asarray(self.is_hvdc & (self.bus_island[self.from_bus] == island))
+
+    def node_electrical_island(self) -> Ints:
+        """The lowest electrical island among the buses that take a share of each node."""
+        found = np.full(len(self.nodes), np.iinfo(np.int64).max)
+        used = self.link_share != 0
+        np.minimum.at(found, self.link_node[used], self.electrical_island[self.link_bus[used]])
+        return found

@@ -1,0 +1,92 @@
+"""Piecewise-linear loss curves.
+
+A branch of resistance R (per unit) loses R f^2 / 100 MW at a flow of f MW. A curve gives, for each
+segment, where it ends as a share of capacity and its marginal loss in units of R x capacity / 100.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.case import Case
+from offerstack.market.arrays import Columns
+from offerstack.market.grid import Grid
+from offerstack.solver.program import Bools, Floats, Ints
+
+#: The last segment runs past capacity, at the penalty price, up to this flow.
+MAX_FLOW_MW = 10_000.0
+
+_SPD_CURVES = {
+    1: ((1.0,), (1.0,)),
+    3: ((0.3101, 0.6899, 1.0), (0.232575, 1.0, 1.767425)),
+    6: (
+        (0.14495, 0.32247, 0.5, 0.67753, 0.85505, 1.0),
+        (0.1087125, 0.46742, 0.82247, 1.17753, 1.53258, 1.8912875),
+    ),
+}
+
+
+def loss_curve(case: Case, count: int) -> tuple[Floats, Floats]:
+    """The widths and slopes of the curve with this many segments."""
+    given = Columns(case["loss_curves"])
+    given = given.where(given["loss_segments"] == count)
+    if len(given):
+        order = np.argsort(given["segment"])
+        ends, slopes = given["end_share"][order], given["slope"][order]
+    elif count in _SPD_CURVES:
+        ends, slopes = map(np.array, _SPD_CURVES[count])
+    else:
+        ends = np.arange(1, count + 1) / count
+        slopes = 2 * ends - 1 / count
+    return np.diff(ends, prepend=0.0), slopes
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The pieces that branch flows are made of. A branch without losses is one two-way piece."""
+
+    branch: Ints
+    direction: Floats
+    lower: Floats
+    upper: Floats
+    slope: Floats
+    is_overload: Bools
+    #: Tells apart the segments of one branch.
+    slot: Ints
+
+
+def split_branches(case: Case, grid: Grid, has_losses: bool) -> Segments:
+    data = grid.branch_data
+    counts = data["loss_segments"] * has_losses
+    is_open_circuit = ~grid.is_hvdc & (data["susceptance_pu"] == 0)
+    forward = data["forward_capacity_mw"]
+    reverse = np.where(grid.is_hvdc, 0.0, data["reverse_capacity_mw"])
+    plain = np.flatnonzero((counts == 0) & ~is_open_circuit)
+    parts = [np.broadcast_arrays(plain, 1.0, -reverse[plain], forward[plain], 0.0, False, 0)]
+    for count in np.unique(counts[counts > 0]):
+        widths, slopes = loss_curve(case, count)
+        for direction, capacity in ((1, forward), (-1, reverse)):
+            branch = np.flatnonzero((counts == count) & (capacity > 0) & ~is_open_circuit)[:, None]
+            size = capacity[branch]
+            overload = np.where(grid.is_hvdc[branch], 0.0, np.maximum(MAX_FLOW_MW - size, 0))
+            upper = np.hstack([size * widths, overload])
+            slope = 0.01 * data["resistance_pu"][branch] * size * np.append(slopes, slopes[-1])
+            slot = np.arange(count + 1)
+            columns = (
+                branch,
+                float(direction),
+                0.0,
+                upper,
+                slope,
+                slot == count,
+                direction * (slot + 1),
+            )
+            parts.append(tuple(column[upper > 0] for column in np.broadcast_arrays(*columns)))
+    return Segments(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def fixed_losses(grid: Grid, has_losses: bool) -> Floats:
+    """Losses at any flow. An AC branch has them only with a curve of several segments."""
+    data = grid.branch_data
+    counted = has_losses & (grid.is_hvdc | (data["loss_segments"] > 1))
+    return np.asarray(data["fixed_loss_mw"] * counted, float)

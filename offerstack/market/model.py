@@ -1,0 +1,73 @@
+"""The market, written once. Dispatch, KKT conditions and price surfaces all start from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.market.constraints import add_constraints
+from offerstack.market.draft import Draft, Inputs
+from offerstack.market.energy import Stack, add_bids, add_offers, add_scarcity
+from offerstack.market.network import Network, add_network
+from offerstack.market.reserves import Reserves, add_reserves
+from offerstack.market.risks import Cover, add_requirements, add_risks
+from offerstack.market.sharing import add_sharing
+from offerstack.solver.choices import Choice
+from offerstack.solver.program import Floats, Ints, Program
+
+#: The search branches first on the earliest of these that is broken.
+_FAMILIES = ("direction", "sharing", "waivers", "bids")
+
+
+@dataclass(frozen=True)
+class Market:
+    """The LP of one interval, its discrete choices, and where each quantity is in it."""
+
+    inputs: Inputs
+    load: Floats
+    program: Program
+    families: dict[str, list[Choice]]
+    network: Network
+    generation: Stack
+    purchases: Stack
+    reserves: Reserves
+    unserved: Ints
+    unserved_node: Ints
+    violations: Ints
+    #: By island and class: the rows that its reserve must cover, and the reserve that it lends.
+    cover_rows: dict[tuple[int, int], list[Ints]]
+    lent: dict[int, Ints]
+
+    def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
+        return [choice for family in families for choice in self.families.get(family, [])]
+
+
+def build_market(inputs: Inputs, load: Floats) -> Market:
+    """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
+    draft = Draft(inputs, load)
+    network = add_network(draft)
+    generation = add_offers(draft, network)
+    purchases = add_bids(draft, network)
+    unserved, unserved_node = add_scarcity(draft, network)
+    reserves = add_reserves(draft, generation.totals, purchases.totals)
+    add_constraints(draft, network, generation.totals, reserves.tranches, purchases.totals)
+    cover, lent = Cover(draft, reserves), {}
+    add_requirements(cover)
+    if inputs.is_full:
+        sharing = add_sharing(draft, network, reserves.held)
+        add_risks(cover, network, generation.totals, sharing)
+        lent = sharing.lent
+    return Market(
+        inputs,
+        load,
+        draft.builder.build(),
+        draft.choices,
+        network,
+        generation,
+        purchases,
+        reserves,
+        unserved,
+        unserved_node,
+        np.concatenate(draft.violations),
+        cover.rows,
+        lent,
+    )

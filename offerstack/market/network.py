@@ -1,0 +1,168 @@
+"""Power balance, branch flows and losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from offerstack.data_contracts.model import ISLANDS
+from offerstack.market.arrays import total
+from offerstack.market.draft import Draft
+from offerstack.market.grid import Grid
+from offerstack.market.loops import find_loops
+from offerstack.market.losses import Segments, fixed_losses, split_branches
+from offerstack.solver.choices import Choice, in_order, zero
+from offerstack.solver.program import Floats, Ints
+
+_CIRCULATION_MW = 1e-4
+_EXCESS_LOSS_MW = 1e-6
+
+
+@dataclass(frozen=True)
+class Network:
+    grid: Grid
+    segments: Segments
+    fixed_loss: Floats
+    #: The balance row of each bus, whose dual is its price.
+    balance: Ints
+    #: The variable of each segment, and the matrix that sums them to branch flows.
+    variables: Ints
+    to_flows: csr_array
+    #: The MW that each island sends over the HVDC link.
+    sent: Ints
+
+    def flows(self, x: Floats) -> Floats:
+        return np.asarray(self.to_flows @ x[self.variables])
+
+    def by_branch(self, by_segment: Floats) -> Floats:
+        return total(self.segments.branch, by_segment, len(self.grid.branches))
+
+    def variable_losses(self, x: Floats) -> Floats:
+        return self.by_branch(self.segments.slope * x[self.variables])
+
+    def inject(self, draft: Draft, variables: Ints, nodes: Ints, sign: float) -> None:
+        """Put each variable into the balance of its node's buses."""
+        draft.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)
+
+    def add_flows(self, draft: Draft, rows: Ints, row: Ints, branch: Ints, factor: Floats) -> None:
+        """Add factor x the flow on `branch` to `rows[row]`."""
+        factors = csr_array((factor, (row, branch)), (len(rows), len(self.grid.branches)))
+        draft.add_matrix(rows, self.variables, factors @ self.to_flows)
+
+    def hvdc_received(self, island: int) -> tuple[Ints, Floats]:
+        """Net HVDC power into an island after variable losses, as variables and factors."""
+        grid, branch = self.grid, self.segments.branch
+        arrives = grid.bus_island[grid.to_bus[branch]] == island
+        leaves = grid.bus_island[grid.from_bus[branch]] == island
+        factors = (arrives * (1 - self.segments.slope) - leaves) * grid.is_hvdc[branch]
+        return self.variables[factors != 0], factors[factors != 0]
+
+
+def add_network(draft: Draft) -> Network:
+    """At each bus, injections + inflows net of losses - outflows + deficit - surplus = load.
+
+    Variable losses fall at the receiving end, and fixed losses half at each end.
+    """
+    inputs, builder = draft.inputs, draft.builder
+    grid, rules, buses = inputs.grid, inputs.rules, len(inputs.grid.buses)
+    segments = split_branches(inputs.case, grid, inputs.is_full)
+    fixed = fixed_losses(grid, inputs.is_full)
+    load = grid.at_buses(draft.load)
+    load += (total(grid.from_bus, fixed, buses) + total(grid.to_bus, fixed, buses)) / 2
+    balance = builder.rows("balance", grid.buses.names, load, load)
+    for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
+        builder.add(balance, draft.violation(name, grid.buses.names, rules[f"{name}_price"]), sign)
+
+    branch, is_forward = segments.branch, segments.direction > 0
+    keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
+    cost = segments.is_overload * rules["branch_flow_price"]
+    variables = builder.variables("flow", keys, segments.lower, segments.upper, cost)
+    draft.violations.append(variables[segments.is_overload])
+    start, end = balance[grid.from_bus[branch]], balance[grid.to_bus[branch]]
+    builder.add(np.where(is_forward, start, end), variables, -1)
+    builder.add(np.where(is_forward, end, start), variables, 1 - segments.slope)
+    to_flows = csr_array(
+        (segments.direction, (branch, np.arange(len(branch)))), (len(grid.branches), len(branch))
+    )
+
+    capacities = [grid.branch_data["forward_capacity_mw"][grid.links_from(i)].sum() for i in (0, 1)]
+    sent = builder.variables("hvdc_sent", ISLANDS, upper=capacities)
+    for island, variable in enumerate(sent):
+        links = variables[grid.links_from(island)[branch]]
+        builder.constrain("hvdc_sent", (links, 1), (variable, -1), lower=0, upper=0)
+
+    network = Network(grid, segments, fixed, balance, variables, to_flows, sent)
+    _add_voltage_law(draft, network)
+    return network
+
+
+def _add_voltage_law(draft: Draft, network: Network) -> None:
+    """Round each loop, flow / susceptance sums to zero. Reference buses share one angle."""
+    grid = network.grid
+    susceptance = grid.branch_data["susceptance_pu"]
+    lines = np.flatnonzero(~grid.is_hvdc & (susceptance != 0))
+    bus = np.where(grid.buses_of(grid.node_data["is_reference"]), -1, np.arange(len(grid.buses)))
+    loops = find_loops(bus[grid.from_bus[lines]], bus[grid.to_bus[lines]]).tocoo()
+    factors = loops.data / susceptance[lines[loops.col]]
+    scale = np.zeros(loops.shape[0])
+    np.maximum.at(scale, loops.row, np.abs(factors))
+    rows = draft.builder.rows("loop", loops.shape[0], 0, 0)
+    loop = loops.row.astype(np.int64)
+    network.add_flows(draft, rows, loop, lines[loops.col], factors / scale[loop])
+
+
+def is_physical(network: Network, x: Floats) -> bool:
+    """False if power circulates on a lossy branch, or an HVDC link loses more than its curve.
+
+    The LP does both to burn power when prices are negative.
+    """
+    grid, segments, flow = network.grid, network.segments, x[network.variables]
+    is_lossy = network.by_branch(segments.slope) != 0
+    circulation = network.by_branch(np.abs(flow)) - np.abs(network.flows(x))
+    if (circulation[is_lossy] > _CIRCULATION_MW).any():
+        return False
+    for group in _opposed_links(network, is_lossy):
+        if sum(flow[side].sum() > _CIRCULATION_MW for side in group) > 1:
+            return False
+    for link in np.flatnonzero(grid.is_hvdc & is_lossy):
+        own = segments.branch == link
+        widths = segments.upper[own]
+        filled = np.clip(flow[own].sum() - (widths.cumsum() - widths), 0, widths)
+        if abs(segments.slope[own] @ (flow[own] - filled)) > _EXCESS_LOSS_MW:
+            return False
+    return True
+
+
+def physical_choices(network: Network) -> list[Choice]:
+    """One direction on each lossy branch, pole and the whole link; HVDC segments in order."""
+    grid, segments, variables = network.grid, network.segments, network.variables
+    is_lossy = network.by_branch(segments.slope) != 0
+    choices: list[Choice] = [
+        (zero(variables[one]), zero(variables[other]))
+        for one, other in _opposed_links(network, is_lossy)
+    ]
+    order = np.argsort(segments.branch, kind="stable")
+    first = np.searchsorted(segments.branch[order], np.arange(len(grid.branches) + 1))
+    for branch in np.flatnonzero(is_lossy):
+        own = order[first[branch] : first[branch + 1]]
+        if grid.is_hvdc[branch]:
+            choices += in_order(variables[own], segments.upper[own])
+        else:
+            is_forward = segments.direction[own] > 0
+            choices.append((zero(variables[own[is_forward]]), zero(variables[own[~is_forward]])))
+    return choices
+
+
+def _opposed_links(network: Network, is_lossy: np.ndarray) -> list[tuple[Ints, Ints]]:
+    """Pairs of sets of segments, one for each direction, that cannot both carry power."""
+    grid = network.grid
+    poles = grid.branch_data["pole"]
+    groups = [poles == pole for pole in sorted({*poles[grid.is_hvdc].tolist()} - {None})]
+    if (grid.is_hvdc & is_lossy).any():
+        groups.insert(0, grid.is_hvdc)
+    branch = network.segments.branch
+    north, south = grid.links_from(1), grid.links_from(0)
+    return [
+        (np.flatnonzero((group & north)[branch]), np.flatnonzero((group & south)[branch]))
+        for group in groups
+    ]

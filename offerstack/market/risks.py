@@ -1,0 +1,204 @@
+"""The risks that reserve must cover.
+
+Each is a row: reserve + shared reserve + shortfall + deficit >= factor x (MW at risk - offsets).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
+from offerstack.market.arrays import Columns, spread, take
+from offerstack.market.draft import Draft
+from offerstack.market.losses import MAX_FLOW_MW
+from offerstack.market.network import Network
+from offerstack.market.reserves import Reserves
+from offerstack.market.sharing import Sharing
+from offerstack.solver.choices import zero
+from offerstack.solver.program import Bools, Ints
+
+_EFFECTIVE_PRICE = 3e-5
+_Risk = dict[str, Any]
+
+
+class Cover:
+    """Writes the rows that reserve must cover, and keeps them by island and class."""
+
+    def __init__(self, draft: Draft, reserves: Reserves) -> None:
+        self.draft, self.reserves = draft, reserves
+        self.rows: dict[tuple[int, int], list[Ints]] = {}
+        self._deficits: dict[tuple[str, str, str], Ints] = {}
+        self._scarcity = draft.inputs.case["reserve_scarcity"].rows(named=True)
+
+    def add(self, risk: _Risk, kind: str, keys: list[Any], required: ArrayLike) -> Ints:
+        """Rows with the reserve, deficit and shortfall terms, for the caller to complete."""
+        draft, builder = self.draft, self.draft.builder
+        island, reserve_class, event = risk["island"], risk["reserve_class"], risk["event"]
+        name = f"{kind}_{island}_{reserve_class}_{event}"
+        rows = builder.rows(name, keys, lower=required)
+        self.rows.setdefault(_market(risk), []).append(rows)
+        if (island, reserve_class, event) not in self._deficits:
+            price = draft.inputs.rules[f"{reserve_class}_deficit_{event}_price".lower()]
+            deficit = draft.violation(f"deficit_{island}_{reserve_class}_{event}", 1, price)
+            self._deficits[island, reserve_class, event] = deficit
+        builder.add(rows, self.reserves.held[_market(risk)])
+        builder.add(rows, self._deficits[island, reserve_class, event])
+        for block in self._scarcity if event == "CE" else ():
+            if _market(block) == _market(risk):
+                label = f"shortfall_{block['block']}_{name}"
+                builder.add(
+                    rows, draft.violation(label, keys, block["price"], block["quantity_mw"])
+                )
+        return rows
+
+
+def _market(row: _Risk) -> tuple[int, int]:
+    return ISLANDS.index(row["island"]), RESERVE_CLASSES.index(row["reserve_class"])
+
+
+def add_requirements(cover: Cover) -> None:
+    """Given requirements, which count as contingent events that cannot be shared."""
+    for row in cover.draft.inputs.case["reserve_requirements"].iter_rows(named=True):
+        cover.add({**row, "event": "CE"}, "requirement", [0], row["required_mw"])
+
+
+def add_risks(cover: Cover, network: Network, generation: Ints, sharing: Sharing) -> None:
+    writer = _Writer(cover, network, generation, sharing)
+    kinds = {
+        "generator": writer.generators,
+        "hvdc": writer.hvdc,
+        "manual": writer.manual,
+        "hvdc_secondary": writer.hvdc_secondary,
+    }
+    for risk in cover.draft.inputs.case["risks"].iter_rows(named=True):
+        if risk["adjustment_factor"]:
+            kinds[risk["risk"]](risk)
+
+
+class _Writer:
+    def __init__(self, cover: Cover, network: Network, generation: Ints, sharing: Sharing) -> None:
+        self.cover, self.network, self.generation, self.sharing = (
+            cover,
+            network,
+            generation,
+            sharing,
+        )
+        self.draft, self.builder = cover.draft, cover.draft.builder
+        self.offers = self.draft.inputs.offers
+        self.groups = Columns(self.draft.inputs.case["risk_groups"])
+        self._largest_share: dict[str, Ints] = {}
+
+    def hvdc(self, risk: _Risk) -> None:
+        """At risk: net HVDC received + modulation - what the other pole takes up."""
+        rows = self.cover.add(
+            risk, "hvdc", [0], self._hvdc_margin(risk) * risk["adjustment_factor"]
+        )
+        self._add_hvdc(risk, rows)
+
+    def manual(self, risk: _Risk) -> None:
+        """At risk: a given number of MW."""
+        required = risk["adjustment_factor"] * (risk["min_risk_mw"] - self._free_reserve(risk))
+        self._add_shared(risk, self.cover.add(risk, "manual", [0], required))
+
+    def generators(self, risk: _Risk) -> None:
+        """At risk: a unit's generation, own reserve and frequency-keeping band; or a group's."""
+        data, units = self.offers.data, self._risk_setters(risk)
+        counted_elsewhere = data[f"secondary_risk_{risk['event'].lower()}_mw"]
+        margin = (data["fk_band_mw"] - counted_elsewhere)[units] - self._free_reserve(risk)
+        names = data["offer"][units].tolist()
+        rows = self.cover.add(risk, "generator", names, risk["adjustment_factor"] * margin)
+        self._add_units(risk, spread(units, rows))
+        members = self.groups.where(self.groups["event"] == risk["event"])
+        groups = [
+            self._group(risk, members.where(members["risk_group"] == name))
+            for name in sorted(set(members["risk_group"]))
+        ]
+        self._add_shared(risk, np.concatenate([rows, *groups]))
+
+    def _group(self, risk: _Risk, members: Columns) -> Ints:
+        """A group with branches in the island risks their flow in place of its generation."""
+        offers, grid, island = self.offers, self.network.grid, _market(risk)[0]
+        is_member = np.isin(offers.data["offer"], members["name"][members["member"] == "offer"])
+        units = is_member & offers.in_service & (offers.island == island)
+        branch = np.where(members["member"] == "branch", grid.branches.find(members["name"]), -1)
+        is_line = take(~grid.is_hvdc, branch, False) & (members["factor"] != 0)
+        is_link = (grid.bus_island[grid.from_bus[branch[is_line]]] == island).any()
+        if not is_link and not units.any():
+            return np.empty(0, np.int64)
+        margin = 0.0 if is_link else offers.data["fk_band_mw"][units].sum()
+        margin -= offers.data[f"secondary_risk_{risk['event'].lower()}_mw"][is_member].sum()
+        factor = risk["adjustment_factor"]
+        required = factor * (margin - self._free_reserve(risk))
+        rows = self.cover.add(risk, f"group_{members['risk_group'][0]}", [0], required)
+        self._add_output(risk, np.where(units, rows[0], -1), with_generation=not is_link)
+        if is_link:
+            factors, first = -factor * members["factor"][is_line], np.zeros(is_line.sum(), np.int64)
+            self.network.add_flows(self.draft, rows, first, branch[is_line], factors)
+        return rows
+
+    def hvdc_secondary(self, risk: _Risk) -> None:
+        """At risk: the HVDC link together with a unit, or with the manual risk."""
+        is_waivable = self.draft.inputs.rules["waives_secondary_risk"]
+        if is_waivable and not self.sharing.lent:
+            return  # SPD counts an island as sending only while reserve is shared.
+        data, units = self.offers.data, self._risk_setters(risk)
+        margin = np.append(data["fk_band_mw"][units], risk["min_risk_mw"]) + self._hvdc_margin(risk)
+        names = [*data["offer"][units], "manual"]
+        rows = self.cover.add(risk, "secondary", names, risk["adjustment_factor"] * margin)
+        self._add_units(risk, spread(units, rows[:-1]))
+        self._add_hvdc(risk, rows)
+        if is_waivable:
+            waiver = self.builder.variables(
+                f"waiver_{_market(risk)}_{risk['event']}", 1, 0, MAX_FLOW_MW
+            )
+            self.builder.add(rows, waiver)
+            self.draft.choose("waivers", (zero(waiver), zero(self.network.sent[_market(risk)[0]])))
+
+    def _risk_setters(self, risk: _Risk) -> Bools:
+        offers = self.offers
+        in_island = offers.island == _market(risk)[0]
+        return np.asarray(offers.data["is_risk"] & offers.in_service & in_island)
+
+    def _free_reserve(self, risk: _Risk) -> float:
+        """Free reserve, less the part that comes from the other island and is shared explicitly."""
+        from_other = self.sharing.free_mw[1 - _market(risk)[0]] * (risk["reserve_class"] == "FIR")
+        return float(risk["free_reserve_mw"] - from_other)
+
+    @staticmethod
+    def _hvdc_margin(risk: _Risk) -> float:
+        return float(risk["modulation_mw"] - risk["free_reserve_mw"] - risk["hvdc_offset_mw"])
+
+    def _add_hvdc(self, risk: _Risk, rows: Ints) -> None:
+        variables, factors = self.network.hvdc_received(_market(risk)[0])
+        self.builder.add(rows[:, None], variables, -risk["adjustment_factor"] * factors)
+
+    def _add_units(self, risk: _Risk, row_of_offer: Ints) -> None:
+        """Put each unit, and the secondary units that trip with it, into its row."""
+        self._add_output(risk, row_of_offer)
+        if (self.offers.primary >= 0).any():
+            self._add_output(risk, take(row_of_offer, self.offers.primary, -1))
+
+    def _add_output(self, risk: _Risk, row_of_offer: Ints, with_generation: bool = True) -> None:
+        factor, offers = -risk["adjustment_factor"], self.offers
+        self.draft.add_where(row_of_offer, self.generation, factor * with_generation)
+        in_class = offers.reserve_class == _market(risk)[1]
+        rows = np.where(in_class, row_of_offer[offers.reserve_owner], -1)
+        self.draft.add_where(rows, self.cover.reserves.tranches, factor)
+
+    def _add_shared(self, risk: _Risk, rows: Ints) -> None:
+        """effective reserve <= factor x reserve received, with a tie-break on the largest."""
+        island, position = _market(risk)
+        if position not in self.sharing.received or not risk["sharing_factor"]:
+            return
+        builder, event = self.builder, f"{risk['island']}_{risk['reserve_class']}_{risk['event']}"
+        if event not in self._largest_share:
+            self._largest_share[event] = builder.variables(
+                f"most_{event}", 1, cost=_EFFECTIVE_PRICE
+            )
+        name = f"effective_{risk['risk']}_{event}"
+        effective = builder.variables(name, 1)
+        received = self.sharing.received[position][island]
+        builder.constrain(name, (effective, 1), (received, -risk["sharing_factor"]), upper=0)
+        builder.constrain(f"most_{name}", (effective, 1), (self._largest_share[event], -1), upper=0)
+        builder.add(rows, effective)

@@ -1,0 +1,201 @@
+"""Discrete choices on top of an LP, and the search that resolves them.
+
+A choice is a set of options, and an option is a set of tighter bounds. The LP is solved first, and
+a choice is branched on only when the solution lies in none of its options. So most choices cost
+nothing, each node is a warm re-solve, and the answer comes with the duals of an LP in which the
+choices are fixed. When many choices are broken at once they go to the solver as binaries.
+"""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from offerstack.solver.program import Builder, Floats, Ints, Solution
+from offerstack.solver.session import Session
+
+TOLERANCE = 1e-6
+_MAX_NODES = 150
+_MAX_BROKEN = 40
+
+
+@dataclass(frozen=True)
+class Option:
+    variables: Ints
+    lower: Floats
+    upper: Floats
+
+    def __and__(self, other: "Option") -> "Option":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Option(*map(np.concatenate, pairs))
+
+
+#: Exactly one option must hold. Its variables need finite bounds on the sides that it tightens.
+Choice = tuple[Option, ...]
+
+
+def within(variables: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Option:
+    indices = np.asarray(variables, np.int64).ravel()
+    return Option(indices, np.full(len(indices), lower, float), np.full(len(indices), upper, float))
+
+
+def zero(*variables: ArrayLike) -> Option:
+    return within(np.concatenate([np.ravel(part) for part in variables]), 0.0, 0.0)
+
+
+def in_order(segments: Ints, widths: Floats) -> list[Choice]:
+    """Choices that make the segments of a curve fill from the first."""
+    return [
+        (zero(segments[cut:]), within(segments[:cut], lower=widths[:cut]))
+        for cut in range(1, len(segments))
+    ]
+
+
+class Search:
+    """Finds the cheapest solution of a session's LP that respects every choice.
+
+    `lower` and `upper` are the bounds that options tighten; change them through `set_bounds`.
+    """
+
+    def __init__(self, session: Session, choices: Sequence[Choice]) -> None:
+        self.session = session
+        self.lower, self.upper = session.program.lower.copy(), session.program.upper.copy()
+        self.choice_count = len(choices)
+        self._options = [option for choice in choices for option in choice]
+        self._first = np.cumsum([0, *map(len, choices)])
+        parts = self._options or [within([])]
+        self._variables = np.concatenate([option.variables for option in parts])
+        self._lower = np.concatenate([option.lower for option in parts])
+        self._upper = np.concatenate([option.upper for option in parts])
+        self._owner = np.repeat(np.arange(len(parts)), [len(option.variables) for option in parts])
+        self._loaded = (self.lower.copy(), self.upper.copy())
+        #: The options that were imposed to reach the last answer.
+        self.imposed: tuple[int, ...] = ()
+
+    def set_bounds(self, variables: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower[variables], self.upper[variables] = lower, upper
+
+    def distances(self, x: Floats) -> Floats:
+        """How far a point lies outside each option."""
+        value = x[self._variables]
+        outside = np.maximum(np.maximum(self._lower - value, value - self._upper), 0)
+        return np.asarray(np.bincount(self._owner, outside, len(self._options)), float)
+
+    def nearest(self, x: Floats) -> tuple[int, ...]:
+        """For each choice, the option that a point lies in or closest to."""
+        distances = self.distances(x)
+        spans = zip(self._first[:-1], self._first[1:], strict=True)
+        return tuple(int(first + distances[first:end].argmin()) for first, end in spans)
+
+    def _breaches(self, x: Floats) -> Floats:
+        if not self.choice_count:
+            return np.empty(0)
+        return np.minimum.reduceat(self.distances(x), self._first[:-1])
+
+    def solve_with(self, options: Sequence[int], cutoff: float = np.inf) -> Solution:
+        """Solve the LP with these options imposed and every other choice relaxed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for index in options:
+            option = self._options[index]
+            np.maximum.at(lower, option.variables, option.lower)
+            np.minimum.at(upper, option.variables, option.upper)
+        if (lower > upper + TOLERANCE).any():
+            return Solution("infeasible", self.session.solver)
+        self._load(np.minimum(lower, upper), upper)
+        return self.session.solve(cutoff=cutoff)
+
+    def release(self) -> None:
+        """Take every option off the session."""
+        self._load(self.lower.copy(), self.upper.copy())
+
+    def _load(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self._loaded[0]) | (upper != self._loaded[1]))
+        if len(changed):
+            self.session.set_bounds(changed, lower[changed], upper[changed])
+        self._loaded = (lower, upper)
+
+    def solve(self) -> Solution:
+        """Depth-first branch and bound. The session is left at the answer's basis."""
+        deadline = time.monotonic() + self.session.settings.time_limit_s
+        best, cutoff, basis = Solution("infeasible", self.session.solver), np.inf, None
+        nodes: list[tuple[float, tuple[int, ...], object]] = [(-np.inf, (), None)]
+        for _ in range(_MAX_NODES):
+            while nodes and nodes[-1][0] >= cutoff:
+                nodes.pop()
+            if not nodes:
+                self.session.restore(basis)
+                return best
+            _, options, parent = nodes.pop()
+            self.session.restore(parent)
+            found = self.solve_with(options, cutoff)
+            if found.status == "infeasible" or found.objective >= cutoff:
+                continue
+            if found.status != "optimal":
+                return found
+            breaches = self._breaches(found.x)
+            broken = np.flatnonzero(breaches > TOLERANCE)
+            if not len(broken):
+                best, self.imposed, basis = found, options, self.session.snapshot()
+                cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
+            elif len(broken) > _MAX_BROKEN:
+                break
+            else:
+                nodes += self._children(found, options, broken, breaches)
+        return self._solve_with_binaries(deadline)
+
+    def _children(
+        self, found: Solution, options: tuple[int, ...], broken: Ints, breaches: Floats
+    ) -> list[tuple[float, tuple[int, ...], object]]:
+        """Branch on the first choice if it is broken, else the worst; nearest option last."""
+        choice = 0 if broken[0] == 0 else int(breaches.argmax())
+        first, end = self._first[choice : choice + 2]
+        order = first + np.argsort(self.distances(found.x)[first:end], kind="stable")
+        basis = self.session.snapshot()
+        return [
+            (found.objective, (*options, int(option)), basis if rank else None)
+            for rank, option in reversed(list(enumerate(order)))
+        ]
+
+    def _solve_with_binaries(self, deadline: float) -> Solution:
+        """Add binaries for the choices that are broken, until a solution breaks none."""
+        session = self.session
+        builder = Builder(replace(session.program, lower=self.lower, upper=self.upper))
+        binaries: dict[int, Ints] = {}
+        options: tuple[int, ...] = ()
+        found = self.solve_with(options)
+        while found.status == "optimal":
+            broken = np.flatnonzero(self._breaches(found.x) > TOLERANCE)
+            if not len(broken):
+                self.imposed = options
+                break
+            binaries |= {choice: self._add_binaries(builder, choice) for choice in broken.tolist()}
+            left = deadline - time.monotonic()
+            if left <= 0:
+                return Solution("time_limit", session.solver)
+            mixed = session.sibling(builder.build(), replace(session.settings, time_limit_s=left))
+            found = mixed.solve()
+            if found.status != "optimal":
+                return Solution(found.status, found.solver, message=found.message)
+            options = tuple(
+                int(self._first[choice] + found.x[chosen].argmax())
+                for choice, chosen in binaries.items()
+            )
+            found = self.solve_with(options)
+        return found
+
+    def _add_binaries(self, builder: Builder, choice: int) -> Ints:
+        options = self._options[self._first[choice] : self._first[choice + 1]]
+        chosen = builder.variables("option", len(options), upper=1, integer=True)
+        builder.constrain("one_option", (chosen, 1), lower=1, upper=1)
+        for binary, option in zip(chosen, options, strict=True):
+            for sign, loose, tight in (
+                (1, self.upper[option.variables], option.upper),
+                (-1, -self.lower[option.variables], -option.lower),
+            ):
+                binds = tight < loose
+                rows = builder.rows("option_bound", int(binds.sum()), upper=loose[binds])
+                builder.add(rows, option.variables[binds], sign)
+                builder.add(rows, binary, loose[binds] - tight[binds])
+        return chosen
