@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import ingest, sql, status
+from offerstack.cli import backfill, demo, ingest, sql, status
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -20,7 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command()(demo.demo)
 app.command()(ingest.ingest)
+app.command()(backfill.backfill)
 app.command()(sql.sql)
 app.command()(status.status)
 

@@ -1,0 +1,64 @@
+"""The backfill: ingest and validate, solve what is missing in batches, commit each, sum up."""
+
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+
+from offerstack.backfill.solve import Job
+from offerstack.backfill.summary import Summary
+from offerstack.flows.fan_out import fan_out
+from offerstack.progress import progress_bar
+from offerstack.solver.select import SolverName
+from offerstack.sources.recognise import find_inputs
+from offerstack.store import Store
+from offerstack.store.inputs import load_cases
+from offerstack.store.runs import recorded_run
+from offerstack.tasks.backfill import commit, find_work, ingest_and_validate, solve, sum_up
+from offerstack.tasks.options import unread
+from offerstack.workers import default_workers
+
+
+@flow(name="offerstack-backfill", persist_result=False)
+def backfill(
+    db: Path,
+    paths: tuple[Path, ...] = (),
+    first: date | None = None,
+    last: date | None = None,
+    epsilons: tuple[float, ...] = (0.0,),
+    force: bool = False,
+    workers: int | None = None,
+    solver: SolverName = "auto",
+) -> Summary:
+    """Complete the results of the inputs' intervals or, with no paths, of the stored ones."""
+    inputs, workers = find_inputs(paths), workers or default_workers()
+    store = Store.open(db)
+    settings = {
+        "paths": paths,
+        "from": first,
+        "to": last,
+        "epsilons": epsilons,
+        "force": force,
+        "workers": workers,
+        "solver": solver,
+    }
+    with recorded_run(store, "backfill", settings) as run:
+        ingested = ingest_and_validate(store, inputs, run.id) if inputs else None
+        file_ids = ingested.file_ids if ingested else None
+        plan = find_work(store, file_ids, first, last, epsilons, force)
+
+        jobs = (Job(batch, load_cases(store, batch.intervals), solver) for batch in plan.batches)
+        committed = []
+        with (
+            progress_bar("Solving", plan.to_solve) as advance,
+            closing(fan_out(solve, jobs, workers)) as results,
+        ):
+            for solved in results:
+                committed.append(commit(store, unread(solved), run.id))
+                advance(len(solved.batch.needs))
+
+        summary = sum_up(store, unread(ingested), unread(plan), unread(committed))
+        run.outcome = "done" if summary.is_complete else "partial"
+        run.message = str(summary)
+    return summary

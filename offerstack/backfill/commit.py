@@ -1,0 +1,90 @@
+"""Store what a solved batch lacked, and leave the rest as it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from offerstack.backfill.solve import Solved
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES
+from offerstack.frames import Tables
+from offerstack.overhang.problem import TOLERANCE
+from offerstack.store import Store, rows
+from offerstack.store.inputs import StoredInterval, as_frame
+from offerstack.store.results import commit_results
+
+#: The statuses of an overhang model that are answers. Any other is tried again.
+_ANSWERED = ("optimal", "infeasible")
+#: The columns that state an overhang problem, as opposed to its answers.
+_PROBLEM = (
+    (OVERHANG, ("required_mw", "clearing_price")),
+    (OVERHANG_TRANCHES, ("price", "available_mw", "forced_mw")),
+)
+
+
+@dataclass(frozen=True)
+class Committed:
+    """How many of a batch's intervals were stored."""
+
+    intervals: int
+    used_evaluation_licence: bool
+
+
+def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Committed:
+    """Store each interval whole or not at all.
+
+    One is left as it was if its input has changed, or if it needed only more rows but did not
+    clear this time.
+    """
+    if not solved.tables:
+        return Committed(0, False)
+    needs, tables = solved.batch.needs, solved.tables
+    cleared = set(tables["dispatch"].filter(status="optimal").select(INTERVAL_KEY).iter_rows())
+    needed = [each for each in solved.batch.intervals if each.interval in needs]
+    whole = [each for each in needed if needs[each.interval].everything]
+    partial = [each for each in needed if each not in whole and each.interval[:2] in cleared]
+    stored = len(whole) + len(partial)
+    if partial:
+        earlier = _stored_overhang(store, partial)
+        # Another solver can find another of several equal optima, and so pose other overhang
+        # problems. Rows from the two must not be mixed.
+        changed = _with_other_problems(earlier, tables)
+        whole += [each for each in partial if each.interval[:2] in changed]
+        if same := [each for each in partial if each not in whole]:
+            missing = _rows_of(same, _unanswered(earlier, tables))
+            stored -= len(commit_results(store, same, missing, run_id, merge=True))
+    if whole:
+        stored -= len(commit_results(store, whole, _rows_of(whole, tables), run_id))
+    return Committed(stored, solved.used_evaluation_licence)
+
+
+def _stored_overhang(store: Store, intervals: Sequence[StoredInterval]) -> Tables:
+    chosen = as_frame(intervals)
+    with store.read() as connection:
+        return {table.name: rows.select(connection, table, chosen) for table, _ in _PROBLEM}
+
+
+def _unanswered(stored: Tables, fresh: Tables) -> Tables:
+    """The fresh overhang rows of the models that have no stored answer."""
+    answered = stored[OVERHANG.name].filter(pl.col("status").is_in(_ANSWERED))
+    return {
+        name: fresh[name].join(answered, on=OVERHANG.key, how="anti", nulls_equal=True)
+        for name in stored
+    }
+
+
+def _with_other_problems(stored: Tables, fresh: Tables) -> set[tuple[object, ...]]:
+    changed: set[tuple[object, ...]] = set()
+    for table, columns in _PROBLEM:
+        old, new = (side[table.name].filter(method="current") for side in (stored, fresh))
+        both = old.join(new, on=table.key, how="full", coalesce=True, nulls_equal=True)
+        gaps = ((pl.col(name) - pl.col(f"{name}_right")).abs() for name in columns)
+        differs = pl.any_horizontal((gap > TOLERANCE).fill_null(True) for gap in gaps)
+        changed.update(both.filter(differs).select(INTERVAL_KEY).iter_rows())
+    return changed
+
+
+def _rows_of(intervals: Sequence[StoredInterval], tables: Tables) -> Tables:
+    chosen = as_frame(intervals)
+    return {name: frame.join(chosen, on=INTERVAL_KEY, how="semi") for name, frame in tables.items()}

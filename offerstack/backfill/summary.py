@@ -1,0 +1,97 @@
+"""What a backfill did, and what the store now holds for its intervals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from offerstack.backfill.commit import Committed
+from offerstack.backfill.plan import Plan
+from offerstack.ingest import IngestSummary
+from offerstack.sources.generated import ORIGIN
+from offerstack.sql import scripts
+from offerstack.store import Store, rows
+from offerstack.store.inputs import as_frame
+
+
+@dataclass(frozen=True)
+class Summary:
+    """As text, a few lines for the user. Counts are of intervals unless they say otherwise."""
+
+    ingested: IngestSummary | None
+    already_done: int
+    solved: int
+    not_stored: int
+    used_evaluation_licence: bool
+    failed_intervals: int
+    failed_models: int
+    problems: int
+    problems_with_overhang: int
+    store_has_generated: bool
+    store_has_other: bool
+
+    @property
+    def is_complete(self) -> bool:
+        set_aside = self.ingested and self.ingested.problems
+        return not (set_aside or self.failed_intervals or self.failed_models or self.not_stored)
+
+    def __str__(self) -> str:
+        return "\n".join([*self._work(), *self._failures(), *self._cautions()])
+
+    def _work(self) -> Iterator[str]:
+        if self.ingested:
+            yield str(self.ingested)
+        if self.solved or self.not_stored:
+            yield f"Solved {_count(self.solved, 'interval')}; {self.already_done:,} already done."
+        elif self.already_done:
+            yield f"Nothing to solve: {_count(self.already_done, 'interval')} already done."
+        else:
+            yield "Nothing to solve: these inputs and dates give no interval."
+        if self.problems:
+            share = self.problems_with_overhang / self.problems
+            yield (
+                f"Overhang in {self.problems_with_overhang:,} of "
+                f"{_count(self.problems, 'reserve problem')} ({share:.1%})."
+            )
+
+    def _failures(self) -> Iterator[str]:
+        for number, noun, what in (
+            (self.failed_intervals, "interval", "failed to clear (see results.dispatch)"),
+            (self.failed_models, "overhang model", "failed (see results.overhang)"),
+            (self.not_stored, "interval", "changed during the run, or did not clear again"),
+        ):
+            if number:
+                yield f"error: {_count(number, noun)} {what}. The next backfill tries again."
+
+    def _cautions(self) -> Iterator[str]:
+        if self.used_evaluation_licence:
+            yield (
+                "note: Gurobi ran on its evaluation licence, which is not for production use. "
+                "Install a licence or use --solver highs."
+            )
+        if self.store_has_generated and self.store_has_other:
+            yield (
+                "warning: this store mixes generated intervals with others, and its summary views "
+                "cover both. Keep real data in a store of its own with --db."
+            )
+        elif self.store_has_generated:
+            yield "note: this data is generated. It says nothing about the real market."
+
+
+def summarise(
+    store: Store, ingested: IngestSummary | None, plan: Plan, batches: Sequence[Committed]
+) -> Summary:
+    chosen = as_frame(plan.selected)
+    with store.read() as connection, rows.registered(connection, "chosen", chosen):
+        counts = connection.sql(scripts("backfill")["outcome"], params={"generated": ORIGIN}).pl()
+    solved = sum(batch.intervals for batch in batches)
+    return Summary(
+        ingested,
+        already_done=plan.already_done,
+        solved=solved,
+        not_stored=plan.to_solve - solved,
+        used_evaluation_licence=any(batch.used_evaluation_licence for batch in batches),
+        **counts.row(0, named=True),
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

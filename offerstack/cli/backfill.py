@@ -1,0 +1,136 @@
+"""`offerstack backfill`."""
+
+import math
+from datetime import date
+from enum import StrEnum
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.errors import InputError
+from offerstack.store import Store
+
+if TYPE_CHECKING:
+    from offerstack.backfill.summary import Summary
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    GUROBI = "gurobi"
+    HIGHS = "highs"
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date written as YYYY-MM-DD") from None
+
+
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Solver processes. Default: one a core, up to 4."),
+]
+SolverOption = Annotated[
+    Solver, typer.Option(help="auto takes Gurobi where its licence covers a model, else HiGHS.")
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
+
+
+def backfill(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[PATH...]",
+            help="GDX files, case folders, or folders to search. None: what the store holds.",
+        ),
+    ] = None,
+    first: Annotated[
+        date | None,
+        typer.Option("--from", parser=_date, metavar="DATE", help="First trading day to solve."),
+    ] = None,
+    last: Annotated[
+        date | None,
+        typer.Option("--to", parser=_date, metavar="DATE", help="Last trading day to solve."),
+    ] = None,
+    epsilons: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--epsilon",
+            metavar="MW",
+            help="Overhang that the payments model allows. Repeat it for several. Default: 0.",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Solve finished intervals again.")] = False,
+    db: Db = DEFAULT_DB,
+    workers: Workers = None,
+    solver: SolverOption = Solver.AUTO,
+    verbose: Verbose = False,
+) -> None:
+    """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
+    from offerstack.sources.recognise import find_inputs
+
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}")
+    for epsilon in epsilons or ():
+        if not 0 <= epsilon < math.inf:
+            raise InputError(f"--epsilon must be finite and at least 0 MW, not {epsilon}")
+    if paths:
+        find_inputs(paths)
+    else:
+        _require_intervals(Store(db.expanduser()), first, last)
+    summary = run_backfill(
+        db,
+        tuple(paths or ()),
+        solver,
+        verbose,
+        first=first,
+        last=last,
+        epsilons=tuple(epsilons or (0.0,)),
+        force=force,
+        workers=workers,
+    )
+    if not summary.is_complete:
+        raise typer.Exit(1)
+
+
+def run_backfill(
+    db: Path, paths: tuple[Path, ...], solver: Solver, verbose: bool, **options: Any
+) -> "Summary":
+    """Run the flow and print its summary. A bad store is refused before Prefect starts."""
+    from offerstack.flows.orchestrator import orchestrator
+
+    store = Store.open(db)
+    typer.echo("Starting Prefect...", err=True)
+    with orchestrator(verbose, meanwhile=lambda: _load_libraries(validates=bool(paths))):
+        from offerstack.flows.backfill import backfill as flow
+
+        summary: Summary = flow(store.path, paths, solver=solver.value, **options)
+    typer.echo(summary, err=True)
+    return summary
+
+
+def _load_libraries(validates: bool) -> None:
+    """Importing these takes about as long as a private Prefect server takes to start."""
+    import_module("offerstack.flows.backfill")
+    if validates:
+        from offerstack.case import Case
+        from offerstack.validation.suites import run_suites
+
+        run_suites(dict(Case.build().tables))
+
+
+def _require_intervals(store: Store, first: date | None, last: date | None) -> None:
+    with store.read() as connection:
+        found = connection.execute("SELECT DISTINCT trading_date FROM market.intervals").fetchall()
+    days = [day for (day,) in found]
+    if not days:
+        raise InputError(f"{store.path}: holds no intervals. Give the files to read")
+    if not any((first or day) <= day <= (last or day) for day in days):
+        raise InputError(
+            f"{store.path}: holds no intervals on those dates; its first is on {min(days)} and "
+            f"its last on {max(days)}. Give the files to read"
+        )

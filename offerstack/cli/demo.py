@@ -1,0 +1,72 @@
+"""`offerstack demo`."""
+
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from shutil import which
+from tempfile import TemporaryDirectory
+
+import typer
+
+from offerstack.cli.backfill import Solver, SolverOption, Verbose, Workers, run_backfill
+from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.store import Store
+
+#: Where the demo goes when the default store has the user's own data.
+SPARE_DB = Path("offerstack-demo.duckdb")
+_EPSILONS = (0.0, 10.0)
+
+
+def demo(
+    context: typer.Context,
+    db: Db = DEFAULT_DB,
+    workers: Workers = None,
+    solver: SolverOption = Solver.AUTO,
+    verbose: Verbose = False,
+) -> None:
+    """Run the whole pipeline, offline, on three days of a generated two-island market.
+
+    Unless you name it with --db, a store that holds other data is left alone.
+    """
+    from offerstack.sources.case_folder import write_case_folder
+    from offerstack.sources.generated import generate_market
+
+    source = context.get_parameter_source("db")
+    if not (source and source.name == "COMMANDLINE") and _holds_other_data(db):
+        typer.echo(f"note: {db} holds other data, so the demo uses {SPARE_DB}", err=True)
+        db = SPARE_DB
+    with TemporaryDirectory(prefix="offerstack-demo-") as folder:
+        write_case_folder(generate_market(), folder)
+        summary = run_backfill(
+            db, (Path(folder),), solver, verbose, epsilons=_EPSILONS, workers=workers
+        )
+    program, store = _quoted(_program()), _quoted(str(db))
+    typer.echo(
+        "\nNext:\n"
+        f'  {program} sql "from results.overhang_summary" --db {store}\n'
+        f"  {program} status --db {store}",
+        err=True,
+    )
+    if not summary.is_complete:
+        raise typer.Exit(1)
+
+
+def _holds_other_data(db: Path) -> bool:
+    from offerstack.sources.generated import ORIGIN
+
+    if not db.expanduser().exists():
+        return False
+    others = "FROM market.intervals WHERE origin != ? LIMIT 1"
+    return not Store(db.expanduser()).query(others, [ORIGIN]).is_empty()
+
+
+def _program() -> str:
+    """How to call this command again: `make demo` runs it from a folder that is not on PATH."""
+    called = Path(sys.argv[0])
+    return str(called) if called.stem == "offerstack" and not which("offerstack") else "offerstack"
+
+
+def _quoted(word: str) -> str:
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

@@ -1,0 +1,51 @@
+"""The tasks of a backfill. Only `solve` may run away from the store."""
+
+import sys
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from offerstack.backfill.commit import commit_batch
+from offerstack.backfill.plan import Plan, plan_backfill
+from offerstack.backfill.solve import Job, Solved, solve_batch
+from offerstack.backfill.summary import summarise
+from offerstack.ingest import FileSummary, IngestSummary, ingest
+from offerstack.progress import progress_bar
+from offerstack.store import Store
+from offerstack.store.inputs import list_intervals
+from offerstack.tasks.options import step
+from offerstack.workers import run_on_worker
+
+
+@step
+def ingest_and_validate(store: Store, inputs: Sequence[Path], run_id: int) -> IngestSummary:
+    with progress_bar("Reading", len(inputs)) as advance:
+
+        def report(file: FileSummary) -> None:
+            for kind, lines in (("note", file.notes), ("error", file.problems)):
+                for line in lines:
+                    print(f"{kind}: {line}", file=sys.stderr)
+            advance(1)
+
+        return ingest(store, inputs, run_id, report)
+
+
+@step
+def find_work(
+    store: Store,
+    file_ids: list[int] | None,
+    first: date | None,
+    last: date | None,
+    epsilons: Sequence[float],
+    force: bool,
+) -> Plan:
+    return plan_backfill(store, list_intervals(store, first, last, file_ids), epsilons, force)
+
+
+@step
+def solve(job: Job) -> Solved:
+    return run_on_worker(solve_batch, job)
+
+
+commit = step(commit_batch)
+sum_up = step(summarise)

@@ -1,0 +1,54 @@
+"""A backfill without Prefect or workers, and a way to compare what stores hold."""
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+from offerstack.backfill.commit import commit_batch
+from offerstack.backfill.plan import plan_backfill
+from offerstack.backfill.solve import Job, solve_batch
+from offerstack.backfill.summary import summarise
+from offerstack.data_contracts import INTERVAL_RESULTS
+from offerstack.ingest import ingest
+from offerstack.sources.case_folder import write_case_folder
+from offerstack.sources.generated import generate_market
+from offerstack.store import Store
+from offerstack.store.inputs import list_intervals, load_cases
+
+
+def write_generated(folder, periods):
+    """Write some periods of the generated market as a case folder."""
+    chosen = pl.col("trading_period").is_in(list(periods))
+    write_case_folder(
+        {name: rows.filter(chosen) for name, rows in generate_market(1).items()}, folder
+    )
+    return folder
+
+
+def store_of(path, *inputs):
+    store = Store.open(path)
+    assert not ingest(store, inputs).problems
+    return store
+
+
+def solve(store, batch, solver="highs"):
+    return solve_batch(Job(batch, load_cases(store, batch.intervals), solver))
+
+
+def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs"):
+    plan = plan_backfill(store, selected or list_intervals(store), epsilons, force)
+    committed = [commit_batch(store, solve(store, batch, solver)) for batch in plan.batches]
+    return summarise(store, None, plan, committed)
+
+
+def results(store):
+    return {
+        name: store.query(f"FROM {table.qualified}").sort(table.key)
+        for name, table in INTERVAL_RESULTS.items()
+    }
+
+
+def assert_same_results(ours, theirs):
+    """Equal to the last digit, but for timings."""
+    for name, frame in ours.items():
+        timeless = (side.drop("seconds", strict=False) for side in (frame, theirs[name]))
+        assert_frame_equal(*timeless, check_exact=True)
