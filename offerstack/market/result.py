@@ -79,6 +79,15 @@ class Clearing:
         columns = {"price": _price(self._node_prices), "load_mw": _mw(market.load + bought)}
         return _frame("node", grid.nodes.names, columns).filter(grid.node_island >= 0)
 
+    @property
+    def demand(self) -> pl.DataFrame:
+        """Each node's demand after SPD's calculation and transfers, without bids."""
+        return _frame("node", self._market.inputs.grid.nodes.names, {"final_mw": self._market.load})
+
+    def island_of(self, node: str) -> str:
+        grid = self._market.inputs.grid
+        return ISLANDS[int(grid.node_island[grid.nodes[node]])]
+
     @cached_property
     def reserve_prices(self) -> pl.DataFrame:
         market, offers, x = self._market, self._market.inputs.offers, self._x

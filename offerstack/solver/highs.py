@@ -108,7 +108,7 @@ class HighsSession(Session):
         if status != highspy.HighsStatus.kOk:
             return None
         columns = len(self.program.cost)
-        return self.program.keys().take(np.where(basic >= 0, basic, columns - basic - 1))
+        return np.asarray(self.program.keys()[np.where(basic >= 0, basic, columns - basic - 1)])
 
     def follow(self, hint: Ints) -> None:
         places = _PLACES[np.isin(self.program.keys(), hint).astype(int)].tolist()

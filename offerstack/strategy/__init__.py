@@ -1,0 +1,1 @@
+"""What a price-making consumer or generator should offer."""

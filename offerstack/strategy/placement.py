@@ -1,0 +1,196 @@
+"""Putting a participant's stacks into a case, in place of what it did on the day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.errors import InputError, SolverError
+from offerstack.market.clearing import clear, needs_requirements, with_requirements
+from offerstack.market.draft import Inputs, Physics
+from offerstack.market.load import given_load
+from offerstack.market.model import Market, build_market
+from offerstack.solver.program import Floats, Ints
+from offerstack.solver.select import SolverName
+from offerstack.strategy.participant import MUST_BUY_PRICE, Axis, Participant
+from offerstack.strategy.stacks import Stack, Stacks
+
+
+def describe(case: Case) -> str:
+    interval = case.interval
+    return f"case {interval.case_id}, {interval.trading_date} period {interval.trading_period}"
+
+
+def settle(case: Case, physics: Physics = "full", solver: SolverName = "auto") -> Case:
+    """Fix at their recorded values the inputs that the market would otherwise work out.
+
+    These are calculated or transferred loads and, for `lossless`, the reserve requirements.
+    An interval that starts from the one before has no start of its own, and loses its ramp limits.
+    """
+    rules = case.row("rules")
+    if rules["starts_from_previous"]:
+        free = {f"ramp_{way}_mw_per_hour": None for way in ("up", "down")}
+        rules = {**rules, "starts_from_previous": False, "intermittent_rise_mw": None}
+        case = case.replace(offers=case["offers"].with_columns(**free), rules=[rules])
+    adjusts_load = rules["calculates_load"] or rules["transfers_shortfall"]
+    lacks_requirements = physics == "lossless" and needs_requirements(case)
+    if not adjusts_load and not lacks_requirements:
+        return case
+    base = clear(case, "full", solver)
+    if base.status != "optimal":
+        raise SolverError(f"{describe(case)}: the recorded market did not clear: {base.status}")
+    if adjusts_load:
+        case = case.replace(
+            demand=case["demand"]
+            .join(base.demand, on="node", how="right")
+            .with_columns(demand_mw="final_mw")
+            .drop("final_mw")
+            .fill_null(0.0)
+            .with_columns(pl.col(pl.Boolean).fill_null(False)),
+            rules=[{**rules, "calculates_load": False, "transfers_shortfall": False}],
+        )
+    return with_requirements(case, base) if lacks_requirements else case
+
+
+def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool = True) -> Case:
+    """A settled case with the participant's stacks in it. A plant keeps its ramps and its risk."""
+    known = set(case["nodes"]["node"])
+    for node in [item.node for item in participant.priced]:
+        if node not in known:
+            raise InputError(f"{describe(case)}: there is no node {node!r}")
+    is_consumer = participant.axes[0].sign < 0
+    reserve_type = "IL" if is_consumer else "PLSR"
+    product = {"reserve_class": participant.reserve_class, "reserve_type": reserve_type}
+    for axis, stack in zip(participant.axes, stacks, strict=True):
+        tranches = [
+            {"tranche": number, "price": price, "quantity_mw": width}
+            for number, (price, width) in enumerate(
+                zip(stack.prices(axis), stack.widths, strict=True), 1
+            )
+        ]
+        if axis.product == "reserve":
+            case = _place_reserve(case, axis, [{**row, **product} for row in tranches], product)
+        elif is_consumer:
+            # The rest of the range is bid too, never to clear: shareable free reserve depends on
+            # the MW bid, and must not vary with the stack.
+            rest = {"price": -MUST_BUY_PRICE, "quantity_mw": max(axis.upper - stack.total_mw, 0)}
+            case = _place_load(case, axis, [*tranches, {"tranche": len(stack) + 1, **rest}])
+        else:
+            case = _place_plant(case, axis, tranches)
+    return _add_limits(case, participant, product) if linked else case
+
+
+_Rows = list[dict[str, object]]
+
+
+def _place_load(case: Case, axis: Axis, tranches: _Rows) -> Case:
+    bids = case["bids"].filter(pl.col("node").ne_missing(axis.node))
+    return case.replace(
+        demand=case["demand"].filter(pl.col("node") != axis.node),
+        bids=bids,
+        bid_tranches=case["bid_tranches"].join(bids, on="bid", how="semi"),
+    ).extend(
+        bids=[{"bid": axis.name, "node": axis.node}],
+        bid_tranches=[{"bid": axis.name, **row} for row in tranches],
+    )
+
+
+def _place_plant(case: Case, axis: Axis, tranches: _Rows) -> Case:
+    is_own = pl.col("offer") == axis.name
+    recorded = case["offers"].filter(is_own).rows(named=True)
+    unit = {**(recorded[0] if recorded else {}), "offer": axis.name, "node": axis.node}
+    unit["is_dispatchable"] = True
+    if unit.get("capacity_mw") is not None:
+        unit["capacity_mw"] = max(unit["capacity_mw"], axis.upper)
+    if not case["energy_tranches"].filter(is_own)["quantity_mw"].sum():
+        # A unit that offered nothing has no real ramp rates on record.
+        unit |= {"ramp_up_mw_per_hour": None, "ramp_down_mw_per_hour": None}
+    return case.replace(
+        offers=case["offers"].filter(~is_own),
+        energy_tranches=case["energy_tranches"].filter(~is_own),
+    ).extend(offers=[unit], energy_tranches=[{"offer": axis.name, **row} for row in tranches])
+
+
+def _place_reserve(case: Case, axis: Axis, tranches: _Rows, product: dict[str, str]) -> Case:
+    replaced = pl.col("offer") == axis.name
+    if product["reserve_type"] == "IL":
+        at_node = case["offers"].filter(node=axis.node)["offer"].to_list()
+        replaced = pl.col("offer").is_in(at_node) & (pl.col("reserve_type") == "IL")
+        case = case.extend(offers=[{"offer": axis.name, "node": axis.node}])
+    replaced &= pl.col("reserve_class") == product["reserve_class"]
+    return case.replace(reserve_tranches=case["reserve_tranches"].filter(~replaced)).extend(
+        reserve_tranches=[{"offer": axis.name, **row} for row in tranches]
+    )
+
+
+def _add_limits(case: Case, participant: Participant, product: dict[str, str]) -> Case:
+    limits: _Rows = []
+    terms: _Rows = []
+    for link in participant.links:
+        energy, reserve = participant.axes[link.energy], participant.axes[link.reserve]
+        key = {"kind": "market_node", "constraint_name": f"{energy.name} joint limit"}
+        term = "generation" if link.sign > 0 else "purchase"
+        limits.append({**key, "sense": "<=", "limit_mw": link.limit})
+        terms.append({**key, "term": term, "name": energy.name, "factor": link.sign})
+        terms.append({**key, "term": "reserve", "name": reserve.name, "factor": 1, **product})
+    return case.extend(constraints=limits, constraint_terms=terms) if limits else case
+
+
+@dataclass(frozen=True)
+class OpenMarket:
+    """The market with the participant's quantities as variables of no cost, and no links.
+
+    `worth` @ duals is the worth of each axis. `prices` @ duals is the price on each axis and then
+    on each contract. They differ where a plant's own risk, ramp or constraints bind.
+    """
+
+    market: Market
+    variables: Ints
+    worth: Floats
+    prices: Floats
+
+
+def open_market(case: Case, participant: Participant, physics: Physics) -> OpenMarket:
+    """Build the market of a settled case, leaving the participant's quantities to be chosen."""
+    whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
+    inputs = Inputs(place(case, participant, whole, linked=False), physics)
+    market = build_market(inputs, given_load(inputs))
+    variables = np.array([_variable(market, participant, axis) for axis in participant.axes])
+    program = market.program
+    program.cost[variables] = 0.0
+    program.lower[variables], program.upper[variables] = participant.box
+    worth = program.matrix[:, variables].toarray().T
+    return OpenMarket(market, variables, worth, price_rows(market, participant))
+
+
+def price_rows(market: Market, participant: Participant) -> Floats:
+    """The matrix that takes a market's duals to the participant's prices."""
+    grid = market.inputs.grid
+    items = participant.priced
+    rows = np.zeros((len(items), len(market.program.row_lower)))
+    for row, item in zip(rows, items, strict=True):
+        node = grid.nodes[item.node]
+        if isinstance(item, Axis) and item.product == "reserve":
+            position = ("FIR", "SIR").index(participant.reserve_class)
+            row[market.reserves.supply[grid.node_island[node], position]] = 1.0
+        elif grid.node_is_live[node]:
+            row[market.network.balance] = grid.allocation[[node]].toarray()[0]
+    return rows
+
+
+def _variable(market: Market, participant: Participant, axis: Axis) -> int:
+    offers, bids = market.inputs.offers, market.inputs.bids
+    if axis.product == "reserve":
+        is_own = offers.reserve["offer"] == axis.name
+        found = market.reserves.tranches[
+            is_own & (offers.reserve["reserve_class"] == participant.reserve_class)
+        ]
+    elif axis.sign > 0:
+        found = market.generation.tranches[offers.energy["offer"] == axis.name]
+    else:
+        found = market.purchases.tranches[bids.tranches["bid"] == axis.name]
+    if not len(found):
+        where = describe(market.inputs.case)
+        raise InputError(f"{where}: {axis.product} cannot clear at {axis.node!r}, which is dead")
+    return int(found[0])

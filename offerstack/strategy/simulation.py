@@ -1,0 +1,70 @@
+"""What stacks earn when the market is cleared again with them in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.market.clearing import Engine
+from offerstack.solver.program import Floats
+from offerstack.strategy.participant import Axis, Participant
+from offerstack.strategy.placement import place
+from offerstack.strategy.stacks import Stacks
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Cleared MW by axis, and prices by axis and contract. They are NaN unless `optimal`."""
+
+    status: str
+    quantities: Floats
+    prices: Floats
+    profit: float
+
+    def by_node(self, participant: Participant) -> pl.DataFrame:
+        """One row for each site, plant and contract node. Their profits sum to the whole."""
+        rows: dict[str, dict[str, object]] = {}
+        profits: dict[str, float] = {}
+        payments = participant.payments(self.quantities, self.prices)
+        for k, item in enumerate(participant.priced):
+            row = rows.setdefault(item.node, {"energy_mw": 0.0, "reserve_mw": 0.0})
+            profits[item.node] = profits.get(item.node, 0.0) + float(payments[k])
+            if isinstance(item, Axis):
+                row[f"{item.product}_mw"] = float(self.quantities[k])
+                row[f"{item.product}_price"] = float(self.prices[k])
+                profits[item.node] += float(item.value(self.quantities[k]))
+            else:
+                row["energy_price"] = float(self.prices[k])
+        numbers = ("energy_mw", "energy_price", "reserve_mw", "reserve_price", "profit_per_hour")
+        return pl.DataFrame(
+            [{"node": node, **row, "profit_per_hour": profits[node]} for node, row in rows.items()],
+            {"node": pl.String, **dict.fromkeys(numbers, pl.Float64)},
+        )
+
+
+def simulate(
+    case: Case, participant: Participant, stacks: Stacks, engine: Engine | None = None
+) -> Outcome:
+    """Clear a settled case with the stacks in it. Reuse an `engine` to warm-start each call."""
+    clearing = (engine or Engine("full", "auto")).clear(place(case, participant, stacks))
+    quantities = np.full(len(participant.axes), np.nan)
+    prices = np.full(len(participant.axes) + len(participant.contracts), np.nan)
+    if clearing.status != "optimal":
+        return Outcome(clearing.status, quantities, prices, np.nan)
+    energy = dict(clearing.node_prices.select("node", "price").iter_rows())
+    reserve_mw = f"{participant.reserve_class.lower()}_mw"
+    for k, item in enumerate(participant.priced):
+        prices[k] = energy[item.node]
+        if not isinstance(item, Axis):
+            continue
+        if item.sign < 0:
+            quantities[k] = clearing.purchases.filter(bid=item.name)["purchase_mw"].sum()
+            continue
+        column = "energy_mw" if item.product == "energy" else reserve_mw
+        quantities[k] = clearing.offer_dispatch.filter(offer=item.name)[column].sum()
+        if item.product == "reserve":
+            island = clearing.island_of(item.node)
+            market = {"island": island, "reserve_class": participant.reserve_class}
+            prices[k] = clearing.reserve_prices.filter(**market)["price"].item()
+    return Outcome("optimal", quantities, prices, float(participant.profit(quantities, prices)))
