@@ -8,6 +8,7 @@ from offerstack.data_contracts import (
     overhang,
     participants,
     security,
+    studies,
 )
 from offerstack.data_contracts.model import Table
 
@@ -46,4 +47,9 @@ INTERVAL_RESULTS: dict[str, Table] = {
 }
 
 #: Every table of the store. After a change, see "The store" in docs/architecture.md.
-STORE_TABLES: tuple[Table, ...] = (*CASE_TABLES.values(), *INTERVAL_RESULTS.values(), *meta.TABLES)
+STORE_TABLES: tuple[Table, ...] = (
+    *CASE_TABLES.values(),
+    *INTERVAL_RESULTS.values(),
+    *meta.TABLES,
+    *studies.TABLES,
+)

@@ -504,3 +504,107 @@ CREATE TABLE meta.unmodelled (
     "file_id" INTEGER NOT NULL,
     "symbol" VARCHAR NOT NULL
 );
+
+CREATE TABLE results.policies (
+    "study" VARCHAR NOT NULL,
+    "policy_id" VARCHAR NOT NULL,
+    "kind" VARCHAR NOT NULL,
+    "sample_size" INTEGER,
+    "replication" INTEGER,
+    "method" VARCHAR NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "objective" DOUBLE,
+    "bound" DOUBLE,
+    "gap" DOUBLE,
+    "seconds" DOUBLE NOT NULL,
+    "solver" VARCHAR,
+    "message" VARCHAR,
+    "input_hash" VARCHAR NOT NULL
+);
+
+CREATE TABLE results.policy_tranches (
+    "study" VARCHAR NOT NULL,
+    "policy_id" VARCHAR NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "product" VARCHAR NOT NULL,
+    "tranche" INTEGER NOT NULL,
+    "side" VARCHAR NOT NULL,
+    "price" DOUBLE NOT NULL,
+    "quantity_mw" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.policy_samples (
+    "study" VARCHAR NOT NULL,
+    "policy_id" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "draw" INTEGER NOT NULL,
+    "weight" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.simulations (
+    "study" VARCHAR NOT NULL,
+    "policy_id" VARCHAR NOT NULL,
+    "split" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "draw" INTEGER NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "energy_mw" DOUBLE,
+    "energy_price" DOUBLE,
+    "reserve_mw" DOUBLE,
+    "reserve_price" DOUBLE,
+    "profit_per_hour" DOUBLE,
+    "message" VARCHAR,
+    "input_hash" VARCHAR NOT NULL
+);
+
+CREATE TABLE results.study_scenarios (
+    "study" VARCHAR NOT NULL,
+    "split" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "draw" INTEGER NOT NULL,
+    "weight" DOUBLE NOT NULL
+);
+
+CREATE TABLE meta.studies (
+    "study" VARCHAR NOT NULL,
+    "kind" VARCHAR NOT NULL,
+    "path" VARCHAR NOT NULL,
+    "file_text" VARCHAR NOT NULL,
+    "seed" BIGINT,
+    "settings" VARCHAR NOT NULL,
+    "versions" VARCHAR NOT NULL,
+    "run_id" INTEGER NOT NULL
+);
+
+CREATE TABLE meta.surfaces (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "input_hash" VARCHAR NOT NULL,
+    "pieces" INTEGER NOT NULL,
+    "tolerance_per_hour" DOUBLE,
+    "error_per_hour" DOUBLE,
+    "seconds" DOUBLE NOT NULL,
+    "surface" BLOB NOT NULL
+);
+
+CREATE TABLE meta.clairvoyant_plans (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "input_hash" VARCHAR NOT NULL,
+    "seconds" DOUBLE NOT NULL,
+    "plan" VARCHAR NOT NULL
+);

@@ -1,0 +1,164 @@
+"""Policy studies. A scenario is an interval and a draw of demand noise."""
+
+from offerstack.data_contracts.model import (
+    INTERVAL,
+    INTERVAL_KEY,
+    NODE,
+    TRANCHE,
+    Column,
+    Table,
+    integer,
+    number,
+    per_interval,
+    text,
+)
+
+POLICY_KINDS = ("stochastic", "expected_value", "fixed_quantity", "price_taker", "clairvoyant")
+
+_STUDY = text("study", "The name in the study file.")
+_POLICY = text("policy_id", "The policy's kind and, if stochastic, its sample: stochastic-n8-r2.")
+_SPLIT = text("split", "Whether policies may learn from the scenario.", "train", "test")
+_DRAW = integer("draw", "Number of the draw of demand noise; 0 for the interval as recorded.", 0)
+_HASH = text("input_hash", "SHA-256 of all that the result depends on.")
+_SCENARIO_KEY = (*INTERVAL_KEY, "draw")
+
+POLICIES = Table(
+    "results",
+    "policies",
+    "Each policy of a study. Its figures are the optimiser's; see simulations for what it earns.",
+    ("study", "policy_id"),
+    (
+        _STUDY,
+        _POLICY,
+        text("kind", "How its stacks were chosen.", *POLICY_KINDS),
+        integer("sample_size", "Scenarios that it was made from. Null: none.", 1, nullable=True),
+        integer("replication", "Number of its sample. Null but for stochastic.", 1, nullable=True),
+        text("method", "surface, big-m, strong-big-m, sos2, or rule if nothing is searched."),
+        text(
+            "status",
+            "How the search ended. feasible: above the target gap. failed: there are no stacks.",
+            "optimal",
+            "feasible",
+            "time_limit",
+            "failed",
+        ),
+        number("objective", "$/h", "The optimiser's value for its sample.", nullable=True),
+        number("bound", "$/h", "No stacks of its kind do better. Null: none known.", nullable=True),
+        number("gap", "fraction", "Bound less objective, over the objective.", 0, nullable=True),
+        number("seconds", "s", "Time to solve, with the surfaces that were not yet stored.", 0),
+        text("solver", "The solver used.", nullable=True),
+        text("message", "What went wrong, or what is unusual about the solution.", nullable=True),
+        _HASH,
+    ),
+)
+
+POLICY_TRANCHES = Table(
+    "results",
+    "policy_tranches",
+    "Stacks, in merit order. The clairvoyant has none, because its stacks vary by scenario.",
+    ("study", "policy_id", "node", "product", "tranche"),
+    (
+        _STUDY,
+        _POLICY,
+        NODE,
+        text("product", "What the stack bids for or offers.", "energy", "reserve"),
+        TRANCHE,
+        text("side", "A bid buys and an offer sells.", "bid", "offer"),
+        number("price", "$/MWh", "Price of the tranche."),
+        number("quantity_mw", "MW", "Width of the tranche.", 0),
+    ),
+)
+
+POLICY_SAMPLES = Table(
+    "results",
+    "policy_samples",
+    "The training scenarios that each policy was made from.",
+    ("study", "policy_id", *_SCENARIO_KEY),
+    (
+        _STUDY,
+        _POLICY,
+        *INTERVAL,
+        _DRAW,
+        number("weight", "fraction", "Its share of the sample.", 0, 1),
+    ),
+)
+
+STUDY_SCENARIOS = Table(
+    "results",
+    "study_scenarios",
+    "The scenarios of each study's training and test sets.",
+    ("study", *_SCENARIO_KEY),
+    (_STUDY, _SPLIT, *INTERVAL, _DRAW, number("weight", "ratio", "Its relative weight.", 0)),
+)
+
+SIMULATIONS = Table(
+    "results",
+    "simulations",
+    "What each policy earns at each of its nodes when the market is cleared with its stacks.",
+    ("study", "policy_id", "split", *_SCENARIO_KEY, "node"),
+    (
+        _STUDY,
+        _POLICY,
+        _SPLIT,
+        *INTERVAL,
+        _DRAW,
+        NODE,
+        text("status", "optimal, or why there are no figures: infeasible, time_limit, failed."),
+        number("energy_mw", "MW", "Load or generation cleared.", nullable=True),
+        number("energy_price", "$/MWh", "Price at the node.", nullable=True),
+        number("reserve_mw", "MW", "Reserve cleared.", nullable=True),
+        number("reserve_price", "$/MWh", "Null if it can offer no reserve there.", nullable=True),
+        number(
+            "profit_per_hour",
+            "$/h",
+            "Profit at the node, with contracts settled there. Sum over nodes for the whole.",
+            nullable=True,
+        ),
+        text("message", "What went wrong.", nullable=True),
+        _HASH,
+    ),
+)
+
+STUDIES = Table(
+    "meta",
+    "studies",
+    "Each study as it was last run.",
+    ("study",),
+    (
+        _STUDY,
+        text("kind", "The kind of study file."),
+        text("path", "Where the study file was."),
+        text("file_text", "The study file."),
+        Column("seed", "BIGINT", "Seed of its samples and noise.", nullable=True),
+        text("settings", "Every key, with the defaults filled in, as JSON."),
+        text("versions", "Versions of offerstack, Python and the main libraries, as JSON."),
+        integer("run_id", "The run, in meta.runs."),
+    ),
+)
+
+SURFACES = per_interval(
+    "meta",
+    "surfaces",
+    "Price surfaces, which any study with the same quantities and settings reuses.",
+    (_HASH,),
+    integer("pieces", "Linear pieces of the surface.", 0),
+    number("tolerance_per_hour", "$/h", "The tolerance that was reached.", nullable=True),
+    number("error_per_hour", "$/h", "Error measured against the market engine.", nullable=True),
+    number("seconds", "s", "Time to recover it.", 0),
+    Column("surface", "BLOB", "The surface, in a private format."),
+)
+
+CLAIRVOYANT_PLANS = per_interval(
+    "meta",
+    "clairvoyant_plans",
+    "The best stacks for single scenarios, kept for reuse.",
+    (_HASH,),
+    number("seconds", "s", "Time to solve.", 0),
+    text("plan", "The stacks with their objective and bound, in a private format."),
+)
+
+#: Tables with rows that belong to one policy.
+OF_POLICY = (POLICIES, POLICY_TRANCHES, POLICY_SAMPLES, SIMULATIONS)
+#: Work on single scenarios that studies share.
+SHARED_WORK = (SURFACES, CLAIRVOYANT_PLANS)
+TABLES = (*OF_POLICY, STUDY_SCENARIOS, STUDIES, *SHARED_WORK)
