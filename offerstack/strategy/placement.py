@@ -179,17 +179,21 @@ def price_rows(market: Market, participant: Participant) -> Floats:
     return rows
 
 
-def _variable(market: Market, participant: Participant, axis: Axis) -> int:
+def own_tranches(market: Market, participant: Participant, axis: Axis) -> Ints:
+    """The variables of the tranches placed for one axis."""
     offers, bids = market.inputs.offers, market.inputs.bids
     if axis.product == "reserve":
         is_own = offers.reserve["offer"] == axis.name
-        found = market.reserves.tranches[
+        return market.reserves.tranches[
             is_own & (offers.reserve["reserve_class"] == participant.reserve_class)
         ]
-    elif axis.sign > 0:
-        found = market.generation.tranches[offers.energy["offer"] == axis.name]
-    else:
-        found = market.purchases.tranches[bids.tranches["bid"] == axis.name]
+    if axis.sign > 0:
+        return market.generation.tranches[offers.energy["offer"] == axis.name]
+    return market.purchases.tranches[bids.tranches["bid"] == axis.name]
+
+
+def _variable(market: Market, participant: Participant, axis: Axis) -> int:
+    found = own_tranches(market, participant, axis)
     if not len(found):
         where = describe(market.inputs.case)
         raise InputError(f"{where}: {axis.product} cannot clear at {axis.node!r}, which is dead")
