@@ -36,7 +36,13 @@ def default_workers() -> int:
 
 @contextmanager
 def worker_pool(size: int) -> Iterator[None]:
-    """Within this block, `run_on_worker` uses up to `size` processes, started when first needed."""
+    """Within this block, `run_on_worker` uses up to `size` processes, started when first needed.
+
+    A block inside another shares its pool.
+    """
+    if _current.get():
+        yield
+        return
     pool = _Pool(size)
     token = _current.set(pool)
     try:

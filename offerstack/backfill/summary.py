@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from offerstack.backfill.commit import Committed
 from offerstack.backfill.plan import Plan
 from offerstack.ingest import IngestSummary
-from offerstack.sources.generated import ORIGIN
+from offerstack.solver.select import EVALUATION_NOTE
+from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store, rows
 from offerstack.store.inputs import as_frame
@@ -63,17 +64,14 @@ class Summary:
 
     def _cautions(self) -> Iterator[str]:
         if self.used_evaluation_licence:
-            yield (
-                "note: Gurobi ran on its evaluation licence, which is not for production use. "
-                "Install a licence or use --solver highs."
-            )
+            yield EVALUATION_NOTE
         if self.store_has_generated and self.store_has_other:
             yield (
                 "warning: this store mixes generated intervals with others, and its summary views "
                 "cover both. Keep real data in a store of its own with --db."
             )
         elif self.store_has_generated:
-            yield "note: this data is generated. It says nothing about the real market."
+            yield GENERATED_NOTE
 
 
 def summarise(

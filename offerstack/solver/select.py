@@ -9,6 +9,11 @@ from offerstack.solver.session import Session, Settings
 
 SolverName = Literal["auto", "gurobi", "highs"]
 
+EVALUATION_NOTE = (
+    "note: Gurobi ran on its evaluation licence, which is not for production use. "
+    "Install a licence or use --solver highs."
+)
+
 
 def open_session(
     program: Program, solver: SolverName = "auto", settings: Settings | None = None

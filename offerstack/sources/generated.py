@@ -19,6 +19,7 @@ from offerstack.solver.program import Floats
 
 #: `market.intervals.origin` of every interval made here.
 ORIGIN = "generated"
+GENERATED_NOTE = "note: this data is generated. It says nothing about the real market."
 FIRST_DAY = date(2024, 7, 1)
 
 

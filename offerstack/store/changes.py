@@ -11,6 +11,7 @@ from offerstack.data_contracts.meta import INTERVAL_RUNS, INTERVAL_SOURCES
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.frames import Tables
 from offerstack.store import rows
+from offerstack.store.studies import forget_intervals
 
 _PLAN = """
     WITH held AS (
@@ -81,7 +82,9 @@ def apply(connection: DuckDBPyConnection, plan: Plan, tables: Tables) -> None:
     """Remove replaced and withdrawn intervals with all that was built on them; add the new."""
     results = [name for (name,) in connection.execute(_RESULTS_OF_INTERVALS).fetchall()]
     inputs = [table.qualified for table in (*CASE_TABLES.values(), INTERVAL_SOURCES, INTERVAL_RUNS)]
-    rows.delete(connection, [*results, *inputs], plan.having("replaced", "withdrawn"))
+    changed = plan.having("replaced", "withdrawn")
+    forget_intervals(connection, changed)
+    rows.delete(connection, [*results, *inputs], changed)
     added = plan.having("new", "replaced")
     rows.insert(connection, INTERVAL_SOURCES, added)
     for name, table in CASE_TABLES.items():
