@@ -1,0 +1,107 @@
+"""The cutting-plane picture of one regime's convex cost.
+
+Each solve gives a plane below the cost. The highest planes divide the range into cells. Cost less a
+plane is convex, so a plane that is right at the corners of its cell is right all over it.
+"""
+
+import numpy as np
+
+from offerstack.solver.program import Bools, Floats
+from offerstack.strategy.surfaces.polygons import clip, is_solid
+from offerstack.strategy.surfaces.probe import Probe, Regime
+
+_NOISE = 1e-7
+
+
+class Envelope:
+    """Plane i is cost = intercepts[i] - worth[i] @ x."""
+
+    def __init__(
+        self, probe: Probe, regime: Regime, domain: Floats, tolerance: float, seed: Floats
+    ) -> None:
+        self.probe, self.regime, self.domain, self.tolerance = probe, regime, domain, tolerance
+        self.dimension = min(len(domain) - 1, 2)
+        self.intercepts, self.worth = np.empty(0), np.empty((0, domain.shape[1]))
+        self.prices: list[Floats] = []
+        self.cells: dict[int, Floats] = {}
+        #: The true cost at every point solved.
+        self.known: dict[tuple[float, ...], float] = {}
+        # The corners of all cells, with the plane of each and whether its cost is known.
+        self._corners, self._owner = np.empty_like(self.worth), np.empty(0, np.int64)
+        self._is_known = np.empty(0, bool)
+        self._last = seed
+        self.visit(seed)
+
+    def height(self, points: Floats) -> Floats:
+        return np.asarray((self.intercepts - points @ self.worth.T).max(axis=-1, initial=-np.inf))
+
+    def visit(self, point: Floats) -> float:
+        """The regime's cost at a point. Adds a plane if the envelope is too low there."""
+        key = _key(point)
+        if key not in self.known:
+            reading, self._last = self.probe.read(point, self.regime), point
+            self.known[key] = reading.cost
+            if reading.cost > self.height(point) + self.tolerance:
+                intercept = reading.cost + float(reading.worth @ point)
+                self._add(intercept, reading.worth, reading.prices)
+        self._is_known |= np.abs(self._corners - point).max(axis=1) < 1e-7
+        return self.known[key]
+
+    def _add(self, intercept: float, worth: Floats, prices: Floats) -> None:
+        rise = intercept - self._corners @ worth - self._own_heights()
+        changed, cell = {}, self.domain
+        for plane in np.unique(self._owner[rise > _NOISE]).tolist():
+            gap, slope = intercept - self.intercepts[plane], worth - self.worth[plane]
+            old = self.cells.pop(plane)
+            changed[plane] = clip(old, gap - old @ slope)
+            cell = clip(cell, cell @ slope - gap)
+        changed[len(self.intercepts)] = cell
+        self.intercepts = np.append(self.intercepts, intercept)
+        self.worth = np.vstack([self.worth, worth])
+        self.prices.append(prices)
+
+        solid = {plane: cell for plane, cell in changed.items() if is_solid(cell, self.dimension)}
+        self.cells |= solid
+        stays = ~np.isin(self._owner, list(changed))
+        corners = np.concatenate([self._corners[:0], *solid.values()])
+        owner = np.repeat(np.array(list(solid), np.int64), [len(c) for c in solid.values()])
+        is_known = np.array([_key(corner) in self.known for corner in corners], bool)
+        self._corners = np.concatenate([self._corners[stays], corners])
+        self._owner = np.concatenate([self._owner[stays], owner])
+        self._is_known = np.concatenate([self._is_known[stays], is_known])
+
+    def _own_heights(self) -> Floats:
+        slopes = (self.worth[self._owner] * self._corners).sum(axis=1)
+        return np.asarray(self.intercepts[self._owner] - slopes)
+
+    def hidden(self, rivals: list[tuple["Envelope", float]]) -> Bools:
+        """For each plane, whether a rival is as cheap, within its margin, all over its cell."""
+        is_hidden, heights = np.zeros(len(self.intercepts), bool), self._own_heights()
+        for rival, margin in rivals:
+            is_cheaper = rival.height(self._corners) > heights + margin
+            is_hidden |= np.bincount(self._owner, is_cheaper, len(is_hidden)) == 0
+        return is_hidden
+
+    def refine(self, rivals: list[tuple["Envelope", float]], most: int) -> bool:
+        """Visit corners of cells that are not hidden, nearest first. False if there were none."""
+        is_hidden = self.hidden(rivals)
+        for count in range(most):
+            is_hidden = np.pad(is_hidden, (0, len(self.intercepts) - len(is_hidden)))
+            if rivals and count % 4 == 3:
+                is_hidden = self.hidden(rivals)
+            waiting = self._corners[~self._is_known & ~is_hidden[self._owner]]
+            if not len(waiting):
+                return count > 0
+            self.visit(waiting[np.abs(waiting - self._last).sum(axis=1).argmin()])
+        return True
+
+    def shortfall(self, plane: int) -> float:
+        """The most that a checked cell's plane lies below the cost."""
+        cell = self.cells[plane]
+        heights = self.intercepts[plane] - cell @ self.worth[plane]
+        gaps = [self.known.get(_key(c), h) - h for c, h in zip(cell, heights, strict=True)]
+        return float(max(gaps))
+
+
+def _key(point: Floats) -> tuple[float, ...]:
+    return tuple(round(value, 6) for value in point.tolist())

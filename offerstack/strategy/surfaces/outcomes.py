@@ -1,0 +1,118 @@
+"""Every outcome that a participant can cause in a scenario, enclosed in boxes.
+
+The market can clear inside a cell, at its prices; or on an edge or a corner, at any mix of the
+prices of the cells that meet there. Profit is bilinear on each of these faces, so its extremes are
+at a corner with one plane's prices.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.solver.program import Bools, Floats, Ints
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.surfaces.surface import Surface
+
+_SAME_MW = 1e-6
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """By face, then by axis: ranges of quantity and worth, and limits on profit.
+
+    `best` is the most profit on the face, and `rest` the most besides the axis's own
+    worth x quantity + value. `link_worth` is the most that a link can move a stack's ask from the
+    worth. A true outcome is within `slack_mw` and `slack_price` of a face, and earns at most
+    `allowance` more.
+    """
+
+    least_mw: Floats
+    most_mw: Floats
+    least_worth: Floats
+    most_worth: Floats
+    rest: Floats
+    best: Floats
+    link_worth: Floats
+    allowance: Floats
+    slack_mw: float
+    slack_price: float
+
+    @property
+    def ceiling(self) -> float:
+        """The most that any stacks can earn in this scenario."""
+        return float((self.best + self.allowance).max())
+
+
+def within_range(surface: Surface, participant: Participant) -> Surface:
+    """The surface over just the participant's range, with value linear in every cell."""
+    for k, axis in enumerate(participant.axes):
+        surface = surface.cut(k, axis.upper, keep_above=False)
+        for kink in axis.kinks:
+            surface = surface.cut(k, kink)
+    return surface
+
+
+def is_reachable(participant: Participant, most_mw: Floats, most_worth: Floats) -> Bools:
+    """A quantity above its minimum clears only if it is worth the lowest ask."""
+    lowest = np.array([axis.lowest_ask for axis in participant.axes])
+    is_least = most_mw <= participant.box[0] + _SAME_MW
+    return np.asarray(((most_worth >= lowest - 1e-3) | is_least).all(axis=1))
+
+
+def enclose(surface: Surface, participant: Participant) -> Outcomes:
+    surface = within_range(surface, participant)
+    face, corner, plane = _faces(surface)
+    starts = np.flatnonzero(np.diff(face, prepend=-1))
+
+    def most(values: Floats) -> Floats:
+        return np.maximum.reduceat(values, starts, axis=0)
+
+    mw, worth, prices = surface.corners[corner], surface.worth[plane], surface.prices[plane]
+    profit = participant.profit(mw, prices)
+    values = np.column_stack([axis.value(mw[:, k]) for k, axis in enumerate(participant.axes)])
+    link_worth = np.zeros(len(starts))
+    for link, row, limit in zip(participant.links, *participant.link_rows, strict=True):
+        is_on_link = most(limit - mw @ row) < _SAME_MW
+        link_worth = np.maximum(most(worth[:, link.reserve]), 0) * is_on_link
+
+    # Brondsted and Rockafellar: if cost is known to within e, then each true pair of quantity and
+    # worth is within d MW and e / d $/MWh of a pair on the surface, for any d.
+    slack_mw, slack_price = 2 * np.sqrt(surface.tolerance), np.sqrt(surface.tolerance) / 2
+    rates = sum(max((abs(rate) for _, rate in axis.steps), default=0) for axis in participant.axes)
+    exposure = participant.box[1].sum() + sum(abs(c.quantity_mw) for c in participant.contracts)
+    margin = most(np.abs(prices[:, : mw.shape[1]]).sum(axis=1)) + rates
+    keep = is_reachable(participant, most(mw), most(worth))
+    return Outcomes(
+        -most(-mw)[keep],
+        most(mw)[keep],
+        -most(-worth)[keep],
+        most(worth)[keep],
+        most(profit[:, None] - worth * mw - values)[keep],
+        most(profit)[keep],
+        link_worth[keep],
+        (slack_mw * margin + slack_price * exposure)[keep],
+        slack_mw,
+        slack_price,
+    )
+
+
+def _faces(surface: Surface) -> tuple[Ints, Ints, Ints]:
+    """Triples of a face, one of its corners and one of its planes, in order of face."""
+    own, count = surface.corner_plane, len(surface.corners)
+    meets = np.zeros((count, len(surface.regime)), bool)
+    for regime in np.unique(surface.regime[own]):
+        rows, planes = np.flatnonzero(surface.regime[own] == regime), surface.regime == regime
+        above = surface.intercepts[planes] - surface.corners[rows] @ surface.worth[planes].T
+        above -= surface.corner_cost[rows, None]
+        steepest = np.abs(surface.worth[planes]).sum(axis=1)
+        steepness = np.maximum(steepest, np.abs(surface.worth[own[rows]]).sum(axis=1)[:, None])
+        meets[np.ix_(rows, planes)] = above > -1e-6 - 1e-8 * steepness
+    corner, at_corner = np.nonzero(meets)
+    on_edge = meets[surface.following[corner], at_corner]
+    edge, at_edge = corner[on_edge], at_corner[on_edge]
+    cell = np.repeat(np.arange(surface.pieces), surface.sizes)
+    face = np.concatenate([corner, count + edge, count + edge, 2 * count + cell])
+    corners = np.concatenate([corner, edge, surface.following[edge], np.arange(count)])
+    planes = np.concatenate([at_corner, at_edge, at_edge, own])
+    order = np.argsort(face, kind="stable")
+    return face[order], corners[order], planes[order]
