@@ -29,6 +29,7 @@ def mean_scenario(scenarios: Sequence[Scenario], participant: Participant) -> Sc
     - A mean stack has, at each price, the mean of the MW offered or bid at that price. Its
       least-squares fit of five tranches replaces each energy, reserve and bid stack.
     - What a scenario lacks counts as 0 MW in it.
+    - Demand that the network cannot reach is spread over the rest; such offers and bids are lost.
     """
     weights = np.array([scenario.weight for scenario in scenarios], float)
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
@@ -69,6 +70,9 @@ class _Pool:
         order = [first, *(number for number in range(len(cases)) if number != first)]
         self.cases, self.weights = [cases[number] for number in order], weights[order]
         self.typical = cases[first]
+        grid = Grid(self.typical)
+        live = grid.node_data["node"][grid.node_is_live].tolist()
+        self.is_on_grid = pl.col("node").is_in(live).fill_null(False)
 
     def rows(self, table: str) -> pl.DataFrame:
         """Every case's rows, with its number and weight."""
@@ -136,7 +140,7 @@ def _offers(pool: _Pool, participant: Participant) -> pl.DataFrame:
         rows.with_columns(pl.col(_RAMPS) * hours.gather(rows["scenario"]) / hours[0])
         # The market drops an idle unit to zero at once, and `place` frees an idle plant of ours.
         .with_columns(
-            pl.when(~(is_idle & is_own)).then(pl.col(_RAMPS)).name.keep(),
+            pl.when(pool.is_on_grid & ~(is_idle & is_own)).then(pl.col(_RAMPS)).name.keep(),
             initial_mw=pl.when(is_idle & pl.col("is_offering").any().over("offer"))
             .then(0.0)
             .otherwise("initial_mw"),
@@ -167,15 +171,13 @@ def _demand_and_bids(pool: _Pool) -> tuple[pl.DataFrame, pl.DataFrame]:
     bids = bids.with_columns(
         pl.col("is_dispatchable").any().over("bid"), pl.col("is_difference") | is_partial
     )
-    return _keep_on_grid(demand, pool.typical), _mean(bids, ["bid"], [])
+    return _keep_on_grid(demand, pool), _mean(bids, ["bid"], [])
 
 
-def _keep_on_grid(demand: pl.DataFrame, typical: Case) -> pl.DataFrame:
+def _keep_on_grid(demand: pl.DataFrame, pool: _Pool) -> pl.DataFrame:
     """Spread the load that the typical network cannot reach over the load that it can."""
-    grid = Grid(typical)
-    live = grid.node_data["node"][grid.node_is_live].tolist()
-    mw, is_live = pl.col("demand_mw"), pl.col("node").is_in(live)
-    recorded = typical["demand"].filter(~is_live)
+    mw, is_live = pl.col("demand_mw"), pool.is_on_grid
+    recorded = pool.typical["demand"].filter(~is_live)
     stranded = mw.filter(~is_live).sum() - float(recorded["demand_mw"].sum())
     share = (mw.clip(0) / mw.clip(0).filter(is_live).sum()).fill_nan(0.0)
     reached = demand.with_columns(mw + stranded * share).filter(is_live)

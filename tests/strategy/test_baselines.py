@@ -5,30 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers.one_bus import one_bus
+from helpers.one_bus import one_bus, plant, site, steps
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.fitting import fit_tranches
-from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.parties import Limits
 from offerstack.strategy.simulation import simulate
-
-
-def steps(*pairs):
-    return [{"quantity_mw": mw, "price": price} for mw, price in pairs]
-
-
-def plant(cost, size=100, limits=None, **more):
-    unit = {"offer": "ours", "node": "works", "capacity_mw": size, "marginal_cost": cost, **more}
-    return Generator(plants=[unit]).participant(limits)
-
-
-def site(utility, size=100, limits=None, **more):
-    sites = [{"node": "works", "max_load_mw": size, **more}]
-    return Consumer(sites=sites, utility=utility).participant(limits)
 
 
 def submitted(participant):
     return [
-        list(zip(stack.widths, stack.prices(axis), strict=True))
+        list(zip(stack.prices(axis), stack.widths, strict=True))
         for axis, stack in zip(participant.axes, price_taker(participant), strict=True)
     ]
 
@@ -36,37 +22,37 @@ def submitted(participant):
 @pytest.mark.parametrize(
     ("participant", "expected"),
     [
-        (plant(40.001, max_reserve_mw=20), [[(100, 40.01)], [(20, 0)]]),
-        (plant(0.07), [[(100, 0.07)]]),
-        (plant(steps((30, -5), (30, -2), (90, 8))), [[(60, 0), (40, 8)]]),
+        (plant(40.001, max_reserve_mw=20), [[(40.01, 100)], [(0, 20)]]),
+        (plant(0.07), [[(0.07, 100)]]),
+        (plant(steps((-5, 30), (-2, 30), (8, 90))), [[(0, 60), (8, 40)]]),
         # $600 over the first 60 MW gives the lowest average cost.
-        (plant(steps((60, 20), (40, 50)), running_cost_per_hour=600), [[(60, 30), (40, 50)]]),
-        (plant(steps((60, 20), (40, 50)), running_cost_per_hour=3000), [[(100, 62)]]),
-        (plant(steps((50, 60), (50, 20))), [[(100, 40)]]),
+        (plant(steps((20, 60), (50, 40)), running_cost_per_hour=600), [[(30, 60), (50, 40)]]),
+        (plant(steps((20, 60), (50, 40)), running_cost_per_hour=3000), [[(62, 100)]]),
+        (plant(steps((60, 50), (20, 50))), [[(40, 100)]]),
         (
-            plant(steps((30, 10), (10, 14), (60, 90)), limits=Limits(offer_tranches=2)),
-            [[(40, 11), (60, 90)]],
+            plant(steps((10, 30), (14, 10), (90, 60)), limits=Limits(offer_tranches=2)),
+            [[(11, 40), (90, 60)]],
         ),
-        (site(99.999), [[(100, 99.99)]]),
+        (site(99.999), [[(99.99, 100)]]),
         (
-            site(steps((20, 900), (30, 400), (70, 80)), firm_load_mw=30, max_reserve_mw=10),
-            [[(30, 1e6), (20, 400), (50, 80)], [(10, 0)]],
+            site(steps((900, 20), (400, 30), (80, 70)), firm_load_mw=30, max_reserve_mw=10),
+            [[(1e6, 30), (400, 20), (80, 50)], [(0, 10)]],
         ),
-        (site(400, firm_load_mw=100), [[(100, 1e6)]]),
-        (site(400, firm_load_mw=30, limits=Limits(bid_tranches=1)), [[(30, 1e6)]]),
+        (site(400, firm_load_mw=100), [[(1e6, 100)]]),
+        (site(400, firm_load_mw=30, limits=Limits(bid_tranches=1)), [[(1e6, 30)]]),
     ],
 )
 def test_a_price_taker_submits_its_true_value(participant, expected):
     assert submitted(participant) == expected
 
 
-PAIRS = st.lists(st.tuples(st.floats(0.5, 50), st.floats(-50, 500)), min_size=1, max_size=9)
+PAIRS = st.lists(st.tuples(st.floats(-50, 500), st.floats(0.5, 50)), min_size=1, max_size=9)
 
 
 @given(PAIRS, st.integers(1, 5), st.floats(0, 1), st.floats(0, 2000))
 def test_true_stacks_are_fit_to_submit(pairs, most, firm_share, running):
-    size, limits = sum(mw for mw, _ in pairs), Limits(offer_tranches=most, bid_tranches=most)
-    falling = steps(*sorted(pairs, key=lambda pair: -pair[1]))
+    size, limits = sum(mw for _, mw in pairs), Limits(offer_tranches=most, bid_tranches=most)
+    falling = steps(*sorted(pairs, reverse=True))
     for party in (
         plant(steps(*pairs), size, limits, running_cost_per_hour=running),
         site(falling, size, limits, firm_load_mw=firm_share * size),
@@ -76,8 +62,8 @@ def test_true_stacks_are_fit_to_submit(pairs, most, firm_share, running):
 
 @pytest.mark.parametrize("price", [10, 29, 31, 49, 51])
 def test_nothing_beats_true_cost_when_the_price_cannot_be_moved(price):
-    party = plant(steps((60, 20), (40, 50)), running_cost_per_hour=600)
-    outcome = simulate(one_bus(500, [(1000, price)]), party, price_taker(party))
+    party = plant(steps((20, 60), (50, 40)), running_cost_per_hour=600)
+    outcome = simulate(one_bus(500, [(price, 1000)]), party, price_taker(party))
     assert outcome.profit == pytest.approx(max(0, 60 * price - 1800, 100 * price - 3800))
 
 
