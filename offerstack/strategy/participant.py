@@ -46,7 +46,7 @@ class Axis:
     def kinks(self) -> Floats:
         """Quantities inside the range at which marginal value changes."""
         ends = np.cumsum([width for width, _ in self.steps])
-        return np.asarray(ends[(ends > self.lower) & (ends < self.upper)], float)
+        return np.asarray(ends[(ends > self.lower + 1e-9) & (ends < self.upper - 1e-9)], float)
 
     def value(self, quantity: ArrayLike) -> Floats:
         """Utility, or minus cost, in $/h."""

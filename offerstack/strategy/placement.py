@@ -55,10 +55,10 @@ def settle(case: Case, physics: Physics = "full", solver: SolverName = "auto") -
 
 def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool = True) -> Case:
     """A settled case with the participant's stacks in it. A plant keeps its ramps and its risk."""
-    known = set(case["nodes"]["node"])
+    known = set(case["nodes"]["node"]) & set(case["node_buses"]["node"])
     for node in [item.node for item in participant.priced]:
         if node not in known:
-            raise InputError(f"{describe(case)}: there is no node {node!r}")
+            raise InputError(f"{describe(case)}: there is no node {node!r} on the grid")
     is_consumer = participant.axes[0].sign < 0
     reserve_type = "IL" if is_consumer else "PLSR"
     product = {"reserve_class": participant.reserve_class, "reserve_type": reserve_type}

@@ -61,7 +61,7 @@ class Stack:
         rules = {
             f"more than {axis.max_tranches} tranches": len(self) > axis.max_tranches,
             "prices out of order": (np.diff(self.asks) <= 0).any(),
-            "a price that is not in cents": (np.abs(cents - cents.round()) > 1e-4).any(),
+            "a price that is not in cents": not (np.abs(cents - cents.round()) <= 1e-4).all(),
             "a negative offer price": min(self.asks, default=0) < axis.lowest_ask,
             "an empty tranche": (self.widths <= 0).any(),
             "a total out of range": not axis.lower - 1e-9 <= self.total_mw <= axis.upper + 1e-9,
