@@ -1,9 +1,11 @@
 """HiGHS."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
-from offerstack.solver.program import Builder, Floats, Ints, Program, Solution, Status
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution, Status
 from offerstack.solver.session import Session, Settings
 
 _MODEL = highspy.HighsModelStatus
@@ -16,6 +18,7 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
 }
 _FEASIBLE = 2
 _DEVEX = 1
+_FEASIBILITY = 1e-7
 _PLACES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
 
@@ -35,6 +38,7 @@ class HighsSession(Session):
         elif program.is_linear:
             # Steepest-edge weights cost more to set up than a warm re-solve takes.
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self._lower, self._upper, self._x = program.lower.copy(), program.upper.copy(), np.empty(0)
         loaded = _encode_sos2(program)
         matrix = loaded.matrix
         status = highs.passModel(
@@ -85,12 +89,20 @@ class HighsSession(Session):
         if not (status == "optimal" or (stopped and info.primal_solution_status == _FEASIBLE)):
             return Solution(status, self.solver, bound=bound, message=message)
         found, objective = highs.getSolution(), info.objective_function_value
-        x = np.array(found.col_value)[: len(self.program.cost)]
+        self._x = x = np.fromiter(found.col_value, float, len(self.program.cost))
         if is_linear:
-            return Solution(status, self.solver, objective, objective, x, np.array(found.row_dual))
+            return Solution(
+                status,
+                self.solver,
+                objective,
+                objective,
+                x,
+                np.fromiter(found.row_dual, float, len(self.program.row_lower)),
+            )
         return Solution(status, self.solver, objective, bound, x)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
+        self._lower[variables], self._upper[variables] = lower, upper
         self._highs.changeColsBounds(len(variables), variables.astype(np.int32), lower, upper)
 
     def set_costs(self, variables: Ints, cost: Floats) -> None:
@@ -102,6 +114,23 @@ class HighsSession(Session):
     def restore(self, snapshot: object) -> None:
         if isinstance(snapshot, highspy.HighsBasis) and snapshot.valid:
             self._highs.setBasis(snapshot)
+
+    def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
+        highs: Any = self._highs  # highspy's stubs omit these calls
+        program, basic = self.program, highs.getBasicVariables()[1]
+        if np.isin(variables, basic).any():
+            return super().basis_holds(variables, moves)
+        rates = np.zeros((len(self._x), len(variables)))
+        for position, variable in enumerate(variables.tolist()):
+            rates[basic[basic >= 0], position] = -highs.getReducedColumn(variable)[1][basic >= 0]
+        row_rates = program.matrix @ (rates + (np.arange(len(rates))[:, None] == variables))
+        values = np.concatenate([self._x, program.matrix @ self._x])
+        rates = np.vstack([rates, row_rates])
+        below = values - np.concatenate([self._lower, program.row_lower]) + _FEASIBILITY
+        above = np.concatenate([self._upper, program.row_upper]) - values + _FEASIBILITY
+        near = np.abs(rates) @ np.abs(moves).max(axis=0) > np.minimum(below, above)
+        shifts = moves @ rates[near].T
+        return np.asarray(((shifts >= -below[near]) & (shifts <= above[near])).all(axis=1))
 
     def hint(self) -> Ints | None:
         status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offerstack.solver.program import Floats, Ints, Program, Solution
+from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class Session(ABC):
     def restore(self, snapshot: object) -> None:
         """Go back to an earlier basis of this program; None changes nothing."""
         return
+
+    def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
+        """For each move of some fixed variables, whether the last basis surely stays optimal."""
+        return np.zeros(len(moves), bool)
 
     def hint(self) -> Ints | None:
         """The keys of the basic variables and rows, to start a similar program from."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from offerstack.solver.program import Block, Floats, Ints, Program, Solution
+from offerstack.solver.program import Block, Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session
 
 _TOLERANCE = 1e-7
@@ -30,7 +30,7 @@ class Sieve(Session):
         points = np.array(seeds)
         self._at_lower = (points <= program.lower + _TOLERANCE).all(axis=0)
         at_upper = (points >= program.upper - _TOLERANCE).all(axis=0)
-        self._is_held = self._at_lower | at_upper
+        self._is_held = np.asarray(self._at_lower | at_upper)
         self._is_held[steered] = False
         self._inner = self._rebuild()
 
@@ -59,7 +59,11 @@ class Sieve(Session):
             if found.status != "optimal":
                 if not self._is_held.any():
                     return found
-                self._is_held[:] = False
+                found = self._solve_whole()
+                if found.status != "optimal":
+                    return found
+                has_moved = self._is_held & (np.abs(found.x - self._held) > _TOLERANCE)
+                self._is_held &= ~has_moved & has_moved.any()
             else:
                 reduced = self._cost - self._transposed @ found.duals
                 loss = np.where(self._at_lower, reduced, -reduced)
@@ -73,6 +77,16 @@ class Sieve(Session):
             hint, self._inner = self._inner.hint(), self._rebuild()
             if hint is not None:
                 self._inner.follow(hint)
+
+    def _solve_whole(self) -> Solution:
+        program = replace(self.program, cost=self._cost, lower=self._lower, upper=self._upper)
+        session, hint = self._whole.sibling(program, self.settings), self._whole.hint()
+        if hint is not None:
+            session.follow(hint)
+        return session.solve()
+
+    def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
+        return self._inner.basis_holds(np.searchsorted(self._free, variables), moves)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[variables], self._upper[variables] = lower, upper

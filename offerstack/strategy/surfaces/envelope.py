@@ -8,7 +8,7 @@ import numpy as np
 
 from offerstack.solver.program import Bools, Floats
 from offerstack.strategy.surfaces.polygons import clip, is_solid
-from offerstack.strategy.surfaces.probe import Probe, Regime
+from offerstack.strategy.surfaces.probe import Probe, Reading, Regime
 
 _NOISE = 1e-7
 
@@ -24,8 +24,8 @@ class Envelope:
         self.intercepts, self.worth = np.empty(0), np.empty((0, domain.shape[1]))
         self.prices: list[Floats] = []
         self.cells: dict[int, Floats] = {}
-        #: The true cost at every point solved.
-        self.known: dict[tuple[float, ...], float] = {}
+        #: The points whose true cost is known, as (point, cost).
+        self.known: dict[tuple[float, ...], tuple[Floats, float]] = {}
         # The corners of all cells, with the plane of each and whether its cost is known.
         self._corners, self._owner = np.empty_like(self.worth), np.empty(0, np.int64)
         self._is_known = np.empty(0, bool)
@@ -40,12 +40,26 @@ class Envelope:
         key = _key(point)
         if key not in self.known:
             reading, self._last = self.probe.read(point, self.regime), point
-            self.known[key] = reading.cost
+            self.known[key] = point, reading.cost
             if reading.cost > self.height(point) + self.tolerance:
                 intercept = reading.cost + float(reading.worth @ point)
                 self._add(intercept, reading.worth, reading.prices)
+            self._extend(point, reading)
         self._is_known |= np.abs(self._corners - point).max(axis=1) < 1e-7
-        return self.known[key]
+        return self.known[key][1]
+
+    def _extend(self, point: Floats, reading: Reading) -> None:
+        """A solve also gives the cost at every corner where its basis stays optimal."""
+        waiting = np.flatnonzero(~self._is_known)
+        moves = self._corners[waiting] - point
+        costs = reading.cost - moves @ reading.worth
+        gaps = costs - self._own_heights()[waiting]
+        close = np.flatnonzero((gaps > -1e-4) & (gaps <= self.tolerance))
+        if len(close):
+            for i in close[self.probe.stays_linear(moves[close])]:
+                corner = self._corners[waiting[i]].copy()
+                self.known[_key(corner)] = corner, float(costs[i])
+                self._is_known[waiting[i]] = True
 
     def _add(self, intercept: float, worth: Floats, prices: Floats) -> None:
         rise = intercept - self._corners @ worth - self._own_heights()
@@ -87,7 +101,7 @@ class Envelope:
         is_hidden = self.hidden(rivals)
         for count in range(most):
             is_hidden = np.pad(is_hidden, (0, len(self.intercepts) - len(is_hidden)))
-            if rivals and count % 4 == 3:
+            if rivals and count % 8 == 7:
                 is_hidden = self.hidden(rivals)
             waiting = self._corners[~self._is_known & ~is_hidden[self._owner]]
             if not len(waiting):
@@ -95,12 +109,10 @@ class Envelope:
             self.visit(waiting[np.abs(waiting - self._last).sum(axis=1).argmin()])
         return True
 
-    def shortfall(self, plane: int) -> float:
-        """The most that a checked cell's plane lies below the cost."""
-        cell = self.cells[plane]
-        heights = self.intercepts[plane] - cell @ self.worth[plane]
-        gaps = [self.known.get(_key(c), h) - h for c, h in zip(cell, heights, strict=True)]
-        return float(max(gaps))
+    def shortfall(self) -> float:
+        """The most that the envelope lies below the cost at any point where that is known."""
+        points, costs = map(np.array, zip(*self.known.values(), strict=True))
+        return max(float((costs - self.height(points)).max()), 0.0)
 
 
 def _key(point: Floats) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Builder, Floats, Ints, Solution
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sieve import Sieve
@@ -43,6 +43,7 @@ class Probe:
         self._program = builder.build()
         self._program.cost[variables] = 0.0
         self._search = self._open(careful=False)
+        self._last = self._search.session
         self._sieve: Search | None = None
         self._seeds: list[Floats] = []
         self.solves = 0
@@ -79,6 +80,7 @@ class Probe:
             search.set_bounds(self.variables, point, point)
             found = search.solve() if regime is None else search.solve_with(regime)
             if found.status == "optimal":
+                self._last = search.session
                 return found
         where = describe(self.market.inputs.case)
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
@@ -88,6 +90,10 @@ class Probe:
         return Reading(
             found.objective, self._worth @ found.duals, self._prices @ found.duals, found.x
         )
+
+    def stays_linear(self, moves: Floats) -> Bools:
+        """For each move from the point last read, whether cost surely follows its plane there."""
+        return self._last.basis_holds(self.variables, moves)
 
     def best(self, point: Floats) -> tuple[float, Regime]:
         """The true cost at a point, and a regime that attains it."""

@@ -127,7 +127,7 @@ def _refine(envelopes: list[Envelope]) -> None:
 
 def _assemble(envelopes: list[Envelope], solver: str, error: float) -> Surface:
     """Keep of each cell the part where its regime is the cheapest."""
-    cells, planes, first, tolerance = [], [], 0, 0.0
+    cells, planes, first = [], [], 0
     for position, envelope in enumerate(envelopes):
         rivals = _rivals(envelopes, position)
         is_hidden = envelope.hidden(rivals)
@@ -137,8 +137,6 @@ def _assemble(envelopes: list[Envelope], solver: str, error: float) -> Surface:
                 above = rival.intercepts - envelope.intercepts[plane] - margin
                 slopes = envelope.worth[plane] - rival.worth
                 pieces = [p for q in pieces for p in subtract(q, above, slopes, envelope.dimension)]
-            if pieces:
-                tolerance = max(tolerance, envelope.shortfall(plane))
             cells += pieces
             planes += [first + plane] * len(pieces)
         first += len(envelope.intercepts)
@@ -150,7 +148,7 @@ def _assemble(envelopes: list[Envelope], solver: str, error: float) -> Surface:
         corners=np.concatenate(cells),
         sizes=np.array([len(cell) for cell in cells]),
         planes=np.array(planes),
-        tolerance=float(tolerance),
+        tolerance=max(envelope.shortfall() for envelope in envelopes),
         error=float(error),
         solver=solver,
     )
