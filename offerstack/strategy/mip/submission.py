@@ -1,0 +1,177 @@
+"""From the MIP's points, which stand on price steps, to stacks that earn their value."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, product
+
+import numpy as np
+
+from offerstack.solver.program import Floats
+from offerstack.strategy.mip.replay import Replay
+from offerstack.strategy.mip.search import Answer
+from offerstack.strategy.participant import Axis
+from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT, Stack, Stacks
+
+_SAME = 1e-5
+_MOST_PATTERNS = 81
+#: Moves of a tranche's end, in clearances. The long ones reach into a narrow wedge of prices.
+_MOVES = (-1, 1, 0, -3, 3)
+
+
+@dataclass(frozen=True)
+class _Tranche:
+    """Any ask from `low` to `high` meets the MIP's points. `move` shifts the end, in clearances."""
+
+    end: float
+    low: float
+    high: float
+    ask: float = 0.0
+    move: int = -1
+
+
+_Draft = tuple[tuple[_Tranche, ...], ...]
+
+
+def submit(answer: Answer, replay: Replay, deadline: float) -> Stacks:
+    """Stand clear of each step on the side that pays, then make the stacks safe between points.
+
+    Each tranche starts a cent under the ask at its end, which holds the price up to that ask.
+    Changes are kept or dropped by clearing the scenarios again.
+    """
+    axes = replay.participant.axes
+    draft = tuple(
+        _through(axis, answer.quantities[:, k], answer.asks[:, k]) for k, axis in enumerate(axes)
+    )
+    editor = _Editor(replay, draft, deadline)
+    # The cents and clearances that any stack must give up.
+    allowance = 2 * CENT * answer.quantities.sum(axis=1).max() + 1e-4 * abs(answer.objective)
+    for pattern in islice(product(_MOVES[:3], repeat=len(axes)), 1, _MOST_PATTERNS):
+        if editor.value < answer.objective - allowance:
+            moved = zip(draft, pattern, strict=True)
+            editor.offer(tuple(tuple(replace(t, move=m) for t in own) for own, m in moved))
+    while editor.value < answer.objective - allowance and editor.improve():
+        pass
+    editor.loosen()
+    return editor.extended()
+
+
+def _through(axis: Axis, quantities: Floats, asks: Floats) -> tuple[_Tranche, ...]:
+    """A tranche up to each distinct quantity, with neighbours joined while there are too many."""
+    tranches = [_Tranche(axis.lower, axis.lowest_ask, axis.lowest_ask)] * (axis.lower > 0)
+    reached = axis.lower
+    for end in np.sort(quantities):
+        if end > reached + _SAME:
+            low = asks[quantities <= reached + _SAME].max(initial=axis.lowest_ask)
+            tranches.append(_Tranche(end, low, asks[quantities > reached + _SAME].min()))
+            reached = end
+    for t in reversed(range(len(tranches) - 1)):
+        first, second = tranches[t : t + 2]
+        if len(tranches) > axis.max_tranches and second.low <= first.high + _SAME:
+            tranches[t : t + 2] = [replace(second, high=first.high)]
+    return tuple(replace(t, ask=_cent_under(t.high)) for t in tranches)
+
+
+def _cent_under(ask: float) -> float:
+    return round(float(np.ceil(ask / CENT - 0.1) - 1) * CENT, 2)
+
+
+def _true_ask(axis: Axis, start: float, end: float) -> float:
+    """The average cost, or minus the utility, of the MW between two quantities, up to the cent."""
+    mean = float(axis.value(start) - axis.value(end)) / max(end - start, _SAME)
+    return round(float(np.ceil(mean / CENT - 1e-4)) * CENT, 2)
+
+
+class _Editor:
+    """The best draft so far, and its score."""
+
+    def __init__(self, replay: Replay, draft: _Draft, deadline: float) -> None:
+        self._replay, self._axes, self._deadline = replay, replay.participant.axes, deadline
+        self._draft = draft
+        self.value = replay.safe_score(self._stacks(draft))
+
+    def _stacks(self, draft: _Draft) -> Stacks:
+        return tuple(self._stack(k, own) for k, own in enumerate(draft))
+
+    def _stack(self, k: int, tranches: tuple[_Tranche, ...]) -> Stack:
+        axis, pairs = self._axes[k], []
+        for tranche in tranches:
+            is_at_limit = not axis.lower + _SAME < tranche.end < axis.upper - _SAME
+            stays = is_at_limit and abs(tranche.move) == 1
+            end = tranche.end + (0 if stays else tranche.move * CLEARANCE_MW)
+            pairs.append((tranche.ask, round(float(end), 3)))
+        # A plant must offer what it cannot ramp down from.
+        least = max(follower.lower[k] for follower in self._replay.followers)
+        if pairs and pairs[-1][1] < least:
+            pairs[-1] = pairs[-1][0], round(float(np.ceil(least / KILOWATT)) * KILOWATT, 3)
+        return Stack.of(axis, pairs)
+
+    def _score(self, stacks: Stacks) -> float:
+        is_valid = not any(s.faults(axis) for s, axis in zip(stacks, self._axes, strict=True))
+        if not is_valid or time.monotonic() > self._deadline:
+            return -np.inf
+        return self._replay.safe_score(stacks)
+
+    def offer(self, draft: _Draft, loss: float = -1e-6) -> bool:
+        """Keep a draft if it gives up no more than `loss`."""
+        value = self._score(self._stacks(draft))
+        is_kept = bool(np.isfinite(value) and value >= self.value - loss)
+        if is_kept:
+            self._draft, self.value = draft, value
+        return is_kept
+
+    def _places(self) -> Iterator[tuple[int, int]]:
+        return ((k, t) for k, own in enumerate(self._draft) for t in range(len(own)))
+
+    def _with(self, k: int, t: int, tranche: _Tranche) -> _Draft:
+        own = (*self._draft[k][:t], tranche, *self._draft[k][t + 1 :])
+        return (*self._draft[:k], own, *self._draft[k + 1 :])
+
+    def improve(self) -> bool:
+        """Try each tranche's end and ask on each side of where the MIP put them."""
+        before = self.value
+        for k, t in self._places():
+            tranche = self._draft[k][t]
+            under = _cent_under(tranche.high)
+            for move, cents in product(_MOVES, (0, 1, 2, -1)):
+                changed = replace(tranche, move=move, ask=round(under + cents * CENT, 2))
+                self.offer(self._with(k, t, changed))
+        return self.value > before
+
+    def loosen(self) -> None:
+        """Bring each ask down towards true value where that is free, so it clears in more cases."""
+        for k, t in self._places():
+            axis, own = self._axes[k], self._draft[k]
+            tranche, start = own[t], own[t - 1].end if t else 0.0
+            least = max(
+                _cent_under(tranche.low) + 2 * CENT, own[t - 1].ask + CENT if t else -np.inf
+            )
+            ask = round(max(_true_ask(axis, start, tranche.end), least), 2)
+            if ask < tranche.ask:
+                loss = CLEARANCE_MW * abs(tranche.high - ask)
+                for move in dict.fromkeys((tranche.move, -1, 1)):
+                    if self.offer(self._with(k, t, replace(tranche, ask=ask, move=move)), loss):
+                        break
+
+    def extended(self) -> Stacks:
+        """The stacks, each with the rest of its range at twice its last margin if that is free."""
+        stacks = self._stacks(self._draft)
+        for k, (axis, stack) in enumerate(zip(self._axes, stacks, strict=True)):
+            if stack.total_mw < axis.upper - 10 * CLEARANCE_MW:
+                true = _true_ask(axis, stack.total_mw, axis.upper)
+                last = self._highest_ask(k)
+                ask = round(max(true, last + max(last - true, 1.0)), 2)
+                longer = Stack.of(
+                    axis, [*zip(stack.asks, stack.ends, strict=True), (ask, axis.upper)]
+                )
+                changed = (*stacks[:k], longer, *stacks[k + 1 :])
+                if self._score(changed) >= self.value - CENT:
+                    stacks = changed
+        return stacks
+
+    def _highest_ask(self, k: int) -> float:
+        """The most that a scenario would pay for more of a quantity."""
+        outcomes = self._replay.clear(self._stacks(self._draft))
+        pairs = zip(self._replay.followers, outcomes, strict=False)
+        worths = [float(f.worth[k] @ outcome.dispatch.duals) for f, outcome in pairs]
+        return max([*worths, *(tranche.ask for tranche in self._draft[k])], default=0.0)
