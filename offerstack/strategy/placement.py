@@ -184,12 +184,11 @@ def own_tranches(market: Market, participant: Participant, axis: Axis) -> Ints:
     offers, bids = market.inputs.offers, market.inputs.bids
     if axis.product == "reserve":
         is_own = offers.reserve["offer"] == axis.name
-        return market.reserves.tranches[
-            is_own & (offers.reserve["reserve_class"] == participant.reserve_class)
-        ]
+        is_own &= offers.reserve["reserve_class"] == participant.reserve_class
+        return market.reserves.tranches.compress(is_own)
     if axis.sign > 0:
-        return market.generation.tranches[offers.energy["offer"] == axis.name]
-    return market.purchases.tranches[bids.tranches["bid"] == axis.name]
+        return market.generation.tranches.compress(offers.energy["offer"] == axis.name)
+    return market.purchases.tranches.compress(bids.tranches["bid"] == axis.name)
 
 
 def _variable(market: Market, participant: Participant, axis: Axis) -> int:
