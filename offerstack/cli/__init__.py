@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import backfill, demo, ingest, sql, status
+from offerstack.cli import backfill, demo, ingest, sql, status, study
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(ingest.ingest)
 app.command()(backfill.backfill)
+app.add_typer(study.app, name="study")
 app.command()(sql.sql)
 app.command()(status.status)
 

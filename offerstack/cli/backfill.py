@@ -3,18 +3,15 @@
 import math
 from datetime import date
 from enum import StrEnum
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.cli.starting import prefect_started
 from offerstack.errors import InputError
 from offerstack.store import Store
-
-if TYPE_CHECKING:
-    from offerstack.backfill.summary import Summary
 
 
 class Solver(StrEnum):
@@ -82,45 +79,15 @@ def backfill(
         find_inputs(paths)
     else:
         _require_intervals(Store(db.expanduser()), first, last)
-    summary = run_backfill(
-        db,
-        tuple(paths or ()),
-        solver,
-        verbose,
-        first=first,
-        last=last,
-        epsilons=tuple(epsilons or (0.0,)),
-        force=force,
-        workers=workers,
-    )
-    if not summary.is_complete:
-        raise typer.Exit(1)
-
-
-def run_backfill(
-    db: Path, paths: tuple[Path, ...], solver: Solver, verbose: bool, **options: Any
-) -> "Summary":
-    """Run the flow and print its summary. A bad store is refused before Prefect starts."""
-    from offerstack.flows.orchestrator import orchestrator
-
     store = Store.open(db)
-    typer.echo("Starting Prefect...", err=True)
-    with orchestrator(verbose, meanwhile=lambda: _load_libraries(validates=bool(paths))):
+    with prefect_started("backfill", verbose, validates=bool(paths)):
         from offerstack.flows.backfill import backfill as flow
 
-        summary: Summary = flow(store.path, paths, solver=solver.value, **options)
+        inputs, thresholds = tuple(paths or ()), tuple(epsilons or (0.0,))
+        summary = flow(store.path, inputs, first, last, thresholds, force, workers, solver.value)
     typer.echo(summary, err=True)
-    return summary
-
-
-def _load_libraries(validates: bool) -> None:
-    """Importing these takes about as long as a private Prefect server takes to start."""
-    import_module("offerstack.flows.backfill")
-    if validates:
-        from offerstack.case import Case
-        from offerstack.validation.suites import run_suites
-
-        run_suites(dict(Case.build().tables))
+    if not summary.is_complete:
+        raise typer.Exit(1)
 
 
 def _require_intervals(store: Store, first: date | None, last: date | None) -> None:

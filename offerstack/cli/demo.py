@@ -4,19 +4,22 @@ import os
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from shutil import which
 from tempfile import TemporaryDirectory
 
 import typer
 
-from offerstack.cli.backfill import Solver, SolverOption, Verbose, Workers, run_backfill
+from offerstack.cli.backfill import Solver, SolverOption, Verbose, Workers
 from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 
 #: Where the demo goes when the default store has the user's own data.
 SPARE_DB = Path("offerstack-demo.duckdb")
 _EPSILONS = (0.0, 10.0)
+_STUDY = Path(__file__).parent / "demo.toml"
 
 
 def demo(
@@ -37,19 +40,32 @@ def demo(
     if not (source and source.name == "COMMANDLINE") and _holds_other_data(db):
         typer.echo(f"note: {db} holds other data, so the demo uses {SPARE_DB}", err=True)
         db = SPARE_DB
-    with TemporaryDirectory(prefix="offerstack-demo-") as folder:
+    path = Store.open(db).path
+    with (
+        TemporaryDirectory(prefix="offerstack-demo-") as folder,
+        prefect_started("backfill", verbose, validates=True),
+    ):
+        from offerstack.flows.backfill import backfill
+        from offerstack.flows.study import study
+
         write_case_folder(generate_market(), folder)
-        summary = run_backfill(
-            db, (Path(folder),), solver, verbose, epsilons=_EPSILONS, workers=workers
+        replayed = backfill(
+            path, (Path(folder),), epsilons=_EPSILONS, workers=workers, solver=solver.value
         )
+        typer.echo(replayed, err=True)
+        studied = study(path, _STUDY, workers=workers, solver=solver.value)
+    unsaid = tuple(note for note in studied.notes if note not in str(replayed))
+    typer.echo(replace(studied, notes=unsaid), err=True)
     program, store = _quoted(_program()), _quoted(str(db))
     typer.echo(
         "\nNext:\n"
         f'  {program} sql "from results.overhang_summary" --db {store}\n'
+        f'  {program} sql "from results.policy_summary" --db {store}\n'
+        f"  {program} study export demo --db {store}\n"
         f"  {program} status --db {store}",
         err=True,
     )
-    if not summary.is_complete:
+    if not (replayed.is_complete and studied.is_complete):
         raise typer.Exit(1)
 
 

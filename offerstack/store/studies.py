@@ -96,10 +96,11 @@ def shared_work(store: Store, table: Table, hashes: Iterable[str], *columns: str
     """`input_hash` and some other columns, once for each of the hashes that a table has."""
     wanted = pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})
     with store.read() as connection, rows.registered(connection, "wanted", wanted):
-        return connection.sql(
+        found: pl.DataFrame = connection.sql(
             f"SELECT DISTINCT ON (input_hash) {', '.join(('input_hash', *columns))} "
             f"FROM {table.qualified} SEMI JOIN wanted USING (input_hash)"
         ).pl()
+    return found
 
 
 def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> None:

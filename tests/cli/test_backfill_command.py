@@ -1,39 +1,13 @@
 """`backfill` and `demo` as users run them. Only the last three tests start Prefect."""
 
-import os
 import socket
-import subprocess
-import sys
 
 import pytest
 
 from helpers.backfills import assert_same_results, backfill, results, store_of, write_generated
+from helpers.commands import finish
 from helpers.small_market import write_folder
 from offerstack.store import Store
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Start a command in an empty folder, with none of the user's settings."""
-    ours = ("PREFECT_", "OFFERSTACK_", "DO_NOT_TRACK")
-    env = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
-
-    def start(*arguments, python=("-m", "offerstack"), **settings):
-        return subprocess.Popen(
-            [sys.executable, *python, *map(str, arguments)],
-            cwd=tmp_path,
-            env={**env, "PREFECT_HOME": str(tmp_path / "prefect"), **settings},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            encoding="utf-8",
-        )
-
-    return start
-
-
-def finish(process):
-    out, err = process.communicate(timeout=600)
-    return process.returncode, out, err
 
 
 def test_help_imports_neither_prefect_nor_great_expectations(start):
@@ -134,6 +108,9 @@ def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
     summary = Store(tmp_path / "offerstack-demo.duckdb").query("FROM results.overhang_summary")
     assert summary["problems"].max() == 3 * 48 * 4
     assert summary["with_overhang"].max() > 0
+    policies = Store(tmp_path / "offerstack-demo.duckdb").query("FROM results.policies")
+    assert policies["kind"].n_unique() == 5
+    assert err.count("this data is generated") == 1
 
 
 def test_a_model_beyond_the_licence_stops_an_explicit_gurobi_run(start, tmp_path):

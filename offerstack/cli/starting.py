@@ -1,0 +1,27 @@
+"""Starting Prefect for a command."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+import typer
+
+
+@contextmanager
+def prefect_started(flow: str, verbose: bool, *, validates: bool = False) -> Iterator[None]:
+    """Run flows inside this block. Refuse bad input before it, because it takes seconds."""
+    from offerstack.flows.orchestrator import orchestrator
+
+    typer.echo("Starting Prefect...", err=True)
+    with orchestrator(verbose, meanwhile=lambda: _load_libraries(flow, validates)):
+        yield
+
+
+def _load_libraries(flow: str, validates: bool) -> None:
+    """Importing these takes about as long as a private Prefect server takes to start."""
+    import_module(f"offerstack.flows.{flow}")
+    if validates:
+        from offerstack.case import Case
+        from offerstack.validation.suites import run_suites
+
+        run_suites(dict(Case.build().tables))

@@ -1,0 +1,128 @@
+"""The file of a policy study, and its check against the store."""
+
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import polars as pl
+from pydantic import model_validator
+
+from offerstack.data_contracts import CASE_TABLES
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.errors import InputError
+from offerstack.market.draft import Inputs
+from offerstack.market.load import given_load
+from offerstack.market.model import build_market
+from offerstack.solver.select import SolverName, open_session
+from offerstack.store import Store, rows
+from offerstack.store.inputs import StoredInterval, as_frame, load_cases
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.studies.kind import Keys
+from offerstack.studies.mistakes import Mistake, nearest
+from offerstack.studies.policy.policies import Solve, list_policies
+from offerstack.studies.policy.scenarios import Noise, Scenarios
+from offerstack.studies.policy.study import PolicyStudy
+from offerstack.studies.pools import half_hours, when
+
+
+class PolicyKeys(Keys):
+    KIND: ClassVar[str] = "policy"
+    TABLES: ClassVar[tuple[str, ...]] = ("consumer", "generator")
+
+    consumer: Consumer | None = None
+    generator: Generator | None = None
+    limits: Limits = Limits()
+    scenarios: Scenarios
+    solve: Solve = Solve()
+
+    @model_validator(mode="after")
+    def _has_one_party(self) -> Self:
+        if (self.consumer is None) == (self.generator is None):
+            raise ValueError("consumer: give exactly one of [consumer] and [generator]")
+        return self
+
+    def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
+        draws = self.scenarios.draws(half_hours(store))
+        names = _Names(store, list(dict.fromkeys(draw.stored for draw in draws)))
+        participant = self._participant(names)
+        if self.scenarios.noise:
+            _check_noise(self.scenarios.noise, participant, names)
+        options = self.solve.options(solver)
+        train = [draw for draw in draws if draw.split == "train"]
+        policies = list(list_policies(participant, self.solve, options, self.scenarios, train))
+        if options.solver == "gurobi":
+            _require_licence(store, names.intervals[0])
+        return PolicyStudy(
+            store, self.name, self.scenarios.seed, participant, options.solver, draws, policies
+        )
+
+    def _participant(self, names: "_Names") -> Participant:
+        if self.consumer:
+            for number, site in enumerate(self.consumer.sites, 1):
+                names.require_node(site.node, f"consumer.sites[{number}].node")
+            return self.consumer.participant(self.limits)
+        assert self.generator
+        nodes = {}
+        for number, plant in enumerate(self.generator.plants, 1):
+            key = f"generator.plants[{number}]"
+            nodes[plant.offer] = plant.node or names.node_of(plant.offer, f"{key}.offer")
+            names.require_node(nodes[plant.offer], f"{key}.{'node' if plant.node else 'offer'}")
+        for number, contract in enumerate(self.generator.contracts, 1):
+            names.require_node(contract.node, f"generator.contracts[{number}].node")
+        try:
+            return self.generator.participant(self.limits, nodes)
+        except InputError as error:
+            raise Mistake(f"generator.{error}") from None
+
+
+class _Names:
+    """The nodes, offers and bids of a study's intervals."""
+
+    def __init__(self, store: Store, intervals: Sequence[StoredInterval]) -> None:
+        self.intervals = intervals
+        with store.read() as connection:
+            self.nodes, self.offers, self.bids = (
+                rows.select(connection, CASE_TABLES[name], as_frame(intervals))
+                for name in ("nodes", "offers", "bids")
+            )
+
+    def require_node(self, node: str, key: str) -> None:
+        holders = set(self.nodes.filter(node=node).select(INTERVAL_KEY).iter_rows())
+        if not holders:
+            raise Mistake(
+                f"{key}: no node {node!r}; {nearest(node, self.nodes['node'].unique().sort())}"
+            )
+        if lacking := [each for each in self.intervals if each.interval[:2] not in holders]:
+            raise Mistake(
+                f"{key}: {len(lacking)} half hour(s) have no node {node!r}, the first at "
+                f"{when(lacking[0].interval)}; leave them out of the scenarios"
+            )
+
+    def node_of(self, offer: str, key: str) -> str:
+        nodes = self.offers.filter(offer=offer)["node"].unique().sort()
+        if nodes.is_empty():
+            hint = nearest(offer, self.offers["offer"].unique().sort())
+            raise Mistake(f"{key}: no offer {offer!r}; {hint}. For a new unit, give its node")
+        if len(known := nodes.drop_nulls()) != 1:
+            places = " and ".join(known) or "no node"
+            raise Mistake(f"{key}: {offer!r} is recorded at {places}; give the plant's node")
+        return str(known.item())
+
+
+def _check_noise(noise: Noise, participant: Participant, names: _Names) -> None:
+    bidding = set(names.bids.filter("is_dispatchable", ~pl.col("is_difference"))["node"])
+    bidding |= {axis.node for axis in participant.axes if axis.sign < 0}
+    for node in noise.nodes:
+        names.require_node(node, "scenarios.noise.nodes")
+        if node in bidding:
+            raise Mistake(
+                f"scenarios.noise.nodes: a bid replaces the demand at {node!r}, so noise would "
+                f"do nothing there; {nearest(node, sorted(set(names.nodes['node']) - bidding))}"
+            )
+
+
+def _require_licence(store: Store, interval: StoredInterval) -> None:
+    """Refuse at once a market that Gurobi could not even clear."""
+    for case in load_cases(store, [interval]):
+        inputs = Inputs(case, "full")
+        open_session(build_market(inputs, given_load(inputs)).program, "gurobi")

@@ -1,0 +1,95 @@
+"""What a worker runs to simulate policies: every policy of a scenario, from one warm engine."""
+
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from offerstack.market.clearing import Engine
+from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.simulation import simulate
+from offerstack.strategy.stacks import Stacks
+from offerstack.studies.policy.jobs import Failure, Markets, attempt
+from offerstack.studies.policy.scenarios import Draw
+
+CLAIRVOYANT = "clairvoyant"
+
+#: One simulation: a row for each node, with the columns of results.simulations from `node` on.
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario's simulations. Each mapping is by policy; `done` are already stored."""
+
+    draw: Draw
+    stacks: Mapping[str, Stacks | Failure]
+    hashes: Mapping[str, str]
+    done: Mapping[str, Rows]
+
+
+def simulate_trials(participant: Participant, trials: Sequence[Trial], markets: Markets) -> Rows:
+    """The rows of results.simulations that the trials lack."""
+    rows: Rows = []
+    for trial in trials:
+        run = _simulator(participant, trial.draw, markets)
+        stored = {trial.stacks[id]: done for id, done in trial.done.items() if id != CLAIRVOYANT}
+        found = {id: stored.get(stacks) or run(stacks) for id, stacks in trial.stacks.items()}
+        if CLAIRVOYANT in found and _cleared(found[CLAIRVOYANT]):
+            # It could have submitted any other policy's stacks. A tie goes to its own.
+            found[CLAIRVOYANT] = max(
+                filter(_cleared, (found[CLAIRVOYANT], *found.values())), key=_profit
+            )
+        labels = {"split": trial.draw.split, **trial.draw.columns}
+        rows += [
+            {**row, **labels, "policy_id": id, "input_hash": trial.hashes[id]}
+            for id in found
+            if id not in trial.done
+            for row in found[id]
+        ]
+    return rows
+
+
+def _simulator(
+    participant: Participant, draw: Draw, markets: Markets
+) -> Callable[[Stacks | Failure], Rows]:
+    """A warm start can change which of several equal optima is found.
+
+    So each clearing starts from that of the price taker's stacks, whatever else is simulated.
+    """
+
+    @cache
+    def warm_engine() -> Engine:
+        engine = Engine("full", markets.solver)
+        simulate(markets.case(draw), participant, price_taker(participant), engine)
+        return engine
+
+    def clear(stacks: Stacks) -> Rows:
+        outcome = simulate(markets.case(draw), participant, stacks, copy(warm_engine()))
+        if outcome.status != "optimal":
+            return _without_figures(participant, outcome.status, "the market did not clear")
+        return [{**row, "status": "optimal"} for row in outcome.by_node(participant).to_dicts()]
+
+    @cache
+    def run(stacks: Stacks | Failure) -> Rows:
+        result = stacks if isinstance(stacks, Failure) else attempt(clear, stacks)
+        if isinstance(result, Failure):
+            return _without_figures(participant, "failed", result.message)
+        return result
+
+    return run
+
+
+def _without_figures(participant: Participant, status: str, message: str) -> Rows:
+    nodes = dict.fromkeys(item.node for item in participant.priced)
+    return [{"node": node, "status": status, "message": message} for node in nodes]
+
+
+def _cleared(rows: Rows) -> bool:
+    return bool(rows[0]["status"] == "optimal")
+
+
+def _profit(rows: Rows) -> float:
+    return float(sum(sorted(row["profit_per_hour"] for row in rows)))

@@ -1,0 +1,88 @@
+"""What a policy study did, and a short table of its policies."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from offerstack.solver.gurobi import licence
+from offerstack.solver.select import EVALUATION_NOTE
+from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
+from offerstack.sql import scripts
+from offerstack.store import Store
+from offerstack.studies.kind import Summary
+from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.pools import span
+
+#: The table's columns of figures, and their formats.
+_FIGURES = {"objective": ",.0f", "gap": ".2%", "seconds": ".1f", "train": ",.0f", "test": ",.0f"}
+_ORIGINS = """
+    SELECT DISTINCT origin FROM market.intervals
+    SEMI JOIN (FROM results.study_scenarios WHERE study = ?) USING (case_id, interval_start)
+"""
+
+
+@dataclass
+class Tally:
+    """How many of each this run made."""
+
+    surfaces: int = 0
+    policies: int = 0
+    simulations: int = 0
+
+
+def summarise(
+    store: Store, study: str, policies: Sequence[Policy], draws: Sequence[Draw], tally: Tally
+) -> Summary:
+    order = [policy.id for policy in policies]
+    rows = store.query(scripts("studies")["policy_summary"], [study]).to_dicts()
+    rows.sort(key=lambda row: order.index(row["policy_id"]))
+    lines = [
+        f"Study {study}: {_work(tally, len(policies))}",
+        *_sets(draws),
+        *_table(rows),
+        "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
+    ]
+    notes = []
+    if any("gurobi" in (row["solver"] or "") for row in rows) and licence().is_evaluation:
+        notes.append(EVALUATION_NOTE)
+    if ORIGIN in store.query(_ORIGINS, [study])["origin"]:
+        notes.append(GENERATED_NOTE)
+    return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
+
+
+def _work(tally: Tally, policies: int) -> str:
+    if tally == Tally():
+        return "nothing to solve; all is already done."
+    return (
+        f"solved {tally.policies} of {policies} policies, with {tally.surfaces:,} new surface(s) "
+        f"and {tally.simulations:,} new simulation(s)."
+    )
+
+
+def _sets(draws: Sequence[Draw]) -> Iterator[str]:
+    for split, label in (("train", "Training"), ("test", "Test")):
+        if members := [draw.stored for draw in draws if draw.split == split]:
+            yield f"{label} set: {len(members):,} scenario(s), {span(members)}."
+
+
+def _table(rows: list[dict[str, Any]]) -> Iterator[str]:
+    cells = [["policy", "status", *_FIGURES]] + [
+        [row["policy_id"], row["status"]]
+        + ["-" if row[name] is None else format(row[name], form) for name, form in _FIGURES.items()]
+        for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        yield "  ".join(
+            cell.ljust(width) if position < 2 else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+
+
+def _errors(rows: list[dict[str, Any]]) -> Iterator[str]:
+    for row in rows:
+        if row["status"] == "failed":
+            yield f"policy {row['policy_id']} failed: {row['message']}"
+    if failed := sum(row["failed_simulations"] for row in rows):
+        yield f"{failed:,} simulation(s) have no figures (see results.simulations)."
