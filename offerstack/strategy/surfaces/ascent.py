@@ -74,19 +74,26 @@ class Ascent:
         quantities = quantity_grid(own, residuals)
         asks = np.array([own.lowest_ask]) if self.is_fixed else ask_grid(own, residuals)
         size = max(size, FINE) if self.is_fixed else size
-        stack = best.stacks[axis]
-        # A thinned grid is searched twice, the second time in full detail round the first answer.
-        for _ in range(1 if max(len(quantities), len(asks)) <= size else 2):
-            columns = thin(quantities, size, stack.ends)
-            levels = thin(asks, size, [*stack.asks, *true_asks(own)])
-            stack = self._longest(residuals, columns, levels, best.profits)
-        if stack == best.stacks[axis]:
-            return best
-        found = self.assess((*best.stacks[:axis], stack, *best.stacks[axis + 1 :]))
-        return found if found.score >= best.score else best
+        for threshold in self._thresholds(best.profits):
+            stack = best.stacks[axis]
+            # A thinned grid is searched twice, the second time in full detail round the answer.
+            for _ in range(1 if max(len(quantities), len(asks)) <= size else 2):
+                columns = thin(quantities, size, stack.ends)
+                levels = thin(asks, size, [*stack.asks, *true_asks(own)])
+                stack = self._longest(residuals, columns, levels, threshold)
+            if stack != best.stacks[axis]:
+                found = self.assess((*best.stacks[:axis], stack, *best.stacks[axis + 1 :]))
+                best = found if found.score >= best.score else best
+        return best
+
+    def _thresholds(self, profits: Floats) -> list[float]:
+        """Guesses at the profit below which an outcome will be among the worst 5%."""
+        edge = float(profits[tail_weights(profits, self.weights) > 0].max())
+        rise = float(np.average(profits, weights=self.weights)) - edge
+        return [edge + share * rise for share in ((0, 0.1, 0.3, 1) if self.risk_weight else (0,))]
 
     def _longest(
-        self, residuals: list[Residual], columns: Floats, asks: Floats, profits: Floats
+        self, residuals: list[Residual], columns: Floats, asks: Floats, threshold: float
     ) -> Stack:
         participant, axis = self.participant, self.participant.axes[residuals[0].axis]
         levels = np.array([np.searchsorted(asks + TIE, r.worth_at(columns)) for r in residuals])
@@ -94,8 +101,8 @@ class Ascent:
         running = np.array([participant.profit(*r.at_asks(asks + TIE)) for r in residuals])
         crossings = Crossings(
             np.minimum.accumulate(levels, axis=1),
-            self._rewards(rising, profits),
-            self._rewards(running, profits),
+            self._rewards(rising, threshold),
+            self._rewards(running, threshold),
         )
         step = np.searchsorted(np.cumsum([mw for mw, _ in axis.steps])[:-1], columns[1:])
         rates = _TRUTH_BIAS * np.minimum(np.abs(asks - true_asks(axis)[:, None]), 1e3)
@@ -103,10 +110,9 @@ class Ascent:
         path = Lattice(crossings, axis.max_tranches, axis.lower > 0, bias).path()
         return Stack.of(axis, [(asks[level], columns[column]) for level, column in path])
 
-    def _rewards(self, profits: Floats, current: Floats) -> Floats:
+    def _rewards(self, profits: Floats, threshold: float) -> Floats:
         """Weighted profits. The mean of the tail is additive too, once its threshold is fixed."""
         if self.risk_weight:
-            threshold = current[tail_weights(current, self.weights) > 0].max()
             tail = np.minimum(profits - threshold, 0) / TAIL
             profits = (1 - self.risk_weight) * profits + self.risk_weight * tail
         return np.asarray(profits * (self.weights / self.weights.sum())[:, None])

@@ -11,6 +11,7 @@ from offerstack.strategy.surfaces.polygons import clip, is_solid
 from offerstack.strategy.surfaces.probe import Probe, Reading, Regime
 
 _NOISE = 1e-7
+_VISITS_A_TEST = 4
 
 
 class Envelope:
@@ -88,21 +89,25 @@ class Envelope:
         slopes = (self.worth[self._owner] * self._corners).sum(axis=1)
         return np.asarray(self.intercepts[self._owner] - slopes)
 
-    def hidden(self, rivals: list[tuple["Envelope", float]]) -> Bools:
+    def hidden(self, rivals: list[tuple["Envelope", float]], *, unchecked_only: bool) -> Bools:
         """For each plane, whether a rival is as cheap, within its margin, all over its cell."""
-        is_hidden, heights = np.zeros(len(self.intercepts), bool), self._own_heights()
+        is_hidden = np.zeros(len(self.intercepts), bool)
+        is_tested = ~is_hidden
+        if unchecked_only:
+            is_tested = np.bincount(self._owner, ~self._is_known, len(is_hidden)) > 0
+        rows = is_tested[self._owner]
+        corners, owner, heights = self._corners[rows], self._owner[rows], self._own_heights()[rows]
         for rival, margin in rivals:
-            is_cheaper = rival.height(self._corners) > heights + margin
-            is_hidden |= np.bincount(self._owner, is_cheaper, len(is_hidden)) == 0
+            is_cheaper = rival.height(corners) > heights + margin
+            is_hidden |= is_tested & (np.bincount(owner, is_cheaper, len(is_hidden)) == 0)
         return is_hidden
 
     def refine(self, rivals: list[tuple["Envelope", float]], most: int) -> bool:
         """Visit corners of cells that are not hidden, nearest first. False if there were none."""
-        is_hidden = self.hidden(rivals)
         for count in range(most):
+            if count % _VISITS_A_TEST == 0:
+                is_hidden = self.hidden(rivals, unchecked_only=True)
             is_hidden = np.pad(is_hidden, (0, len(self.intercepts) - len(is_hidden)))
-            if rivals and count % 8 == 7:
-                is_hidden = self.hidden(rivals)
             waiting = self._corners[~self._is_known & ~is_hidden[self._owner]]
             if not len(waiting):
                 return count > 0

@@ -11,9 +11,11 @@ import numpy as np
 
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.surfaces.grids import true_asks
 from offerstack.strategy.surfaces.surface import Surface
 
 _SAME_MW = 1e-6
+_NEAR_COST = 0.5
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,11 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
     # Brondsted and Rockafellar: if cost is known to within e, then each true pair of quantity and
     # worth is within d MW and e / d $/MWh of a pair on the surface, for any d.
     slack_mw, slack_price = 2 * np.sqrt(surface.tolerance), np.sqrt(surface.tolerance) / 2
-    rates = sum(max((abs(rate) for _, rate in axis.steps), default=0) for axis in participant.axes)
     exposure = participant.box[1].sum() + sum(abs(c.quantity_mw) for c in participant.contracts)
-    margin = most(np.abs(prices[:, : mw.shape[1]]).sum(axis=1)) + rates
+    margin = sum(
+        most(np.abs(axis.sign * prices[:, k, None] - true_asks(axis)).max(axis=1))
+        for k, axis in enumerate(participant.axes)
+    )
     keep = is_reachable(participant, most(mw), most(worth))
     return Outcomes(
         -most(-mw)[keep],
@@ -99,16 +103,21 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
 def _faces(surface: Surface) -> tuple[Ints, Ints, Ints]:
     """Triples of a face, one of its corners and one of its planes, in order of face."""
     own, count = surface.corner_plane, len(surface.corners)
-    meets = np.zeros((count, len(surface.regime)), bool)
+    plane_count, pairs = len(surface.regime), []
     for regime in np.unique(surface.regime[own]):
-        rows, planes = np.flatnonzero(surface.regime[own] == regime), surface.regime == regime
+        rows = np.flatnonzero(surface.regime[own] == regime)
+        planes = np.flatnonzero(surface.regime == regime)
         above = surface.intercepts[planes] - surface.corners[rows] @ surface.worth[planes].T
         above -= surface.corner_cost[rows, None]
-        steepest = np.abs(surface.worth[planes]).sum(axis=1)
-        steepness = np.maximum(steepest, np.abs(surface.worth[own[rows]]).sum(axis=1)[:, None])
-        meets[np.ix_(rows, planes)] = above > -1e-6 - 1e-8 * steepness
-    corner, at_corner = np.nonzero(meets)
-    on_edge = meets[surface.following[corner], at_corner]
+        row, column = np.nonzero(above > -_NEAR_COST)
+        steepness = np.abs(surface.worth[planes[column]] - surface.worth[own[rows[row]]]).sum(
+            axis=1
+        )
+        meets = above[row, column] > -1e-6 - 1e-7 * steepness
+        pairs.append(rows[row[meets]] * plane_count + planes[column[meets]])
+    met = np.concatenate(pairs)
+    corner, at_corner = np.divmod(met, plane_count)
+    on_edge = np.isin(surface.following[corner] * plane_count + at_corner, met)
     edge, at_edge = corner[on_edge], at_corner[on_edge]
     cell = np.repeat(np.arange(surface.pieces), surface.sizes)
     face = np.concatenate([corner, count + edge, count + edge, 2 * count + cell])

@@ -130,7 +130,7 @@ def _assemble(envelopes: list[Envelope], solver: str, error: float) -> Surface:
     cells, planes, first = [], [], 0
     for position, envelope in enumerate(envelopes):
         rivals = _rivals(envelopes, position)
-        is_hidden = envelope.hidden(rivals)
+        is_hidden = envelope.hidden(rivals, unchecked_only=False)
         for plane, cell in envelope.cells.items():
             pieces = [] if is_hidden[plane] else [cell]
             for rival, margin in rivals:
