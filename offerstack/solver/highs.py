@@ -118,12 +118,14 @@ class HighsSession(Session):
     def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
         highs: Any = self._highs  # highspy's stubs omit these calls
         program, basic = self.program, highs.getBasicVariables()[1]
-        if np.isin(variables, basic).any():
+        if (basic == variables[:, None]).any():
             return super().basis_holds(variables, moves)
         rates = np.zeros((len(self._x), len(variables)))
         for position, variable in enumerate(variables.tolist()):
             rates[basic[basic >= 0], position] = -highs.getReducedColumn(variable)[1][basic >= 0]
-        row_rates = program.matrix @ (rates + (np.arange(len(rates))[:, None] == variables))
+        rates[variables, np.arange(len(variables))] = 1.0
+        row_rates = program.matrix @ rates
+        rates[variables] = 0.0
         values = np.concatenate([self._x, program.matrix @ self._x])
         rates = np.vstack([rates, row_rates])
         below = values - np.concatenate([self._lower, program.row_lower]) + _FEASIBILITY

@@ -27,9 +27,9 @@ class Envelope:
         self.cells: dict[int, Floats] = {}
         #: The points whose true cost is known, as (point, cost).
         self.known: dict[tuple[float, ...], tuple[Floats, float]] = {}
-        # The corners of all cells, with the plane of each and whether its cost is known.
+        # The corners of all cells, with each one's plane and height, and whether its cost is known.
         self._corners, self._owner = np.empty_like(self.worth), np.empty(0, np.int64)
-        self._is_known = np.empty(0, bool)
+        self._heights, self._is_known = np.empty(0), np.empty(0, bool)
         self._last = seed
         self.visit(seed)
 
@@ -46,7 +46,8 @@ class Envelope:
                 intercept = reading.cost + float(reading.worth @ point)
                 self._add(intercept, reading.worth, reading.prices)
             self._extend(point, reading)
-        self._is_known |= np.abs(self._corners - point).max(axis=1) < 1e-7
+        waiting = np.flatnonzero(~self._is_known)
+        self._is_known[waiting] = np.abs(self._corners[waiting] - point).max(axis=1) < 1e-7
         return self.known[key][1]
 
     def _extend(self, point: Floats, reading: Reading) -> None:
@@ -54,7 +55,7 @@ class Envelope:
         waiting = np.flatnonzero(~self._is_known)
         moves = self._corners[waiting] - point
         costs = reading.cost - moves @ reading.worth
-        gaps = costs - self._own_heights()[waiting]
+        gaps = costs - self._heights[waiting]
         close = np.flatnonzero((gaps > -1e-4) & (gaps <= self.tolerance))
         if len(close):
             for i in close[self.probe.stays_linear(moves[close])]:
@@ -63,7 +64,7 @@ class Envelope:
                 self._is_known[waiting[i]] = True
 
     def _add(self, intercept: float, worth: Floats, prices: Floats) -> None:
-        rise = intercept - self._corners @ worth - self._own_heights()
+        rise = intercept - self._corners @ worth - self._heights
         changed, cell = {}, self.domain
         for plane in np.unique(self._owner[rise > _NOISE]).tolist():
             gap, slope = intercept - self.intercepts[plane], worth - self.worth[plane]
@@ -77,17 +78,17 @@ class Envelope:
 
         solid = {plane: cell for plane, cell in changed.items() if is_solid(cell, self.dimension)}
         self.cells |= solid
-        stays = ~np.isin(self._owner, list(changed))
+        is_same = np.ones(len(self.intercepts), bool)
+        is_same[list(changed)] = False
+        stays = np.flatnonzero(is_same[self._owner])
         corners = np.concatenate([self._corners[:0], *solid.values()])
         owner = np.repeat(np.array(list(solid), np.int64), [len(c) for c in solid.values()])
         is_known = np.array([_key(corner) in self.known for corner in corners], bool)
-        self._corners = np.concatenate([self._corners[stays], corners])
+        heights = self.intercepts[owner] - (self.worth[owner] * corners).sum(axis=1)
+        self._corners = np.concatenate([self._corners.take(stays, axis=0), corners])
+        self._heights = np.concatenate([self._heights[stays], heights])
         self._owner = np.concatenate([self._owner[stays], owner])
         self._is_known = np.concatenate([self._is_known[stays], is_known])
-
-    def _own_heights(self) -> Floats:
-        slopes = (self.worth[self._owner] * self._corners).sum(axis=1)
-        return np.asarray(self.intercepts[self._owner] - slopes)
 
     def hidden(self, rivals: list[tuple["Envelope", float]], *, unchecked_only: bool) -> Bools:
         """For each plane, whether a rival is as cheap, within its margin, all over its cell."""
@@ -95,8 +96,8 @@ class Envelope:
         is_tested = ~is_hidden
         if unchecked_only:
             is_tested = np.bincount(self._owner, ~self._is_known, len(is_hidden)) > 0
-        rows = is_tested[self._owner]
-        corners, owner, heights = self._corners[rows], self._owner[rows], self._own_heights()[rows]
+        rows = np.flatnonzero(is_tested[self._owner])
+        corners, owner, heights = self._corners[rows], self._owner[rows], self._heights[rows]
         for rival, margin in rivals:
             is_cheaper = rival.height(corners) > heights + margin
             is_hidden |= is_tested & (np.bincount(owner, is_cheaper, len(is_hidden)) == 0)
@@ -108,7 +109,7 @@ class Envelope:
             if count % _VISITS_A_TEST == 0:
                 is_hidden = self.hidden(rivals, unchecked_only=True)
             is_hidden = np.pad(is_hidden, (0, len(self.intercepts) - len(is_hidden)))
-            waiting = self._corners[~self._is_known & ~is_hidden[self._owner]]
+            waiting = self._corners[np.flatnonzero(~self._is_known & ~is_hidden[self._owner])]
             if not len(waiting):
                 return count > 0
             self.visit(waiting[np.abs(waiting - self._last).sum(axis=1).argmin()])
