@@ -1,0 +1,38 @@
+"""Run a command of offerstack, and measure it together with every process that it starts."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_gb: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.0f} s, {self.cpu_seconds:.0f} CPU s, {self.peak_gb:.2f} GB at peak"
+
+
+def measure(*arguments: str | Path) -> Cost:
+    """Memory is the largest sum of resident sizes, sampled twice a second."""
+    began, peak, cpu = time.perf_counter(), 0, {}
+    command = psutil.Popen([sys.executable, "-m", "offerstack", *map(str, arguments)])
+    while command.poll() is None:
+        memory = 0
+        with suppress(psutil.NoSuchProcess):
+            for process in (command, *command.children(recursive=True)):
+                with suppress(psutil.NoSuchProcess):
+                    memory += process.memory_info().rss
+                    cpu[process.pid] = sum(process.cpu_times()[:2])
+        peak = max(peak, memory)
+        with suppress(psutil.TimeoutExpired):
+            command.wait(0.5)
+    if command.returncode:
+        raise subprocess.CalledProcessError(command.returncode, arguments)
+    return Cost(time.perf_counter() - began, sum(cpu.values()), peak / 1e9)
