@@ -22,6 +22,8 @@ from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
 _BEST_CORNERS = 4
+#: With this few scenarios, each one's own best quantities are a start too.
+_FEW = 5
 
 
 class _Study:
@@ -81,9 +83,9 @@ class _Study:
         if len(participant.axes) == 1:
             return ascent.climb(ascent.climb(_best([truthful, fixed])), FINE)
         starts = [(fixed, 0), (fixed, 1), (truthful, 0), (truthful, 1)]
-        if len(self.surfaces) <= 8:
+        if len(self.surfaces) <= _FEW:
             starts += [(ascent.assess(self.hindsight(s)), k) for s in self.surfaces for k in (0, 1)]
-        rounds = 1 if len(self.surfaces) > 8 else 4
+        rounds = 1 if len(self.surfaces) > _FEW else 4
         best = _best([ascent.climb(start, COARSE, first, rounds) for start, first in starts])
         return ascent.climb(best, 3 * COARSE)
 

@@ -63,8 +63,8 @@ class Probe:
         return self._search.choice_count > 0
 
     def _sifted(self) -> Search:
-        """Once the corners of the range show which variables move, work with only those."""
-        if self._sieve is None and len(self._seeds) > 2 and len(self._program.cost) > _LARGE:
+        """Once a few solves show which variables move, work with only those."""
+        if self._sieve is None and len(self._seeds) > 2:
             choices = self.market.choices()
             steered = [self.variables, *(option.variables for each in choices for option in each)]
             sieve = Sieve(self._search.session, self._seeds, np.concatenate(steered))
@@ -81,6 +81,8 @@ class Probe:
             found = search.solve() if regime is None else search.solve_with(regime)
             if found.status == "optimal":
                 self._last = search.session
+                if self._sieve is None and len(self._program.cost) > _LARGE:
+                    self._seeds.append(found.x)
                 return found
         where = describe(self.market.inputs.case)
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
@@ -98,5 +100,4 @@ class Probe:
     def best(self, point: Floats) -> tuple[float, Regime]:
         """The true cost at a point, and a regime that attains it."""
         found = self._solve(point, None)
-        self._seeds.append(found.x)
         return found.objective, self._search.nearest(found.x)
