@@ -12,8 +12,8 @@ from offerstack.market.model import Market
 from offerstack.solver.choices import Choice, Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
-from offerstack.solver.session import Session
 from offerstack.strategy.method import Options
+from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, describe, open_market
 
@@ -69,7 +69,7 @@ class Dispatcher:
 
     def __init__(self, follower: Follower, solver: SolverName) -> None:
         builder, self._injections = follower.opened()
-        self._session: Session = open_session(builder.build(), solver)
+        self._session = WarmProgram(builder.build(), solver)
         self._follower = follower
 
     def clear(self, quantities: Floats, hedge: float = 0.0) -> Solution:

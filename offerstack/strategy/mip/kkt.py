@@ -17,6 +17,8 @@ Term = tuple[Ints, Floats]
 _ZERO = 1e-7
 #: Prices closer than this count as tied when tranches are put in order.
 _TIE = 1e-4
+#: SOS2 weights sum to this, so that one which a solver takes for zero moves a price very little.
+_WHOLE = 1000.0
 
 
 def padded(size: Floats, room: float) -> Floats:
@@ -193,14 +195,14 @@ class Conditions:
         prices, quantities = prices[kept], np.where(filled, full, empty)[kept]
         reduced = cost - prices[:, None]
 
-        weights = builder.variables("corner", len(prices), upper=1)
+        weights = builder.variables("corner", len(prices), upper=_WHOLE)
         builder.sos2.append(weights)
-        builder.constrain("one_point", (weights, 1), lower=1, upper=1)
+        builder.constrain("one_point", (weights, 1), lower=_WHOLE, upper=_WHOLE)
         rows = builder.rows("on_stack", len(members), 0, 0)
         builder.add(rows, self._x[members], -1)
-        builder.add(rows, weights[:, None], quantities)
-        builder.add(self._stationarity[members], weights[:, None], reduced)
-        self.receipts.append((weights, (reduced * quantities).sum(axis=1)))
+        builder.add(rows, weights[:, None], quantities / _WHOLE)
+        builder.add(self._stationarity[members], weights[:, None], reduced / _WHOLE)
+        self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WHOLE))
         self._staircases.append((members, weights, quantities.sum(axis=1) - reduced[:, 0]))
 
     def mark(self, point: Floats, dispatch: Solution) -> None:
@@ -212,4 +214,4 @@ class Conditions:
             travelled = dispatch.x[members].sum() - reduced[members[0]]
             stretch = np.searchsorted(distances[1:-1], travelled)
             point[weights] = 0.0
-            point[weights[stretch : stretch + 2]] = 0.5
+            point[weights[stretch : stretch + 2]] = _WHOLE / 2

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from itertools import product
 from typing import Literal, get_args
 
 import numpy as np
@@ -15,15 +16,17 @@ from offerstack.strategy.mip.kkt import Formulation
 from offerstack.strategy.mip.model import Problem
 from offerstack.strategy.mip.ranges import Ranges, find_ranges
 from offerstack.strategy.mip.replay import Cleared, Replay
-from offerstack.strategy.mip.search import is_closed, search
+from offerstack.strategy.mip.search import is_closed, search, tolerance
 from offerstack.strategy.mip.submission import submit
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import CENT, Stacks
+from offerstack.strategy.stacks import CENT, Stack, Stacks
 
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
-#: The shares of the time limit by which the ranges, and then the MIP, must be done.
-_RANGES_DUE, _SEARCH_DUE = 0.5, 0.9
+#: The shares of the time limit by which the start, the ranges and the MIP must be done.
+_START_DUE, _RANGES_DUE, _SEARCH_DUE = 0.15, 0.5, 0.9
+#: The shares of its range at which a stack is cut off, in the search for a start.
+_CUTS = np.linspace(0, 1, 9)
 
 
 def optimise(
@@ -33,7 +36,7 @@ def optimise(
     formulation: Formulation,
     start: Stacks | None = None,
 ) -> Plan:
-    """The best stacks for settled scenarios, searched for from `start` or from price-taking.
+    """The best stacks for settled scenarios, searched for from `start` if that is any good.
 
     The objective is optimistic: at a step it takes the price that suits the participant.
     """
@@ -54,7 +57,11 @@ def optimise(
     is_proven = all(ranges.is_proven for ranges in problem.ranges)
     if not is_proven:
         notes.append("the big-M values were not proven, so the bound is not the MIP's")
-    bound = max(min(replay.ceiling(), result.bound if is_proven else np.inf), objective)
+    objective, bound = max(objective, earned), result.bound if is_proven else np.inf
+    if bound < objective - tolerance(objective):
+        bound = np.inf
+        notes.append("the stacks earn more than the solver's bound, which is set aside")
+    bound = max(min(bound, replay.ceiling()), objective)
     if any(map(_needs_choices, problem.ranges)):
         bound = np.inf
         notes.append("the market's discrete choices are not modelled, so there is no bound")
@@ -63,11 +70,10 @@ def optimise(
     if objective - earned > 5 * CENT * participant.box[1].sum() + 1e-3 * abs(objective):
         notes.append(f"clear of ties and steps, the stacks earn ${earned:,.2f}/h")
 
-    is_late = time.monotonic() - began > _RANGES_DUE * options.time_limit_s / len(scenarios)
     status: Literal["optimal", "feasible", "time_limit"] = "feasible"
     if is_closed(objective, bound, options):
         status = "optimal"
-    elif result.is_out_of_time or (is_late and not is_proven):
+    elif result.is_out_of_time or any(ranges.is_out_of_time for ranges in problem.ranges):
         status = "time_limit"
     solver = result.solver or outcomes[0].dispatch.solver
     return Plan(stacks, objective, bound, status, formulation, solver, "; ".join(notes))
@@ -100,13 +106,17 @@ def prepare(
     start: Stacks | None = None,
 ) -> tuple[Problem, Replay, Stacks, list[Cleared]]:
     """The problem with its big-M values, and the stacks to start from with their outcomes."""
-    due = time.monotonic() + _RANGES_DUE * options.time_limit_s
+    began = time.monotonic()
+    due = began + _RANGES_DUE * options.time_limit_s
     weights = np.array([scenario.weight for scenario in scenarios], float)
     weights /= weights.sum()
     followers = [build_follower(scenario.case, participant, options) for scenario in scenarios]
     replay = Replay(participant, followers, weights, options.risk_weight, options.solver)
-    starts = [price_taker(participant), *([start] if start else [])]
-    first, outcomes = max(((s, replay.clear(s)) for s in starts), key=lambda s: replay.score(s[1]))
+    first = max(
+        [_withhold(replay, began + _START_DUE * options.time_limit_s), *([start] if start else [])],
+        key=lambda stacks: replay.score(replay.clear(stacks)),
+    )
+    outcomes = replay.clear(first)
     if not outcomes:
         raise SolverError("the market does not clear with the participant bidding true value")
 
@@ -119,6 +129,23 @@ def prepare(
         found[-1].include(outcome.dispatch)
     problem = Problem(participant, found, weights, options.risk_weight, formulation)
     return problem, replay, first, outcomes
+
+
+def _withhold(replay: Replay, deadline: float) -> Stacks:
+    """Price-taking stacks, with each in turn cut off at the quantity that pays best."""
+    axes = replay.participant.axes
+    best = true = price_taker(replay.participant)
+    value = replay.safe_score(best)
+    for _, k, share in product(range(2), range(len(axes)), _CUTS):
+        if time.monotonic() > deadline:
+            break
+        axis = axes[k]
+        most = round(float(axis.lower + share * (axis.upper - axis.lower)), 3)
+        cut = Stack.of(axis, zip(true[k].asks, np.minimum(true[k].ends, most), strict=True))
+        stacks = (*best[:k], cut, *best[k + 1 :])
+        if (found := replay.safe_score(stacks)) > value:
+            best, value = stacks, found
+    return best
 
 
 def _needs_choices(ranges: Ranges) -> bool:

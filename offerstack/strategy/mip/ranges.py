@@ -13,8 +13,9 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
 from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
-from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.select import SolverName
 from offerstack.strategy.mip.follower import Dispatcher, Follower
+from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
 
 #: The box is widened by this much, to take in both sides of a step that falls on its edge.
@@ -45,7 +46,7 @@ class Ranges:
     def __init__(self, follower: Follower) -> None:
         self.follower = follower
         self.x, self.reduced, self.worth = Span(), Span(), Span()
-        self.is_proven = False
+        self.is_proven = self.is_out_of_time = False
 
     def include(self, solution: Solution) -> None:
         self.x.include(solution.x)
@@ -78,7 +79,7 @@ def find_ranges(
     try:
         box.ranges.is_proven = (traces and _trace(box)) or _bound(box, solver)
     except _OutOfTimeError:
-        box.ranges.is_proven = False
+        box.ranges.is_out_of_time = True
     return box.ranges
 
 
@@ -181,7 +182,7 @@ def _bound(box: _Box, solver: SolverName) -> bool:
     for corner in box.corners():
         _check(box.deadline)
         dual, _, _, objective = _dual(box, corner, base + float(slope @ corner) - spare)
-        found = open_session(replace(dual, cost=objective), solver).solve()
+        found = WarmProgram(replace(dual, cost=objective), solver).solve()
         if found.status != "optimal":
             return False
         least = min(least, found.objective + program.offset)
@@ -231,7 +232,7 @@ def _widen(
     span: Span, program: Program, variables: Ints, chosen: Ints, solver: SolverName, deadline: float
 ) -> bool:
     """Widen the chosen members of a span to the extremes of their variables, if all are finite."""
-    session = open_session(replace(program, cost=0 * program.cost, offset=0.0), solver)
+    session = WarmProgram(replace(program, cost=0 * program.cost, offset=0.0), solver)
     for member in chosen:
         variable = variables[[member]]
         for sign, end, limit in ((1, span.low, program.lower), (-1, span.high, program.upper)):

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offerstack.solver.program import Floats, Solution
-from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.select import SolverName
 from offerstack.strategy.method import score
 from offerstack.strategy.mip.follower import Dispatcher, Follower
 from offerstack.strategy.mip.model import contract_income
+from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import Stacks
+from offerstack.strategy.stacks import KILOWATT, Stacks
 
 #: Well above the solvers' tolerances, and well below a kilowatt or a cent.
 _NUDGE = 1e-4
@@ -37,7 +38,7 @@ class _Auction:
         builder.add(rows[:, None], self._tranches.reshape(shape))
         matrix, limits = participant.link_rows
         builder.add(builder.rows("link", len(limits), upper=limits)[:, None], self._y, matrix)
-        self._session = open_session(builder.build(), solver)
+        self._session = WarmProgram(builder.build(), solver)
         self._session.set_bounds(self._y, follower.lower, follower.upper)
 
     def clear(self, asks: Floats, widths: Floats) -> Cleared | None:
@@ -76,9 +77,11 @@ class Replay:
         for k, (axis, stack) in enumerate(zip(axes, stacks, strict=True)):
             ends = np.array(stack.ends, float)
             is_inside = (ends > axis.lower) & (ends < axis.upper)
-            is_inside &= ends > max(follower.lower[k] for follower in self.followers) + _NUDGE
-            asks[k, : len(stack)] = np.array(stack.asks) - shift
-            widths[k, : len(stack)] = np.diff(ends + shift * is_inside, prepend=0.0).clip(0)
+            is_inside &= ends > max(follower.lower[k] for follower in self.followers) + KILOWATT
+            # Each axis has its own shift, or a tie between two of them would go unseen.
+            own = shift * np.sqrt(k + 1)
+            asks[k, : len(stack)] = np.array(stack.asks) - own
+            widths[k, : len(stack)] = np.diff(ends + own * is_inside, prepend=0.0).clip(0)
         outcomes = [auction.clear(asks, widths) for auction in self._auctions]
         return [] if None in outcomes else [outcome for outcome in outcomes if outcome]
 

@@ -12,6 +12,7 @@ from offerstack.strategy.method import Options, relative_gap, score
 from offerstack.strategy.mip.follower import Dispatcher, Follower
 from offerstack.strategy.mip.model import Model, Problem, build_model
 from offerstack.strategy.mip.replay import Cleared
+from offerstack.strategy.mip.warm import WarmProgram
 
 #: How much larger the big-M values are made, to see if they bind and again if they do.
 _ENLARGEMENT = 10.0
@@ -76,7 +77,7 @@ def search(problem: Problem, start: list[Cleared], options: Options, deadline: f
         if -found.bound >= best.objective - tolerance(best.objective):
             result.bound = min(result.bound, max(-found.bound, best.objective))
             if result.is_out_of_time or is_closed(best.objective, result.bound, options):
-                result.message = ""
+                result.message = "" if freed else "the big-M values could not be checked"
                 break
         result.message = "the solver's optimum did not survive exact binaries"
         if is_careful:
@@ -122,7 +123,7 @@ def _polish(problem: Problem, model: Model, point: Floats, options: Options) -> 
 
     The dispatch LP must confirm each scenario's prices, and they must give the objective.
     """
-    found = solve(_pinned(model.program, point), options.solver)
+    found = WarmProgram(_pinned(model.program, point), options.solver).solve()
     if found.status != "optimal":
         return None
     quantities, profits = found.x[model.quantities], []

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from offerstack.strategy.participant import Axis
 from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT, Stack, Stacks
 
 _SAME = 1e-5
-_MOST_PATTERNS = 81
+_MOST_STARTS, _MOST_CLIMBS, _MOST_PASSES = 32, 3, 3
+#: Shifts of an ask, in cents from the highest that is below the MIP's.
+_CENTS = (0, -1, 2, 1)
 #: Moves of a tranche's end, in clearances. The long ones reach into a narrow wedge of prices.
 _MOVES = (-1, 1, 0, -3, 3)
 
@@ -28,6 +30,9 @@ class _Tranche:
     high: float
     ask: float = 0.0
     move: int = -1
+
+    def at(self, cents: int, move: int) -> "_Tranche":
+        return replace(self, ask=round(_cent_under(self.high) + cents * CENT, 2), move=move)
 
 
 _Draft = tuple[tuple[_Tranche, ...], ...]
@@ -43,17 +48,30 @@ def submit(answer: Answer, replay: Replay, deadline: float) -> Stacks:
     draft = tuple(
         _through(axis, answer.quantities[:, k], answer.asks[:, k]) for k, axis in enumerate(axes)
     )
-    editor = _Editor(replay, draft, deadline)
-    # The cents and clearances that any stack must give up.
+    # Any stack must give up a cent or two on each MW, and its clearances.
     allowance = 2 * CENT * answer.quantities.sum(axis=1).max() + 1e-4 * abs(answer.objective)
-    for pattern in islice(product(_MOVES[:3], repeat=len(axes)), 1, _MOST_PATTERNS):
-        if editor.value < answer.objective - allowance:
-            moved = zip(draft, pattern, strict=True)
-            editor.offer(tuple(tuple(replace(t, move=m) for t in own) for own, m in moved))
-    while editor.value < answer.objective - allowance and editor.improve():
-        pass
-    editor.loosen()
-    return editor.extended()
+    target, editors = answer.objective - allowance, []
+    for cents in islice(_patterns(_CENTS, len(axes)), _MOST_STARTS):
+        start = tuple(tuple(t.at(c, -1) for t in own) for own, c in zip(draft, cents, strict=True))
+        editors.append(_Editor(replay, start, deadline))
+        if editors[-1].value >= target or time.monotonic() > deadline:
+            break
+    for editor in sorted(editors, key=lambda editor: -editor.value)[:_MOST_CLIMBS]:
+        editor.climb(target)
+        if editor.value >= target:
+            break
+    best = max(editors, key=lambda editor: editor.value)
+    best.loosen()
+    return best.extended()
+
+
+def _patterns(values: tuple[int, ...], size: int) -> Iterator[tuple[int, ...]]:
+    """A value for each axis: the first for all of them, then others for one, for two, and so on."""
+    for count in range(size + 1):
+        for places in combinations(range(size), count):
+            for others in product(values[1:], repeat=count):
+                changed = dict(zip(places, others, strict=True))
+                yield tuple(changed.get(k, values[0]) for k in range(size))
 
 
 def _through(axis: Axis, quantities: Floats, asks: Floats) -> tuple[_Tranche, ...]:
@@ -69,7 +87,7 @@ def _through(axis: Axis, quantities: Floats, asks: Floats) -> tuple[_Tranche, ..
         first, second = tranches[t : t + 2]
         if len(tranches) > axis.max_tranches and second.low <= first.high + _SAME:
             tranches[t : t + 2] = [replace(second, high=first.high)]
-    return tuple(replace(t, ask=_cent_under(t.high)) for t in tranches)
+    return tuple(tranches)
 
 
 def _cent_under(ask: float) -> float:
@@ -114,6 +132,8 @@ class _Editor:
 
     def offer(self, draft: _Draft, loss: float = -1e-6) -> bool:
         """Keep a draft if it gives up no more than `loss`."""
+        if draft == self._draft:
+            return True
         value = self._score(self._stacks(draft))
         is_kept = bool(np.isfinite(value) and value >= self.value - loss)
         if is_kept:
@@ -127,16 +147,25 @@ class _Editor:
         own = (*self._draft[k][:t], tranche, *self._draft[k][t + 1 :])
         return (*self._draft[:k], own, *self._draft[k + 1 :])
 
-    def improve(self) -> bool:
-        """Try each tranche's end and ask on each side of where the MIP put them."""
-        before = self.value
-        for k, t in self._places():
-            tranche = self._draft[k][t]
-            under = _cent_under(tranche.high)
-            for move, cents in product(_MOVES, (0, 1, 2, -1)):
-                changed = replace(tranche, move=move, ask=round(under + cents * CENT, 2))
-                self.offer(self._with(k, t, changed))
-        return self.value > before
+    def climb(self, target: float) -> None:
+        """Move whole stacks together, then single tranches, until the target or no gain."""
+        start = self._draft
+        for moves in islice(_patterns(_MOVES[:2], len(start)), 1, _MOST_STARTS):
+            if self.value < target:
+                moved = zip(start, moves, strict=True)
+                self.offer(tuple(tuple(replace(t, move=m) for t in own) for own, m in moved))
+        for _ in range(_MOST_PASSES):
+            start = self._draft
+            for k, t in self._places():
+                if self.value >= target:
+                    return
+                for move in _MOVES:
+                    self.offer(self._with(k, t, replace(self._draft[k][t], move=move)))
+                for cents in _CENTS:
+                    tranche = self._draft[k][t]
+                    self.offer(self._with(k, t, tranche.at(cents, tranche.move)))
+            if self._draft == start:
+                return
 
     def loosen(self) -> None:
         """Bring each ask down towards true value where that is free, so it clears in more cases."""
