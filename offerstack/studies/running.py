@@ -27,8 +27,10 @@ def check_study(
 ) -> tuple[StudyFile, Store, Work]:
     """Refuse a bad file, or one that the store cannot serve. A missing store is not created."""
     file = read_study(path)
-    work = file.prepare(Store(Path(db).expanduser().absolute()), solver)
-    return file, Store.open(db), work
+    with Store(Path(db).expanduser()).read():
+        pass
+    store = Store.open(db)
+    return file, store, file.prepare(store, solver)
 
 
 def work_through(

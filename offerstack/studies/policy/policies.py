@@ -28,7 +28,7 @@ class Solve(Section):
     time_limit_s: float = Field(default=Options.time_limit_s, gt=0)
     target_gap: float = Field(default=Options.target_gap, ge=0, le=1)
     risk_weight: float = Field(default=Options.risk_weight, ge=0, le=1)
-    surface_tolerance: float = Field(default=Options.surface_tolerance, gt=0, le=1)
+    surface_tolerance: float = Field(default=Options.surface_tolerance, gt=0)
     start_from_surfaces: bool = False
     policies: tuple[Kind, ...] = Field(default=get_args(Kind), min_length=1)
 
@@ -73,7 +73,8 @@ class Policy:
         return not (self.uses_surfaces and self.method == "surface")
 
     def surface_hash(self, draw: Draw) -> str:
-        return input_hash(draw.market_hash, surfaces.surface_key(self.participant, self.options))
+        key = surfaces.surface_key(self.participant, self.options)
+        return input_hash(draw.market_hash, key, self.options.solver)
 
     def plan_hash(self, draw: Draw) -> str:
         """Names the clairvoyant's plan for a scenario."""

@@ -141,6 +141,7 @@ class PolicyStudy:
         with ledger.entry() as entry:
             records.add_policy(entry, policy, replace(solved, seconds=seconds))
         self._tally.policies += 1
+        self._tally.failed_policies += isinstance(solved.plan, Failure)
         return 1
 
     def _unforeseen(self) -> list[Draw]:

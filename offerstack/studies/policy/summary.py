@@ -28,6 +28,7 @@ class Tally:
 
     surfaces: int = 0
     policies: int = 0
+    failed_policies: int = 0
     simulations: int = 0
 
 
@@ -54,8 +55,9 @@ def summarise(
 def _work(tally: Tally, policies: int) -> str:
     if tally == Tally():
         return "nothing to solve; all is already done."
+    solved = tally.policies - tally.failed_policies
     return (
-        f"solved {tally.policies} of {policies} policies, with {tally.surfaces:,} new surface(s) "
+        f"solved {solved} of {policies} policies, with {tally.surfaces:,} new surface(s) "
         f"and {tally.simulations:,} new simulation(s)."
     )
 
