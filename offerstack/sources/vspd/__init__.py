@@ -5,7 +5,8 @@ from pathlib import Path
 from offerstack.errors import InputError
 from offerstack.sources.reading import Reading
 from offerstack.sources.vspd import v5
-from offerstack.sources.vspd.gdx import Gdx, is_gdx
+from offerstack.sources.vspd.envelope import is_gdx
+from offerstack.sources.vspd.gdx import Gdx
 
 __all__ = ["is_gdx", "read_gdx"]
 

@@ -1,7 +1,7 @@
 """GDX symbols as frames. This is the only module that uses polars-gdx.
 
-Names and labels are case-insensitive and zeros are not stored. Whatever holds data and is never
-asked for is remembered, so that it can be reported.
+Names and labels are case-insensitive and zeros are not stored. EPS reads as zero, and NA and UNDF
+as NaN. Whatever holds data and is never asked for is remembered, so that it can be reported.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,22 +11,19 @@ import polars as pl
 import polars_gdx
 
 from offerstack.errors import InputError
-
-_MAGIC = b"GAMSGDX"
-_HEADER_BYTES = 32
-#: GAMS stores EPS, an explicit zero, as a special number that reads as either of these.
-_EPS = (5e-324, 5e300)
+from offerstack.sources.vspd.envelope import is_complete
 
 
-def is_gdx(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _MAGIC in file.read(_HEADER_BYTES)
+def is_whole(number: pl.Expr) -> pl.Expr:
+    return number.is_finite() & (number == number.floor())
 
 
 class Gdx:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
+            if not is_complete(path):
+                raise ValueError("part of it is missing")
             listing = polars_gdx.list_symbols(path)
         except (RuntimeError, OSError, ValueError) as error:
             raise self._damaged(error) from error
@@ -62,15 +59,30 @@ class Gdx:
         if frame.height != found["records"]:
             raise self._damaged(ValueError(f"{symbol} ends after {frame.height} records"))
         frame.columns = [*keys, "value"]
-        return frame.with_columns(pl.col(keys).cast(pl.String), pl.col("value").replace(_EPS, 0.0))
+        return frame.with_columns(pl.col(keys).cast(pl.String))
 
     def members(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
         return self.records(symbol, keys).drop("value")
 
-    def fields(self, symbol: str, keys: Sequence[str], names: Mapping[str, str]) -> pl.DataFrame:
-        """Spread a symbol's last key into columns; `names` maps each column to its label."""
+    def fields(
+        self,
+        symbol: str,
+        keys: Sequence[str],
+        names: Mapping[str, str],
+        switches: Sequence[str] = (),
+    ) -> pl.DataFrame:
+        """Spread a symbol's last key into columns; `names` maps each column to its label.
+
+        `switches` are columns that steer the reader, so validation never sees them. They must be
+        whole numbers.
+        """
         frame = self.records(symbol, [*keys, "label"])
         frame = self.translate(symbol, frame, "label", {label: c for c, label in names.items()})
+        unclear = frame.filter(pl.col("label").is_in(list(switches)), ~is_whole(pl.col("value")))
+        if unclear.height:
+            *where, column, value = unclear.row(0)
+            record = ", ".join([*where, names[column]])
+            raise InputError(f"{self.path}: {symbol}({record}) is {value}, not a whole number")
         return frame.group_by(keys, maintain_order=True).agg(
             pl.col("value").filter(pl.col("label") == column).sum().alias(column)
             for column in names

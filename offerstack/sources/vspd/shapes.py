@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from offerstack.data_contracts import CASE_TABLES
-from offerstack.data_contracts.model import INTERVAL_COLUMNS, ISLANDS, RESERVE_CLASSES
-from offerstack.frames import Tables, conform
+from offerstack.data_contracts.model import INTERVAL_COLUMNS, ISLANDS, RESERVE_CLASSES, Column
+from offerstack.frames import DTYPES, Tables, conform
+from offerstack.sources.vspd.gdx import is_whole
 
 AT = ("case_id", "time")
 ISLAND_LABELS = {island: island for island in ISLANDS}
@@ -51,6 +52,16 @@ def finish(frames: Mapping[str, pl.DataFrame], times: pl.DataFrame) -> Tables:
         if frame is not None:
             frame = frame.drop(INTERVAL_COLUMNS[1:], strict=False)
             frame = frame.join(where, on=AT, maintain_order="left")
-            frame = frame.select(column for column in table.names if column in frame.columns)
+            frame = frame.select(
+                _exact(column, frame) for column in table.columns if column.name in frame.columns
+            )
         tables[name] = conform(frame, table.columns, name)
     return tables
+
+
+def _exact(column: Column, frame: pl.DataFrame) -> pl.Expr:
+    """GDX has only floats. One that is no count or flag becomes null, which validation refuses."""
+    value = pl.col(column.name)
+    if column.type in ("INTEGER", "BOOLEAN") and frame.schema[column.name] == pl.Float64:
+        return pl.when(is_whole(value)).then(value).cast(DTYPES[column.type], strict=False)
+    return value

@@ -19,18 +19,21 @@ _SCHEDULES = {
     133: "NRSL",
     120: "WDS",
 }
-_SETTINGS = {
+_SWITCHES = {
     "checks_commissioning": "CommRiskDoCheckResOffers",
     "adjusts_secondary_risk": "CommRiskDoRiskAdjustment",
-    "bad_price_factor": "badPriceFactor",
     "has_reserve_scarcity": "resrvScarcity",
     "has_energy_scarcity": "enrgScarcity",
+    "transfers_shortfall": "enrgShortfallTransfer",
+    "transfers_prices": "priceTransfer",
+}
+_SETTINGS = {
+    **_SWITCHES,
+    "bad_price_factor": "badPriceFactor",
     "shortfall_margin_mw": "shortfallRemovalMargin",
     "max_solves": "maxSolveLoop",
     "uses_actual_load": "useActualLoad",
     "intermittent_rise_mw": "igIncreaseLimitRTD",
-    "transfers_shortfall": "enrgShortfallTransfer",
-    "transfers_prices": "priceTransfer",
 }
 _DISPATCH_MOVEMENT_PRICE = 0.0005
 _EARLY_INVALID_PRICE = 450_000.0
@@ -70,8 +73,8 @@ def _settings(gdx: Gdx) -> pl.DataFrame:
     """One row an interval: when it is, its schedule and its switches."""
     times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
     modes = {"mode": "studyMode", "duration_minutes": "intervalLength"}
-    times = attach(times, gdx.fields("i_runMode", ["case_id"], modes), ["case_id"])
-    times = attach(times, gdx.fields("i_dateTimeParameter", AT, _SETTINGS), AT)
+    times = attach(times, gdx.fields("i_runMode", ["case_id"], modes, ["mode"]), ["case_id"])
+    times = attach(times, gdx.fields("i_dateTimeParameter", AT, _SETTINGS, list(_SWITCHES)), AT)
     if gdx.dimension("i_priceCaseFilesPublishedSecs"):
         seconds = gdx.records("i_priceCaseFilesPublishedSecs", ["case_id", "period"])
         times = attach(times, seconds.rename({"value": "published_seconds"}), ["case_id", "period"])

@@ -135,7 +135,8 @@ def _registered(gdx: Gdx, kind: str, fields: dict[str, str], *stacks: pl.DataFra
     key = [*AT, kind]
     nodes = gdx.members(f"i_dateTime{kind.title()}Node", [*key, "node"])
     traders = gdx.members(f"i_dateTime{kind.title()}Trader", [*key, "trader"])
-    parameters = gdx.fields(f"i_dateTime{kind.title()}Parameter", key, fields)
+    switches = ("is_commissioning", "is_part_station")
+    parameters = gdx.fields(f"i_dateTime{kind.title()}Parameter", key, fields, switches)
     frame = named(key, nodes, parameters, *stacks)
     for part in (
         nodes,

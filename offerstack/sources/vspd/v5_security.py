@@ -93,11 +93,12 @@ def constraints(gdx: Gdx) -> dict[str, pl.DataFrame]:
 
 def reserves(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
     symbol = "i_dateTimeIslandParameter"
-    islands = gdx.fields(symbol, [*AT, "island"], _ISLAND_FIELDS)
-    islands = gdx.translate(symbol, islands, "island", ISLAND_LABELS)
-    link = attach(
-        named(AT, settings), gdx.fields("i_dateTimeReserveSharing", AT, _SHARING_FIELDS), AT
+    islands = gdx.fields(
+        symbol, [*AT, "island"], _ISLAND_FIELDS, ["has_secondary_ce", "has_secondary_ece"]
     )
+    islands = gdx.translate(symbol, islands, "island", ISLAND_LABELS)
+    link = gdx.fields("i_dateTimeReserveSharing", AT, _SHARING_FIELDS, ["shares_FIR", "shares_SIR"])
+    link = attach(named(AT, settings), link, AT)
     sharing = pl.concat(
         link.filter(pl.col(f"shares_{name}") != 0).with_columns(
             reserve_class=pl.lit(name),

@@ -1,0 +1,116 @@
+"""The v4 layout: v5's market and labels, with every symbol keyed by time alone."""
+
+import polars as pl
+
+from offerstack.sources.reading import Reading
+from offerstack.sources.vspd.gdx import Gdx
+from offerstack.sources.vspd.older import Older, case_name, name_case
+from offerstack.sources.vspd.shapes import AT, ISLAND_LABELS, attach, finish
+from offerstack.sources.vspd.times import locate
+from offerstack.sources.vspd.v5 import SCHEDULES
+
+_FORMAT = "vspd-v4"
+_SETTINGS = {
+    "RunEnrgShortfallTransfer": "enrgShortfallTransfer",
+    "RunPriceTransfer": "priceTransfer",
+    "RtdIgIncreaseLimit": "igIncreaseLimitRTD",
+    "EnrgShortfallRemovalMargin": "shortfallRemovalMargin",
+    "MaxSolveLoops": "maxSolveLoop",
+    "UseActualLoad": "useActualLoad",
+    "EnergyScarcityEnabled": "enrgScarcity",
+    "ReserveScarcityEnabled": "resrvScarcity",
+}
+_NODE_FIELDS = {
+    "InputInitialLoad": "initialLoad",
+    "ConformingFactor": "conformingFactor",
+    "NonConformingLoad": "nonConformingFactor",
+    "LoadIsOverride": "loadIsOverride",
+    "LoadIsBad": "loadIsBad",
+    "LoadIsNCL": "loadIsNCL",
+    "MaxLoad": "maxLoad",
+    "InstructedLoadShed": "instructedLoadShed",
+    "InstructedShedActive": "instructedShedActive",
+    "DispatchedLoad": "dispatchedLoad",
+    "DispatchedGeneration": "dispatchedGeneration",
+}
+_ISLAND_FIELDS = {"IslandMWIPS": "MWIPS", "IslandPDS": "PSD", "IslandLosses": "Losses"}
+_BID_SETS = {
+    "DispatchableBid": "dispatchable",
+    "DiscreteModeBid": "discrete",
+    "DifferenceBid": "difference",
+}
+
+
+def read(gdx: Gdx) -> Reading:
+    gdx.require("i_studyMode", "i_intervalLength")
+    gdx.skip("gdxDate", "i_runDateTime")
+    gdx.skip("i_dateTimeReverseRatingsApplied", "i_dateTimeRoundPower2Mono")  # Unused by vSPD.
+    mode = gdx.scalar("i_studyMode")
+    times = locate(gdx.members("i_dateTimeTradePeriodMap", ["time", "period"]), gdx.path)
+    times = name_case(times, case_name(gdx), SCHEDULES.get(mode, "case"))
+    old = Older(gdx, "i_dateTime", times.with_columns(origin=pl.lit(_FORMAT)))
+    old.require("BranchCapacity", "ReserveMaximumFactor")
+    _network(old)
+    _participants(old)
+    _security(old)
+    losses = old.records("SPDLoadCalcLosses", "island").filter(pl.col("value") != 0)
+    losses = gdx.translate("i_dateTimeSPDLoadCalcLosses", losses, "island", ISLAND_LABELS)
+
+    frames = old.frames(mode, gdx.scalar("i_intervalLength"))
+    frames["islands"] = attach(frames["islands"], losses, [*AT, "island"]).with_columns(
+        final_losses_mw=pl.when(~(pl.col("value") <= 0)).then("value")
+    )
+    switch = frames["intervals"].select(*AT, transfers_shortfall=pl.col("transfers_shortfall") == 1)
+    frames["rules"] = attach(frames["rules"].drop("transfers_shortfall"), switch, AT).with_columns(
+        calculates_load="is_dispatch", shared_load_basis=pl.lit("bids")
+    )
+    return Reading(_FORMAT, finish(frames, times), gdx.unmodelled())
+
+
+def _network(old: Older) -> None:
+    old.fields("Parameter", _SETTINGS)
+    old.fields("NodeParameter", _NODE_FIELDS, "node")
+    old.fields("IslandParameter", _ISLAND_FIELDS, "island")
+    old.copy("NodeToNode", "node", "other")
+    old.copy("NodeOutageBranch", "node", "branch")
+    directions = {"forward": "forwardCap", "backward": "backwardCap"}
+    old.put("BranchParameter", old.family("BranchCapacity", "branch", labels=directions))
+
+
+def _participants(old: Older) -> None:
+    # A schedule that starts from the meters does so only in its first interval.
+    chained = (
+        old.times.sort("interval_start")
+        .slice(1)
+        .join(old.records("UseGenInitialMW").filter(value=1), on=AT, how="semi")
+    )
+    is_start = pl.col("label").str.to_lowercase() == "initialmw"
+    is_chained = pl.col("time").is_in(chained["time"].implode())
+    parameters = old.records("OfferParameter", "offer", "label")
+    old.put("OfferParameter", parameters.filter(~(is_start & is_chained)))
+
+    factors = {"FIR": "maxFactorFIR", "SIR": "maxFactorSIR"}
+    old.put("OfferParameter", old.family("ReserveMaximumFactor", "offer", labels=factors))
+    if old.has("DispatchableEnrgOffer"):
+        dispatchable = old.members("DispatchableEnrgOffer", "offer")
+    else:
+        dispatchable = old.members("OfferNode", "offer", "node").drop("node")
+    old.put("OfferParameter", dispatchable, "dispatchable")
+    for name, label in _BID_SETS.items():
+        old.put("BidParameter", old.members(name, "bid"), label)
+
+
+def _security(old: Older) -> None:
+    old.copy("MNCnstrRHS", "constraint", "label")
+    old.copy("MNCnstrEnrgFactors", "constraint", "offer")
+    old.copy("MNCnstrEnrgBidFactors", "constraint", "bid")
+    old.copy("MNCnstrResrvFactors", "constraint", "offer", "reserve_class", "reserve_type")
+    old.fields("RiskParameter", {"ManualRisk": "minRisk"}, "island", "reserve_class", "risk")
+    for target, size, price, label, keys in (
+        ("NationalFactor", "EnrgNationalFactor", "EnrgNationalPrice", "factor", []),
+        ("NodeFactor", "EnrgNodeFactor", "EnrgNodeFactorPrice", "factor", ["node"]),
+        ("NodeLimit", "EnrgNodeLimit", "EnrgNodeLimitPrice", "limitMW", ["node"]),
+        ("ResrvLimit", "ResrvIslandLimit", "ResrvIslandPrice", "limitMW", ["island", "class"]),
+    ):
+        labels = {f"Scarcity{size}": label, f"Scarcity{price}": "price"}
+        old.fields(f"Scarcity{target}", labels, *keys, "block")
