@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from offerstack.data_contracts.intervals import INTERVALS
 from offerstack.data_contracts.model import (
     INTERVAL,
     INTERVAL_KEY,
@@ -22,6 +23,13 @@ _RULE = text("rule", "What must hold.")
 _BAD_ROWS = Column("bad_rows", "BIGINT", "How many rows break the rule.", "rows")
 # A bad interval can lack even its name or its time.
 _ANY_INTERVAL = tuple(replace(column, nullable=True) for column in INTERVAL)
+#: Copied from market.intervals for the views in `results`, which must not name that schema: it is
+#: ambiguous to other clients of a store called market.duckdb.
+TIMING = tuple(
+    replace(column, nullable=True, default=None)
+    for column in INTERVALS.columns
+    if column.name in ("duration_minutes", "schedule", "published_seconds")
+)
 
 MIGRATIONS = Table(
     "meta",
@@ -103,6 +111,7 @@ FILE_INTERVALS = Table(
         *_ANY_INTERVAL,
         replace(_HASH, nullable=True),
         flag("is_valid", "It passed validation."),
+        *TIMING,
     ),
 )
 
@@ -113,6 +122,7 @@ INTERVAL_SOURCES = per_interval(
     (),
     _FILE,
     _HASH,
+    *TIMING,
 )
 
 INTERVAL_RUNS = per_interval(

@@ -7,8 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from offerstack.calendar import NEW_ZEALAND
+from offerstack.data_contracts.meta import TIMING
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.errors import InputError
+from offerstack.frames import Tables
 from offerstack.sources.recognise import Identity, find_inputs, identify, read_input
 from offerstack.store import Store, changes, files
 from offerstack.store.hashing import content_hashes
@@ -115,7 +117,7 @@ def _ingest_one(
             files.save_refusal(connection, identity, run_id, str(error))
         return FileSummary(identity.path, problems=(str(error),))
     validation = validate(reading.tables)
-    intervals = _with_validity(content_hashes(reading.tables), validation.failures)
+    intervals = _with_validity(_described(reading.tables), validation.failures)
 
     with store.write() as connection:
         record = files.save(
@@ -131,6 +133,12 @@ def _ingest_one(
         plan = changes.plan(connection, record.file_id, later)
         changes.apply(connection, plan, reading.tables)
     return _summary(identity.path, record, plan, _notes(record))
+
+
+def _described(tables: Tables) -> pl.DataFrame:
+    timing = tables["intervals"].select(*INTERVAL_KEY, *(column.name for column in TIMING))
+    timing = timing.unique(INTERVAL_KEY, keep="first")
+    return content_hashes(tables).join(timing, on=INTERVAL_KEY, nulls_equal=True)
 
 
 def _with_validity(intervals: pl.DataFrame, failures: pl.DataFrame) -> pl.DataFrame:

@@ -457,7 +457,10 @@ CREATE TABLE meta.file_intervals (
     "trading_date" DATE,
     "trading_period" INTEGER,
     "content_hash" VARCHAR,
-    "is_valid" BOOLEAN NOT NULL
+    "is_valid" BOOLEAN NOT NULL,
+    "duration_minutes" DOUBLE,
+    "schedule" VARCHAR,
+    "published_seconds" DOUBLE
 );
 
 CREATE TABLE meta.interval_sources (
@@ -466,7 +469,10 @@ CREATE TABLE meta.interval_sources (
     "trading_date" DATE NOT NULL,
     "trading_period" INTEGER NOT NULL,
     "file_id" INTEGER NOT NULL,
-    "content_hash" VARCHAR NOT NULL
+    "content_hash" VARCHAR NOT NULL,
+    "duration_minutes" DOUBLE,
+    "schedule" VARCHAR,
+    "published_seconds" DOUBLE
 );
 
 CREATE TABLE meta.interval_runs (

@@ -23,7 +23,7 @@ JOIN (FROM results.overhang WHERE method = 'intelligent') AS selected
     USING (case_id, interval_start, island, reserve_class)
 LEFT JOIN (FROM results.overhang WHERE method = 'payments') AS paid
     USING (case_id, interval_start, island, reserve_class)
-JOIN market.intervals USING (case_id, interval_start);
+JOIN meta.interval_sources AS intervals USING (case_id, interval_start);
 
 COMMENT ON VIEW results.overhang_problems IS 'The three overhang models side by side: one row for each interval, island, reserve class and epsilon. The figures of a model that did not solve are null.';
 COMMENT ON COLUMN results.overhang_problems.island IS 'North Island or South Island. One of: NI, SI.';

@@ -7,7 +7,7 @@ import pytest
 
 from offerstack.case import Interval
 from offerstack.data_contracts.clearing import DISPATCH
-from offerstack.data_contracts.intervals import INTERVALS
+from offerstack.data_contracts.meta import INTERVAL_SOURCES
 from offerstack.data_contracts.overhang import OVERHANG
 from offerstack.store import rows
 from offerstack.store.database import Store
@@ -20,7 +20,7 @@ def store(tmp_path):
 
 def add(store, *groups, epsilon=0.0, island="NI", minutes=30.0):
     """Each group is (problems, cost in $/h, three overhangs or statuses, payments in $/h)."""
-    first = store.query("SELECT count(*) FROM market.intervals").item()
+    first = store.query("SELECT count(*) FROM meta.interval_sources").item()
     for place, (count, cost, outcomes, paid) in enumerate(groups, start=first):
         interval = Interval.at(datetime(2013, 1, 1) + timedelta(minutes=30 * place))
         models = pl.DataFrame(
@@ -40,9 +40,9 @@ def add(store, *groups, epsilon=0.0, island="NI", minutes=30.0):
             strict=False,
         )
         copies = pl.select(case_id=pl.int_range(count).cast(pl.String))
-        lengths = pl.DataFrame({"duration_minutes": [minutes]})
+        lengths = pl.DataFrame({"duration_minutes": [minutes], "file_id": 1, "content_hash": ""})
         with store.write() as connection:
-            for table, frame in ((INTERVALS, lengths), (OVERHANG, models)):
+            for table, frame in ((INTERVAL_SOURCES, lengths), (OVERHANG, models)):
                 labelled = interval.label(frame, table).drop("case_id")
                 rows.insert(connection, table, copies.join(labelled, how="cross"))
 
