@@ -12,7 +12,7 @@ from offerstack.case import Case
 from offerstack.errors import InputError
 from offerstack.market.arrays import total
 from offerstack.market.draft import Inputs, Physics
-from offerstack.market.load import Loads
+from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.network import is_physical, physical_choices
 from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
@@ -24,7 +24,7 @@ from offerstack.solver.session import Settings
 
 __all__ = ["Clearing", "clear", "clear_batch"]
 
-_TIME_LIMIT_S = 120.0
+_TIME_LIMIT_S = 60.0
 
 
 def clear(
@@ -73,16 +73,21 @@ class Engine:
         self._hint: Ints | None = None
 
     def clear_after(self, case: Case, before: Clearing | None) -> Clearing:
-        """Clear an interval whose units start where the one before left them."""
+        """Clear an interval whose units start where the one before left them.
+
+        Without that result it needs initial MW of its own: ramping from zero would misprice it.
+        """
         length = timedelta(minutes=case.row("intervals")["duration_minutes"])
-        if (
-            before is None
-            or before.interval.interval_start + length != case.interval.interval_start
-        ):
+        if before and before.interval.interval_start + length != case.interval.interval_start:
+            before = None
+        if before is None and _can_start_alone(case):
             return self.clear(case)
-        if before.status != "optimal":
-            failure = Solution("failed", before.solver, message="the interval before has no result")
-            return replace(before, interval=case.interval, seconds=0.0, _solution=failure)
+        if before is None or before.status != "optimal":
+            inputs = Inputs(case, self.physics)
+            reason = "units start from the interval before, which has no result"
+            failure = Solution("failed", "none", message=reason)
+            market = build_market(inputs, given_load(inputs))
+            return Clearing(case.interval, 0.0, market, failure, np.empty(0))
         output = dict(before.offer_dispatch.select("offer", "energy_mw").iter_rows())
         start = pl.col("offer").replace_strict(output, default=0.0, return_dtype=pl.Float64)
         return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
@@ -143,7 +148,16 @@ class Engine:
         # vSPD's integer re-solve leaves discrete bids and the waiver of secondary risks relaxed.
         search.release()
         choices = market.choices(("direction", "sharing")) + physical_choices(market.network)
-        return Search(session, choices).solve(), True
+        solution = Search(session, choices).solve()
+        if solution.status == "time_limit":
+            reason = "power circulates at negative prices; the integer re-solve did not finish"
+            solution = replace(solution, message=reason)
+        return solution, True
+
+
+def _can_start_alone(case: Case) -> bool:
+    offers = case["offers"]
+    return bool((offers["initial_mw"] != 0).any() or offers["ramp_up_mw_per_hour"].is_null().all())
 
 
 def needs_requirements(case: Case) -> bool:

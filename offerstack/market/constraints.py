@@ -19,7 +19,9 @@ def add_constraints(
     limits, terms = Columns(inputs.case["constraints"]), Columns(inputs.case["constraint_terms"])
     keys = limits.keys("kind", "constraint_name")
     position = {key: i for i, key in enumerate(keys)}
-    owner = np.array([position[key] for key in terms.keys("kind", "constraint_name")], np.int64)
+    owner = np.array(
+        [position.get(key, -1) for key in terms.keys("kind", "constraint_name")], np.int64
+    )
     term, names, factor = terms["term"], terms["name"], terms["factor"]
     offer = offers.index.find(names)
     target = np.select(
@@ -27,7 +29,7 @@ def add_constraints(
         [inputs.grid.branches.find(names), inputs.bids.index.find(names), offer],
         -1,
     )
-    is_live = (target >= 0) & (factor != 0)
+    is_live = (owner >= 0) & (target >= 0) & (factor != 0)
     applies = total(owner, is_live, len(keys)) > 0
     limits = limits.where(applies)
     rows = draft.soft_rows(
@@ -37,7 +39,7 @@ def add_constraints(
         np.where(limits["sense"] == ">=", np.inf, limits["limit_mw"]),
         [inputs.rules[f"{kind}_constraint_price"] for kind in limits["kind"]],
     )
-    row = spread(applies, np.arange(len(rows)))[owner]
+    row = take(spread(applies, np.arange(len(rows))), owner, -1)
 
     used = is_live & (term == "flow")
     network.add_flows(draft, rows, row[used], target[used], factor[used])

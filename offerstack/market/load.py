@@ -86,8 +86,6 @@ class Loads:
         electrical_island = inputs.grid.node_electrical_island()
         self._is_unmetered |= is_dead & (electrical_island > 0)
         is_short = shortfall > _SHORTFALL_MW
-        if not is_short.any() and not is_dead.any():
-            return False
         is_protected = node_values(inputs, "is_overridden") | node_values(inputs, "is_shedding")
         is_checked = is_short & ~is_protected
         is_doubted = node_values(inputs, "is_bad_reading") | (not rules["uses_actual_load"])
@@ -96,14 +94,7 @@ class Loads:
         self.mw = np.where(is_removed, np.maximum(self.mw - amount, 0), self.mw)
         self._is_moved |= is_removed
 
-        # Pass over a transfer node that is itself short, then one that is dead.
-        onward = take(self._target, self._target, -1)
-        self._target = np.where(
-            take(is_short, self._target, False) & (onward >= 0), onward, self._target
-        )
-        onward = take(self._target, self._target, -1)
-        self._target = np.where(take(is_dead, self._target, False), onward, self._target)
-        self._target[take(is_dead, self._target, False)] = -1
+        self._retarget(is_short, is_dead)
         is_reachable = take(electrical_island, self._target, -1) == electrical_island
         moves = is_removed & take(~is_protected, self._target, False)
         moves &= is_reachable | (electrical_island == 0)
@@ -115,3 +106,12 @@ class Loads:
         is_newly_short = (is_checked & ~self._is_pinned).any() and rules["calculates_load"]
         self._is_pinned = is_checked & ~is_removed
         return bool(is_removed.any() or is_newly_short)
+
+    def _retarget(self, is_short: Bools, is_dead: Bools) -> None:
+        """Pass over a transfer node that is itself short, then over one that is dead."""
+        target = self._target
+        onward = take(target, target, -1)
+        target = np.where(take(is_short, target, False) & (onward >= 0), onward, target)
+        target[is_short & (target == np.arange(len(target)))] = -1
+        target = np.where(take(is_dead, target, False), take(target, target, -1), target)
+        self._target = np.where(take(is_dead, target, False), -1, target)

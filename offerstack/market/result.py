@@ -47,11 +47,14 @@ class Clearing:
     def solver(self) -> str:
         return self._solution.solver
 
-    @property
-    def _x(self) -> Floats:
+    def _require_result(self) -> None:
         if self.status != "optimal":
             when = f"{self.interval.trading_date} period {self.interval.trading_period}"
             raise SolverError(f"case {self.interval.case_id}, {when}: no result: {self.status}")
+
+    @property
+    def _x(self) -> Floats:
+        self._require_result()
         return self._solution.x
 
     @property
@@ -82,6 +85,7 @@ class Clearing:
     @property
     def demand(self) -> pl.DataFrame:
         """Each node's demand after SPD's calculation and transfers, without bids."""
+        self._require_result()
         return _frame("node", self._market.inputs.grid.nodes.names, {"final_mw": self._market.load})
 
     def island_of(self, node: str) -> str:

@@ -6,8 +6,9 @@ import polars as pl
 
 from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES, TABLES
 from offerstack.frames import Tables, conform, schema
+from offerstack.market.result import Clearing
 from offerstack.overhang.models import distinct_epsilons, respond
-from offerstack.overhang.stacks import Clearing, problems
+from offerstack.overhang.stacks import problems
 from offerstack.solver.select import SolverName
 
 

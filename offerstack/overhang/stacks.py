@@ -1,28 +1,13 @@
 """From a cleared market to its reserve problems, with generation fixed."""
 
-from typing import Protocol
-
 import polars as pl
 
-from offerstack.case import Interval
+from offerstack.market.result import Clearing
 from offerstack.overhang.problem import MERIT_ORDER, TOLERANCE, Problem
 
 _MARKET = ("island", "reserve_class")
 #: The tranches that share one limit.
 _SHARERS = ("offer", "reserve_class", "is_interruptible")
-
-
-class Clearing(Protocol):
-    """What the models read of a cleared market."""
-
-    @property
-    def interval(self) -> Interval: ...
-    @property
-    def status(self) -> str: ...
-    @property
-    def reserve_prices(self) -> pl.DataFrame: ...
-    @property
-    def reserve_tranches(self) -> pl.DataFrame: ...
 
 
 def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:

@@ -127,6 +127,8 @@ class Search:
             if not nodes:
                 self.session.restore(basis)
                 return best
+            if time.monotonic() > deadline:
+                return Solution("time_limit", self.session.solver)
             _, options, parent = nodes.pop()
             self.session.restore(parent)
             found = self.solve_with(options, cutoff)

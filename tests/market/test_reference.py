@@ -1,0 +1,101 @@
+"""Real files against the official vSPD's results for them."""
+
+from functools import cache
+
+import polars as pl
+import pytest
+
+from offerstack.calendar import NEW_ZEALAND
+from offerstack.case import split_cases
+from offerstack.market.clearing import clear, clear_batch
+from offerstack.sources.vspd import read_gdx
+
+FILES = (
+    "NRSL_202502261200",
+    "NRSS_202501271000",
+    "PRSS_202501271000",
+    "RTD_202211011300",
+    "RTD_202211011305",
+    "RTD_202307311230",
+    "RTD_202502261155",
+)
+
+
+def cases_of(reference, name):
+    return split_cases(read_gdx(next(reference.glob(f"gdx/{name}*"))).tables)
+
+
+@cache
+def replay(reference, name):
+    """Our result tables, with vSPD's time labels."""
+    parts = [each.tables() for each in clear_batch(cases_of(reference, name), solver="highs")]
+    local = pl.col("interval_start").dt.convert_time_zone(NEW_ZEALAND.key)
+    label = local.dt.strftime("%d-%b-%Y %H:%M").str.to_uppercase()
+    return {
+        table: pl.concat(part[table] for part in parts).with_columns(DateTime=label)
+        for table in parts[0]
+    }
+
+
+def official(reference, name, table):
+    path = next(reference.glob(f"vspd_results/{name}*/{table}Results.csv"))
+    frame = pl.read_csv(path, infer_schema_length=None)
+    return frame.rename(lambda column: column.split("(")[0].strip())
+
+
+def nodes(reference, name):
+    theirs = official(reference, name, "Node").rename({"Node": "node"})
+    both = theirs.join(replay(reference, name)["node_prices"], on=["DateTime", "node"])
+    assert both.height == theirs.height
+    return both.with_columns(gap=(pl.col("price") - pl.col("Price")).abs())
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_system_cost_is_within_a_dollar(reference, name):
+    theirs = official(reference, name, "Summary")
+    ours = theirs.join(replay(reference, name)["dispatch"], on="DateTime", maintain_order="left")
+    assert ours["system_cost"].to_list() == pytest.approx(theirs["SystemCost"].to_list(), abs=1)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_reserve_prices_are_within_a_cent(reference, name):
+    theirs = official(reference, name, "Reserve").rename({"Island": "island"})
+    for reserve_class in ("FIR", "SIR"):
+        ours = replay(reference, name)["reserve_prices"].filter(reserve_class=reserve_class)
+        ours = theirs.join(ours, on=["DateTime", "island"], maintain_order="left")
+        expected = theirs[f"{reserve_class} Price"].to_list()
+        assert ours["price"].to_list() == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_loads_match_and_so_do_prices_wherever_power_is_traded(reference, name):
+    both = nodes(reference, name)
+    assert (both["load_mw"] - both["Load"]).abs().max() < 1e-3
+    assert both.filter((pl.col("Load") != 0) | (pl.col("Generation") != 0))["gap"].max() <= 0.01
+    assert (both["gap"] <= 0.05).mean() >= 0.95
+
+
+@pytest.mark.xfail(reason="at an idle bus on a lossy spur the dual is not unique", strict=True)
+def test_999_in_1000_node_prices_are_within_a_cent(reference):
+    gaps = pl.concat(nodes(reference, name)["gap"] for name in FILES)
+    assert (gaps <= 0.01).mean() >= 0.999
+
+
+def repriced(reference, price):
+    (case,) = cases_of(reference, "RTD_202502261155")
+    return case.replace(energy_tranches=case["energy_tranches"].with_columns(price=price))
+
+
+def test_free_energy_does_not_leave_power_circulating(reference):
+    case = repriced(reference, pl.lit(0.0))
+    flows = clear(case, solver="highs").branch_flows.join(case["branches"], on="branch")
+    idle = flows.filter(pl.col("flow_mw") == 0)
+    assert idle.height > 0
+    assert (idle["loss_mw"] - idle["fixed_loss_mw"]).max() < 1e-4
+
+
+def test_a_grid_of_negative_prices_stops_at_the_time_limit_and_says_why(reference):
+    found = clear(repriced(reference, pl.col("price") - 2000), solver="highs", time_limit_s=3)
+    tables = found.tables()
+    assert (found.status, tables["node_prices"].height) == ("time_limit", 0)
+    assert "power circulates" in tables["dispatch"]["message"].item()
