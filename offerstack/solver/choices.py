@@ -89,7 +89,8 @@ class Search:
         spans = zip(self._first[:-1], self._first[1:], strict=True)
         return tuple(int(first + distances[first:end].argmin()) for first, end in spans)
 
-    def _breaches(self, x: Floats) -> Floats:
+    def breaches(self, x: Floats) -> Floats:
+        """How far a point lies outside the nearest option of each choice."""
         if not self.choice_count:
             return np.empty(0)
         return np.minimum.reduceat(self.distances(x), self._first[:-1])
@@ -136,7 +137,7 @@ class Search:
                 continue
             if found.status != "optimal":
                 return found
-            breaches = self._breaches(found.x)
+            breaches = self.breaches(found.x)
             broken = np.flatnonzero(breaches > TOLERANCE)
             if not len(broken):
                 best, self.imposed, basis = found, options, self.session.snapshot()
@@ -168,7 +169,7 @@ class Search:
         options: tuple[int, ...] = ()
         found = self.solve_with(options)
         while found.status == "optimal":
-            broken = np.flatnonzero(self._breaches(found.x) > TOLERANCE)
+            broken = np.flatnonzero(self.breaches(found.x) > TOLERANCE)
             if not len(broken):
                 self.imposed = options
                 break

@@ -38,6 +38,8 @@ class HighsSession(Session):
         elif program.is_linear:
             # Steepest-edge weights cost more to set up than a warm re-solve takes.
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+            if settings.is_scaled:
+                highs.setOptionValue("simplex_scale_strategy", 0)
         self._lower, self._upper, self._x = program.lower.copy(), program.upper.copy(), np.empty(0)
         loaded = _encode_sos2(program)
         matrix = loaded.matrix
@@ -139,10 +141,10 @@ class HighsSession(Session):
         if status != highspy.HighsStatus.kOk:
             return None
         columns = len(self.program.cost)
-        return np.asarray(self.program.keys()[np.where(basic >= 0, basic, columns - basic - 1)])
+        return np.asarray(self.program.keys[np.where(basic >= 0, basic, columns - basic - 1)])
 
     def follow(self, hint: Ints) -> None:
-        places = _PLACES[np.isin(self.program.keys(), hint).astype(int)].tolist()
+        places = _PLACES[np.isin(self.program.keys, hint).astype(int)].tolist()
         basis, columns = highspy.HighsBasis(), len(self.program.cost)
         basis.col_status, basis.row_status = places[:columns], places[columns:]
         basis.alien = True  # HiGHS repairs a basis of the wrong size or rank

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -57,6 +58,7 @@ class Program:
     def is_linear(self) -> bool:
         return not self.sos2 and not self.integer.any()
 
+    @cached_property
     def keys(self) -> Ints:
         """A number for each variable and then each row, good within this process."""
         return np.concatenate([b.hashes() for b in (*self.variable_blocks, *self.row_blocks)])
@@ -142,9 +144,10 @@ class Builder:
 
     def add(self, rows: ArrayLike, variables: ArrayLike, factors: ArrayLike = 1.0) -> None:
         """Add factor x variable to each row. Repeated entries are summed."""
-        i, j, value = np.broadcast_arrays(
-            np.asarray(rows, np.int64), np.asarray(variables, np.int64), np.asarray(factors, float)
-        )
+        # The same as np.broadcast_arrays, which takes several times longer on small arrays.
+        shape = np.broadcast(rows, variables, factors).shape
+        i, j, value = np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape)
+        i[...], j[...], value[...] = rows, variables, factors
         self._entries.append((i.ravel(), j.ravel(), value.ravel()))
 
     def constrain(

@@ -10,12 +10,16 @@ from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 
 @dataclass(frozen=True)
 class Settings:
-    """Limits of a solve. A MIP stops when either gap is met. `careful` trades speed for safety."""
+    """Limits of a solve. A MIP stops when either gap is met. `careful` trades speed for safety.
+
+    `is_scaled` says that the coefficients need no scaling, which HiGHS weighs up at every solve.
+    """
 
     time_limit_s: float = np.inf
     relative_gap: float = 0.0
     absolute_gap: float = 1e-6
     careful: bool = False
+    is_scaled: bool = False
 
 
 class Session(ABC):
