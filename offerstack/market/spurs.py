@@ -1,0 +1,82 @@
+"""One price at idle spurs, whichever dual the solver happens to return.
+
+On a lossy spur with no flow, one more MW costs the parent's price / (1 - loss), one less saves
+the parent's price x (1 - loss), and anything between is a dual. We take the saving.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from offerstack.market.model import Market
+from offerstack.solver.program import Bools, Floats, Solution
+
+_ZERO = 1e-7
+#: A bus, its parent, and the branches between them.
+_Spur = tuple[int, int, list[int]]
+
+
+def bus_prices(market: Market, solution: Solution) -> Floats:
+    """The duals of the bus balances, with each idle spur at the lowest that is valid."""
+    grid, network, program = market.inputs.grid, market.network, market.program
+    segments, duals = network.segments, solution.duals[network.balance]
+    reduced = (program.cost - program.matrix.T @ solution.duals)[network.variables]
+    # By branch, forward and then in reverse: the first MW's loss, and its cost at these duals.
+    firsts = (segments.slot == 1, segments.slot == -1)
+    lossless = network.by_branch(reduced * (segments.slot == 0))
+    losses = [network.by_branch(segments.slope * first) for first in firsts]
+    costs = [network.by_branch(reduced * first) for first in firsts]
+    costs = [costs[0] + lossless, costs[1] - lossless]
+
+    prices = duals.copy()
+    for bus, parent, branches in reversed(_peel(market, _is_idle(market, solution.x))):
+        susceptance = grid.branch_data["susceptance_pu"][branches]
+        if np.ptp(np.sign(susceptance)):
+            continue
+        shares, is_forward = susceptance / susceptance.sum(), grid.from_bus[branches] == bus
+        loss, cost = (
+            shares @ np.where(is_forward, forward[branches], reverse[branches])
+            for forward, reverse in (losses, costs)
+        )
+        arrives = 1 - loss * market.inputs.rules["receiving_loss_share"]
+        gain = arrives * (prices[parent] - duals[parent]) - cost
+        lowest = duals[bus] + gain / (arrives + loss)
+        if lowest + prices[parent] >= -_ZERO or not loss:  # Else it would pay to circulate power.
+            prices[bus] = lowest
+    return prices
+
+
+def _is_idle(market: Market, x: Floats) -> Bools:
+    """Buses with no load, bid, generation, flow, HVDC link or fixed angle."""
+    inputs, grid, network = market.inputs, market.inputs.grid, market.network
+    is_used = (market.load != 0) | grid.node_data["is_reference"]
+    is_used[inputs.bids.node[inputs.bids.owner]] = True
+    is_used[inputs.offers.node[np.abs(x[market.generation.totals]) > _ZERO]] = True
+    is_used[market.unserved_node[x[market.unserved] > _ZERO]] = True
+    is_idle = np.ones(len(grid.buses), bool)
+    is_idle[grid.link_bus[is_used[grid.link_node] & (grid.link_share != 0)]] = False
+    is_busy = network.by_branch(np.abs(x[network.variables])) + network.fixed_loss > _ZERO
+    for ends in (grid.from_bus, grid.to_bus):
+        is_idle[ends[is_busy | grid.is_hvdc]] = False
+    return is_idle
+
+
+def _peel(market: Market, is_idle: Bools) -> list[_Spur]:
+    """Take off idle buses that have one neighbour, tips first, until none is left."""
+    grid = market.inputs.grid
+    start, end = grid.from_bus, grid.to_bus
+    conducts = (grid.branch_data["susceptance_pu"] != 0) & (start != end)
+    neighbours: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for branch in np.flatnonzero(conducts & (is_idle[start] | is_idle[end])).tolist():
+        one, other = int(start[branch]), int(end[branch])
+        neighbours[one][other].append(branch)
+        neighbours[other][one].append(branch)
+    spurs, waiting = [], list(neighbours)
+    while waiting:
+        bus = waiting.pop()
+        if is_idle[bus] and len(neighbours[bus]) == 1:
+            parent, branches = neighbours[bus].popitem()
+            del neighbours[parent][bus]
+            spurs.append((bus, parent, branches))
+            waiting.append(parent)
+    return spurs
