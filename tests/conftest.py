@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def dead_url():
+    """Point every download at a loopback port that we hold and nothing listens on."""
+    with socket.socket() as held, pytest.MonkeyPatch.context() as patch:
+        held.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{held.getsockname()[1]}/publicdata"
+        patch.setenv("OFFERSTACK_BASE_URL", url)
+        patch.delenv("OFFERSTACK_CACHE", raising=False)
+        patch.setenv("no_proxy", "*")
+        yield url
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,109 @@
+"""Where each kind of file is published, what its name says, and which one to take for a day."""
+
+import re
+from calendar import monthrange
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum, StrEnum
+from typing import NamedTuple
+
+
+class Kind(StrEnum):
+    GDX = "gdx"
+    OFFERS = "offers"
+    BIDS = "bids"
+    ENERGY_PRICES = "energy-prices"
+    RESERVE_PRICES = "reserve-prices"
+
+
+class Standing(IntEnum):
+    """Of two files that cover a day, the higher is taken. Monthly files hold final prices."""
+
+    PROVISIONAL = 0
+    INTERIM = 1
+    MONTHLY = 2
+    FINAL = 3
+
+
+class Series(NamedTuple):
+    """A folder on the service, the names of its files, and the days that it can have."""
+
+    folder: str
+    pattern: str
+    first: date = date.min
+    last: date = date.max
+
+    @property
+    def prefix(self) -> str:
+        return f"Datasets/Wholesale/{self.folder}/"
+
+
+_DAY = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
+_MARK = "(?:_(?P<mark>[FIP]))?"
+_STANDINGS = {"F": Standing.FINAL, "I": Standing.INTERIM, "P": Standing.PROVISIONAL}
+
+
+def _prices(name: str) -> Series:
+    """The day is optional, because the same folder holds a file for each month."""
+    return Series(f"DispatchAndPricing/{name}", rf"{_DAY}?_{name}{_MARK}\.csv")
+
+
+SERIES = {
+    Kind.GDX: (
+        Series(
+            "DispatchAndPricing/Pre1November2022Archive/GDX",
+            rf"FP_{_DAY}x?{_MARK}\.gdx",
+            last=date(2022, 10, 31),
+        ),
+        Series("DispatchAndPricing/GDX", rf"Pricing_{_DAY}x?{_MARK}\.gdx", first=date(2022, 11, 1)),
+    ),
+    Kind.OFFERS: (Series("BidsAndOffers/Offers", rf"{_DAY}_Offers\.csv"),),
+    Kind.BIDS: (Series("BidsAndOffers/Bids", rf"{_DAY}_Bids\.csv"),),
+    Kind.ENERGY_PRICES: (_prices("FinalEnergyPrices"),),
+    Kind.RESERVE_PRICES: (_prices("FinalReservePrices"),),
+}
+
+
+@dataclass(frozen=True)
+class Edition:
+    """What a file's name says. The name fits one of the patterns, so it is safe in a path."""
+
+    kind: Kind
+    name: str
+    days: tuple[date, ...]
+    standing: Standing
+
+    @property
+    def rank(self) -> tuple[Standing, str]:
+        """Between files of one standing, this puts the name with an `x` after its date higher."""
+        return self.standing, self.name.lower()
+
+
+def recognise(kind: Kind, name: str) -> Edition | None:
+    for series in SERIES[kind]:
+        if not (match := re.fullmatch(series.pattern, name, re.IGNORECASE | re.ASCII)):
+            continue
+        year, month = int(match["year"]), int(match["month"])
+        standing = _STANDINGS[(match.groupdict().get("mark") or "F").upper()]
+        try:
+            if match["day"]:
+                return Edition(kind, name, (date(year, month, int(match["day"])),), standing)
+            days = tuple(date(year, month, 1 + n) for n in range(monthrange(year, month)[1]))
+        except ValueError:  # The digits are not a date.
+            return None
+        return Edition(kind, name, days, min(standing, Standing.MONTHLY))
+    return None
+
+
+def choose(
+    editions: Iterable[Edition], first: date, last: date, today: date
+) -> dict[date, Edition]:
+    """The best file for each day that has one.
+
+    The file of a month that has not ended cannot be whole, so it is passed over.
+    """
+    whole = (each for each in editions if len(each.days) == 1 or each.days[-1] < today)
+    ranked = sorted(whole, key=lambda each: each.rank)
+    best = {day: each for each in ranked for day in each.days if first <= day <= last}
+    return dict(sorted(best.items()))
