@@ -22,7 +22,7 @@ from offerstack.strategy.mip.follower import Dispatcher
 from offerstack.strategy.mip.model import build_model
 from offerstack.strategy.mip.planning import prepare
 from offerstack.strategy.mip.ranges import find_ranges
-from offerstack.strategy.mip.search import are_optimal, search
+from offerstack.strategy.mip.search import are_optimal, complete, search
 from offerstack.strategy.parties import Consumer, Generator
 from offerstack.strategy.placement import settle
 
@@ -137,3 +137,12 @@ def test_one_real_scenario_is_solved_and_the_engine_agrees(reference):
     assert (plan.status, plan.message) == ("optimal", "")
     assert simulated(smelter, scenarios, plan.stacks) == pytest.approx(plan.objective, abs=5)
     assert best_on_grid(smelter, scenarios, 4) < plan.objective
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(("seed", "count"), [(0, 2), (1, 5)])
+def test_the_start_is_a_feasible_point_of_the_mip(seed, count, formulation, solver):
+    options, scenarios = replace(OPTIONS, solver=solver), random_scenarios(seed, count)
+    problem, replay, _, start = prepare(participant_of(seed), scenarios, options, formulation)
+    answer = complete(problem, build_model(problem), start, options, np.inf)
+    assert answer.objective >= replay.score(start) - 1e-3

@@ -205,8 +205,11 @@ class Conditions:
         self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WHOLE))
         self._staircases.append((members, weights, quantities.sum(axis=1) - reduced[:, 0]))
 
-    def mark(self, point: Floats, dispatch: Solution) -> None:
-        """Write into a point of the MIP the binaries and stretches that go with a dispatch."""
+    def mark(self, point: Floats, dispatch: Solution) -> Ints:
+        """Write a dispatch into a point of the MIP, with its binaries and SOS2 stretches.
+
+        Returns the variables of the dispatch and its duals.
+        """
         reduced = self._follower.reduced_costs(dispatch.duals)
         for sign, chosen, binaries in self._binaries:
             point[binaries] = sign * reduced[chosen] > _ZERO
@@ -215,3 +218,6 @@ class Conditions:
             stretch = np.searchsorted(distances[1:-1], travelled)
             point[weights] = 0.0
             point[weights[stretch : stretch + 2]] = _WHOLE / 2
+        moves = self._x >= 0
+        point[self._x[moves]], point[self.duals] = dispatch.x[moves], dispatch.duals
+        return np.concatenate([self._x[moves], self.duals])

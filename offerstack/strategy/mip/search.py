@@ -12,7 +12,6 @@ from offerstack.strategy.method import Options, relative_gap, score
 from offerstack.strategy.mip.follower import Dispatcher, Follower
 from offerstack.strategy.mip.model import Model, Problem, build_model
 from offerstack.strategy.mip.replay import Cleared
-from offerstack.strategy.mip.warm import WarmProgram
 
 #: How much larger the big-M values are made, to see if they bind and again if they do.
 _ENLARGEMENT = 10.0
@@ -32,7 +31,7 @@ class Answer:
 
 @dataclass
 class Result:
-    """`answer` is None if nothing passed the checks, and `bound` infinite if it did not."""
+    """`answer` is None if no solution passed the checks, and `bound` infinite if none did."""
 
     answer: Answer | None = None
     bound: float = np.inf
@@ -50,7 +49,7 @@ def search(problem: Problem, start: list[Cleared], options: Options, deadline: f
     """Solve from a start. Try again, with care or larger big-M values, if a check fails."""
     room, is_careful = 1.0, False
     model, result = build_model(problem), Result()
-    result.answer = _complete(problem, model, start, options, deadline)
+    result.answer = complete(problem, model, start, options, deadline)
     for _ in range(_ATTEMPTS):
         if (left := deadline - time.monotonic()) <= 0:
             result.is_out_of_time = True
@@ -59,17 +58,21 @@ def search(problem: Problem, start: list[Cleared], options: Options, deadline: f
         before = result.answer
         found = solve(model.program, options.solver, settings, before.point if before else None)
         result.solver, result.is_out_of_time = found.solver, found.status == "time_limit"
-        answer = _polish(problem, model, found.x, options) if found.has_point else None
+        answer = _polish(problem, model, found.x, options, deadline) if found.has_point else None
         if answer and (not before or answer.objective >= before.objective):
             result.answer = answer
         best = result.answer
+        if best is None and result.is_out_of_time:
+            result.bound = min(result.bound, -found.bound)
+            break
         if best is None or found.status not in ("optimal", "time_limit"):
             result.message = f"the solver gave no answer that passed the checks ({found.status})"
             is_careful = True
             continue
 
         wider = build_model(problem, room * _ENLARGEMENT)
-        freed = _polish(problem, wider, best.point, options)
+        x = _solve_lp(_pinned(wider.program, best.point), options, deadline)
+        freed = None if x is None else _checked(problem, wider, x, options)
         if freed and freed.objective > best.objective + tolerance(best.objective):
             result.message = "a big-M value was binding"
             model, room, result.answer, result.bound = wider, room * _ENLARGEMENT, freed, np.inf
@@ -102,43 +105,60 @@ def _pinned(program: Program, point: Floats) -> Program:
     return replace(program, lower=lower, upper=upper, integer=program.integer & ~fixed, sos2=())
 
 
-def _complete(
+def complete(
     problem: Problem, model: Model, start: list[Cleared], options: Options, deadline: float
 ) -> Answer | None:
     """A point of the MIP with the dispatch of the start. The solver only orders the scenarios."""
-    point = np.full(len(model.program.cost), np.nan)
+    point, known = np.full(len(model.program.cost), np.nan), [model.quantities.ravel()]
+    point[model.quantities] = [outcome.quantities for outcome in start]
     for conditions, outcome in zip(model.conditions, start, strict=True):
-        conditions.mark(point, outcome.dispatch)
-    program = _pinned(model.program, point)
-    quantities = np.array([outcome.quantities for outcome in start])
-    program.lower[model.quantities] = program.upper[model.quantities] = quantities
+        known.append(conditions.mark(point, outcome.dispatch))
+    program, fixed = _pinned(model.program, point), np.concatenate(known)
+    program.lower[fixed] = program.upper[fixed] = point[fixed]
     if (left := deadline - time.monotonic()) <= 0:
         return None
     found = solve(program, options.solver, Settings(left / 2, relative_gap=0.5))
-    return _polish(problem, model, found.x, options) if found.has_point else None
+    return _polish(problem, model, found.x, options, deadline) if found.has_point else None
 
 
-def _polish(problem: Problem, model: Model, point: Floats, options: Options) -> Answer | None:
-    """Fix the binaries at whole numbers and solve the LP that is left. None if it fails a check.
+def _polish(
+    problem: Problem, model: Model, point: Floats, options: Options, deadline: float
+) -> Answer | None:
+    """Fix the binaries at whole numbers and solve the LP that is left.
 
-    The dispatch LP must confirm each scenario's prices, and they must give the objective.
+    If that LP fails, a point that needs no rounding stands as it is.
     """
-    found = WarmProgram(_pinned(model.program, point), options.solver).solve()
-    if found.status != "optimal":
+    program = _pinned(model.program, point)
+    rounded = point.clip(program.lower, program.upper)
+    rows = program.matrix @ rounded
+    is_exact = np.abs(rows - rows.clip(program.row_lower, program.row_upper)).max() <= 1e-6
+    x = _solve_lp(program, options, -np.inf if is_exact else deadline)
+    if x is None and not is_exact:
         return None
-    quantities, profits = found.x[model.quantities], []
-    for follower, conditions, y in zip(
-        problem.followers, model.conditions, quantities, strict=True
-    ):
-        duals = found.x[conditions.duals]
+    return _checked(problem, model, rounded if x is None else x, options)
+
+
+def _solve_lp(program: Program, options: Options, deadline: float) -> Floats | None:
+    """Presolve can take these degenerate LPs for infeasible: try without it while there is time."""
+    found = solve(program, options.solver)
+    if found.status != "optimal" and (left := deadline - time.monotonic()) > 0:
+        found = solve(program, options.solver, Settings(left, careful=True))
+    return found.x if found.status == "optimal" else None
+
+
+def _checked(problem: Problem, model: Model, x: Floats, options: Options) -> Answer | None:
+    """None unless the dispatch LP confirms each scenario's prices, and they give the objective."""
+    quantities, profits = x[model.quantities], []
+    for follower, kkt, y in zip(problem.followers, model.conditions, quantities, strict=True):
+        duals = x[kkt.duals]
         if not are_optimal(follower, duals, Dispatcher(follower, options.solver).clear(y)):
             return None
         profits.append(problem.participant.profit(y, follower.prices @ duals))
     objective = score(np.array(profits), problem.weights, problem.risk_weight)
     # The MIP can be the lower: a plant that is marked as running at no output pays for it.
-    if objective < -found.objective - tolerance(objective):
+    if objective < -float(model.program.cost @ x) - tolerance(objective):
         return None
-    return Answer(objective, quantities, found.x[model.asks], found.x)
+    return Answer(objective, quantities, x[model.asks], x)
 
 
 def are_optimal(follower: Follower, duals: Floats, dispatch: Solution) -> bool:
