@@ -1,14 +1,14 @@
 """The backfill: ingest and validate, solve what is missing in batches, commit each, sum up."""
 
-from contextlib import closing
+import math
 from datetime import date
 from pathlib import Path
 
 from prefect import flow
 
-from offerstack.backfill.solve import Job
+from offerstack.backfill.solve import Job, give_up
 from offerstack.backfill.summary import Summary
-from offerstack.flows.fan_out import fan_out
+from offerstack.flows.fan_out import fan_out, worker_pool
 from offerstack.progress import progress_bar
 from offerstack.solver.select import SolverName
 from offerstack.sources.recognise import find_inputs
@@ -17,7 +17,6 @@ from offerstack.store.inputs import load_cases
 from offerstack.store.runs import recorded_run
 from offerstack.tasks.backfill import commit, find_work, ingest_and_validate, solve, sum_up
 from offerstack.tasks.options import unread
-from offerstack.workers import default_workers
 
 
 @flow(name="offerstack-backfill", persist_result=False)
@@ -30,31 +29,35 @@ def backfill(
     force: bool = False,
     workers: int | None = None,
     solver: SolverName = "auto",
+    dask: str | None = None,
+    half_hourly: bool = False,
 ) -> Summary:
     """Complete the results of the inputs' intervals or, with no paths, of the stored ones."""
-    inputs, workers = find_inputs(paths), workers or default_workers()
-    store = Store.open(db)
+    inputs = find_inputs(paths)
+    # Giving up on a store that a notebook holds would throw away the batches waiting to commit.
+    store = Store.open(db, wait_seconds=math.inf)
     settings = {
         "paths": paths,
         "from": first,
         "to": last,
         "epsilons": epsilons,
         "force": force,
-        "workers": workers,
+        "half_hourly": half_hourly,
         "solver": solver,
+        "dask": dask,
     }
-    with recorded_run(store, "backfill", settings) as run:
+    with (
+        worker_pool(workers, dask) as pool,
+        recorded_run(store, "backfill", {**settings, "workers": pool.size}) as run,
+    ):
         ingested = ingest_and_validate(store, inputs, run.id) if inputs else None
         file_ids = ingested.file_ids if ingested else None
-        plan = find_work(store, file_ids, first, last, epsilons, force)
+        plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly)
 
         jobs = (Job(batch, load_cases(store, batch.intervals), solver) for batch in plan.batches)
         committed = []
-        with (
-            progress_bar("Solving", plan.to_solve) as advance,
-            closing(fan_out(solve, jobs, workers)) as results,
-        ):
-            for solved in results:
+        with progress_bar("Solving", plan.to_solve) as advance:
+            for solved in fan_out(solve, jobs, pool.size, if_lost=give_up):
                 committed.append(commit(store, unread(solved), run.id))
                 advance(len(solved.batch.needs))
 

@@ -1,6 +1,7 @@
-"""Run one task over many jobs, in memory that does not grow with their number."""
+"""Run one task over many jobs, here or on Dask, in memory that does not grow with their number."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
 
@@ -8,7 +9,7 @@ from prefect import Task
 from prefect.futures import PrefectFuture, as_completed
 
 from offerstack.tasks.options import unread
-from offerstack.workers import worker_pool
+from offerstack.workers import LocalPool, Pool, WorkerLostError, default_workers, using
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -17,21 +18,50 @@ Result = TypeVar("Result")
 JOBS_PER_WORKER = 2
 
 
+@contextmanager
+def worker_pool(workers: int | None, dask: str | None) -> Iterator[Pool]:
+    """The workers of this block: processes here, or those of the Dask scheduler at `dask`."""
+    if not dask:
+        with using(LocalPool(workers or default_workers())) as pool:
+            yield pool
+        return
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    from offerstack.cluster import CLIENT_OPTIONS, DaskPool, reaching
+
+    # Tasks stay here and send only their work through the runner's client. A task that ran on the
+    # cluster would report to the Prefect server, which may be on this machine's loopback.
+    with DaskTaskRunner(address=dask, client_kwargs=CLIENT_OPTIONS) as runner:
+        with reaching(dask):
+            client = runner.client
+        with using(DaskPool(client, workers)) as pool:
+            yield pool
+
+
 def fan_out(
-    task: Task[[Job], Result], jobs: Iterable[Job], workers: int
+    task: Task[[Job], Result],
+    jobs: Iterable[Job],
+    workers: int,
+    if_lost: Callable[[Job, Exception], Result] | None = None,
 ) -> Generator[Result, None, None]:
     """Yield each job's result as it finishes. A job is drawn only when there is room for it.
 
-    The task gives its work to `run_on_worker`. Close the iterator to stop the workers.
+    The task gives its work to `run_on_worker`. `if_lost` gives the result of a job that lost its
+    worker at every try; without it, such a job raises.
     """
     waiting = iter(jobs)
-    running: list[PrefectFuture[Result]] = []
-    with worker_pool(workers):
-        while True:
-            for job in islice(waiting, JOBS_PER_WORKER * workers - len(running)):
-                running.append(task.submit(unread(job)))
-            if not running:
-                return
-            finished = next(as_completed(running))
-            running.remove(finished)
-            yield finished.result()
+    running: dict[PrefectFuture[Result], Job] = {}
+    while True:
+        for job in islice(waiting, JOBS_PER_WORKER * workers - len(running)):
+            running[task.submit(unread(job))] = job
+        if not running:
+            return
+        finished = next(as_completed(list(running)))
+        job = running.pop(finished)
+        try:
+            result = finished.result()
+        except WorkerLostError as error:
+            if not if_lost:
+                raise
+            result = if_lost(job, error)
+        yield result

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from offerstack.flows.fan_out import fan_out
+from offerstack.flows.fan_out import fan_out, worker_pool
 from offerstack.solver.select import SolverName
 from offerstack.studies.kind import Summary
 from offerstack.studies.running import work_through
 from offerstack.tasks.study import check, run_job
-from offerstack.workers import default_workers, worker_pool
 
 
 @flow(name="offerstack-study", persist_result=False)
@@ -20,10 +19,12 @@ def study(
     force: bool = False,
     workers: int | None = None,
     solver: SolverName | None = None,
+    dask: str | None = None,
 ) -> Summary:
     """Complete the results of a study file. A `solver` overrides the file's."""
-    workers = workers or default_workers()
     file, store, work = check(path, db, solver)
-    with worker_pool(workers):
-        on_workers = partial(fan_out, run_job, workers=workers)
-        return work_through(file, store, work, on_workers, force, solver, workers=workers)
+    with worker_pool(workers, dask) as pool:
+        on_workers = partial(fan_out, run_job, workers=pool.size)
+        return work_through(
+            file, store, work, on_workers, force, solver, workers=pool.size, dask=dask
+        )

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import Any, ParamSpec, TypeVar
+from queue import LifoQueue
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 
@@ -30,23 +32,26 @@ class WorkerLostError(OfferstackError):
     """A worker died. Its work may be tried again."""
 
 
+class Pool(Protocol):
+    """Workers that can do `size` things at once. Many threads may call `run`."""
+
+    size: int
+
+    def run(self, work: Callable[[], R]) -> R: ...
+
+    def close(self) -> None: ...
+
+
 def default_workers() -> int:
     return min(int(cpu_count()), _MOST_DEFAULT_WORKERS)
 
 
 @contextmanager
-def worker_pool(size: int) -> Iterator[None]:
-    """Within this block, `run_on_worker` uses up to `size` processes, started when first needed.
-
-    A block inside another shares its pool.
-    """
-    if _current.get():
-        yield
-        return
-    pool = _Pool(size)
+def using(pool: Pool) -> Iterator[Pool]:
+    """Within this block `run_on_worker` uses the pool. Leaving it stops any work in progress."""
     token = _current.set(pool)
     try:
-        yield
+        yield pool
     finally:
         _current.reset(token)
         pool.close()
@@ -54,44 +59,55 @@ def worker_pool(size: int) -> Iterator[None]:
 
 def run_on_worker(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
     """Call a function in the pool and wait for it. With no pool, this process is the worker."""
-    pool = _current.get()
-    return pool.run(function, *args, **kwargs) if pool else function(*args, **kwargs)
+    pool, work = _current.get(), partial(function, *args, **kwargs)
+    return pool.run(work) if pool else work()
 
 
-class _Pool:
+class LocalPool:
+    """Processes on this machine, each started when it is first needed.
+
+    Each has an executor of its own, because a death fails every job of its executor.
+    """
+
     def __init__(self, size: int) -> None:
-        self._size = size
+        self.size = size
         self._lock = threading.Lock()
         self._lifeline, self._our_end = Pipe(duplex=False)
-        self._executor = self._new_executor()
+        self._executors = [self._new_executor() for _ in range(size)]
+        self._idle: LifoQueue[int] = LifoQueue()
+        for number in range(size):
+            self._idle.put(number)
 
     def _new_executor(self) -> Any:
         return ProcessPoolExecutor(
-            self._size, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
         )
 
-    def run(self, function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
-        executor = self._executor
+    def run(self, work: Callable[[], R]) -> R:
+        number = self._idle.get()
         try:
-            result: R = executor.submit(function, *args, **kwargs).result()
+            result: R = self._executors[number].submit(work).result()
         except BrokenExecutor as error:
             with self._lock:
-                if self._executor is executor and not self._our_end.closed:
-                    self._executor = self._new_executor()
+                if not self._our_end.closed:
+                    self._executors[number] = self._new_executor()
             raise WorkerLostError(
                 "a worker process died, perhaps for lack of memory. Finished work is stored: "
                 "run the command again with fewer --workers"
             ) from error
+        finally:
+            self._idle.put(number)
         return result
 
     def close(self) -> None:
         with self._lock:
-            self._executor.shutdown(kill_workers=True)
+            for executor in self._executors:
+                executor.shutdown(kill_workers=True)
             self._our_end.close()
             self._lifeline.close()
 
 
-_current: ContextVar[_Pool | None] = ContextVar("worker_pool", default=None)
+_current: ContextVar[Pool | None] = ContextVar("worker_pool", default=None)
 
 
 def _start_worker(lifeline: Connection) -> None:

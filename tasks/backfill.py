@@ -38,8 +38,10 @@ def find_work(
     last: date | None,
     epsilons: Sequence[float],
     force: bool,
+    half_hourly: bool,
 ) -> Plan:
-    return plan_backfill(store, list_intervals(store, first, last, file_ids), epsilons, force)
+    selected = list_intervals(store, first, last, file_ids)
+    return plan_backfill(store, selected, epsilons, force, half_hourly)
 
 
 @step

@@ -28,22 +28,23 @@ class Committed:
     """How many of a batch's intervals were stored."""
 
     intervals: int
-    used_evaluation_licence: bool
+    licence_note: str | None = None
 
 
 def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Committed:
     """Store each interval whole or not at all.
 
-    One is left as it was if its input has changed, or if it needed only more rows but did not
-    clear this time.
+    One is left as it was if its input has changed, or if it has sound results and did not clear
+    this time.
     """
     if not solved.tables:
-        return Committed(0, False)
+        return Committed(0)
     needs, tables = solved.batch.needs, solved.tables
     cleared = set(tables["dispatch"].filter(status="optimal").select(INTERVAL_KEY).iter_rows())
     needed = [each for each in solved.batch.intervals if each.interval in needs]
-    whole = [each for each in needed if needs[each.interval].everything]
-    partial = [each for each in needed if each not in whole and each.interval[:2] in cleared]
+    due = [e for e in needed if e.interval[:2] in cleared or not needs[e.interval].is_sound]
+    whole = [each for each in due if needs[each.interval].everything]
+    partial = [each for each in due if each not in whole]
     stored = len(whole) + len(partial)
     if partial:
         earlier = _stored_overhang(store, partial)
@@ -56,7 +57,7 @@ def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Com
             stored -= len(commit_results(store, same, missing, run_id, merge=True))
     if whole:
         stored -= len(commit_results(store, whole, _rows_of(whole, tables), run_id))
-    return Committed(stored, solved.used_evaluation_licence)
+    return Committed(stored, solved.licence_note)
 
 
 def _stored_overhang(store: Store, intervals: Sequence[StoredInterval]) -> Tables:

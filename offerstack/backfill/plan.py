@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC
 from typing import NamedTuple
 
+import polars as pl
+
 from offerstack.case import Interval
 from offerstack.sql import scripts
 from offerstack.store import Store
@@ -17,16 +19,19 @@ from offerstack.store.inputs import StoredInterval
 
 #: A batch lies within one slot of this many trading periods, and has at most this many intervals.
 BATCH_SIZE = 12
+_IN_UTC = ("case_id", pl.col("interval_start").dt.convert_time_zone("UTC"))
 
 
 class Need(NamedTuple):
     """What an interval lacks: all of its results, or only some overhang rows.
 
     `epsilons` has those already stored too, so that replacing its results loses none.
+    `is_sound` says that its stored results are worth more than a new failure.
     """
 
     everything: bool
     epsilons: tuple[float, ...]
+    is_sound: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,17 @@ def plan_backfill(
     selected: Sequence[StoredInterval],
     epsilons: Sequence[float] = (0.0,),
     force: bool = False,
+    half_hourly: bool = False,
 ) -> Plan:
+    """With `half_hourly`, only the interval that stands for each half hour in a study is solved."""
+    states = _states(store)
+    if half_hourly:
+        standing = set(store.query(scripts("studies")["half_hours"]).select(_IN_UTC).iter_rows())
+        selected = [each for each in selected if each.interval[:2] in standing]
+        states = [s for s in states if s.is_chained or s.stored.interval[:2] in standing]
     wanted = {each.interval for each in selected}
     batches = []
-    for members in _batches(_states(store)):
+    for members in _batches(states):
         if needs := dict(_needs(members, wanted, epsilons, force)):
             last = max(i for i, state in enumerate(members) if state.stored.interval in needs)
             batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
@@ -119,4 +131,6 @@ def _needs(
         follows_change |= everything and state.is_chained
         lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
         if everything or (is_wanted and state.has_problems and lacks_rows):
-            yield interval, Need(everything, tuple(sorted({*asked, *state.epsilons} or epsilons)))
+            thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
+            is_sound = state.status == "optimal" and not (everything and state.is_chained)
+            yield interval, Need(everything, thresholds, is_sound)

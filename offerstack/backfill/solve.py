@@ -1,15 +1,19 @@
 """Solve one batch. This is all that a worker runs: cases in, frames out."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
 from offerstack.backfill.plan import Batch
-from offerstack.case import Case
-from offerstack.frames import Tables
+from offerstack.case import Case, Interval
+from offerstack.data_contracts import INTERVAL_RESULTS
+from offerstack.data_contracts.clearing import DISPATCH
+from offerstack.errors import SolverError
+from offerstack.frames import Tables, conform
 from offerstack.market.clearing import clear_batch
 from offerstack.overhang import measure
-from offerstack.solver.select import SolverName
+from offerstack.solver.select import EVALUATION_NOTE, SolverName
 
 
 @dataclass(frozen=True)
@@ -25,23 +29,69 @@ class Solved:
 
     batch: Batch
     tables: Tables
-    used_evaluation_licence: bool
+    licence_note: str | None = None
 
 
 def solve_batch(job: Job) -> Solved:
+    """An interval that raises is marked as failed, with any that start from it. The rest go on."""
+    results: dict[Interval, Tables] = {}
+    left = job.cases
+    while left:
+        try:
+            results.update(_results(job, left))
+        except Exception as error:
+            if isinstance(error, SolverError) and job.solver == "gurobi":
+                raise  # The licence would refuse every other batch too.
+            broken, *rest = (case for case in left if case.interval not in results)
+            for case in (broken, *(case for case in rest if _starts_from(case, broken))):
+                results[case.interval] = _failure(case.interval, error)
+        left = [case for case in left if case.interval not in results]
+    tables = _joined(results[each] for each in job.batch.needs if each in results)
+    return Solved(job.batch, tables, _licence_note(job.solver, tables))
+
+
+def give_up(job: Job, error: Exception) -> Solved:
+    """Mark all that a batch needs as failed."""
+    return Solved(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
+
+
+def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables]]:
+    for clearing in clear_batch(cases, solver=job.solver):
+        need = job.batch.needs.get(clearing.interval)
+        tables = clearing.tables() | measure(clearing, need.epsilons, job.solver) if need else {}
+        yield clearing.interval, tables
+
+
+def _starts_from(case: Case, earlier: Case) -> bool:
+    is_same_case = case.interval.case_id == earlier.interval.case_id
+    return is_same_case and bool(case.row("rules")["starts_from_previous"])
+
+
+def _failure(interval: Interval, error: Exception) -> Tables:
+    row = dict.fromkeys(column.name for column in DISPATCH.own_columns) | {
+        "status": "failed",
+        "solver": "none",
+        "seconds": 0.0,
+        "message": f"{type(error).__name__}: {error}",
+    }
+    empty = {name: conform(None, table.columns, name) for name, table in INTERVAL_RESULTS.items()}
+    return empty | {DISPATCH.name: interval.label(pl.DataFrame([row]), DISPATCH)}
+
+
+def _joined(results: Iterable[Tables]) -> Tables:
     parts: dict[str, list[pl.DataFrame]] = {}
-    for clearing in clear_batch(job.cases, solver=job.solver):
-        if need := job.batch.needs.get(clearing.interval):
-            results = clearing.tables() | measure(clearing, need.epsilons, job.solver)
-            for name, frame in results.items():
-                parts.setdefault(name, []).append(frame)
-    tables = {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
-    return Solved(job.batch, tables, _used_evaluation_licence(tables))
+    for tables in results:
+        for name, frame in tables.items():
+            parts.setdefault(name, []).append(frame)
+    return {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
 
 
-def _used_evaluation_licence(tables: Tables) -> bool:
-    if not any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame):
-        return False
+def _licence_note(solver: SolverName, tables: Tables) -> str | None:
+    if solver == "highs":
+        return None
     from offerstack.solver.gurobi import licence
 
-    return licence().is_evaluation
+    if problem := licence().problem:
+        return f"note: Gurobi could not start on a worker ({problem}), so it used HiGHS."
+    used = any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame)
+    return EVALUATION_NOTE if used and licence().is_evaluation else None

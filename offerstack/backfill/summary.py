@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from offerstack.backfill.commit import Committed
 from offerstack.backfill.plan import Plan
 from offerstack.ingest import IngestSummary
-from offerstack.solver.select import EVALUATION_NOTE
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store, rows
@@ -21,7 +20,7 @@ class Summary:
     already_done: int
     solved: int
     not_stored: int
-    used_evaluation_licence: bool
+    licence_notes: tuple[str, ...]
     failed_intervals: int
     failed_models: int
     problems: int
@@ -63,8 +62,7 @@ class Summary:
                 yield f"error: {_count(number, noun)} {what}. The next backfill tries again."
 
     def _cautions(self) -> Iterator[str]:
-        if self.used_evaluation_licence:
-            yield EVALUATION_NOTE
+        yield from self.licence_notes
         if self.store_has_generated and self.store_has_other:
             yield (
                 "warning: this store mixes generated intervals with others, and its summary views "
@@ -86,7 +84,7 @@ def summarise(
         already_done=plan.already_done,
         solved=solved,
         not_stored=plan.to_solve - solved,
-        used_evaluation_licence=any(batch.used_evaluation_licence for batch in batches),
+        licence_notes=tuple(sorted({each.licence_note for each in batches if each.licence_note})),
         **counts.row(0, named=True),
     )
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.cli.options import DEFAULT_DB, Dask, Db
 from offerstack.cli.starting import prefect_started
 from offerstack.errors import InputError
 from offerstack.store import Store
@@ -65,6 +65,10 @@ def backfill(
     db: Db = DEFAULT_DB,
     workers: Workers = None,
     solver: SolverOption = Solver.AUTO,
+    dask: Dask = None,
+    half_hourly: Annotated[
+        bool, typer.Option("--half-hourly", help="Solve one case for each half hour, not all.")
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
@@ -80,11 +84,22 @@ def backfill(
     else:
         _require_intervals(Store(db.expanduser()), first, last)
     store = Store.open(db)
-    with prefect_started("backfill", verbose, validates=bool(paths)):
+    with prefect_started("backfill", verbose, validates=bool(paths), dask=dask):
         from offerstack.flows.backfill import backfill as flow
 
         inputs, thresholds = tuple(paths or ()), tuple(epsilons or (0.0,))
-        summary = flow(store.path, inputs, first, last, thresholds, force, workers, solver.value)
+        summary = flow(
+            store.path,
+            inputs,
+            first,
+            last,
+            thresholds,
+            force,
+            workers,
+            solver.value,
+            dask,
+            half_hourly,
+        )
     typer.echo(summary, err=True)
     if not summary.is_complete:
         raise typer.Exit(1)

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import typer
 
 from offerstack.cli.backfill import Solver, SolverOption, Verbose, Workers
-from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.cli.options import DEFAULT_DB, Dask, Db
 from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 
@@ -27,6 +27,7 @@ def demo(
     db: Db = DEFAULT_DB,
     workers: Workers = None,
     solver: SolverOption = Solver.AUTO,
+    dask: Dask = None,
     verbose: Verbose = False,
 ) -> None:
     """Run the whole pipeline, offline, on three days of a generated two-island market.
@@ -43,17 +44,22 @@ def demo(
     path = Store.open(db).path
     with (
         TemporaryDirectory(prefix="offerstack-demo-") as folder,
-        prefect_started("backfill", verbose, validates=True),
+        prefect_started("backfill", verbose, validates=True, dask=dask),
     ):
         from offerstack.flows.backfill import backfill
         from offerstack.flows.study import study
 
         write_case_folder(generate_market(), folder)
         replayed = backfill(
-            path, (Path(folder),), epsilons=_EPSILONS, workers=workers, solver=solver.value
+            path,
+            (Path(folder),),
+            epsilons=_EPSILONS,
+            workers=workers,
+            solver=solver.value,
+            dask=dask,
         )
         typer.echo(replayed, err=True)
-        studied = study(path, _STUDY, workers=workers, solver=solver.value)
+        studied = study(path, _STUDY, workers=workers, solver=solver.value, dask=dask)
     unsaid = tuple(note for note in studied.notes if note not in str(replayed))
     typer.echo(replace(studied, notes=unsaid), err=True)
     program, store = _quoted(_program()), _quoted(str(db))

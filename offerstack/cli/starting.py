@@ -8,10 +8,16 @@ import typer
 
 
 @contextmanager
-def prefect_started(flow: str, verbose: bool, *, validates: bool = False) -> Iterator[None]:
+def prefect_started(
+    flow: str, verbose: bool, *, validates: bool = False, dask: str | None = None
+) -> Iterator[None]:
     """Run flows inside this block. Refuse bad input before it, because it takes seconds."""
     from offerstack.flows.orchestrator import orchestrator
 
+    if dask:
+        from offerstack.cluster import require_scheduler
+
+        require_scheduler(dask)
     typer.echo("Starting Prefect...", err=True)
     with orchestrator(verbose, meanwhile=lambda: _load_libraries(flow, validates)):
         yield

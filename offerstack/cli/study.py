@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from offerstack.cli.backfill import Solver, Verbose, Workers
-from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Dask, Db
 from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 
@@ -27,6 +27,7 @@ def run(
     solver: Annotated[
         Solver | None, typer.Option(help="Overrides the file's solver, which defaults to auto.")
     ] = None,
+    dask: Dask = None,
     verbose: Verbose = False,
 ) -> None:
     """Find a study's policies and simulate them, skipping what is already done."""
@@ -35,10 +36,10 @@ def run(
 
     name: SolverName | None = None if solver is None else solver.value
     _, store, _ = check_study(path, db, name)
-    with prefect_started("study", verbose):
+    with prefect_started("study", verbose, dask=dask):
         from offerstack.flows.study import study as flow
 
-        summary = flow(store.path, path, force, workers, name)
+        summary = flow(store.path, path, force, workers, name, dask)
     typer.echo(summary, err=True)
     if not summary.is_complete:
         raise typer.Exit(1)

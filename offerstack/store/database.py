@@ -1,12 +1,14 @@
 """Short-lived connections: a writer's lock shuts out everyone else, so nobody keeps the file."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import duckdb
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 # DuckDB lets one process attach a file only once, so threads take turns.
 _TURN = threading.RLock()
 _HELD = ("Conflicting lock", "being used by another process", "Unique file handle conflict")
+_FULL = ("No space left", "File too large", "quota exceeded", "not enough space")
 _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
 
@@ -46,16 +49,35 @@ class Store:
         if not store.path.parent.is_dir():
             raise StoreError(f"{store.path}: the folder {store.path.parent} does not exist")
         with _TURN:
+            if not store.path.exists():
+                store._create()
             # Look before writing: merely opening a file for writing can change it.
-            if store.path.exists():
-                with store._connect(read_only=True) as connection:
-                    if schema.is_current(connection, store.path):
-                        return store
-            with store._connect(read_only=False) as connection:
-                connection.begin()
-                schema.upgrade(connection, store.path)
-                connection.commit()
+            with store._connect(read_only=True) as connection:
+                if schema.is_current(connection, store.path):
+                    return store
+            store._upgrade()
         return store
+
+    def _create(self) -> None:
+        """Make the store under another name, so that it appears whole or not at all."""
+        path = self.path.resolve()
+        try:
+            with TemporaryDirectory(prefix=f".{path.name}.new-", dir=path.parent) as folder:
+                draft = Store(Path(folder) / path.name)
+                draft._upgrade()
+                if not path.exists():
+                    # A log that outlived a deleted store must not be replayed into this one.
+                    Path(f"{path}.wal").unlink(missing_ok=True)
+                    _publish(draft.path, path)
+        except OSError as error:
+            raise StoreError(f"{self.path}: cannot be created: {error.strerror}") from error
+
+    def _upgrade(self) -> None:
+        with self._connect(read_only=False) as connection:
+            connection.begin()
+            schema.upgrade(connection, self.path)
+            connection.commit()
+            connection.execute("CHECKPOINT store")
 
     @contextmanager
     def read(self) -> Iterator[DuckDBPyConnection]:
@@ -99,7 +121,11 @@ class Store:
                 )
                 yield connection
             except duckdb.Error as error:
-                raise StoreError(f"{self.path}: {one_line(error)}") from error
+                raise StoreError(f"{self.path}: {_explained(error)}") from error
+            except RuntimeError as error:
+                if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl-C during a statement.
+                    raise error.__cause__ from None
+                raise
 
     def _attach(self, connection: DuckDBPyConnection, *, read_only: bool) -> None:
         # Under its own name, a file called market.duckdb would make `market.offers` ambiguous.
@@ -123,6 +149,22 @@ class Store:
                     logger.warning("%s: another program has it open; waiting", self.path)
                     told = True
                 time.sleep(_RETRY_SECONDS)
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """Give a file its name, unless another process has just made a store there."""
+    try:
+        os.link(draft, path)
+    except OSError:
+        if not path.exists():  # The file system has no links.
+            with suppress(FileExistsError):
+                draft.rename(path)
+
+
+def _explained(error: duckdb.Error) -> str:
+    if any(sign in str(error) for sign in _FULL):
+        return f"the disk is full; make room and run again. Nothing is lost ({one_line(error)})"
+    return one_line(error)
 
 
 def one_line(error: duckdb.Error) -> str:
