@@ -17,8 +17,10 @@ from offerstack.solver.program import Builder, Floats, Ints, Solution
 from offerstack.solver.session import Session
 
 TOLERANCE = 1e-6
-_MAX_NODES = 150
-_MAX_BROKEN = 40
+_MAX_NODES = 60
+_MAX_BROKEN = 60
+_TRIED = 12
+_MAX_TRIED_NODES = 400
 
 
 @dataclass(frozen=True)
@@ -118,48 +120,20 @@ class Search:
         self._loaded = (lower, upper)
 
     def solve(self) -> Solution:
-        """Depth-first branch and bound. The session is left at the answer's basis."""
-        deadline = time.monotonic() + self.session.settings.time_limit_s
-        best, cutoff, basis = Solution("infeasible", self.session.solver), np.inf, None
-        nodes: list[tuple[float, tuple[int, ...], object]] = [(-np.inf, (), None)]
-        for _ in range(_MAX_NODES):
-            while nodes and nodes[-1][0] >= cutoff:
-                nodes.pop()
-            if not nodes:
-                self.session.restore(basis)
-                return best
-            if time.monotonic() > deadline:
-                return Solution("time_limit", self.session.solver)
-            _, options, parent = nodes.pop()
-            self.session.restore(parent)
-            found = self.solve_with(options, cutoff)
-            if found.status == "infeasible" or found.objective >= cutoff:
-                continue
-            if found.status != "optimal":
-                return found
-            breaches = self.breaches(found.x)
-            broken = np.flatnonzero(breaches > TOLERANCE)
-            if not len(broken):
-                best, self.imposed, basis = found, options, self.session.snapshot()
-                cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
-            elif len(broken) > _MAX_BROKEN:
-                break
-            else:
-                nodes += self._children(found, options, broken, breaches)
-        return self._solve_with_binaries(deadline)
+        """Branch and bound, with more care as it takes longer. Leaves the answer's basis loaded."""
+        tree = _Tree(self, time.monotonic() + self.session.settings.time_limit_s)
+        try:
+            if not tree.explore(_MAX_NODES, tried=0) and not tree.explore(_MAX_TRIED_NODES, _TRIED):
+                return self._solve_with_binaries(tree.deadline)
+        except _Stopped as stop:
+            return stop.solution
+        self.imposed = tree.imposed
+        self.session.restore(tree.basis)
+        return tree.best
 
-    def _children(
-        self, found: Solution, options: tuple[int, ...], broken: Ints, breaches: Floats
-    ) -> list[tuple[float, tuple[int, ...], object]]:
-        """Branch on the first choice if it is broken, else the worst; nearest option last."""
-        choice = 0 if broken[0] == 0 else int(breaches.argmax())
+    def options_by_distance(self, choice: int, x: Floats) -> list[int]:
         first, end = self._first[choice : choice + 2]
-        order = first + np.argsort(self.distances(found.x)[first:end], kind="stable")
-        basis = self.session.snapshot()
-        return [
-            (found.objective, (*options, int(option)), basis if rank else None)
-            for rank, option in reversed(list(enumerate(order)))
-        ]
+        return [int(first + i) for i in np.argsort(self.distances(x)[first:end], kind="stable")]
 
     def _solve_with_binaries(self, deadline: float) -> Solution:
         """Add binaries for the choices that are broken, until a solution breaks none."""
@@ -202,3 +176,81 @@ class Search:
                 builder.add(rows, option.variables[binds], sign)
                 builder.add(rows, binary, loose[binds] - tight[binds])
         return chosen
+
+
+class _Stopped(Exception):
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+
+
+class _Tree:
+    """Depth-first searches that share the best solution found so far."""
+
+    def __init__(self, search: Search, deadline: float) -> None:
+        self.search, self.deadline = search, deadline
+        self.best, self.cutoff = Solution("infeasible", search.session.solver), np.inf
+        self.imposed: tuple[int, ...] = ()
+        self.basis: object = None
+
+    def _solve(self, options: tuple[int, ...]) -> Solution | None:
+        """The LP with these options, or None if it cannot beat the best."""
+        if time.monotonic() > self.deadline:
+            raise _Stopped(Solution("time_limit", self.search.session.solver))
+        found = self.search.solve_with(options, self.cutoff)
+        if found.status not in ("optimal", "infeasible"):
+            raise _Stopped(found)
+        return found if found.objective < self.cutoff else None
+
+    def explore(self, most_nodes: int, tried: int) -> bool:
+        """Search from the root, trying out so many choices before each branching.
+
+        False if it gives up before the best solution is proved.
+        """
+        search, session = self.search, self.search.session
+        nodes: list[tuple[float, tuple[int, ...], object]] = [(-np.inf, (), None)]
+        for _ in range(most_nodes):
+            while nodes and nodes[-1][0] >= self.cutoff:
+                nodes.pop()
+            if not nodes:
+                return True
+            _, options, parent = nodes.pop()
+            session.restore(parent)
+            if (found := self._solve(options)) is None:
+                continue
+            breaches, basis = search.breaches(found.x), session.snapshot()
+            broken = np.flatnonzero(breaches > TOLERANCE)
+            if not len(broken):
+                self.best, self.imposed, self.basis = found, options, basis
+                self.cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
+                continue
+            if len(broken) > _MAX_BROKEN:
+                return False
+            worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
+            if tried:
+                children = self._try_out(found, options, worst[:tried])
+            else:
+                nearest = search.options_by_distance(0 if broken[0] == 0 else worst[0], found.x)
+                children = [(found.objective, (*options, option)) for option in nearest]
+            for rank, child in reversed(list(enumerate(children))):
+                nodes.append((*child, basis if rank else None))
+        return False
+
+    def _try_out(
+        self, found: Solution, options: tuple[int, ...], choices: list[int]
+    ) -> list[tuple[float, tuple[int, ...]]]:
+        """Strong branching: impose what is forced, or else branch where the cost rises most."""
+        given, strongest, children = len(options), -np.inf, []
+        for choice in choices:
+            nearest, *others = self.search.options_by_distance(choice, found.x)
+            tries = [(self._solve((*options, option)), option) for option in others]
+            if not any(solution for solution, _ in tries):
+                options = (*options, nearest)
+            elif len(options) == given:
+                tries.append((self._solve((*options, nearest)), nearest))
+                viable = sorted((s.objective, (*options, option)) for s, option in tries if s)
+                if len(viable) == 1:
+                    options = viable[0][1]
+                rise = np.prod([max(cost - found.objective, 1e-3) for cost, _ in viable[:2]])
+                if rise > strongest:
+                    strongest, children = float(rise), viable
+        return children if len(options) == given else [(found.objective, options)]

@@ -1,0 +1,23 @@
+"""A real constraint that drives a few prices negative once a large load is cut."""
+
+import pytest
+
+from offerstack.case import split_cases
+from offerstack.market.clearing import clear
+from offerstack.sources.vspd import read_gdx
+from offerstack.strategy.parties import Consumer
+from offerstack.strategy.placement import place
+from offerstack.strategy.stacks import fixed_stacks
+
+
+@pytest.mark.parametrize("load_mw", [300, 350])
+def test_the_integer_resolve_finishes_and_energy_balances(reference, load_mw):
+    [path] = reference.glob("gdx/NRSL_*.gdx")
+    case = split_cases(read_gdx(path).tables)[57]
+    smelter = Consumer(utility=0, sites=[{"node": "TWI2201", "max_load_mw": 600}]).participant()
+    found = clear(place(case, smelter, fixed_stacks(smelter, [load_mw])), solver="highs")
+    assert found.status == "optimal"
+    assert found.node_prices["price"].min() < 0
+    used = found.node_prices["load_mw"].sum() + found.branch_flows["loss_mw"].sum()
+    assert found.violation_cost == 0
+    assert found.offer_dispatch["energy_mw"].sum() == pytest.approx(used, abs=1e-3)
