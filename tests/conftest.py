@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from helpers.file_service import file_service
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -40,3 +42,10 @@ def reference():
 @pytest.fixture(params=["highs", "gurobi"])
 def solver(request):
     return request.param
+
+
+@pytest.fixture
+def service():
+    """A stand-in for the Authority's file service."""
+    with file_service() as running:
+        yield running

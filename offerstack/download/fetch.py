@@ -80,12 +80,13 @@ class _Run:
 
     def fetch(self, kind: Kind) -> None:
         listed: dict[date, Edition] = {}
+        failure = None
         try:
             blobs = self._list(kind)
         except DownloadError as error:
             failure = str(error)
         else:
-            failure, self.fetched.was_listed = None, True
+            self.fetched.was_listed = True
             listed = self._best(blobs)
             self._download(kind, {edition: blobs[edition] for edition in listed.values()})
 

@@ -1,0 +1,23 @@
+"""Fetch what a backfill over a range of days needs."""
+
+from datetime import date
+from pathlib import Path
+
+from offerstack.download.fetch import Fetched, fetch
+from offerstack.store import Store
+
+
+def stored_days(store: Store) -> list[date]:
+    """The trading days of which a store has any interval, in order."""
+    with store.read() as connection:
+        query = "SELECT DISTINCT trading_date FROM market.intervals ORDER BY 1"
+        return [day for (day,) in connection.execute(query).fetchall()]
+
+
+def fetch_for_store(
+    db: Path, first: date, last: date, cache: Path, base_url: str | None, due: date = date.max
+) -> Fetched:
+    """Fetch the range's GDX files. A day that the store has is not missed if it has no file."""
+    store = Store(db.expanduser())
+    stored = stored_days(store) if store.path.exists() else []
+    return fetch(first, last, cache, base_url=base_url, stored=stored, due=due)
