@@ -36,6 +36,7 @@ CASE_TABLES: dict[str, Table] = {
         security.RISK_GROUPS,
         security.RESERVE_SHARING,
         security.RESERVE_REQUIREMENTS,
+        security.VIRTUAL_RESERVE,
         security.ENERGY_SCARCITY,
         security.RESERVE_SCARCITY,
     )

@@ -28,6 +28,9 @@ _PENALTIES = (
     ("branch_flow", "flow above a branch's capacity", 600_000.0),
     ("branch_constraint", "breaking a branch constraint", 650_000.0),
     ("market_node_constraint", "breaking a market-node constraint", 700_000.0),
+    ("ac_node_constraint", "breaking an AC node constraint", 510_000.0),
+    ("generic_constraint", "breaking a generic constraint", 710_000.0),
+    ("mixed_constraint", "breaking a mixed constraint", 750_000.0),
     ("ramp", "breaking a ramp limit", 850_000.0),
     ("fir_deficit_ce", "fast reserve short of a contingent event", 100_000.0),
     ("sir_deficit_ce", "sustained reserve short of a contingent event", 100_000.0),
@@ -105,5 +108,26 @@ RULES = per_interval(
             "nonconforming",
         ),
         "bids",
+    ),
+    optional(
+        number("receiving_loss_share", "fraction", "AC variable loss at the receiving end.", 0, 1),
+        1.0,
+    ),
+    optional(flag("allows_round_power", "HVDC poles may carry energy in opposite ways."), False),
+    optional(flag("counts_secondary_units", "A unit's risk includes its secondary units."), True),
+    optional(
+        flag("ties_reserve_to_bids", "Interruptible load is capped by the bid of the same name."),
+        True,
+    ),
+    optional(
+        flag("prices_stranded_parts", "A cut-off part of the grid is priced unless wholly idle."),
+        False,
+    ),
+    optional(
+        text(
+            "unmodelled",
+            "Symbols of the source that change this interval's prices and are not modelled. "
+            "An interval that has any is not cleared.",
+        )
     ),
 )

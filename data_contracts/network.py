@@ -21,6 +21,7 @@ ISLAND_TOTALS = per_interval(
     optional(number("initial_generation_mw", "MW", "Metered injection at the start."), 0.0),
     optional(number("load_change_mw", "MW", "Expected change of load in the interval."), 0.0),
     optional(number("initial_losses_mw", "MW", "First estimate of losses."), 0.0),
+    optional(number("final_losses_mw", "MW", "Losses for the final load. Null: as solved.", 0)),
     optional(number("shared_free_limit_mw", "MW", "Cap on shareable free fast reserve."), 0.0),
     optional(number("shared_free_factor", "MW/MW", "Shareable free reserve per MW of load."), 0.0),
     optional(number("shared_load_offset_mw", "MW", "Load that gives no free reserve."), 0.0),

@@ -15,7 +15,11 @@ from offerstack.data_contracts.model import (
 )
 
 _CONSTRAINT = (
-    text("kind", "Family of the constraint, which sets its penalty.", "branch", "market_node"),
+    text(
+        "kind",
+        "Family of the constraint, which sets its penalty. A linking one cannot be broken.",
+        *("branch", "market_node", "ac_node", "generic", "mixed", "linking"),
+    ),
     text("constraint_name", "Name of the constraint."),
 )
 _EVENT = text("event", "Contingent event or extended contingent event.", "CE", "ECE")
@@ -38,8 +42,14 @@ CONSTRAINT_TERMS = per_interval(
     "Left-hand sides of the constraints.",
     (
         *_CONSTRAINT,
-        text("term", "What is multiplied.", "flow", "generation", "reserve", "purchase"),
-        text("name", "The branch, offer or bid."),
+        text(
+            "term",
+            "What is multiplied. gross_flow is forward plus reverse flow, loss is a branch's "
+            "variable loss, and a variable is a free one that constraints share by name.",
+            *("flow", "generation", "reserve", "purchase"),
+            *("gross_flow", "loss", "fixed_loss", "variable"),
+        ),
+        text("name", "The branch, offer, bid or variable."),
         optional(replace(RESERVE_CLASS, doc="Class of a reserve term.")),
         optional(replace(RESERVE_TYPE, doc="Type of a reserve term.")),
     ),
@@ -97,6 +107,15 @@ RESERVE_REQUIREMENTS = per_interval(
     "Reserve that an island must hold itself, whatever its risks.",
     (ISLAND, RESERVE_CLASS),
     number("required_mw", "MW", "The requirement.", 0),
+)
+
+VIRTUAL_RESERVE = per_interval(
+    "market",
+    "virtual_reserve",
+    "Reserve that no one offers: it covers an island's risks at a price, and cannot be shared.",
+    (ISLAND, RESERVE_CLASS),
+    number("price", "$/MWh", "Its price, which counts in the system cost.", 0),
+    number("quantity_mw", "MW", "The most that can clear.", 0),
 )
 
 ENERGY_SCARCITY = per_interval(

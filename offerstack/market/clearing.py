@@ -14,7 +14,7 @@ from offerstack.market.arrays import total
 from offerstack.market.draft import Inputs, Physics
 from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
-from offerstack.market.network import is_physical, physical_choices
+from offerstack.market.network import burning_branches, is_physical, physical_choices
 from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
 from offerstack.market.result import Clearing
 from offerstack.solver.choices import Search
@@ -69,7 +69,7 @@ class Engine:
         if physics not in ("full", "lossless"):
             raise InputError(f"unknown physics {physics!r}: choose full or lossless")
         self.physics, self.solver = physics, solver
-        self.settings = Settings(time_limit_s)
+        self.settings = Settings(time_limit_s, is_scaled=True)
         self._hint: Ints | None = None
 
     def clear_after(self, case: Case, before: Clearing | None) -> Clearing:
@@ -83,16 +83,20 @@ class Engine:
         if before is None and _can_start_alone(case):
             return self.clear(case)
         if before is None or before.status != "optimal":
-            inputs = Inputs(case, self.physics)
-            reason = "units start from the interval before, which has no result"
-            failure = Solution("failed", "none", message=reason)
-            market = build_market(inputs, given_load(inputs))
-            return Clearing(case.interval, 0.0, market, failure, np.empty(0))
+            return self._refuse(case, "units start from the interval before, which has no result")
         output = dict(before.offer_dispatch.select("offer", "energy_mw").iter_rows())
         start = pl.col("offer").replace_strict(output, default=0.0, return_dtype=pl.Float64)
         return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
 
+    def _refuse(self, case: Case, reason: str) -> Clearing:
+        inputs = Inputs(case, self.physics)
+        failure = Solution("failed", "none", message=reason)
+        market = build_market(inputs, given_load(inputs))
+        return Clearing(case.interval, 0.0, market, failure, np.empty(0))
+
     def clear(self, case: Case) -> Clearing:
+        if symbols := case.row("rules")["unmodelled"]:
+            return self._refuse(case, f"in force but not modelled: {symbols}")
         began = time.perf_counter()
         if self.physics == "lossless" and needs_requirements(case):
             full = Engine("full", self.solver, self.settings.time_limit_s).clear(case)
@@ -103,8 +107,7 @@ class Engine:
         rules, loads = inputs.rules, Loads(inputs)
         is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
         for count in range(1, rules["max_solves"] + 1):
-            market = build_market(inputs, loads.mw)
-            solution, needed_choices = self.dispatch(market)
+            market, solution, needed_choices = self._solve(inputs, loads.mw)
             if solution.status != "optimal":
                 return Clearing(
                     case.interval, time.perf_counter() - began, market, solution, np.empty(0)
@@ -119,9 +122,21 @@ class Engine:
             if not is_due:
                 break
             if rules["calculates_load"]:
-                loads.calculate(_island_losses(market, solution.x))
+                loads.recalculate(_island_losses(market, solution.x))
         prices = node_prices(market, solution, is_disconnected, was_made_physical)
         return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
+
+    def _solve(self, inputs: Inputs, load: Floats) -> tuple[Market, Solution, bool]:
+        """Dispatch, and again while negative prices reach branches that are not yet widened."""
+        widened: frozenset[int] = frozenset()
+        while True:
+            market = build_market(inputs, load, widened)
+            solution, needed_choices = self.dispatch(market)
+            is_solved = solution.status == "optimal"
+            burning = burning_branches(market.network, solution) if is_solved else widened
+            if burning <= widened:
+                return market, solution, needed_choices
+            widened |= burning
 
     def dispatch(self, market: Market) -> tuple[Solution, bool]:
         """Solve a market, and say if it needed choices to make its flows physical.
@@ -136,8 +151,8 @@ class Engine:
 
     def _attempt(self, market: Market, settings: Settings) -> tuple[Solution, bool]:
         session = open_session(market.program, self.solver, settings)
-        if self._hint is not None:
-            session.follow(self._hint)
+        if not settings.careful:
+            session.follow(market.first_basis() if self._hint is None else self._hint)
         search = Search(session, market.choices())
         solution = search.solve()
         if solution.status != "optimal":

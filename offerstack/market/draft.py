@@ -31,10 +31,14 @@ class Inputs:
 
 @dataclass
 class Draft:
-    """`load` is the MW to be met at each node, and `choices` are by family."""
+    """`load` is the MW to be met at each node, and `choices` are by family.
+
+    The branches in `widened` can carry their whole flow on their steepest loss segment.
+    """
 
     inputs: Inputs
     load: Floats
+    widened: frozenset[int] = frozenset()
     builder: Builder = field(default_factory=Builder)
     choices: dict[str, list[Choice]] = field(default_factory=dict)
     violations: list[Ints] = field(default_factory=list)
@@ -48,11 +52,11 @@ class Draft:
     def soft_rows(
         self, name: str, keys: list[Any], lower: Floats, upper: Floats, price: ArrayLike
     ) -> Ints:
-        """Rows that can be broken on either side at a price."""
+        """Rows that can be broken on either side at a price, unless that is infinite."""
         rows = self.builder.rows(name, keys, lower, upper)
         prices = np.broadcast_to(price, len(rows))
         for side, sign, limit in (("under", 1, lower), ("over", -1, upper)):
-            has = np.flatnonzero(np.isfinite(limit))
+            has = np.flatnonzero(np.isfinite(limit) & np.isfinite(prices))
             slack = self.violation(f"{name}_{side}", [keys[i] for i in has], prices[has])
             self.builder.add(rows[has], slack, sign)
         return rows

@@ -80,6 +80,14 @@ class Loads:
         shed = node_values(inputs, "shed_mw") * node_values(inputs, "is_shedding")
         self.mw = self._scale(initial, ~is_fixed & (initial >= 0), target) + shed * ~self._is_moved
 
+    def recalculate(self, solved_losses: Floats) -> None:
+        """Calculate again with the losses of a solve, or with SPD's own where they are given."""
+        islands = Columns(self.inputs.case["islands"])
+        given = take(
+            islands["final_losses_mw"], Index(islands["island"]).find(np.array(ISLANDS)), np.nan
+        )
+        self.calculate(np.where(np.isnan(given), solved_losses, given))
+
     def move_shortfalls(self, shortfall: Floats, is_dead: Bools) -> bool:
         """Move load left unserved by a flaw in the model. True if another solve is due."""
         inputs, rules = self.inputs, self.inputs.rules

@@ -9,7 +9,7 @@ from offerstack.market.draft import Draft, Inputs
 from offerstack.market.energy import Stack, add_bids, add_offers, add_scarcity
 from offerstack.market.network import Network, add_network
 from offerstack.market.reserves import Reserves, add_reserves
-from offerstack.market.risks import Cover, add_requirements, add_risks
+from offerstack.market.risks import Cover, add_requirements, add_risks, add_virtual_reserve
 from offerstack.market.sharing import add_sharing
 from offerstack.solver.choices import Choice
 from offerstack.solver.program import Floats, Ints, Program
@@ -30,6 +30,7 @@ class Market:
     generation: Stack
     purchases: Stack
     reserves: Reserves
+    virtual_reserve: Ints
     unserved: Ints
     unserved_node: Ints
     violations: Ints
@@ -40,10 +41,17 @@ class Market:
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
         return [choice for family in families for choice in self.families.get(family, [])]
 
+    def first_basis(self) -> Ints:
+        """A cold start's hint: a flow on each branch, each unit's output, no limit binding."""
+        program, slot = self.program, self.network.segments.slot
+        flows = self.network.variables[(slot == 0) | (slot == 1)]
+        limits = len(program.cost) + np.flatnonzero(program.row_lower != program.row_upper)
+        return np.asarray(program.keys[np.concatenate([flows, self.generation.totals, limits])])
 
-def build_market(inputs: Inputs, load: Floats) -> Market:
+
+def build_market(inputs: Inputs, load: Floats, widened: frozenset[int] = frozenset()) -> Market:
     """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
-    draft = Draft(inputs, load)
+    draft = Draft(inputs, load, widened)
     network = add_network(draft)
     generation = add_offers(draft, network)
     purchases = add_bids(draft, network)
@@ -51,11 +59,12 @@ def build_market(inputs: Inputs, load: Floats) -> Market:
     reserves = add_reserves(draft, generation.totals, purchases.totals)
     add_constraints(draft, network, generation.totals, reserves.tranches, purchases.totals)
     cover, lent = Cover(draft, reserves), {}
-    add_requirements(cover)
     if inputs.is_full:
         sharing = add_sharing(draft, network, reserves.held)
         add_risks(cover, network, generation.totals, sharing)
         lent = sharing.lent
+    virtual_reserve = add_virtual_reserve(cover)
+    add_requirements(cover)
     return Market(
         inputs,
         load,
@@ -65,6 +74,7 @@ def build_market(inputs: Inputs, load: Floats) -> Market:
         generation,
         purchases,
         reserves,
+        virtual_reserve,
         unserved,
         unserved_node,
         np.concatenate(draft.violations),

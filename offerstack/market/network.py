@@ -12,10 +12,11 @@ from offerstack.market.grid import Grid
 from offerstack.market.loops import find_loops
 from offerstack.market.losses import Segments, fixed_losses, split_branches
 from offerstack.solver.choices import Choice, in_order, zero
-from offerstack.solver.program import Floats, Ints
+from offerstack.solver.program import Floats, Ints, Solution
 
 _CIRCULATION_MW = 1e-4
 _EXCESS_LOSS_MW = 1e-6
+_NEGATIVE_PRICE = -1e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Network:
     to_flows: csr_array
     #: The MW that each island sends over the HVDC link.
     sent: Ints
+    allows_round_power: bool
 
     def flows(self, x: Floats) -> Floats:
         return np.asarray(self.to_flows @ x[self.variables])
@@ -61,11 +63,12 @@ class Network:
 def add_network(draft: Draft) -> Network:
     """At each bus, injections + inflows net of losses - outflows + deficit - surplus = load.
 
-    Variable losses fall at the receiving end, and fixed losses half at each end.
+    Variable losses fall at the receiving end, but for any share that the rules give to the sending
+    end of an AC branch. Fixed losses fall half at each end.
     """
     inputs, builder = draft.inputs, draft.builder
     grid, rules, buses = inputs.grid, inputs.rules, len(inputs.grid.buses)
-    segments = split_branches(inputs.case, grid, inputs.is_full)
+    segments = split_branches(inputs.case, grid, inputs.is_full, draft.widened)
     fixed = fixed_losses(grid, inputs.is_full)
     load = grid.at_buses(draft.load)
     load += (total(grid.from_bus, fixed, buses) + total(grid.to_bus, fixed, buses)) / 2
@@ -79,8 +82,9 @@ def add_network(draft: Draft) -> Network:
     variables = builder.variables("flow", keys, segments.lower, segments.upper, cost)
     draft.violations.append(variables[segments.is_overload])
     start, end = balance[grid.from_bus[branch]], balance[grid.to_bus[branch]]
-    builder.add(np.where(is_forward, start, end), variables, -1)
-    builder.add(np.where(is_forward, end, start), variables, 1 - segments.slope)
+    at_sender = segments.slope * ~grid.is_hvdc[branch] * (1 - rules["receiving_loss_share"])
+    builder.add(np.where(is_forward, start, end), variables, -1 - at_sender)
+    builder.add(np.where(is_forward, end, start), variables, 1 - segments.slope + at_sender)
     to_flows = csr_array(
         (segments.direction, (branch, np.arange(len(branch)))), (len(grid.branches), len(branch))
     )
@@ -91,8 +95,11 @@ def add_network(draft: Draft) -> Network:
         links = variables[grid.links_from(island)[branch]]
         builder.constrain("hvdc_sent", (links, 1), (variable, -1), lower=0, upper=0)
 
-    network = Network(grid, segments, fixed, balance, variables, to_flows, sent)
+    network = Network(
+        grid, segments, fixed, balance, variables, to_flows, sent, rules["allows_round_power"]
+    )
     _add_voltage_law(draft, network)
+    _add_capacities(draft, network)
     return network
 
 
@@ -109,6 +116,29 @@ def _add_voltage_law(draft: Draft, network: Network) -> None:
     rows = draft.builder.rows("loop", loops.shape[0], 0, 0)
     loop = loops.row.astype(np.int64)
     network.add_flows(draft, rows, loop, lines[loops.col], factors / scale[loop])
+
+
+def _add_capacities(draft: Draft, network: Network) -> None:
+    """Flow <= capacity on a widened branch. On any other, the widths of its segments see to it."""
+    segments, data = network.segments, network.grid.branch_data
+    for branch in sorted(draft.widened):
+        for direction, way in ((1, "forward"), (-1, "reverse")):
+            own = (segments.branch == branch) & (segments.direction == direction)
+            flow = network.variables[own & ~segments.is_overload]
+            name, capacity = f"{way}_{data['branch'][branch]}", data[f"{way}_capacity_mw"][branch]
+            draft.builder.constrain(name, (flow, 1), upper=capacity)
+
+
+def burning_branches(network: Network, solution: Solution) -> frozenset[int]:
+    """AC branches that carry power at a negative price, where more loss lowers the cost.
+
+    SPD's steepest segment has no end, so it then takes the whole flow. Anywhere else the flatter
+    segments fill first, and ending it at capacity saves a row.
+    """
+    grid, is_negative = network.grid, solution.duals[network.balance] < _NEGATIVE_PRICE
+    is_burning = (is_negative[grid.from_bus] | is_negative[grid.to_bus]) & ~grid.is_hvdc
+    is_burning &= network.variable_losses(solution.x) > 0
+    return frozenset(np.flatnonzero(is_burning & (grid.branch_data["loss_segments"] > 1)).tolist())
 
 
 def is_physical(network: Network, x: Floats) -> bool:
@@ -158,7 +188,7 @@ def _opposed_links(network: Network, is_lossy: np.ndarray) -> list[tuple[Ints, I
     grid = network.grid
     poles = grid.branch_data["pole"]
     groups = [poles == pole for pole in sorted({*poles[grid.is_hvdc].tolist()} - {None})]
-    if (grid.is_hvdc & is_lossy).any():
+    if (grid.is_hvdc & is_lossy).any() and not network.allows_round_power:
         groups.insert(0, grid.is_hvdc)
     branch = network.segments.branch
     north, south = grid.links_from(1), grid.links_from(0)

@@ -6,7 +6,8 @@ from scipy.sparse import csr_array
 from offerstack.market.arrays import take, total
 from offerstack.market.grid import Grid
 from offerstack.market.model import Market
-from offerstack.solver.program import Bools, Floats, Solution
+from offerstack.market.spurs import bus_prices, level_spurs
+from offerstack.solver.program import Bools, Floats, Ints, Solution
 
 _ZERO = 1e-7
 #: Electrical islands 1 and 2 are the two main grids, which are never dead.
@@ -21,12 +22,20 @@ def _bus_generation(market: Market, x: Floats) -> Floats:
 
 
 def disconnected_buses(market: Market, x: Floats) -> Bools:
-    """Dead buses without load, and those in a part of the grid without load or generation."""
+    """Dead buses without load, and those in a part of the grid without load or generation.
+
+    Where the rules price stranded parts, a part must lack both.
+    """
     grid = market.inputs.grid
     part, load = grid.electrical_island, grid.at_buses(market.load)
     is_idle = np.abs(np.bincount(part, load)) < _ZERO
-    is_idle |= np.abs(np.bincount(part, _bus_generation(market, x))) < _ZERO
-    is_idle[1 : _MAIN_ISLANDS + 1] = False
+    makes_nothing = np.abs(np.bincount(part, _bus_generation(market, x))) < _ZERO
+    if market.inputs.rules["prices_stranded_parts"]:
+        is_idle &= makes_nothing
+        is_idle[0] = False
+    else:
+        is_idle |= makes_nothing
+        is_idle[1 : _MAIN_ISLANDS + 1] = False
     return np.asarray(is_idle[part] | ((part == 0) & (load == 0)))
 
 
@@ -39,17 +48,17 @@ def node_prices(
 ) -> Floats:
     """Each node's price: that of its buses, weighted by their shares of it."""
     grid, rules = market.inputs.grid, market.inputs.rules
-    prices = solution.duals[market.network.balance]
+    prices = bus_prices(market, solution)
+    if was_made_physical:
+        level_spurs(market, solution.x, prices)
     load, is_dead = grid.at_buses(market.load), grid.electrical_island == 0
     prices[is_dead & (load > 0)] = rules["bus_deficit_price"]
     prices[is_dead & (load < 0)] = -rules["bus_surplus_price"]
     prices[is_disconnected] = 0.0
     if was_made_physical:
         _replace_invalid(market, solution.x, prices, is_disconnected)
-    by_node = np.asarray(grid.allocation @ prices)
-    if rules["price_transfer"] != "none":
-        _transfer(grid, by_node, dead_nodes(grid, is_disconnected), rules["price_transfer"])
-    return by_node
+    sources = price_sources(grid, dead_nodes(grid, is_disconnected), rules["price_transfer"])
+    return take(np.asarray(grid.allocation @ prices), sources, 0.0)
 
 
 def _replace_invalid(market: Market, x: Floats, prices: Floats, is_disconnected: Bools) -> None:
@@ -90,8 +99,11 @@ def _dearest_cleared_offer(market: Market, x: Floats) -> Floats:
     return by_bus
 
 
-def _transfer(grid: Grid, prices: Floats, is_dead: Bools, rule: str) -> None:
-    """A dead node takes the price of its transfer node, or zero if that has none to give."""
+def price_sources(grid: Grid, is_dead: Bools, rule: str) -> Ints:
+    """The node whose price each has: itself or, if it is dead, its transfer node's; -1 for none."""
+    sources = np.where(is_dead, -1, np.arange(len(is_dead)))
+    if rule == "none":
+        return sources
     source = grid.nodes.find(grid.node_data["transfer_node"])
     if rule == "island":
         is_allowed = take(grid.node_island, source, -2) == grid.node_island
@@ -100,7 +112,7 @@ def _transfer(grid: Grid, prices: Floats, is_dead: Bools, rule: str) -> None:
         is_allowed = take(~is_dead, source, False) & (
             (take(part, source, -1) == part) | (part == 0)
         )
-    prices[is_dead] = 0.0
     while (takes := is_dead & is_allowed & take(~is_dead, source, False)).any():
-        prices[takes] = prices[source[takes]]
+        sources[takes] = sources[source[takes]]
         is_dead = is_dead & ~takes
+    return sources

@@ -71,7 +71,8 @@ def _generation_share(inputs: Inputs) -> Floats:
 def _tied_bids(inputs: Inputs) -> Ints:
     """For each offer, the bid whose purchase limits its interruptible load, or -1."""
     bid = inputs.bids.index.find(inputs.offers.data["offer"])
-    return np.where(take(inputs.bids.total_mw >= 0, bid, False), bid, -1)
+    can_limit = (inputs.bids.total_mw >= 0) & inputs.rules["ties_reserve_to_bids"]
+    return np.where(take(can_limit, bid, False), bid, -1)
 
 
 def reserve_limits(inputs: Inputs, generation: Floats, purchases: Floats) -> tuple[Floats, Floats]:

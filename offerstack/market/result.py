@@ -62,7 +62,8 @@ class Clearing:
         """Cleared energy and reserve at their offer prices, in $/h."""
         market, offers = self._market, self._market.inputs.offers
         energy = offers.energy["price"] @ self._x[market.generation.tranches]
-        return float(energy + offers.reserve["price"] @ self._x[market.reserves.tranches])
+        virtual = market.program.cost[market.virtual_reserve] @ self._x[market.virtual_reserve]
+        return float(energy + virtual + offers.reserve["price"] @ self._x[market.reserves.tranches])
 
     @property
     def violation_cost(self) -> float:

@@ -76,6 +76,17 @@ def add_risks(cover: Cover, network: Network, generation: Ints, sharing: Sharing
             kinds[risk["risk"]](risk)
 
 
+def add_virtual_reserve(cover: Cover) -> Ints:
+    """A priced variable for an island and class, in each of its cover rows written so far."""
+    builder, offered = cover.draft.builder, Columns(cover.draft.inputs.case["virtual_reserve"])
+    markets = offered.keys("island", "reserve_class")
+    variables = builder.variables("virtual", markets, 0, offered["quantity_mw"], offered["price"])
+    for variable, (island, reserve_class) in zip(variables, markets, strict=True):
+        for rows in cover.rows.get(_market({"island": island, "reserve_class": reserve_class}), []):
+            builder.add(rows, variable)
+    return variables
+
+
 class _Writer:
     def __init__(self, cover: Cover, network: Network, generation: Ints, sharing: Sharing) -> None:
         self.cover, self.network, self.generation, self.sharing = (
@@ -176,7 +187,7 @@ class _Writer:
     def _add_units(self, risk: _Risk, row_of_offer: Ints) -> None:
         """Put each unit, and the secondary units that trip with it, into its row."""
         self._add_output(risk, row_of_offer)
-        if (self.offers.primary >= 0).any():
+        if self.draft.inputs.rules["counts_secondary_units"] and (self.offers.primary >= 0).any():
             self._add_output(risk, take(row_of_offer, self.offers.primary, -1))
 
     def _add_output(self, risk: _Risk, row_of_offer: Ints, with_generation: bool = True) -> None:

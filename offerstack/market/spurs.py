@@ -46,6 +46,16 @@ def bus_prices(market: Market, solution: Solution) -> Floats:
     return prices
 
 
+def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
+    """Give each idle spur its parent's price, as vSPD's are left after an integer re-solve.
+
+    There, both directions of an idle branch are fixed at zero. That cuts the spur off from the
+    price, and it takes its neighbour's.
+    """
+    for bus, parent, _ in reversed(_peel(market, _is_idle(market, x))):
+        prices[bus] = prices[parent]
+
+
 def _is_idle(market: Market, x: Floats) -> Bools:
     """Buses with no load, bid, generation, flow, HVDC link or fixed angle."""
     inputs, grid, network = market.inputs, market.inputs.grid, market.network

@@ -25,6 +25,9 @@ CREATE TABLE market.rules (
     "branch_flow_price" DOUBLE NOT NULL,
     "branch_constraint_price" DOUBLE NOT NULL,
     "market_node_constraint_price" DOUBLE NOT NULL,
+    "ac_node_constraint_price" DOUBLE NOT NULL,
+    "generic_constraint_price" DOUBLE NOT NULL,
+    "mixed_constraint_price" DOUBLE NOT NULL,
     "ramp_price" DOUBLE NOT NULL,
     "fir_deficit_ce_price" DOUBLE NOT NULL,
     "sir_deficit_ce_price" DOUBLE NOT NULL,
@@ -42,7 +45,13 @@ CREATE TABLE market.rules (
     "invalid_price_limit" DOUBLE NOT NULL,
     "doubts_offer_prices" BOOLEAN NOT NULL,
     "waives_secondary_risk" BOOLEAN NOT NULL,
-    "shared_load_basis" VARCHAR NOT NULL
+    "shared_load_basis" VARCHAR NOT NULL,
+    "receiving_loss_share" DOUBLE NOT NULL,
+    "allows_round_power" BOOLEAN NOT NULL,
+    "counts_secondary_units" BOOLEAN NOT NULL,
+    "ties_reserve_to_bids" BOOLEAN NOT NULL,
+    "prices_stranded_parts" BOOLEAN NOT NULL,
+    "unmodelled" VARCHAR
 );
 
 CREATE TABLE market.islands (
@@ -54,6 +63,7 @@ CREATE TABLE market.islands (
     "initial_generation_mw" DOUBLE NOT NULL,
     "load_change_mw" DOUBLE NOT NULL,
     "initial_losses_mw" DOUBLE NOT NULL,
+    "final_losses_mw" DOUBLE,
     "shared_free_limit_mw" DOUBLE NOT NULL,
     "shared_free_factor" DOUBLE NOT NULL,
     "shared_load_offset_mw" DOUBLE NOT NULL
@@ -293,6 +303,17 @@ CREATE TABLE market.reserve_requirements (
     "island" VARCHAR NOT NULL,
     "reserve_class" VARCHAR NOT NULL,
     "required_mw" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.virtual_reserve (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "price" DOUBLE NOT NULL,
+    "quantity_mw" DOUBLE NOT NULL
 );
 
 CREATE TABLE market.energy_scarcity (

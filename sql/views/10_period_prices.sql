@@ -17,7 +17,11 @@ WITH inputs AS (
         coalesce(published_seconds, 60 * duration_minutes) AS weight,
         coalesce(schedule IN ('NRSS', 'NRSL', 'WDS'), false) AS is_forecast
     FROM (FROM meta.interval_sources UNION ALL BY NAME FROM set_aside)
-    QUALIFY NOT is_forecast OR bool_and(is_forecast) OVER (PARTITION BY trading_date, trading_period)
+    -- Final pricing outranks every other schedule, and a forecast none.
+    QUALIFY rank() OVER (
+        PARTITION BY trading_date, trading_period
+        ORDER BY schedule IS DISTINCT FROM 'FP', is_forecast
+    ) = 1
 ), complete AS (
     SELECT intervals.* FROM intervals
     LEFT JOIN results.dispatch USING (case_id, interval_start)
@@ -36,7 +40,7 @@ SELECT
 FROM complete JOIN results.node_prices USING (case_id, interval_start)
 GROUP BY complete.trading_date, complete.trading_period, node;
 
-COMMENT ON VIEW results.period_prices IS 'Half-hour energy prices: the mean of node prices, weighted by how long each stood. A half hour has no row if all its weights are zero, or if a weighted interval of it is unsolved, failed, or was set aside with no stored version.';
+COMMENT ON VIEW results.period_prices IS 'Half-hour energy prices: the mean of node prices, weighted by how long each stood. Where there is final pricing (FP), it alone counts. A half hour has no row if all its weights are zero, or if a weighted interval of it is unsolved, failed, or was set aside with no stored version.';
 COMMENT ON COLUMN results.period_prices.node IS 'Pricing node.';
 COMMENT ON COLUMN results.period_prices.price IS 'Mean of the prices at the node, weighted by published_seconds or, where that is null, by the length of the interval. Unit: $/MWh.';
 COMMENT ON COLUMN results.period_prices.seconds IS 'Sum of the weights: 1800 for a whole half hour, less if the store has only part of it or the node is absent from some intervals, more if cases overlap. Unit: s.';

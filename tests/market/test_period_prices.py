@@ -41,6 +41,8 @@ HALF_HOURS = [
     ([("RTD", 1200, LOW), ("PRSS", 600, HIGH), ("RTD", 0, HIGH)], (60, 1800, 2, False)),
     ([("RTD", "", LOW), ("RTD", 600, HIGH)], (70, 900, 2, False)),
     ([("RTD", 300, LOW), ("NRSL", 1800, HIGH), ("WDS", 1800, BAD)], (50, 300, 1, False)),
+    ([("FP", 1800, LOW), ("RTD", "", HIGH), ("PRSS", "", BAD)], (50, 1800, 1, False)),
+    ([("FP", 1800, BAD), ("RTD", "", HIGH)], None),
     ([("NRSS", 1800, HIGH)], (80, 1800, 1, True)),
     ([("RTD", 300, LOW), ("RTD", 0, BAD)], (50, 300, 1, False)),
     ([("RTD", 0, LOW), ("RTD", 0, HIGH)], None),

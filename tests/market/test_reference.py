@@ -10,7 +10,9 @@ from offerstack.case import split_cases
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.sources.vspd import read_gdx
 
+OLDER = ("FP_2013102016", "NRSS_202303022100", "RTD_20201028")
 FILES = (
+    *OLDER,
     "NRSL_202502261200",
     "NRSS_202501271000",
     "PRSS_202501271000",
@@ -77,8 +79,28 @@ def test_loads_match_and_so_do_prices_wherever_power_is_traded(reference, name):
 
 @pytest.mark.xfail(reason="at an idle bus on a lossy spur the dual is not unique", strict=True)
 def test_999_in_1000_node_prices_are_within_a_cent(reference):
-    gaps = pl.concat(nodes(reference, name)["gap"] for name in FILES)
+    gaps = pl.concat(nodes(reference, name)["gap"] for name in FILES if name not in OLDER)
     assert (gaps <= 0.01).mean() >= 0.999
+
+
+@pytest.mark.parametrize("name", OLDER)
+def test_99_in_100_node_prices_of_an_older_layout_are_within_a_cent(reference, name):
+    assert (nodes(reference, name)["gap"] <= 0.01).mean() >= 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "schedule", "periods", "short"),
+    [
+        ("FP_201303111516", "FP", [15, 16], []),
+        # Period 34 has 360 MW of load at GLN0331, behind transformers that can carry 282 MW.
+        ("NRSS_20190805", "NRSS", [*range(32, 40)], [34]),
+    ],
+)
+def test_older_files_without_results_clear(reference, name, schedule, periods, short):
+    assert {case.row("intervals")["schedule"] for case in cases_of(reference, name)} == {schedule}
+    dispatch = replay(reference, name)["dispatch"]
+    assert dispatch.filter(status="optimal")["trading_period"].to_list() == periods
+    assert dispatch.filter(pl.col("violation_cost") > 0)["trading_period"].to_list() == short
 
 
 def repriced(reference, price):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-import polars_gdx
 import pytest
 
+from helpers.made_gdx import serve
 from offerstack.case import split_cases
 from offerstack.errors import InputError
 from offerstack.market.clearing import clear
@@ -51,19 +51,7 @@ def read(monkeypatch):
             if (added := changes.get(name, {})) is not None:
                 records = TIMED.get(name, {}) | added
                 symbols[f"i_dateTime{name}"] = {(*AT, *key): v for key, v in records.items()}
-        frames = {
-            spell(name): pl.DataFrame(
-                [(*map(spell, key), float(value)) for key, value in records.items()], orient="row"
-            )
-            for name, records in symbols.items()
-        }
-        listing = pl.DataFrame(
-            {"name": name, "type": "Parameter", "dim": frame.width - 1, "records": frame.height}
-            for name, frame in frames.items()
-        )
-        monkeypatch.setattr(gdx, "is_complete", lambda path: True)
-        monkeypatch.setattr(polars_gdx, "list_symbols", lambda path: listing)
-        monkeypatch.setattr(polars_gdx, "read_gdx", lambda path, symbol: frames[symbol].clone())
+        serve(monkeypatch, symbols, spell)
         return read_gdx("made.gdx")
 
     return read

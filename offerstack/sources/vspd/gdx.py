@@ -30,6 +30,7 @@ class Gdx:
         self._symbols = {row["name"].lower(): row for row in listing.iter_rows(named=True)}
         self._read: set[str] = set()
         self._unmodelled: set[str] = set()
+        self._restated: dict[str, pl.DataFrame] = {}
 
     def _damaged(self, error: Exception) -> InputError:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
@@ -46,6 +47,8 @@ class Gdx:
 
     def records(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
         """Text columns `keys` and a `value`. An absent symbol has no records."""
+        if (restated := self._restated.get(symbol)) is not None:
+            return restated.rename(dict(zip(restated.columns, [*keys, "value"], strict=True)))
         found = self._symbols.get(symbol.lower())
         self._read.add(symbol.lower())
         if found is None or not found["records"]:
@@ -60,6 +63,13 @@ class Gdx:
             raise self._damaged(ValueError(f"{symbol} ends after {frame.height} records"))
         frame.columns = [*keys, "value"]
         return frame.with_columns(pl.col(keys).cast(pl.String))
+
+    def scalar(self, symbol: str) -> float:
+        return float(self.records(symbol, [])["value"].sum())
+
+    def restate(self, symbols: Mapping[str, pl.DataFrame]) -> None:
+        """From now on, give these records for these symbols, whatever the file has."""
+        self._restated |= symbols
 
     def members(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
         return self.records(symbol, keys).drop("value")

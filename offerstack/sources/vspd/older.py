@@ -107,11 +107,17 @@ class Older:
         self.gdx.skip(*(f"i_{name}" for name in _LABEL_SETS.split()))
         self.gdx.restate(
             {name: pl.concat(parts) for name, parts in self._restated.items()}
-            | {"i_runMode": self.times.select("case_id").head(1).join(pl.DataFrame(run), how="cross")}
+            | {
+                "i_runMode": self.times.select("case_id")
+                .head(1)
+                .join(pl.DataFrame(run), how="cross")
+            }
         )
         frames = v5.read_frames(self.gdx, self.times)
         frames["risks"] = attach(
-            frames["risks"].drop("modulation_mw").with_columns(_RISK_KIND), modulation, [*AT, "kind"]
+            frames["risks"].drop("modulation_mw").with_columns(_RISK_KIND),
+            modulation,
+            [*AT, "kind"],
         )
         return frames
 
@@ -170,7 +176,9 @@ def _participants(old: Older) -> None:
             old.require(name := f"{speed}{kind}offer")
             product = pl.lit(reserve_class).alias("class"), pl.lit(reserve_type).alias("type")
             stack = old.records(name, "offer", "tranche", "label")
-            old.put("ReserveOffer", stack.select(*AT, "offer", *product, "tranche", "label", "value"))
+            old.put(
+                "ReserveOffer", stack.select(*AT, "offer", *product, "tranche", "label", "value")
+            )
 
 
 def _reserves(old: Older) -> pl.DataFrame:

@@ -51,7 +51,9 @@ def _capacities(old: Older, day: date) -> None:
         given = old.family("BranchCapacityDirected", "branch", labels=ways)
         forward, backward = (given.filter(field=way).drop("field") for way in ways)
         applied = old.records("ReverseRatingsApplied").filter(pl.col("value") != 0)
-        backward = pl.concat([backward.join(applied, AT, "semi"), forward.join(applied, AT, "anti")])
+        backward = pl.concat(
+            [backward.join(applied, AT, "semi"), forward.join(applied, AT, "anti")]
+        )
     else:
         old.require("BranchCapacity")
         forward = backward = old.records("BranchCapacity", "branch")
@@ -64,7 +66,7 @@ def _offers(old: Older) -> None:
     parameters = old.records("OfferParameter", "offer", "label")
     is_per_minute = pl.col("label").is_in(["rampUpRate", "rampDnRate"])
     hourly = pl.when(is_per_minute).then(60 * value).otherwise(value)
-    old.put("OfferParameter", parameters.with_columns(hourly))
+    old.put("OfferParameter", parameters.with_columns(value=hourly))
 
     capacity = parameters.filter(label="resrvGenMax").select(*offer, capacity=value)
     offers = attach(named(offer, old.records("OfferNode", "offer", "node")), capacity, offer)

@@ -86,7 +86,9 @@ DIRECTED_CAPACITIES = date(2020, 12, 11)
 
 _FIRST_DAYS = {
     date(2012, 5, 1): "PrimarySecondaryOffer",
-    date(2012, 9, 20): "ManualRisk_ECE HVDCSecRiskEnabled HVDCSecRiskSubtractor AllowHVDCRoundpower",
+    date(
+        2012, 9, 20
+    ): "ManualRisk_ECE HVDCSecRiskEnabled HVDCSecRiskSubtractor AllowHVDCRoundpower",
     POLE_3_MODEL: "ReserveClassGenerationMaximum",
     DISPATCHABLE_DEMAND: "DispatchableBid",
     date(2014, 5, 27): "VROfferMax VROfferPrice",

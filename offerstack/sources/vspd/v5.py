@@ -10,7 +10,7 @@ from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.shapes import AT, attach, finish
 from offerstack.sources.vspd.times import locate
 
-_SCHEDULES = {
+SCHEDULES: dict[float, str] = {
     101: "RTD",
     201: "RTDP",
     130: "PRSS",
@@ -58,7 +58,14 @@ def read(gdx: Gdx) -> Reading:
         "i_dateTimeRiskParameter",
     )
     gdx.skip("i_gdxDate", "i_caseDefn", "i_node", "i_bus")
-    settings = _settings(gdx)
+    times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
+    frames = read_frames(gdx, times.with_columns(origin=pl.lit("vspd-v5")))
+    return Reading("vspd-v5", finish(frames, times), gdx.unmodelled())
+
+
+def read_frames(gdx: Gdx, times: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The tables of these intervals, still keyed by `AT` and with their working columns."""
+    settings = _settings(gdx, times)
     frames = v5_market.network(gdx)
     frames |= v5_market.participants(gdx, settings)
     frames |= v5_security.constraints(gdx)
@@ -66,12 +73,11 @@ def read(gdx: Gdx) -> Reading:
     frames |= v5_security.scarcity(gdx, settings)
     frames["intervals"] = settings
     frames["rules"] = _rules(settings, frames)
-    return Reading("vspd-v5", finish(frames, settings), gdx.unmodelled())
+    return frames
 
 
-def _settings(gdx: Gdx) -> pl.DataFrame:
+def _settings(gdx: Gdx, times: pl.DataFrame) -> pl.DataFrame:
     """One row an interval: when it is, its schedule and its switches."""
-    times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
     modes = {"mode": "studyMode", "duration_minutes": "intervalLength"}
     times = attach(times, gdx.fields("i_runMode", ["case_id"], modes, ["mode"]), ["case_id"])
     times = attach(times, gdx.fields("i_dateTimeParameter", AT, _SETTINGS, list(_SWITCHES)), AT)
@@ -80,9 +86,8 @@ def _settings(gdx: Gdx) -> pl.DataFrame:
         times = attach(times, seconds.rename({"value": "published_seconds"}), ["case_id", "period"])
     mode = pl.col("mode").cast(pl.Int64, strict=False)
     return times.with_columns(
-        schedule=mode.replace_strict(_SCHEDULES, default=pl.format("mode {}", mode)),
+        schedule=mode.replace_strict(SCHEDULES, default=pl.format("mode {}", mode)),
         is_dispatch=mode.is_in([101, 201]),
-        origin=pl.lit("vspd-v5"),
     )
 
 

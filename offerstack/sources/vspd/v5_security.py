@@ -22,7 +22,7 @@ _TERMS = (
     ("market_node", "reserve", "i_dateTimeMNCnstrResrvFactors"),
     ("market_node", "purchase", "i_dateTimeMNCnstrEnrgBidFactors"),
 )
-_RISK_LABELS = {
+RISK_LABELS = {
     "genRisk": "generator CE",
     "genRiskECE": "generator ECE",
     "DCCE": "hvdc CE",
@@ -118,7 +118,7 @@ def reserves(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
 def _risks(gdx: Gdx, islands: pl.DataFrame, link: pl.DataFrame) -> pl.DataFrame:
     symbol = "i_dateTimeRiskParameter"
     risks = gdx.fields(symbol, [*AT, "island", "reserve_class", "risk"], _RISK_FIELDS)
-    labels = {"island": ISLAND_LABELS, "reserve_class": CLASS_LABELS, "risk": _RISK_LABELS}
+    labels = {"island": ISLAND_LABELS, "reserve_class": CLASS_LABELS, "risk": RISK_LABELS}
     for column, known in labels.items():
         risks = gdx.translate(symbol, risks, column, known)
     risk, words = pl.col("risk"), pl.col("risk").str.split(" ")

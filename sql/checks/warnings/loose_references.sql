@@ -20,8 +20,10 @@ WITH defined(case_id, interval_start, parent, name) AS (
         kind || ' constraints', constraint_name
     FROM market.constraint_terms
     UNION ALL SELECT case_id, interval_start, 'constraint_terms', 'name',
-        CASE term WHEN 'flow' THEN 'branches' WHEN 'purchase' THEN 'bids' ELSE 'offers' END, name
-    FROM market.constraint_terms
+        CASE WHEN term IN ('generation', 'reserve') THEN 'offers'
+            WHEN term = 'purchase' THEN 'bids' ELSE 'branches' END,
+        name
+    FROM market.constraint_terms WHERE term <> 'variable'
 )
 SELECT case_id, interval_start, table_name, column_name,
     'is not in ' || parent AS rule, column_name || '=' || name AS sample
