@@ -31,8 +31,9 @@ def backfill(
     solver: SolverName = "auto",
     dask: str | None = None,
     half_hourly: bool = False,
+    also_stored: bool = False,
 ) -> Summary:
-    """Complete the results of the inputs' intervals or, with no paths, of the stored ones."""
+    """Complete the results of the inputs' intervals or, with none or `also_stored`, of all."""
     inputs = find_inputs(paths)
     # Giving up on a store that a notebook holds would throw away the batches waiting to commit.
     store = Store.open(db, wait_seconds=math.inf)
@@ -51,7 +52,7 @@ def backfill(
         recorded_run(store, "backfill", {**settings, "workers": pool.size}) as run,
     ):
         ingested = ingest_and_validate(store, inputs, run.id) if inputs else None
-        file_ids = ingested.file_ids if ingested else None
+        file_ids = ingested.file_ids if ingested and not also_stored else None
         plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly)
 
         jobs = (Job(batch, load_cases(store, batch.intervals), solver) for batch in plan.batches)

@@ -50,12 +50,16 @@ def _require_answer(url: str) -> None:
             )
 
 
-@contextmanager
-def _private_server(meanwhile: Callable[[], object]) -> Iterator[str]:
+def bypass_proxy() -> None:
     for name in ("no_proxy", "NO_PROXY"):
         exempt = os.environ.get(name) or os.environ.get(name.swapcase(), "")
         if exempt != "*" and _LOOPBACK not in exempt:
             os.environ[name] = f"{exempt},{_LOOPBACK}".lstrip(",")
+
+
+@contextmanager
+def _private_server(meanwhile: Callable[[], object]) -> Iterator[str]:
+    bypass_proxy()
     # Leaving the block closes the server's standard input, which ends it. Its own session keeps
     # Ctrl-C from it, so that it is still there to hear that the flow was interrupted.
     with (

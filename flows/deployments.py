@@ -1,0 +1,37 @@
+"""Register the deployments with a Prefect server, and run what it schedules."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from prefect import Flow, serve
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron, Schedule
+from prefect.types.entrypoint import EntrypointType
+
+from offerstack.data_contracts.model import TIME_ZONE
+from offerstack.flows.scheduled import catch_up, date_range, study_file
+
+
+def deployments(cron: str, settings: Mapping[str, object]) -> list[RunnerDeployment]:
+    """The same three as deploy/prefect.yaml. Each takes those of the settings that its flow has."""
+
+    def deployed(flow: Flow[..., Any], name: str, when: Schedule | None = None) -> RunnerDeployment:
+        return RunnerDeployment.from_flow(
+            flow,
+            name,
+            schedule=when,
+            paused=False,
+            parameters={k: v for k, v in settings.items() if k in flow.parameters.properties},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+    return [
+        deployed(catch_up, "nightly", Cron(cron, timezone=TIME_ZONE)),
+        deployed(date_range, "backfill"),
+        deployed(study_file, "study"),
+    ]
+
+
+def serve_deployments(cron: str, settings: Mapping[str, object]) -> None:
+    """Run one flow at a time until stopped, and then pause the schedule."""
+    serve(*deployments(cron, settings), limit=1, print_starting_message=False)
