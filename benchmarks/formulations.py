@@ -1,8 +1,9 @@
 """Compare the three MIP formulations on HiGHS, as Habibian et al.'s Tables III and IV do.
 
-Usage: python benchmarks/formulations.py [SECONDS]
+Usage: python benchmarks/formulations.py [FILE.gdx]
 
-The market is that of examples/four_nodes.py. SECONDS (60) limits each solve.
+The market is that of examples/four_nodes.py. Given a file of real intervals, it solves a smelter's
+policy on the lossless network instead.
 """
 
 import sys
@@ -16,12 +17,15 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 
 from four_nodes import SITE, scenario
 
-from offerstack.strategy.method import Options, relative_gap
-from offerstack.strategy.mip import FORMULATIONS
+from offerstack.case import split_cases
+from offerstack.sources.vspd import read_gdx
+from offerstack.strategy.method import Options, Scenario, relative_gap
+from offerstack.strategy.mip import FORMULATIONS, optimise
 from offerstack.strategy.mip.model import build_model
 from offerstack.strategy.mip.planning import prepare
 from offerstack.strategy.mip.search import search
-from offerstack.strategy.parties import Consumer, Limits
+from offerstack.strategy.parties import Consumer, Limits, Site
+from offerstack.strategy.placement import settle
 
 #: The paper sets no limit on tranches, and no sample here needs more than these.
 LIMITS = Limits(bid_tranches=20, reserve_tranches=20)
@@ -29,7 +33,7 @@ LIMITS = Limits(bid_tranches=20, reserve_tranches=20)
 TABLES = ((50, False), (10, True), (20, True))
 
 
-def main(seconds: float) -> None:
+def small_network(seconds: float) -> None:
     consumer = Consumer(sites=(SITE,), utility=10).participant(LIMITS)
     options = Options("lossless", "highs")
     print("scenarios,monotone,formulation,variables,binaries,seconds,objective,gap_percent")
@@ -51,5 +55,24 @@ def main(seconds: float) -> None:
             print(count, is_monotone, formulation, *sizes, *figures, sep=",", flush=True)
 
 
+def real_network(path: Path, seconds: float) -> None:
+    site = Site(node="TWI2201", firm_load_mw=300, max_load_mw=600, max_reserve_mw=150)
+    smelter = Consumer(sites=(site,), utility=400).participant()
+    cases = split_cases(read_gdx(path).tables)
+    scenarios = [
+        Scenario(settle(c, "lossless", "highs")) for c in cases[:: max(len(cases) // 8, 1)]
+    ]
+    print("scenarios,seconds,status,objective,gap_percent")
+    for count in (1, 2, 8):
+        began = time.monotonic()
+        options = Options("lossless", "highs", seconds)
+        plan = optimise(smelter, scenarios[:count], options, "strong-big-m")
+        figures = f"{plan.objective:.2f}", f"{100 * plan.gap:.2f}"
+        print(count, f"{time.monotonic() - began:.1f}", plan.status, *figures, sep=",", flush=True)
+
+
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 60.0)
+    if len(sys.argv) > 1:
+        real_network(Path(sys.argv[1]), seconds=120)
+    else:
+        small_network(seconds=40)
