@@ -70,6 +70,8 @@ class Engine:
             raise InputError(f"unknown physics {physics!r}: choose full or lossless")
         self.physics, self.solver = physics, solver
         self.settings = Settings(time_limit_s, is_scaled=True)
+        #: Skip the integer re-solve, and so keep flows that cannot happen.
+        self.allows_circulation = False
         self._hint: Ints | None = None
 
     def clear_after(self, case: Case, before: Clearing | None) -> Clearing:
@@ -158,7 +160,7 @@ class Engine:
         if solution.status != "optimal":
             return solution, False
         self._hint = session.hint()
-        if is_physical(market.network, solution.x):
+        if self.allows_circulation or is_physical(market.network, solution.x):
             return solution, False
         # vSPD's integer re-solve leaves discrete bids and the waiver of secondary risks relaxed.
         search.release()

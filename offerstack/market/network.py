@@ -42,6 +42,13 @@ class Network:
     def variable_losses(self, x: Floats) -> Floats:
         return self.by_branch(self.segments.slope * x[self.variables])
 
+    def circulation(self, x: Floats) -> Floats:
+        """MW sent both ways at once: on a lossy AC branch, or against the HVDC link's net flow."""
+        net = np.abs(self.flows(x))
+        both_ways = (self.by_branch(np.abs(x[self.variables])) - net) / 2
+        is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
+        return np.where(is_opposed, net, both_ways) * (self.by_branch(self.segments.slope) != 0)
+
     def inject(self, draft: Draft, variables: Ints, nodes: Ints, sign: float) -> None:
         """Put each variable into the balance of its node's buses."""
         draft.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)

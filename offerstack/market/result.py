@@ -47,6 +47,10 @@ class Clearing:
     def solver(self) -> str:
         return self._solution.solver
 
+    @property
+    def message(self) -> str | None:
+        return self._solution.message or None
+
     def _require_result(self) -> None:
         if self.status != "optimal":
             when = f"{self.interval.trading_date} period {self.interval.trading_period}"
@@ -137,6 +141,12 @@ class Clearing:
         columns = {"flow_mw": _mw(network.flows(self._x)), "loss_mw": _mw(losses)}
         return _frame("branch", network.grid.branches.names, columns)
 
+    @property
+    def circulation(self) -> pl.DataFrame:
+        network = self._market.network
+        circulating = {"circulating_mw": _mw(network.circulation(self._x))}
+        return _frame("branch", network.grid.branches.names, circulating)
+
     @cached_property
     def reserve_tranches(self) -> pl.DataFrame:
         """Valid reserve tranches, with their caps once energy is fixed.
@@ -173,7 +183,7 @@ class Clearing:
             "losses_mw": round(self.branch_flows["loss_mw"].sum(), 5) if is_solved else None,
             "solver": self.solver,
             "seconds": self.seconds,
-            "message": self._solution.message or None,
+            "message": self.message,
         }
         tables = {"dispatch": self.interval.label(pl.DataFrame([summary]), contracts.DISPATCH)}
         for table in contracts.TABLES[1:]:
