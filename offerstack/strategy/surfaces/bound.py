@@ -20,6 +20,7 @@ from offerstack.strategy.surfaces.outcomes import Outcomes
 from offerstack.strategy.surfaces.residual import Residual
 
 _LINES = 500
+_APART = 1e-5
 #: The reward for a crossing that no stack can make.
 _IMPOSSIBLE = -1e12
 
@@ -51,7 +52,10 @@ class Relaxation:
 
     def _rewards(self, residual: Residual, outcomes: Outcomes) -> tuple[Ints, Floats, Floats]:
         mw, asks, count = self.quantities, self.asks, len(self.asks) - 1
-        worth = residual.worth[residual.tread((mw[:-1] + mw[1:]) / 2)]
+        # A line on the curve itself would let each quadrant reach along a whole step or tread.
+        # Just above it and to its right, they reach only to less quantity or a lower worth.
+        worth = residual.worth[residual.tread(mw[:-1] - 2 * outcomes.slack_mw - _APART)]
+        worth = worth + 2 * outcomes.slack_price + _APART
         levels = np.minimum.accumulate(np.searchsorted(asks, worth).clip(1, count - 1))
         column = crossing_columns(levels, count)
         crossed = np.flatnonzero((column >= 0) & (column < len(levels) - 1))
