@@ -7,6 +7,7 @@ from offerstack.data_contracts.model import (
     TRANCHE,
     Column,
     Table,
+    flag,
     integer,
     number,
     per_interval,
@@ -15,7 +16,7 @@ from offerstack.data_contracts.model import (
 
 POLICY_KINDS = ("stochastic", "expected_value", "fixed_quantity", "price_taker", "clairvoyant")
 
-_STUDY = text("study", "The name in the study file.")
+STUDY = text("study", "The name in the study file.")
 _POLICY = text("policy_id", "The policy's kind and, if stochastic, its sample: stochastic-n8-r2.")
 _SPLIT = text("split", "Whether policies may learn from the scenario.", "train", "test")
 _DRAW = integer("draw", "Number of the draw of demand noise; 0 for the interval as recorded.", 0)
@@ -28,7 +29,7 @@ POLICIES = Table(
     "Each policy of a study. Its figures are the optimiser's; see simulations for what it earns.",
     ("study", "policy_id"),
     (
-        _STUDY,
+        STUDY,
         _POLICY,
         text("kind", "How its stacks were chosen.", *POLICY_KINDS),
         integer("sample_size", "Scenarios that it was made from. Null: none.", 1, nullable=True),
@@ -58,7 +59,7 @@ POLICY_TRANCHES = Table(
     "Stacks, in merit order. The clairvoyant has none, because its stacks vary by scenario.",
     ("study", "policy_id", "node", "product", "tranche"),
     (
-        _STUDY,
+        STUDY,
         _POLICY,
         NODE,
         text("product", "What the stack bids for or offers.", "energy", "reserve"),
@@ -75,7 +76,7 @@ POLICY_SAMPLES = Table(
     "The training scenarios that each policy was made from.",
     ("study", "policy_id", *_SCENARIO_KEY),
     (
-        _STUDY,
+        STUDY,
         _POLICY,
         *INTERVAL,
         _DRAW,
@@ -88,7 +89,7 @@ STUDY_SCENARIOS = Table(
     "study_scenarios",
     "The scenarios of each study's training and test sets.",
     ("study", *_SCENARIO_KEY),
-    (_STUDY, _SPLIT, *INTERVAL, _DRAW, number("weight", "ratio", "Its relative weight.", 0)),
+    (STUDY, _SPLIT, *INTERVAL, _DRAW, number("weight", "ratio", "Its relative weight.", 0)),
 )
 
 SIMULATIONS = Table(
@@ -97,7 +98,7 @@ SIMULATIONS = Table(
     "What each policy earns at each of its nodes when the market is cleared with its stacks.",
     ("study", "policy_id", "split", *_SCENARIO_KEY, "node"),
     (
-        _STUDY,
+        STUDY,
         _POLICY,
         _SPLIT,
         *INTERVAL,
@@ -125,7 +126,7 @@ STUDIES = Table(
     "Each study as it was last run.",
     ("study",),
     (
-        _STUDY,
+        STUDY,
         text("kind", "The kind of study file."),
         text("path", "Where the study file was."),
         text("file_text", "The study file."),
@@ -157,8 +158,17 @@ CLAIRVOYANT_PLANS = per_interval(
     text("plan", "The stacks with their objective and bound, in a private format."),
 )
 
+STUDY_INTERVALS = per_interval(
+    "meta",
+    "study_intervals",
+    "The intervals that a study of each interval has done.",
+    (STUDY,),
+    _HASH,
+    flag("is_finished", "False if a solve failed or timed out, so that it is tried again."),
+)
+
 #: Tables with rows that belong to one policy.
 OF_POLICY = (POLICIES, POLICY_TRANCHES, POLICY_SAMPLES, SIMULATIONS)
 #: Work on single scenarios that studies share.
 SHARED_WORK = (SURFACES, CLAIRVOYANT_PLANS)
-TABLES = (*OF_POLICY, STUDY_SCENARIOS, STUDIES, *SHARED_WORK)
+TABLES = (*OF_POLICY, STUDY_SCENARIOS, STUDIES, STUDY_INTERVALS, *SHARED_WORK)

@@ -4,8 +4,9 @@ The models are those of Dunn, Zakeri and Downward, "Binary Interruptible Load Op
 """
 
 from offerstack.overhang.models import Response, respond
+from offerstack.overhang.pricing import reprice
 from offerstack.overhang.problem import Problem
 from offerstack.overhang.results import measure
 from offerstack.overhang.stacks import problems
 
-__all__ = ["Problem", "Response", "measure", "problems", "respond"]
+__all__ = ["Problem", "Response", "measure", "problems", "reprice", "respond"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 from duckdb import DuckDBPyConnection
 
+from offerstack.data_contracts import STORE_TABLES
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import (
     OF_POLICY,
@@ -14,6 +15,7 @@ from offerstack.data_contracts.studies import (
     POLICY_SAMPLES,
     SHARED_WORK,
     STUDIES,
+    STUDY_INTERVALS,
 )
 from offerstack.errors import StoreError
 from offerstack.frames import conform, schema
@@ -81,7 +83,11 @@ def open_ledger(store: Store, study: str, run_id: int, about: Row) -> Ledger:
             "SELECT versions FROM meta.runs WHERE run_id = ?", [run_id]
         ).fetchall()
         entry = Entry(connection, study)
-        entry.clear(STUDIES)
+        other_kind = "FROM meta.studies WHERE study = ? AND kind <> ?"
+        is_other_kind = connection.execute(other_kind, [study, about["kind"]]).fetchall()
+        for table in STORE_TABLES if is_other_kind else [STUDIES]:
+            if "study" in table.names:
+                entry.clear(table)
         entry.add(STUDIES, [{**about, "versions": versions, "run_id": run_id}])
     return Ledger(store, study, run_id)
 
@@ -109,4 +115,6 @@ def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) ->
         return
     learners = rows.select(connection, POLICY_SAMPLES, intervals).unique(POLICIES.key)
     rows.delete(connection, [table.qualified for table in OF_POLICY], learners, POLICIES.key)
-    rows.delete(connection, [table.qualified for table in SHARED_WORK], intervals)
+    rows.delete(
+        connection, [table.qualified for table in (*SHARED_WORK, STUDY_INTERVALS)], intervals
+    )

@@ -45,7 +45,7 @@ def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple
     return [(step.quantity_mw, step.price) for step in curve]
 
 
-def _refuse_repeats(names: Iterable[str | None], key: str) -> None:
+def refuse_repeats(names: Iterable[str | None], key: str) -> None:
     for name, count in Counter(names).items():
         if name is not None and count > 1:
             raise ValueError(f"{key}: {name!r} appears {count} times; give it once")
@@ -79,7 +79,7 @@ class Consumer(Section):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        _refuse_repeats((site.node for site in self.sites), "sites.node")
+        refuse_repeats((site.node for site in self.sites), "sites.node")
         for site in self.sites:
             prices = [price for _, price in self._utility(site)]
             if prices != sorted(prices, reverse=True):
@@ -141,7 +141,7 @@ class Generator(Section):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        _refuse_repeats((plant.offer for plant in self.plants), "plants.offer")
+        refuse_repeats((plant.offer for plant in self.plants), "plants.offer")
         return self
 
     def participant(

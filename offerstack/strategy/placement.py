@@ -22,17 +22,23 @@ def describe(case: Case) -> str:
     return f"case {interval.case_id}, {interval.trading_date} period {interval.trading_period}"
 
 
+def without_chaining(case: Case) -> Case:
+    """An interval that starts from the one before has no start of its own: free its ramps."""
+    rules = case.row("rules")
+    if not rules["starts_from_previous"]:
+        return case
+    free = {f"ramp_{way}_mw_per_hour": None for way in ("up", "down")}
+    rules = {**rules, "starts_from_previous": False, "intermittent_rise_mw": None}
+    return case.replace(offers=case["offers"].with_columns(**free), rules=[rules])
+
+
 def settle(case: Case, physics: Physics = "full", solver: SolverName = "auto") -> Case:
     """Fix at their recorded values the inputs that the market would otherwise work out.
 
     These are calculated or transferred loads and, for `lossless`, the reserve requirements.
-    An interval that starts from the one before has no start of its own, and loses its ramp limits.
     """
+    case = without_chaining(case)
     rules = case.row("rules")
-    if rules["starts_from_previous"]:
-        free = {f"ramp_{way}_mw_per_hour": None for way in ("up", "down")}
-        rules = {**rules, "starts_from_previous": False, "intermittent_rise_mw": None}
-        case = case.replace(offers=case["offers"].with_columns(**free), rules=[rules])
     adjusts_load = rules["calculates_load"] or rules["transfers_shortfall"]
     lacks_requirements = physics == "lossless" and needs_requirements(case)
     if not adjusts_load and not lacks_requirements:

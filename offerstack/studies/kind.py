@@ -59,6 +59,8 @@ class Keys(Section):
 
     KIND: ClassVar[str]
     TABLES: ClassVar[tuple[str, ...]]
+    #: False if the file holds all of its inputs, so that it may start a new store.
+    NEEDS_HISTORY: ClassVar[bool] = True
 
     name: str = Field(min_length=1)
 

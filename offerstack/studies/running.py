@@ -25,10 +25,11 @@ def run_study(
 def check_study(
     path: str | Path, db: str | Path, solver: SolverName | None = None
 ) -> tuple[StudyFile, Store, Work]:
-    """Refuse a bad file, or one that the store cannot serve. A missing store is not created."""
+    """Refuse a bad file, or one that the store cannot serve."""
     file = read_study(path)
-    with Store(Path(db).expanduser()).read():
-        pass
+    if file.keys.NEEDS_HISTORY:
+        with Store(Path(db).expanduser()).read():
+            pass
     store = Store.open(db)
     return file, store, file.prepare(store, solver)
 

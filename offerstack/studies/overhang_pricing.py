@@ -1,0 +1,74 @@
+"""The study file of pricing after overhang is removed."""
+
+from dataclasses import asdict
+from functools import partial
+from itertools import product
+from typing import ClassVar
+
+import polars as pl
+from pydantic import Field
+
+from offerstack.case import Case
+from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
+from offerstack.data_contracts.overhang_pricing import OVERHANG_PRICES, TABLES
+from offerstack.errors import SolverError
+from offerstack.frames import Tables, schema
+from offerstack.market.clearing import clear
+from offerstack.overhang import problems, reprice, respond
+from offerstack.solver.select import SolverName
+from offerstack.store import Store
+from offerstack.store.studies import study_rows
+from offerstack.strategy.parties import Megawatts, Section
+from offerstack.strategy.placement import without_chaining
+from offerstack.studies.kind import Keys, Summary
+from offerstack.studies.pools import Pool, half_hours
+from offerstack.studies.tabular import IntervalStudy
+
+_CENT = 0.005
+
+
+class OverhangPricing(Section):
+    intervals: Pool = Pool()
+    epsilons_mw: tuple[Megawatts, ...] = Field(default=(0.0,), min_length=1)
+
+
+class OverhangPricingKeys(Keys):
+    KIND: ClassVar[str] = "overhang_pricing"
+    TABLES: ClassVar[tuple[str, ...]] = ("overhang_pricing",)
+
+    overhang_pricing: OverhangPricing
+
+    def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
+        keys = self.overhang_pricing
+        intervals = keys.intervals.choose(half_hours(store), "overhang_pricing.intervals")
+        settings = (sorted(set(keys.epsilons_mw)), solver or "auto")
+        compute, summary = partial(_prices, *settings), partial(self._summary, store)
+        return IntervalStudy(store, TABLES, intervals, settings, compute, summary)
+
+    def _summary(self, store: Store) -> Summary:
+        rows = study_rows(store, OVERHANG_PRICES, self.name)
+        paying = rows.filter(pl.col("payments_per_hour") > _CENT)
+        lines = [f"Study {self.name}: {paying.height:,} of {rows.height:,} problems need payments."]
+        for column in ("least_payment_price", "integer_dual_price"):
+            gaps = (paying[column] - paying["clearing_price"]).abs().drop_nulls()
+            lines.append(f"{column} is the original in {(gaps < _CENT).sum():,} of {len(gaps):,}.")
+        failed = rows.filter(pl.col("status").is_in(["failed", "time_limit"])).height
+        errors = [f"{failed:,} problem(s) did not solve (see results.overhang_prices)."]
+        return Summary("\n".join(lines), tuple(errors if failed else ()))
+
+
+def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:
+    clearing = clear(without_chaining(case), solver=solver)
+    posed, rows = problems(clearing), []
+    for island, reserve_class, epsilon in product(ISLANDS, RESERVE_CLASSES, epsilons):
+        row = {"island": island, "reserve_class": reserve_class, "epsilon_mw": epsilon}
+        row["status"] = clearing.status
+        if problem := posed.get((island, reserve_class)):
+            response = respond(problem, [epsilon], solver)[-1]
+            row["status"] = response.status
+            try:
+                row |= asdict(reprice(problem, response)) if response.status == "optimal" else {}
+            except SolverError:
+                row["status"] = "failed"
+        rows.append(row)
+    return {OVERHANG_PRICES.name: pl.DataFrame(rows, schema(OVERHANG_PRICES.own_columns[1:]))}
