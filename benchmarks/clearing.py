@@ -7,6 +7,7 @@ Usage: python benchmarks/clearing.py FILE.gdx
 """
 
 import sys
+import time
 from collections.abc import Iterable
 from statistics import median
 
@@ -16,12 +17,16 @@ from offerstack.sources.vspd import read_gdx
 
 
 def report(label: str, clearings: Iterable[Clearing], skip: int = 0) -> None:
-    outcomes = [(each.seconds, each.status) for each in clearings][skip:]
-    if seconds := [taken for taken, _ in outcomes]:
-        unsolved = sum(status != "optimal" for _, status in outcomes)
+    outcomes, clock = [], time.process_time()
+    for each in clearings:
+        before, clock = clock, time.process_time()
+        outcomes.append((each.seconds, clock - before, each.status != "optimal"))
+    if outcomes[skip:]:
+        seconds, cpu, unsolved = zip(*outcomes[skip:], strict=True)
         print(
-            f"{label}: median {median(seconds):.3f} s, slowest {max(seconds):.3f} s, "
-            f"{len(seconds)} intervals, {unsolved} unsolved"
+            f"{label}: median {median(seconds):.3f} s (CPU {median(cpu):.3f} s), "
+            f"slowest {max(seconds):.3f} s (CPU {max(cpu):.3f} s), "
+            f"{len(seconds)} intervals, {sum(unsolved)} unsolved"
         )
 
 
