@@ -2,13 +2,18 @@
 
 from offerstack.data_contracts import (
     clearing,
+    frequency,
+    interruptible,
     intervals,
     meta,
     network,
     overhang,
+    overhang_pricing,
     participants,
+    published,
     security,
     studies,
+    whatif,
 )
 from offerstack.data_contracts.model import Table
 
@@ -51,6 +56,12 @@ INTERVAL_RESULTS: dict[str, Table] = {
 STORE_TABLES: tuple[Table, ...] = (
     *CASE_TABLES.values(),
     *INTERVAL_RESULTS.values(),
+    *published.TABLES,
     *meta.TABLES,
+    *published.META_TABLES,
     *studies.TABLES,
+    *frequency.TABLES,
+    *whatif.TABLES,
+    *interruptible.TABLES,
+    *overhang_pricing.TABLES,
 )

@@ -16,7 +16,7 @@ _LARGEST = sys.float_info.max
 
 
 def value_suite(name: str, columns: Iterable[Column]) -> ExpectationSuite:
-    """Rules on single values. They hold for a table if they hold for its distinct rows."""
+    """Rules on single values. They hold for a table if they hold for each distinct value."""
     expectations = [expectation for column in columns for expectation in _of_column(column)]
     return ExpectationSuite(f"{name}.values", expectations)
 

@@ -7,6 +7,8 @@ from offerstack.data_contracts.model import TIME_ZONE
 
 NEW_ZEALAND = ZoneInfo(TIME_ZONE)
 PERIOD = timedelta(minutes=30)
+#: The first and last year that an input may be dated in.
+YEARS = (1900, 2200)
 
 
 def period_start(trading_date: date, trading_period: int) -> datetime:

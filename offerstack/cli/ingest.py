@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 def ingest(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="GDX files, case folders, or folders to search."),
+        typer.Argument(
+            metavar="PATH...",
+            help="GDX files, the Authority's CSV files, case folders, or folders.",
+        ),
     ],
     db: Db = DEFAULT_DB,
 ) -> None:

@@ -1,7 +1,9 @@
 """`offerstack sql`."""
 
+import re
 import shutil
 import sys
+from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +15,8 @@ from duckdb import DuckDBPyRelation, token_type, tokenize
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
 from offerstack.errors import InputError
+from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
+from offerstack.spreadsheets import FORMULA, NOT_PLAIN
 from offerstack.sql import literal
 from offerstack.store import Store
 
@@ -65,10 +69,10 @@ def _query_text(query: str) -> str:
     with suppress(OSError):  # A long query is too long for a file name.
         is_file = path.is_file()
     if is_file:
-        try:
-            query = path.read_text(encoding="utf-8-sig")
-        except UnicodeDecodeError as error:
-            raise InputError(f"{path}: not UTF-8 text") from error
+        with open_text(path) as stream:
+            query = stream.read()
+        if UNDECODED in query:
+            raise InputError(f"{path}: the text {NOT_UNICODE}")
     elif path.suffix.lower() == ".sql" and len(query.split()) == 1:
         raise InputError(f"{path}: no such file")
     return _without_last_comments(query)
@@ -86,9 +90,25 @@ def _without_last_comments(query: str) -> str:
 
 def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
     if output is not Format.TABLE:
-        copy = f"COPY (FROM __answer) TO {literal(str(path))} ({_COPY_OPTIONS[output]})"
-        relation.query("__answer", copy)
+        columns = ", ".join(_as_in_csv(relation)) if output is Format.CSV else "*"
+        target = f"{literal(str(path))} ({_COPY_OPTIONS[output]})"
+        relation.query("__answer", f"COPY (SELECT {columns} FROM __answer) TO {target}")
         return
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
     with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
         relation.show(max_rows=_TABLE_ROWS, max_width=width)
+
+
+def _as_in_csv(relation: DuckDBPyRelation) -> Iterator[str]:
+    """Each column, with an apostrophe before text that a spreadsheet would change."""
+    for position, (name, type) in enumerate(zip(relation.columns, relation.types, strict=True), 1):
+        value = f"#{position}"
+        if type.id in ("varchar", "enum"):
+            value += "::VARCHAR"
+            at_risk = f"regexp_matches({value}, {literal(NOT_PLAIN)})"
+            if name.endswith("case_id"):
+                # The market's own ids stay bare, for scripts to join on.
+                at_risk += f" AND NOT regexp_full_match({value}, '[1-9][0-9]*')"
+            value = f"if({at_risk}, chr(39) || {value}, {value})"
+        heading = f"'{name}" if re.match(FORMULA, name) else name
+        yield '{} AS "{}"'.format(value, heading.replace('"', '""'))

@@ -5,24 +5,28 @@ from typing import Literal
 
 import polars as pl
 
-from offerstack.calendar import period_of, period_start
+from offerstack.calendar import YEARS, period_of, period_start
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, TIME_ZONE
 from offerstack.errors import InputError
 from offerstack.frames import Tables, conform, schema
+from offerstack.sources.authority.families import is_published
+from offerstack.sources.case_table import read_table
 from offerstack.sources.reading import Reading
-from offerstack.sources.table_file import TableFile, nearest, read_table
+from offerstack.sources.table_file import TableFile, nearest
+from offerstack.spreadsheets import protected
 
 _READABLE = (".csv", ".parquet")
 _UNREADABLE = (".xlsx", ".xls", ".ods", ".tsv", ".txt", ".json", ".gz", ".zip", ".pq")
 _NEAR_MISS = 0.7
+_TIME_FORMAT = "%Y-%m-%d %H:%M:%S%.f%:z"
 _DEFAULT_CASE_ID = "case"
-_YEARS = (1900, 2200)
 
 
 def is_case_folder(path: Path) -> bool:
     """It holds `intervals`, or enough other tables that `intervals` must have been forgotten."""
-    names = {file.stem.lower() for file in data_files(path)} & set(CASE_TABLES)
+    named = [file for file in data_files(path) if file.stem.lower() in CASE_TABLES]
+    names = {file.stem.lower() for file in named if not is_published(file)}
     return "intervals" in names or len(names) > 1
 
 
@@ -64,7 +68,7 @@ def write_case_folder(
             continue
         frame = frame.with_columns(pl.col("interval_start").dt.convert_time_zone(TIME_ZONE))
         if format == "csv":
-            frame.write_csv(folder / f"{name}.csv", datetime_format="%Y-%m-%d %H:%M:%S%.f%:z")
+            protected(frame).write_csv(folder / f"{name}.csv", datetime_format=_TIME_FORMAT)
         else:
             frame.write_parquet(folder / f"{name}.parquet")
 
@@ -99,7 +103,7 @@ def _interval_columns(file: TableFile) -> list[str]:
         file.refuse(file.frame[name].is_null(), name, "leaves the row without an interval")
         if file.frame[name].dtype.is_temporal():
             years = file.frame[name].dt.year()
-            file.refuse(~years.is_between(*_YEARS), name, "is not in a year from 1900 to 2200")
+            file.refuse(~years.is_between(*YEARS), name, "is not in a year from 1900 to 2200")
     return given
 
 

@@ -1,69 +1,98 @@
-"""Decode a CSV file into cells of text. Only comma-separated UTF-8 is read."""
+"""Split a CSV file into cells of text, whatever its separator and wherever its header is."""
 
-import codecs
 import csv
 import io
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from offerstack.errors import InputError
+from offerstack.sources.limits import check_text_size
+from offerstack.sources.text import open_text
 
-_CHUNK_ROWS = 50_000
-_OTHER_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
-_HEADER_FIRST = "the first line must name every column"
-_REMEDY = "save it as comma-separated UTF-8"
+_CHUNK_ROWS = 5_000
+_SEPARATORS = ",;\t|"
+#: The header is looked for in this much of the file.
+_TOP_CHARACTERS = 65_536
+_TOP_LINES = 50
+_WORKBOOK = "PK\x03\x04"
 
 
-def read_cells(path: Path) -> tuple[pl.DataFrame, list[int]]:
+class Header(NamedTuple):
+    line: int
+    separator: str
+    names: list[str]
+
+
+def find_header(path: Path, is_column: Callable[[str], bool]) -> Header:
+    """The first line, and the separator, that give the most names of known columns."""
+    with open_text(path) as text:
+        top = text.read(_TOP_CHARACTERS)
+    if top.startswith(_WORKBOOK):
+        raise InputError(f"{path}: a workbook or a zip archive; save the table as CSV")
+    if "\0" in top:
+        raise InputError(f"{path}: binary data, not CSV")
+    lines = list(islice(io.StringIO(top, newline=""), _TOP_LINES))
+    candidates = [
+        Header(number, separator, _split(line, separator))
+        for number, line in enumerate(lines, start=1)
+        for separator in _SEPARATORS
+        if line.strip().strip(_SEPARATORS)
+    ]
+    if not candidates:
+        raise InputError(f"{path}: the file is empty; it needs at least a header")
+    best = max(candidates, key=lambda header: sum(map(is_column, header.names)))
+    width = sum(map(bool, best.names))
+    for number, line in enumerate(lines[: best.line - 1], start=1):
+        if 1 < width <= sum(map(bool, _split(line, best.separator))):
+            raise InputError(f"{path}, line {number}: a full row above the header; move it below")
+    return best
+
+
+def read_cells(path: Path, header: Header) -> tuple[pl.DataFrame, Sequence[int]]:
     """The cells under the header, and the line on which each row ends. Empty rows are skipped."""
-    records = _records(path)
-    _, header = next(records, (0, []))
-    _check_header(path, header)
-    schema = dict.fromkeys(header, pl.String)
-    frames, lines = [pl.DataFrame(schema=schema)], []
-    while chunk := list(islice(records, _CHUNK_ROWS)):
-        for line, cells in chunk:
-            if len(cells) != len(header):
-                raise InputError(
-                    f"{path}, line {line}: {len(cells)} cells, but the header has {len(header)}"
-                )
-            lines.append(line)
-        frames.append(pl.DataFrame([cells for _, cells in chunk], schema, orient="row"))
-    return pl.concat(frames), lines
+    check_text_size(path, len(header.names))
+    schema = dict.fromkeys(map(str, range(len(header.names))), pl.String)
+    frames, lines = [pl.DataFrame(schema=schema)], array("L")
+    with open_text(path) as text:
+        rows = _rows(path, islice(text, header.line, None), header, lines.append)
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            frames.append(pl.DataFrame(list(zip(*chunk, strict=True)), schema, orient="col"))
+    return _named(path, pl.concat(frames), header.names), lines
 
 
-def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(_decode(path), newline=""), strict=True)
+def _split(line: str, separator: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().lstrip("\ufeff") for cell in cells]
+
+
+def _rows(
+    path: Path, text: Iterable[str], header: Header, note_line: Callable[[int], None]
+) -> Iterator[list[str]]:
+    reader = csv.reader(text, delimiter=header.separator, skipinitialspace=True, strict=True)
+    width = len(header.names)
     try:
         for cells in reader:
-            if any(map(str.strip, cells)):
-                yield reader.line_num, cells
+            # Files that were joined end to end repeat their header.
+            if not any(map(str.strip, cells)) or (width > 1 and cells == header.names):
+                continue
+            if len(cells) != width:
+                raise csv.Error(f"{len(cells)} cells, but the header has {width}")
+            note_line(header.line + reader.line_num)
+            yield cells
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}; {_REMEDY}") from error
+        raise InputError(f"{path}, line {header.line + reader.line_num}: {error}") from error
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data:
-        raise InputError(f"{path}: UTF-16 or binary data; {_REMEDY}")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8; {_REMEDY}") from error
-
-
-def _check_header(path: Path, header: list[str]) -> None:
-    if not header:
-        raise InputError(f"{path}: the file is empty; it needs at least a header")
-    for separator, name in _OTHER_SEPARATORS.items():
-        if separator in header[0]:
-            raise InputError(f"{path}: the columns are separated by {name}; {_REMEDY}")
-    for position, name in enumerate(header):
-        if not name.strip():
-            raise InputError(f"{path}: column {position + 1} has no name; {_HEADER_FIRST}")
-        if name in header[:position]:
+def _named(path: Path, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Name the columns, leaving out the empty ones that a spreadsheet adds."""
+    for position, (name, cells) in enumerate(zip(names, frame, strict=True)):
+        if not name and (cells.str.strip_chars() != "").any():
+            raise InputError(f"{path}: column {position + 1} has no name in the header")
+        if name and name in names[:position]:
             raise InputError(f"{path}: column {name!r} appears twice")
+    return pl.DataFrame({name: cells for name, cells in zip(names, frame, strict=True) if name})

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from offerstack.errors import InputError
+from offerstack.sources.authority.families import Family, family_of, is_published
 from offerstack.sources.case_folder import data_files, is_case_folder, read_case_folder
+from offerstack.sources.limits import check_size
 from offerstack.sources.reading import Reading
 from offerstack.sources.vspd import is_gdx, read_gdx
 
@@ -29,7 +31,7 @@ def find_inputs(paths: Iterable[Path | str]) -> list[Path]:
             raise InputError(f"{path}: no such file or folder")
         inputs = list(_search(path, set())) if path.is_dir() else [path]
         if not inputs:
-            raise InputError(f"{path}: holds no GDX file and no case folder")
+            raise InputError(f"{path}: holds no GDX file, case folder or file of the Authority's")
         found += inputs
     return list(dict.fromkeys(found))
 
@@ -44,7 +46,13 @@ def identify(path: Path) -> Identity:
     return Identity(path, str(path.resolve()), digest, sum(file.stat().st_size for file in files))
 
 
+def family(path: Path) -> Family | None:
+    """Which of the Authority's CSV files this is, if any."""
+    return None if path.is_dir() or not path.stat().st_size or is_gdx(path) else family_of(path)
+
+
 def read_input(path: Path) -> Reading:
+    """Read a GDX file or a case folder."""
     if path.is_dir():
         return read_case_folder(path)
     if not path.stat().st_size:
@@ -53,7 +61,7 @@ def read_input(path: Path) -> Reading:
         return read_gdx(path)
     if path in data_files(path.parent) and is_case_folder(path.parent):
         raise InputError(f"{path}: part of a case folder; give the folder instead")
-    raise InputError(f"{path}: not a GDX file or a case folder")
+    raise InputError(f"{path}: not a GDX file, and it has the header of no table that is read")
 
 
 def _search(folder: Path, visited: set[Path]) -> Iterator[Path]:
@@ -68,10 +76,17 @@ def _search(folder: Path, visited: set[Path]) -> Iterator[Path]:
         if path.is_dir():
             yield from _search(path, visited)
         # The suffix brings in damaged files too, so that they are reported.
-        elif path.suffix.lower() == ".gdx" or (path.is_file() and is_gdx(path)):
+        elif path.suffix.lower() == ".gdx" or (path.is_file() and _is_input(path)):
             yield path
 
 
+def _is_input(path: Path) -> bool:
+    # A spreadsheet's lock file and a download in progress start or end like these.
+    is_passing = path.name.startswith("~") or path.suffix.lower() in (".part", ".crdownload")
+    return is_gdx(path) or (not is_passing and is_published(path))
+
+
 def _sha256(path: Path) -> str:
+    check_size(path, path.stat().st_size)
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

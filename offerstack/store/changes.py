@@ -40,7 +40,8 @@ _PLAN = """
     FROM from_namesakes
     ANTI JOIN held USING (case_id, interval_start)
     ANTI JOIN held_later USING (case_id, interval_start)
-    SEMI JOIN (FROM held WHERE is_valid) USING (trading_date, trading_period)
+    WHERE $whole OR (trading_date, trading_period) IN (
+        SELECT (trading_date, trading_period) FROM held WHERE is_valid)
 """
 
 _RESULTS_OF_INTERVALS = """
@@ -72,9 +73,15 @@ class Plan:
         return self.having(*changes).height
 
 
-def plan(connection: DuckDBPyConnection, file_id: int, later: Sequence[str]) -> Plan:
-    """Compare a recorded input with the store. `later` has the hashes of inputs that outrank it."""
-    frame = connection.sql(_PLAN, params={"file": file_id, "later": list(later)}).pl()
+def plan(
+    connection: DuckDBPyConnection, file_id: int, later: Sequence[str], is_whole: bool = False
+) -> Plan:
+    """Compare a recorded input with the store. `later` has the hashes of inputs that outrank it.
+
+    An input that `is_whole` withdraws every interval of its earlier versions that it lacks.
+    """
+    settings = {"file": file_id, "later": list(later), "whole": is_whole}
+    frame = connection.sql(_PLAN, params=settings).pl()
     return Plan(frame.with_columns(pl.col("interval_start").dt.convert_time_zone("UTC")))
 
 

@@ -47,13 +47,14 @@ def save(
     format: str,
     **details: pl.DataFrame,
 ) -> FileRecord:
-    """Record an input that was read. `details` are the frames of a `FileRecord`."""
+    """Record an input that was read. `details` are frames of a `FileRecord`."""
     outcome = "partial" if details["failures"].height else "ingested"
     file_id = _save_file(connection, identity, run_id, format, outcome, None)
     details["failures"] = details["failures"].with_columns(path=pl.lit(_path(identity)))
     for name, table in _DETAILS.items():
         connection.execute(f"DELETE FROM {table.qualified} WHERE file_id = ?", [file_id])
-        rows.insert(connection, table, details[name].with_columns(file_id=pl.lit(file_id)))
+        if name in details:
+            rows.insert(connection, table, details[name].with_columns(file_id=pl.lit(file_id)))
     return _load(connection, file_id)
 
 

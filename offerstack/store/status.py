@@ -17,13 +17,26 @@ _FACTS = {
         SELECT count(*) || ' interval(s); see meta.quarantine'
         FROM (
             SELECT case_id, interval_start, max(file_id) AS bad_file FROM meta.quarantine
-            GROUP BY ALL
+            ANTI JOIN meta.file_periods USING (file_id) GROUP BY ALL
         ) AS bad
         WHERE NOT EXISTS (
             FROM meta.file_intervals AS mended
             WHERE mended.is_valid AND mended.file_id > bad_file
               AND mended.case_id = bad.case_id AND mended.interval_start = bad.interval_start)
+        HAVING count(*) > 0
+        UNION ALL
+        SELECT count(DISTINCT (table_name, trading_date, trading_period))
+            || ' period(s) of tables; see meta.quarantine'
+        FROM meta.file_periods AS bad
+        WHERE NOT is_valid AND NOT EXISTS (
+            FROM meta.period_sources AS mended
+            WHERE mended.file_id > bad.file_id AND mended.table_name = bad.table_name
+              AND mended.trading_date IS NOT DISTINCT FROM bad.trading_date
+              AND mended.trading_period IS NOT DISTINCT FROM bad.trading_period)
         HAVING count(*) > 0""",
+    "Tables": """
+        SELECT concat(table_name, format(' ({} to {})', min(trading_date), max(trading_date)))
+        FROM meta.period_sources GROUP BY table_name ORDER BY table_name""",
     "Not modelled": """
         SELECT count(DISTINCT symbol) || ' symbol(s); see meta.unmodelled' FROM meta.unmodelled
         HAVING count(*) > 0""",

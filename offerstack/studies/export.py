@@ -1,21 +1,11 @@
 """A study's stacks as CSV."""
 
-import re
-
-import polars as pl
-
 from offerstack.data_contracts.studies import POLICY_TRANCHES
 from offerstack.errors import InputError
+from offerstack.spreadsheets import protected
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.studies.mistakes import nearest
-
-#: Text that a spreadsheet could take for a formula, a number, a date or a truth value.
-_NOT_PLAIN = re.compile(
-    r"[\W\d]|(true|false)$"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d[-\d/ ]*$",
-    re.IGNORECASE,
-)
 
 
 def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:
@@ -32,8 +22,4 @@ def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:
                 f"{nearest(policy, policies)}"
             )
         tranches = tranches.filter(policy_id=policy)
-    return tranches.with_columns(pl.col(pl.String).map_elements(_as_text, pl.String)).write_csv()
-
-
-def _as_text(cell: str) -> str:
-    return f"'{cell}" if _NOT_PLAIN.match(cell) else cell
+    return protected(tranches).write_csv()

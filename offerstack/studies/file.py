@@ -1,7 +1,7 @@
 """Read a study file, and tell its kind from its tables."""
 
-import codecs
 import tomllib
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,25 @@ from pydantic import ValidationError
 
 from offerstack.errors import InputError
 from offerstack.solver.select import SolverName
+from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
 from offerstack.store import Store
+from offerstack.studies.frequency import FrequencyKeys
+from offerstack.studies.interruptible import InterruptibleKeys
 from offerstack.studies.kind import Keys, Work
 from offerstack.studies.mistakes import Mistake, explain
+from offerstack.studies.overhang_pricing import OverhangPricingKeys
 from offerstack.studies.policy.keys import PolicyKeys
+from offerstack.studies.whatif import WhatIfKeys
 
 #: Every kind of study file. One with none of their tables is checked as the first.
-KINDS: tuple[type[Keys], ...] = (PolicyKeys,)
+KINDS: tuple[type[Keys], ...] = (
+    PolicyKeys,
+    InterruptibleKeys,
+    OverhangPricingKeys,
+    FrequencyKeys,
+    WhatIfKeys,
+)
+_MAX_CHARACTERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -36,10 +48,7 @@ class StudyFile:
 def read_study(path: str | Path) -> StudyFile:
     path = Path(path).expanduser()
     text = _text(path)
-    try:
-        data = _with_tuples(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    data = _with_tuples(_parse(path, text))
     kind = next((kind for kind in KINDS if data.keys() & kind.TABLES), KINDS[0])
     try:
         return StudyFile(path, text, kind.model_validate(data, strict=True))
@@ -50,13 +59,23 @@ def read_study(path: str | Path) -> StudyFile:
 def _text(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
-    data = path.read_bytes()
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with open_text(path) as stream:
+        text = stream.read(_MAX_CHARACTERS + 1)
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"{path}: longer than the limit of {_MAX_CHARACTERS:,} characters")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    """Text in an unknown code page does no harm in a comment."""
     try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8; save it as UTF-8 text") from None
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if UNDECODED in repr(data):
+        line = text.count("\n", 0, text.index(UNDECODED)) + 1 if UNDECODED in text else 1
+        raise InputError(f"{path}, line {line}: the text {NOT_UNICODE}")
+    return data
 
 
 def _with_tuples(value: Any) -> Any:

@@ -7,20 +7,23 @@ from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_COLUMNS, TIME_ZONE
 from offerstack.frames import Tables
 from offerstack.sql import scripts
-from offerstack.validation.faults import FAULT_SCHEMA, as_faults
+from offerstack.validation.faults import CAUSE, IN_INTERVAL, as_faults
 
 
-def run_checks(tables: Tables, folder: str) -> dict[str, pl.DataFrame]:
-    """The faults that each script in a folder of `sql` finds."""
+def run_checks(
+    tables: Tables, folder: str, place: dict[str, pl.DataType] = IN_INTERVAL
+) -> dict[str, pl.DataFrame]:
+    """The faults that each script in a folder of `sql` finds, in the columns of `place`."""
+    shape = pl.Schema(place | CAUSE)
     with duckdb.connect() as connection:
         connection.execute(
             f"SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false; CREATE SCHEMA market"
         )
-        for name in CASE_TABLES:
-            connection.register(f"{name}_frame", tables[name].to_arrow())
+        for name, frame in tables.items():
+            connection.register(f"{name}_frame", frame.to_arrow())
             connection.execute(f"CREATE VIEW market.{name} AS FROM {name}_frame")
         return {
-            name: connection.sql(script).pl().select(*FAULT_SCHEMA).cast(pl.Schema(FAULT_SCHEMA))
+            name: connection.sql(script).pl().select(*shape).cast(shape)
             for name, script in scripts(folder).items()
         }
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -12,7 +12,7 @@ from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import Column, Table
 from offerstack.errors import OfferstackError
 from offerstack.frames import Tables
-from offerstack.validation.faults import as_faults, no_faults
+from offerstack.validation.faults import as_faults
 
 if TYPE_CHECKING:
     from great_expectations.core import ExpectationSuite
@@ -23,12 +23,14 @@ if TYPE_CHECKING:
 _PASSED: set[tuple[Column, bytes]] = set()
 
 
-def run_suites(tables: Tables) -> dict[str, pl.DataFrame]:
+def run_suites(
+    tables: Tables, contracts: Mapping[str, Table] = CASE_TABLES
+) -> dict[str, pl.DataFrame]:
     """The faults of each table that has rows."""
     batches = _batch_definition()
     return {
-        name: pl.concat([no_faults(), *_faults(batches, tables[name], table)])
-        for name, table in CASE_TABLES.items()
+        name: pl.concat(_faults(batches, tables[name], table))
+        for name, table in contracts.items()
         if tables[name].height
     }
 
@@ -50,20 +52,34 @@ def _faults(
     from offerstack.data_contracts.expectations import key_suite, value_suite
 
     # Other tables' interval columns are compared with those of `intervals` by `stray_rows`.
-    columns = table.columns if table.name == "intervals" else table.own_columns
+    is_compared = "case_id" in table.names and table.name != "intervals"
+    columns = table.own_columns if is_compared else table.columns
     # pandas takes NaN for null, which a nullable column would let through.
     seen = frame.with_columns(pl.col(pl.Float64).fill_nan(math.inf))
     marks = {column: _fingerprint(seen[column.name]) for column in columns}
     unseen = [column for column in columns if (column, marks[column]) not in _PASSED]
-    broken = list(_unexpected(batches, key_suite(table), seen.select(table.key)))
+    broken = list(_unexpected(batches, key_suite(table), _suspects(seen.select(table.key))))
     if unseen:
-        distinct = seen.select(column.name for column in unseen).unique()
+        distinct = _distinct_values(seen.select(column.name for column in unseen))
         broken += _unexpected(batches, value_suite(table.name, unseen), distinct)
     if not broken:
         _PASSED.update(marks.items())
+    yield as_faults(frame.clear(), table, table.key, "")  # Gives the shape if there is no fault.
     for rule, values in broken:
         bad = seen.with_row_index().join(values, values.columns, "semi", nulls_equal=True)
         yield as_faults(frame[bad["index"]], table, values.columns, rule)
+
+
+def _suspects(keys: pl.DataFrame) -> pl.DataFrame:
+    """Only keys that share a hash can be repeats, which spares pandas millions of rows."""
+    return keys.filter(keys.hash_rows().is_duplicated() | (pl.int_range(pl.len()) == 0))
+
+
+def _distinct_values(frame: pl.DataFrame) -> pl.DataFrame:
+    """Each column's distinct values, filled out to one length by repeating the first."""
+    columns = [column.unique() for column in frame]
+    height = max(map(len, columns))
+    return pl.DataFrame([each.extend_constant(each[0], height - len(each)) for each in columns])
 
 
 def _fingerprint(values: pl.Series) -> bytes:

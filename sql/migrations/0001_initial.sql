@@ -436,6 +436,119 @@ CREATE TABLE results.overhang_tranches (
     "payment_per_hour" DOUBLE
 );
 
+CREATE TABLE market.offer_revisions (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "trader" VARCHAR NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "unit" VARCHAR,
+    "product" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR,
+    "description" VARCHAR NOT NULL,
+    "tranche" INTEGER NOT NULL,
+    "submitted_at" TIMESTAMPTZ,
+    "submission_order" INTEGER,
+    "reserve_type" VARCHAR,
+    "is_latest" BOOLEAN NOT NULL,
+    "quantity_mw" DOUBLE NOT NULL,
+    "price" DOUBLE NOT NULL,
+    "ramp_up_mw_per_hour" DOUBLE,
+    "ramp_down_mw_per_hour" DOUBLE,
+    "generation_percent" DOUBLE,
+    "capacity_mw" DOUBLE,
+    "potential_mw" DOUBLE
+);
+
+CREATE TABLE market.bid_revisions (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "trader" VARCHAR NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "unit" VARCHAR,
+    "tranche" INTEGER NOT NULL,
+    "submitted_at" TIMESTAMPTZ,
+    "submission_order" INTEGER,
+    "is_latest" BOOLEAN NOT NULL,
+    "is_dispatchable" BOOLEAN,
+    "quantity_mw" DOUBLE NOT NULL,
+    "price" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.published_energy_prices (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "price" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.published_reserve_prices (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "fir_price" DOUBLE NOT NULL,
+    "sir_price" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.dispatch_energy_prices (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "published_at" TIMESTAMPTZ NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "island" VARCHAR,
+    "is_proxy" BOOLEAN,
+    "price" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.dispatch_reserve_prices (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "published_at" TIMESTAMPTZ NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "fir_price" DOUBLE NOT NULL,
+    "sir_price" DOUBLE NOT NULL
+);
+
+CREATE TABLE market.nodal_volumes (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "dispatch_case_id" VARCHAR NOT NULL,
+    "dispatch_start" TIMESTAMPTZ NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "unit" VARCHAR,
+    "schedule" VARCHAR,
+    "island" VARCHAR,
+    "load_mw" DOUBLE NOT NULL,
+    "initial_mw" DOUBLE,
+    "generation_mw" DOUBLE,
+    "location_factor" DOUBLE,
+    "price" DOUBLE,
+    "is_dead" BOOLEAN,
+    "is_disconnected" BOOLEAN
+);
+
+CREATE TABLE market.supply_points (
+    "supply_point" VARCHAR NOT NULL,
+    "start_date" DATE NOT NULL,
+    "start_period" INTEGER,
+    "end_date" DATE,
+    "is_current" BOOLEAN NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "island" VARCHAR,
+    "zone" VARCHAR
+);
+
+CREATE TABLE market.two_island_settings (
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "ni_fir_mw" DOUBLE NOT NULL,
+    "ni_sir_mw" DOUBLE NOT NULL,
+    "si_fir_mw" DOUBLE NOT NULL,
+    "si_sir_mw" DOUBLE NOT NULL,
+    "northward_mw" DOUBLE NOT NULL,
+    "southward_mw" DOUBLE NOT NULL
+);
+
 CREATE TABLE meta.migrations (
     "version" INTEGER NOT NULL,
     "name" VARCHAR NOT NULL,
@@ -532,6 +645,24 @@ CREATE TABLE meta.unmodelled (
     "symbol" VARCHAR NOT NULL
 );
 
+CREATE TABLE meta.file_periods (
+    "file_id" INTEGER NOT NULL,
+    "table_name" VARCHAR NOT NULL,
+    "trading_date" DATE,
+    "trading_period" INTEGER,
+    "content_hash" VARCHAR NOT NULL,
+    "is_valid" BOOLEAN NOT NULL
+);
+
+CREATE TABLE meta.period_sources (
+    "table_name" VARCHAR NOT NULL,
+    "trading_date" DATE,
+    "trading_period" INTEGER,
+    "file_id" INTEGER NOT NULL,
+    "content_hash" VARCHAR NOT NULL,
+    "is_final" BOOLEAN NOT NULL
+);
+
 CREATE TABLE results.policies (
     "study" VARCHAR NOT NULL,
     "policy_id" VARCHAR NOT NULL,
@@ -544,6 +675,9 @@ CREATE TABLE results.policies (
     "bound" DOUBLE,
     "gap" DOUBLE,
     "seconds" DOUBLE NOT NULL,
+    "constraints" INTEGER,
+    "variables" INTEGER,
+    "binaries" INTEGER,
     "solver" VARCHAR,
     "message" VARCHAR,
     "input_hash" VARCHAR NOT NULL
@@ -613,6 +747,16 @@ CREATE TABLE meta.studies (
     "run_id" INTEGER NOT NULL
 );
 
+CREATE TABLE meta.study_intervals (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "study" VARCHAR NOT NULL,
+    "input_hash" VARCHAR NOT NULL,
+    "is_finished" BOOLEAN NOT NULL
+);
+
 CREATE TABLE meta.surfaces (
     "case_id" VARCHAR NOT NULL,
     "interval_start" TIMESTAMPTZ NOT NULL,
@@ -634,4 +778,252 @@ CREATE TABLE meta.clairvoyant_plans (
     "input_hash" VARCHAR NOT NULL,
     "seconds" DOUBLE NOT NULL,
     "plan" VARCHAR NOT NULL
+);
+
+CREATE TABLE results.frequency_outcomes (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "scenario" VARCHAR NOT NULL,
+    "scheme" VARCHAR NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "fee_per_hour" DOUBLE,
+    "constrained_on_per_hour" DOUBLE,
+    "system_cost" DOUBLE,
+    "system_cost_change" DOUBLE,
+    "violation_cost" DOUBLE,
+    "violation_cost_change" DOUBLE,
+    "objective" DOUBLE,
+    "objective_change" DOUBLE,
+    "mean_price" DOUBLE,
+    "mean_price_change" DOUBLE,
+    "load_payment_per_hour" DOUBLE,
+    "load_payment_per_hour_change" DOUBLE,
+    "solver" VARCHAR,
+    "message" VARCHAR
+);
+
+CREATE TABLE results.frequency_keepers (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "scenario" VARCHAR NOT NULL,
+    "scheme" VARCHAR NOT NULL,
+    "keeper" VARCHAR NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "band_mw" DOUBLE,
+    "min_mw" DOUBLE,
+    "max_mw" DOUBLE,
+    "energy_mw" DOUBLE NOT NULL,
+    "energy_mw_change" DOUBLE NOT NULL,
+    "fee_per_hour" DOUBLE,
+    "constrained_on_per_hour" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.frequency_nodes (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "scenario" VARCHAR NOT NULL,
+    "scheme" VARCHAR NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "price" DOUBLE,
+    "price_change" DOUBLE,
+    "load_mw" DOUBLE,
+    "load_mw_change" DOUBLE
+);
+
+CREATE TABLE results.frequency_offers (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "scenario" VARCHAR NOT NULL,
+    "scheme" VARCHAR NOT NULL,
+    "offer" VARCHAR NOT NULL,
+    "energy_mw" DOUBLE,
+    "energy_mw_change" DOUBLE,
+    "fir_mw" DOUBLE,
+    "fir_mw_change" DOUBLE,
+    "sir_mw" DOUBLE,
+    "sir_mw_change" DOUBLE,
+    "constrained_on_per_hour" DOUBLE,
+    "constrained_on_per_hour_change" DOUBLE
+);
+
+CREATE TABLE results.frequency_reserves (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "scenario" VARCHAR NOT NULL,
+    "scheme" VARCHAR NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "price" DOUBLE,
+    "price_change" DOUBLE,
+    "cleared_mw" DOUBLE,
+    "cleared_mw_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_outcomes (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "system_cost" DOUBLE,
+    "system_cost_change" DOUBLE,
+    "violation_cost" DOUBLE,
+    "violation_cost_change" DOUBLE,
+    "objective" DOUBLE,
+    "objective_change" DOUBLE,
+    "mean_price" DOUBLE,
+    "mean_price_change" DOUBLE,
+    "load_payment_per_hour" DOUBLE,
+    "load_payment_per_hour_change" DOUBLE,
+    "constrained_on_per_hour" DOUBLE,
+    "constrained_on_per_hour_change" DOUBLE,
+    "constrained_off_per_hour" DOUBLE,
+    "constrained_off_per_hour_change" DOUBLE,
+    "loss_mw" DOUBLE,
+    "loss_mw_change" DOUBLE,
+    "quadratic_loss_mw" DOUBLE,
+    "quadratic_loss_mw_change" DOUBLE,
+    "circulating_mw" DOUBLE,
+    "circulating_mw_change" DOUBLE,
+    "solver" VARCHAR,
+    "message" VARCHAR
+);
+
+CREATE TABLE results.whatif_nodes (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "node" VARCHAR NOT NULL,
+    "price" DOUBLE,
+    "price_change" DOUBLE,
+    "load_mw" DOUBLE,
+    "load_mw_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_offers (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "offer" VARCHAR NOT NULL,
+    "energy_mw" DOUBLE,
+    "energy_mw_change" DOUBLE,
+    "fir_mw" DOUBLE,
+    "fir_mw_change" DOUBLE,
+    "sir_mw" DOUBLE,
+    "sir_mw_change" DOUBLE,
+    "constrained_on_per_hour" DOUBLE,
+    "constrained_on_per_hour_change" DOUBLE,
+    "constrained_off_per_hour" DOUBLE,
+    "constrained_off_per_hour_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_reserves (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "price" DOUBLE,
+    "price_change" DOUBLE,
+    "cleared_mw" DOUBLE,
+    "cleared_mw_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_branches (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "branch" VARCHAR NOT NULL,
+    "flow_mw" DOUBLE,
+    "flow_mw_change" DOUBLE,
+    "loss_mw" DOUBLE,
+    "loss_mw_change" DOUBLE,
+    "quadratic_loss_mw" DOUBLE,
+    "quadratic_loss_mw_change" DOUBLE,
+    "circulating_mw" DOUBLE,
+    "circulating_mw_change" DOUBLE
+);
+
+CREATE TABLE results.interruptible_schemes (
+    "study" VARCHAR NOT NULL,
+    "planned_for" VARCHAR,
+    "scheme" VARCHAR NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "discount_mw" DOUBLE,
+    "compensation_mw" DOUBLE,
+    "discount_cost" DOUBLE,
+    "compensation_cost" DOUBLE,
+    "total_cost" DOUBLE
+);
+
+CREATE TABLE results.interruptible_awards (
+    "study" VARCHAR NOT NULL,
+    "planned_for" VARCHAR,
+    "scheme" VARCHAR NOT NULL,
+    "fault" VARCHAR,
+    "customer" VARCHAR NOT NULL,
+    "quantity_mw" DOUBLE NOT NULL,
+    "cost" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.interruptible_sensitivities (
+    "study" VARCHAR NOT NULL,
+    "parameter" VARCHAR NOT NULL,
+    "subject" VARCHAR NOT NULL,
+    "factor" DOUBLE NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "discount_mw" DOUBLE,
+    "compensation_mw" DOUBLE,
+    "discount_cost" DOUBLE,
+    "compensation_cost" DOUBLE,
+    "total_cost" DOUBLE
+);
+
+CREATE TABLE results.overhang_prices (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "study" VARCHAR NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "epsilon_mw" DOUBLE NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "clearing_price" DOUBLE,
+    "payments_per_hour" DOUBLE,
+    "least_payment_price" DOUBLE,
+    "least_payments_per_hour" DOUBLE,
+    "hull_price" DOUBLE,
+    "integer_dual_price" DOUBLE,
+    "open_tranches" INTEGER,
+    "facets" INTEGER
 );

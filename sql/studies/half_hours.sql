@@ -9,6 +9,7 @@ FROM stored
 QUALIFY 1 = row_number() OVER (
     PARTITION BY trading_date, trading_period
     ORDER BY
+        schedule = 'two-island',
         left(schedule, 3) IN ('NRS', 'PRS', 'WDS'),
         coalesce(published_seconds, 0) DESC,
         case_start DESC,

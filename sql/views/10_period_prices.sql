@@ -17,10 +17,11 @@ WITH inputs AS (
         coalesce(published_seconds, 60 * duration_minutes) AS weight,
         coalesce(schedule IN ('NRSS', 'NRSL', 'WDS'), false) AS is_forecast
     FROM (FROM meta.interval_sources UNION ALL BY NAME FROM set_aside)
-    -- Final pricing outranks every other schedule, and a forecast none.
+    -- Final pricing outranks every other schedule, then come the rest, forecasts and two islands.
     QUALIFY rank() OVER (
         PARTITION BY trading_date, trading_period
-        ORDER BY schedule IS DISTINCT FROM 'FP', is_forecast
+        ORDER BY schedule IS DISTINCT FROM 'FP', schedule IS NOT DISTINCT FROM 'two-island',
+            is_forecast
     ) = 1
 ), complete AS (
     SELECT intervals.* FROM intervals
@@ -40,7 +41,7 @@ SELECT
 FROM complete JOIN results.node_prices USING (case_id, interval_start)
 GROUP BY complete.trading_date, complete.trading_period, node;
 
-COMMENT ON VIEW results.period_prices IS 'Half-hour energy prices: the mean of node prices, weighted by how long each stood. Where there is final pricing (FP), it alone counts. A half hour has no row if all its weights are zero, or if a weighted interval of it is unsolved, failed, or was set aside with no stored version.';
+COMMENT ON VIEW results.period_prices IS 'Half-hour energy prices: the mean of node prices, weighted by how long each stood. Where there is final pricing (FP), it alone counts; the two-island case counts only where there is nothing else. A half hour has no row if all its weights are zero, or if a weighted interval of it is unsolved, failed, or was set aside with no stored version.';
 COMMENT ON COLUMN results.period_prices.node IS 'Pricing node.';
 COMMENT ON COLUMN results.period_prices.price IS 'Mean of the prices at the node, weighted by published_seconds or, where that is null, by the length of the interval. Unit: $/MWh.';
 COMMENT ON COLUMN results.period_prices.seconds IS 'Sum of the weights: 1800 for a whole half hour, less if the store has only part of it or the node is absent from some intervals, more if cases overlap. Unit: s.';

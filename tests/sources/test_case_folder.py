@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from helpers.small_market import FILES, demand, write_folder
+from helpers.small_market import demand, write_folder
 from offerstack.errors import InputError
 from offerstack.sources.case_folder import read_case_folder, write_case_folder
 from offerstack.sources.recognise import find_inputs, identify, read_input
@@ -43,7 +43,7 @@ def test_ways_to_name_the_repeated_half_hour(tmp_path, intervals):
     [
         ("intervals", "interval_start\n2025-04-06 02:30\n", "line 2.*clocks change"),
         ("intervals", "interval_start\n2025-09-28 02:30\n", "line 2.*clocks change"),
-        ("intervals", "interval_start\n01/03/2025 00:00\n", "line 2.*not a time"),
+        ("intervals", "interval_start\n01/03/2025 00:00\n", "line 2.*day first or month first"),
         ("intervals", "interval_start\n2025-02-30 00:00\n", "line 2.*not a time"),
         ("intervals", "interval_start\n9999-12-31 23:00Z\n", "line 2.*year"),
         ("intervals", "case_id,interval_start\n2.51E+17,2025-03-01 00:00\n", "rounded"),
@@ -51,15 +51,18 @@ def test_ways_to_name_the_repeated_half_hour(tmp_path, intervals):
         ("intervals", "trading_date\n2025-03-01\n", "needs interval_start"),
         ("intervals", "interval_start\n", "no intervals"),
         ("demand", demand(1, 2, 3, 4), "line 5, column trading_period: '4' matches no row"),
-        ("demand", demand(1, '"2,5"'), "line 3, column demand_mw: '2,5' is not a number"),
+        ("demand", demand(1.5, '"2,5"'), "line 3, column demand_mw: '2,5' is not a number"),
         ("demand", demand(1, "2,5"), "line 3: 4 cells"),
         ("demand", "node,demand_mw\n\n\nN\n", "line 4: 1 cells"),
         ("demand", "node,demand\nN,1\n", "'demand'; the nearest valid name is demand_mw"),
         ("demand", "node\nN\n", "missing column demand_mw"),
         ("demand", "node,demand_mw,Node\nN,1,N\n", "twice"),
-        ("demand", "node;demand_mw\nN;1,5\n", "semicolons"),
-        ("demand", FILES["demand"].encode("utf-16"), "UTF-16"),
-        ("demand", "node,demand_mw\né,1\n".encode("cp1252"), "line 2: not UTF-8"),
+        ("demand", "node;demand_mw\nN;1,500\n", "line 2.*decimal mark or a thousands mark"),
+        ("demand", 'node,demand_mw\nN,"1,500"\n', "line 2.*no thousands mark"),
+        ("demand", "N,1\nnode,demand_mw\nM,1\n", "line 1: a full row above the header"),
+        ("demand", "node,demand_mw,\nN,1,5\n", "column 3 has no name"),
+        ("demand", b"PK\x03\x04", "a workbook"),
+        ("demand", "node,demand_mw\né,1\n".encode("cp1252"), "line 2.*not UTF-8"),
         ("demand", 'node,demand_mw\n"N,1\n', "line 2"),
         ("demand", "", "empty"),
         ("demand", None, "needs demand.csv"),

@@ -157,8 +157,9 @@ def test_a_missing_file_or_store_is_named_and_not_created(tmp_path, capsys):
         codecs.BOM_UTF8 + STUDY.encode(),
         STUDY.encode("utf-16"),
         STUDY.replace("\n", "\r\n").encode(),
+        f"# café\n{STUDY}".encode("cp1252"),
     ],
-    ids=["bom", "utf-16", "crlf"],
+    ids=["bom", "utf-16", "crlf", "code page in a comment"],
 )
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
     (tmp_path / "saved.toml").write_bytes(data)
@@ -166,5 +167,12 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
 
 
 def test_a_legacy_code_page_is_refused_with_its_line(tmp_path, capsys):
-    (tmp_path / "old.toml").write_bytes('name = "x"\n# café'.encode("cp1252"))
-    assert "old.toml, line 2: not UTF-8" in refusal(capsys, tmp_path / "old.toml", tmp_path / "db")
+    (tmp_path / "old.toml").write_bytes('name = "x"\nnode = "café"'.encode("cp1252"))
+    assert "old.toml, line 2: the text is not UTF-8" in refusal(
+        capsys, tmp_path / "old.toml", tmp_path / "db"
+    )
+
+
+def test_a_huge_file_is_refused(tmp_path, capsys):
+    (tmp_path / "huge.toml").write_text("#" * 1_000_001)
+    assert "limit of 1,000,000" in refusal(capsys, tmp_path / "huge.toml", tmp_path / "db")
