@@ -1,12 +1,13 @@
 """Run one task over many jobs, here or on Dask, in memory that does not grow with their number."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from prefect import Task
-from prefect.futures import PrefectFuture, as_completed
+from prefect.futures import PrefectFuture
 
 from offerstack.tasks.options import unread
 from offerstack.workers import LocalPool, Pool, WorkerLostError, default_workers, using
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 
 #: One job running and one waiting, so that no worker is idle while the flow commits.
 JOBS_PER_WORKER = 2
+_WAKE_SECONDS = 0.2
 
 
 @contextmanager
@@ -51,12 +53,15 @@ def fan_out(
     """
     waiting = iter(jobs)
     running: dict[PrefectFuture[Result], Job] = {}
+    done: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
     while True:
         for job in islice(waiting, JOBS_PER_WORKER * workers - len(running)):
-            running[task.submit(unread(job))] = job
+            future = task.submit(unread(job))
+            running[future] = job
+            future.add_done_callback(done.put)
         if not running:
             return
-        finished = next(as_completed(list(running)))
+        finished = _next_of(done)
         job = running.pop(finished)
         try:
             result = finished.result()
@@ -65,3 +70,10 @@ def fan_out(
                 raise
             result = if_lost(job, error)
         yield result
+
+
+def _next_of(queue: SimpleQueue[Result]) -> Result:
+    """Polars' signal handler makes a wait with no time-out deaf to Ctrl-C."""
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=_WAKE_SECONDS)

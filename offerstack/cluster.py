@@ -64,18 +64,21 @@ class DaskPool:
                     self._await_threads()
                 if self._is_closed:
                     raise CancelledError
-                result: R = future.result()
+                failure = future.exception()
+                if not failure:
+                    result: R = future.result()
+                    return result
             finally:
                 future.release()
-        except distributed.KilledWorker as error:
-            raise WorkerLostError(
-                f"workers of {self._name} died on one job, perhaps for lack of memory"
-            ) from error
         except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
             raise OfferstackError(
                 f"lost {self._name}. Finished work is stored: run the command again"
             ) from error
-        return result
+        if isinstance(failure, distributed.KilledWorker):
+            raise WorkerLostError(
+                f"workers of {self._name} died on one job, perhaps for lack of memory"
+            ) from failure
+        raise failure
 
     def close(self) -> None:
         self._is_closed = True
@@ -105,9 +108,8 @@ class DaskPool:
 
 
 def _finishes_soon(future: Any) -> bool:
-    wait: Any = distributed.wait
     try:
-        wait(future, timeout=_POLL_SECONDS)
+        future.exception(timeout=_POLL_SECONDS)
     except TimeoutError:
         return False
     return True

@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 _TURN = threading.RLock()
 _HELD = ("Conflicting lock", "being used by another process", "Unique file handle conflict")
 _FULL = ("No space left", "File too large", "quota exceeded", "not enough space")
+#: An eighth of DuckDB's default. Each commit leaves part-filled blocks in many tables.
+_BLOCK_BYTES = 32_768
 _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
 
@@ -123,13 +125,15 @@ class Store:
             except duckdb.Error as error:
                 raise StoreError(f"{self.path}: {_explained(error)}") from error
             except RuntimeError as error:
-                if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl-C during a statement.
-                    raise error.__cause__ from None
+                if str(error) == "Query interrupted":  # What DuckDB makes of Ctrl-C.
+                    raise KeyboardInterrupt from None
                 raise
 
     def _attach(self, connection: DuckDBPyConnection, *, read_only: bool) -> None:
         # Under its own name, a file called market.duckdb would make `market.offers` ambiguous.
         options = f"TYPE duckdb, READ_ONLY {read_only}"
+        if not (read_only or self.path.exists()):
+            options += f", BLOCK_SIZE {_BLOCK_BYTES}"
         started, told = time.monotonic(), False
         while True:
             try:

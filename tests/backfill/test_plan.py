@@ -78,3 +78,11 @@ def test_correcting_an_independent_interval_redoes_only_that_one(tmp_path):
     assert (summary.solved, summary.already_done) == (1, 2)
     prices = store.query("FROM results.node_prices ORDER BY interval_start")["price"]
     assert prices.to_list() == pytest.approx([50, 80, 80])
+
+
+def test_half_hourly_clears_one_dispatch_case_of_each_half_hour_and_no_other(tmp_path):
+    store = market_of(tmp_path, [f"case{n:02}" for n in range(18)], 5)
+    plan = plan_backfill(store, list_intervals(store), half_hourly=True)
+    cleared = [each.interval.case_id for batch in plan.batches for each in batch.intervals]
+    assert cleared == ["case05", "case11", "case17"]
+    assert (plan.to_solve, plan.already_done) == (3, 0)

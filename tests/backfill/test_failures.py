@@ -1,0 +1,81 @@
+"""An interval that raises, and a Gurobi licence with no seat left."""
+
+import threading
+
+import gurobipy
+import polars as pl
+import pytest
+
+from helpers.backfills import assert_same_results, backfill, results, store_of
+from helpers.small_market import write_folder
+from offerstack.backfill import solve as solving
+from offerstack.errors import SolverError
+from offerstack.market.clearing import Engine
+from offerstack.solver import gurobi
+
+
+def break_at(monkeypatch, step, period):
+    owner, position = {"clear": (Engine, 1), "measure": (solving, 0)}[step]
+    function = getattr(owner, step)
+
+    def broken(*args):
+        if args[position].interval.trading_period == period:
+            raise ZeroDivisionError("a fault")
+        return function(*args)
+
+    monkeypatch.setattr(owner, step, broken)
+
+
+@pytest.mark.parametrize("step", ["clear", "measure"])
+def test_an_interval_that_raises_fails_alone_and_is_tried_again(store, whole, monkeypatch, step):
+    break_at(monkeypatch, step, 13)
+    summary = backfill(store)
+    assert (summary.failed_intervals, summary.is_complete) == (1, False)
+    stored = results(store)
+    failed = stored["dispatch"].filter(pl.col("status") != "optimal")
+    assert failed.select("trading_period", "message").rows() == [(13, "ZeroDivisionError: a fault")]
+    assert set(stored["node_prices"]["trading_period"]) == {11, 12, 14, 25, 26}
+
+    monkeypatch.undo()
+    assert backfill(store).solved == 1
+    assert results(store)["dispatch"]["system_cost"].to_list() == pytest.approx(
+        whole["dispatch"]["system_cost"].to_list()
+    )
+
+
+def test_intervals_that_start_from_one_that_raises_fail_with_it(tmp_path, monkeypatch):
+    folder = write_folder(tmp_path / "case", rules="starts_from_previous\ntrue\n")
+    store = store_of(tmp_path / "chained.duckdb", folder)
+    break_at(monkeypatch, "clear", 2)
+    backfill(store)
+    assert results(store)["dispatch"]["status"].to_list() == ["optimal", "failed", "failed"]
+
+
+def test_a_forced_run_that_fails_keeps_the_earlier_results(store, whole, monkeypatch):
+    backfill(store)
+    break_at(monkeypatch, "clear", 26)
+    summary = backfill(store, force=True)
+    assert (summary.not_stored, summary.is_complete) == (1, False)
+    assert_same_results(results(store), whole)
+
+
+@pytest.fixture
+def no_seats(monkeypatch):
+    def refuse(**_):
+        raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "Use limit (2) exceeded")
+
+    monkeypatch.setattr(gurobipy, "Env", refuse)
+    monkeypatch.setattr(gurobi, "_local", threading.local())
+
+
+def test_with_no_seat_auto_says_once_that_it_used_highs(store, whole, no_seats):
+    summary = backfill(store, solver="auto")
+    assert summary.is_complete
+    assert str(summary).count("(Use limit (2) exceeded), so it used HiGHS") == 1
+    assert_same_results(results(store), whole)
+
+
+def test_with_no_seat_a_run_that_asks_for_gurobi_stops_and_says_why(store, no_seats):
+    with pytest.raises(SolverError, match=r"Use limit \(2\) exceeded. Use --solver auto or highs"):
+        backfill(store, solver="gurobi")
+    assert results(store)["dispatch"].is_empty()

@@ -1,0 +1,177 @@
+"""The flows on real workers, here and on Dask. All share one Prefect server."""
+
+import gc
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import weakref
+from unittest.mock import patch
+
+import polars as pl
+import pytest
+
+from helpers.backfills import assert_same_results, backfill, results
+from helpers.clusters import cluster, wait_until
+from helpers.commands import finish
+from offerstack.backfill.solve import solve_batch
+from offerstack.flows.orchestrator import orchestrator
+from offerstack.store import Store
+from offerstack.studies.running import run_study
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+STUDY = """
+name = "small"
+
+[consumer]
+utility = 130
+sites = [{ node = "SMELTER", firm_load_mw = 250, max_load_mw = 550 }]
+
+[scenarios]
+train = { trading_periods = [11, 25] }
+test = { trading_periods = [12] }
+sample_sizes = [2]
+replications = 1
+seed = 1
+"""
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """The environment in which a command uses the same server."""
+    with patch.dict(os.environ, PREFECT_HOME=str(tmp_path_factory.mktemp("prefect"))):
+        from prefect.settings import get_current_settings, temporary_settings
+
+        with temporary_settings({"api.url": None}), orchestrator():
+            yield {**os.environ, "PREFECT_API_URL": get_current_settings().api.url}
+
+
+@pytest.fixture
+def flow(server):
+    from offerstack.flows.backfill import backfill
+
+    return backfill
+
+
+def crash(monkeypatch, tally, deaths):
+    """Kill the worker of the batch that starts at each trading period, that many times."""
+
+    def solve_or_die(job):
+        period = job.batch.intervals[0].interval.trading_period
+        if len(list(tally.glob(f"died-{period}-*"))) < deaths.get(period, 0):
+            (tally / f"died-{period}-{os.getpid()}").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return solve_batch(job)
+
+    monkeypatch.setattr("offerstack.tasks.backfill.solve_batch", solve_or_die)
+
+
+def test_a_crash_is_tried_again_and_a_batch_that_always_crashes_fails_alone(
+    flow, store, whole, tmp_path, monkeypatch
+):
+    crash(monkeypatch, tmp_path, {11: 1, 13: 99})
+    summary = flow(store.path, workers=2, solver="highs")
+    assert (summary.failed_intervals, summary.is_complete) == (2, False)
+    assert [len(list(tmp_path.glob(f"died-{period}-*"))) for period in (11, 13)] == [1, 3]
+    failed = results(store)["dispatch"].filter(pl.col("status") != "optimal")
+    assert failed["trading_period"].to_list() == [13, 14]
+    assert "a worker process died" in failed["message"][0]
+
+    assert backfill(store).solved == 2
+    assert_same_results(results(store), whole)
+
+
+def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
+    flow, store, whole, tmp_path, monkeypatch
+):
+    from offerstack.flows.study import study
+
+    (tmp_path / "small.toml").write_text(STUDY)
+    local = Store(shutil.copy(store.path, tmp_path / "local.duckdb"))
+    assert run_study(tmp_path / "small.toml", local.path, solver="highs").is_complete
+
+    with cluster(tmp_path, workers=2) as (client, _):
+        address = client.scheduler.address
+        assert flow(store.path, solver="highs", dask=address).solved == 6
+        assert_same_results(results(store), whole)
+        assert study(store.path, tmp_path / "small.toml", solver="highs", dask=address).is_complete
+        for table in ("policy_tranches", "simulations"):
+            everything = f"FROM results.{table} ORDER BY ALL"
+            assert store.query(everything).height
+            assert store.query(everything).equals(local.query(everything))
+        loaded = client.run(lambda: set(sys.modules)).values()
+        assert any("offerstack.backfill.solve" in modules for modules in loaded)
+        assert not any("prefect" in modules for modules in loaded)
+
+        crash(monkeypatch, tmp_path, {13: 1})
+        summary = flow(store.path, force=True, solver="highs", dask=address)
+        assert len(client.nthreads()) == 1
+    assert (summary.solved, summary.is_complete) == (6, True)
+    assert_same_results(results(store), whole)
+
+
+def test_ctrl_c_ends_the_command_and_its_workers_and_keeps_finished_batches(
+    server, store, whole, tmp_path
+):
+    script = """
+import signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
+import offerstack.cli, offerstack.tasks.backfill as tasks
+solve_batch = tasks.solve_batch
+def stall(job):
+    if job.batch.intervals[0].interval.trading_period == 25:
+        time.sleep(1000)
+    return solve_batch(job)
+tasks.solve_batch = stall
+offerstack.cli.main(["backfill", "--db", sys.argv[1], "--solver", "highs", "--workers", "2"])
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script, store.path],
+        cwd=tmp_path,
+        env=server,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as command:
+        try:
+            solved = "FROM results.dispatch"
+            wait_until(lambda: command.poll() is not None or store.query(solved).height == 4, 0.5)
+            os.killpg(command.pid, signal.SIGINT)
+            code, _, err = finish(command)  # The workers hold its standard error until they end.
+        finally:
+            command.kill()
+    assert code == 130, err
+    assert store.query("SELECT outcome FROM meta.runs").item() == "failed"
+    assert backfill(store).solved == 2
+    assert_same_results(results(store), whole)
+
+
+def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
+    import prefect
+
+    from offerstack.flows.fan_out import fan_out
+    from offerstack.tasks.options import step, unread
+
+    class Large:
+        def __init__(self):
+            alive.add(self)
+
+    @step
+    def work(job):
+        return Large()
+
+    @step
+    def commit(result):
+        return None
+
+    @prefect.flow(persist_result=False)
+    def many():
+        for result in fan_out(work, (Large() for _ in range(20)), workers=1):
+            commit(unread(result))
+        gc.collect()
+        return len(alive)
+
+    alive = weakref.WeakSet()
+    assert many() < 10
