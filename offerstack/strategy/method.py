@@ -49,6 +49,8 @@ class Plan:
     method: str
     solver: str
     message: str = ""
+    #: The constraints, variables and binaries of the MIP, if there was one.
+    size: tuple[int, int, int] | None = None
 
     @property
     def gap(self) -> float:

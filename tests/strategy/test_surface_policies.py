@@ -138,6 +138,13 @@ def test_risk_aversion_matches_the_mip(seed):
     assert exact.objective <= plan.bound + 1e-3
 
 
+def test_linked_quantities_without_a_surface_have_a_finite_bound():
+    case = unit(random_scenarios(0)[0].case, "ours", "A", (10, 50), capacity_mw=50)
+    ours = {"offer": "ours", "node": "A", "capacity_mw": 50, "marginal_cost": 10}
+    plants = [{**ours, "max_reserve_mw": 30}, {**ours, "offer": "new", "node": "B"}]
+    assert checked(Generator(plants=plants).participant(), [Scenario(case)]).bound < np.inf
+
+
 def test_a_rough_surface_still_bounds_the_optimum():
     participant, scenarios = random_consumer(3), random_scenarios(3, 3)
     exact = optimise(participant, scenarios, OPTIONS)

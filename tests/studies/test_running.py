@@ -219,6 +219,8 @@ def test_a_generator_withholds_to_reach_the_next_step(own_store, tmp_path, solve
     changes = (party, plant), ("[2, 4]", "[4]"), only("stochastic")
     assert run_study(write_study(tmp_path, *changes, more=solve), own_store.path).is_complete
     assert count(own_store, "meta.surfaces") == (4 if "surfaces" in solve else 0)
+    [size] = own_store.query("FROM results.size_by_sample_size").rows(named=True)
+    assert size["sample_size"] == 4 <= size["binaries"] < size["variables"]
     # It could sell all of 10, 20 and 45 MW at $40, and 20 of 70 MW at $90 or else 50 MW at $40.
     earned = sum(profits(own_store, "stochastic-n4-r1")[:4]) / 4
     objective, bound = own_store.query("SELECT objective, bound FROM results.policies").row(0)

@@ -76,7 +76,9 @@ def optimise(
     elif result.is_out_of_time or any(ranges.is_out_of_time for ranges in problem.ranges):
         status = "time_limit"
     solver = result.solver or outcomes[0].dispatch.solver
-    return Plan(stacks, objective, bound, status, formulation, solver, "; ".join(notes))
+    return Plan(
+        stacks, objective, bound, status, formulation, solver, "; ".join(notes), result.size
+    )
 
 
 def _check(

@@ -38,6 +38,7 @@ class Result:
     solver: str = ""
     is_out_of_time: bool = False
     message: str = ""
+    size: tuple[int, int, int] | None = None
 
 
 def tolerance(objective: float) -> float:
@@ -48,7 +49,9 @@ def tolerance(objective: float) -> float:
 def search(problem: Problem, start: list[Cleared], options: Options, deadline: float) -> Result:
     """Solve from a start. Try again, with care or larger big-M values, if a check fails."""
     room, is_careful = 1.0, False
-    model, result = build_model(problem), Result()
+    model = build_model(problem)
+    rows, variables = model.program.matrix.shape
+    result = Result(size=(rows, variables, int(model.program.integer.sum())))
     result.answer = complete(problem, model, start, options, deadline)
     for _ in range(_ATTEMPTS):
         if (left := deadline - time.monotonic()) <= 0:

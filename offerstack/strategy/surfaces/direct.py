@@ -25,7 +25,7 @@ from offerstack.strategy.placement import (
 )
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stack, Stacks
-from offerstack.strategy.surfaces.polygons import box
+from offerstack.strategy.surfaces.polygons import box, clip
 from offerstack.strategy.surfaces.probe import Probe, Reading, Regime
 from offerstack.strategy.surfaces.recovery import trace
 from offerstack.strategy.surfaces.residual import Residual, lower_hull
@@ -98,13 +98,23 @@ class DirectResponder:
         search = Search(open_session(builder.build(), self.options.solver), opened.market.choices())
         sold = np.array([-contract.quantity_mw for contract in participant.contracts])
         dearest = -np.inf
-        for corner in map(np.array, product(*zip(*self._range(opened), strict=True))):
+        for corner in self._corners(opened):
             fixed = np.concatenate([corner, participant.signs * corner, sold])
             search.set_bounds(np.concatenate([opened.variables, withdrawn]), fixed, fixed)
             found = search.solve()
             dearest = max(dearest, found.objective if found.status == "optimal" else np.inf)
         strikes = sum(contract.quantity_mw * contract.price for contract in participant.contracts)
         return float(dearest - self._least_joint_cost(opened) + strikes)
+
+    def _corners(self, opened: OpenMarket) -> list[Floats]:
+        """A link joins an axis to the next, so the range is a product of polygons and segments."""
+        lower, upper = self._range(opened)
+        shapes = {k: box(lower[k : k + 1], upper[k : k + 1]) for k in range(len(lower))}
+        for link in self.participant.links:
+            pair = box(lower[[link.energy, link.reserve]], upper[[link.energy, link.reserve]])
+            shapes[link.energy] = clip(pair, pair @ [link.sign, 1] - link.limit)
+            del shapes[link.reserve]
+        return [np.concatenate(parts) for parts in product(*shapes.values())]
 
     def _range(self, opened: OpenMarket) -> tuple[Floats, Floats]:
         """The participant's range, less what its plants cannot physically produce."""

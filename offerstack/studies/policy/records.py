@@ -53,6 +53,7 @@ def _outcome(plan: Plan | Failure) -> Row:
         "status": plan.status,
         "solver": plan.solver or None,
         "message": plan.message or None,
+        **dict(zip(("constraints", "variables", "binaries"), plan.size or (), strict=False)),
         **{name: float(value) for name, value in figures.items() if math.isfinite(value)},
     }
 
