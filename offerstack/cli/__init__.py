@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import backfill, demo, ingest, sql, status, study
+from offerstack.cli import backfill, demo, download, ingest, serve, sql, status, study
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -21,9 +21,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo.demo)
+app.command()(download.download)
 app.command()(ingest.ingest)
 app.command()(backfill.backfill)
 app.add_typer(study.app, name="study")
+app.command()(serve.serve)
 app.command()(sql.sql)
 app.command()(status.status)
 
