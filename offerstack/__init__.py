@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from offerstack.frequency.design import FrequencyKeeping as FrequencyKeeping
+    from offerstack.frequency.schemes import keep_frequency as keep_frequency
     from offerstack.market.clearing import clear as clear
     from offerstack.store import Store as Store
     from offerstack.store.inputs import list_intervals as list_intervals
@@ -20,21 +22,27 @@ if TYPE_CHECKING:
     from offerstack.strategy.simulation import simulate as simulate
     from offerstack.strategy.surfaces import optimise as optimise
     from offerstack.studies.running import run_study as run_study
+    from offerstack.whatif.comparison import what_if as what_if
+    from offerstack.whatif.variants import Variant as Variant
 
 _HOMES = {
     "Consumer": "strategy.parties",
+    "FrequencyKeeping": "frequency.design",
     "Generator": "strategy.parties",
     "Limits": "strategy.parties",
     "Options": "strategy.method",
     "Scenario": "strategy.method",
     "Store": "store",
+    "Variant": "whatif.variants",
     "clear": "market.clearing",
+    "keep_frequency": "frequency.schemes",
     "list_intervals": "store.inputs",
     "load_cases": "store.inputs",
     "optimise": "strategy.surfaces",
     "run_study": "studies.running",
     "settle": "strategy.placement",
     "simulate": "strategy.simulation",
+    "what_if": "whatif.comparison",
 }
 
 if not TYPE_CHECKING:

@@ -47,7 +47,8 @@ class Network:
         net = np.abs(self.flows(x))
         both_ways = (self.by_branch(np.abs(x[self.variables])) - net) / 2
         is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
-        return np.where(is_opposed, net, both_ways) * (self.by_branch(self.segments.slope) != 0)
+        is_lossy = self.by_branch(self.segments.slope) != 0
+        return np.where(is_lossy, np.where(is_opposed, net, both_ways), 0.0)
 
     def inject(self, draft: Draft, variables: Ints, nodes: Ints, sign: float) -> None:
         """Put each variable into the balance of its node's buses."""

@@ -1,0 +1,1 @@
+"""Frequency keeping: who is chosen, what that does to the market, and what it is paid."""

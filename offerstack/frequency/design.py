@@ -1,0 +1,54 @@
+"""A frequency-keeping market as users describe it, in a study file or a notebook."""
+
+from collections import Counter
+from collections.abc import Collection
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from offerstack.frequency.auction import Provider
+from offerstack.strategy.parties import Megawatts, Section
+from offerstack.whatif.comparison import check_known, check_labels
+
+
+class Bandwidth(Section):
+    """The band that each island needs each way. Zero buys none."""
+
+    NI: Megawatts = 50
+    SI: Megawatts = 50
+
+
+class Exposure(Section):
+    """One keeper offers all its energy at `energy_price`, and raises its control minimum."""
+
+    name: str = Field(min_length=1)
+    keeper: str
+    energy_price: float | None = Field(default=None, ge=-1e5, le=1e5)
+    extra_control_min_mw: Megawatts = 0
+
+
+class FrequencyKeeping(Section):
+    """Without providers, only the recorded keepers are studied."""
+
+    bandwidth_mw: Bandwidth = Bandwidth()
+    providers: tuple[Provider, ...] = ()
+    exposures: tuple[Exposure, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_no_repeats(self) -> Self:
+        names = [provider.name for provider in self.providers]
+        offers = [offer for provider in self.providers for offer in provider.offers]
+        for what, values in (("name", names), ("offer", offers)):
+            for value, count in Counter(values).items():
+                if count > 1:
+                    raise ValueError(f"providers: the {what} {value!r} is given twice")
+        return self
+
+    def check(self, offers: Collection[str], recorded: Collection[str], key: str = "") -> None:
+        """Refuse a name that is not among the market's offers or its recorded keepers."""
+        check_labels([exposure.name for exposure in self.exposures], f"{key}exposures")
+        for number, provider in enumerate(self.providers, 1):
+            check_known(provider.offers, offers, f"{key}providers[{number}].offers", "offers")
+        keepers = {*recorded, *(provider.name for provider in self.providers)}
+        for number, exposure in enumerate(self.exposures, 1):
+            check_known([exposure.keeper], keepers, f"{key}exposures[{number}].keeper", "keepers")

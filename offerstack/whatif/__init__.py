@@ -1,0 +1,1 @@
+"""Clear an interval as recorded and with changes, and report the differences."""

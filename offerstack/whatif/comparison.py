@@ -1,0 +1,93 @@
+"""Clear the base case and each variant of one interval."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from copy import copy
+
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.data_contracts import whatif as contracts
+from offerstack.data_contracts.whatif import BASE
+from offerstack.errors import SolverError
+from offerstack.frames import Tables
+from offerstack.market.clearing import Engine
+from offerstack.solver.select import SolverName
+from offerstack.strategy.placement import settle
+from offerstack.studies.mistakes import Mistake, nearest
+from offerstack.whatif.islands import two_island_case
+from offerstack.whatif.outcome import Outcome, as_tables, base_failure, measure
+from offerstack.whatif.variants import Variant
+
+#: The names that a table of the market has.
+Known = Callable[[str], Collection[str]]
+_ROUNDING_MW = 1e-6
+
+
+def what_if(
+    case: Case, variants: Sequence[Variant], solver: SolverName = "auto", time_limit_s: float = 60
+) -> Tables:
+    """The `whatif_*` tables of one interval. A name that the case lacks is an error."""
+    check_variants(variants, names_in(case))
+    return compare(case, variants, solver, time_limit_s)
+
+
+def compare(
+    case: Case, variants: Sequence[Variant], solver: SolverName, time_limit_s: float
+) -> Tables:
+    """As `what_if`, where a name may be absent from this interval."""
+    engine = Engine("full", solver, time_limit_s)
+    try:
+        case = settle(case, solver=solver)
+    except SolverError as error:
+        base = Outcome("failed", message=str(error))
+    else:
+        base = measure(case, engine.clear(case))
+    results = [base.against(base).rows(variant=BASE)]
+    for variant in variants:
+        # A copy starts from the base case's basis, so ties are not broken afresh.
+        outcome = _vary(case, variant, copy(engine)) if base.parts else base_failure(base)
+        results.append(outcome.against(base).rows(variant=variant.name))
+    return as_tables(results, contracts.TABLES)
+
+
+def _vary(recorded: Case, variant: Variant, engine: Engine) -> Outcome:
+    case, pricing = variant.apply(recorded), None
+    engine.allows_circulation = variant.allow_circulation
+    dispatch = engine.clear(case)
+    if variant.pricing == "two_island" and dispatch.status == "optimal":
+        fresh = Engine("full", engine.solver, engine.settings.time_limit_s)
+        pricing = fresh.clear(two_island_case(case, dispatch))
+    outcome = measure(case, dispatch, pricing, recorded)
+    if outcome.parts and variant.losses and (limit := variant.losses.quadratic_within_mw):
+        error = (pl.col("loss_mw") - pl.col("quadratic_loss_mw")).abs()
+        missed = outcome.parts["branches"].filter(error > limit + _ROUNDING_MW)
+        if missed.height:
+            branch, mw = missed.select("branch", error).sort("loss_mw").row(-1)
+            cause = "an overload, or a price of zero or less"
+            return outcome.failing("inexact", f"{branch} is {mw:.3g} MW off the quadratic: {cause}")
+    return outcome
+
+
+def names_in(case: Case) -> Known:
+    return lambda table: set(case[table].to_series())
+
+
+def check_variants(variants: Sequence[Variant], known: Known, table_key: str = "") -> None:
+    check_labels([variant.name for variant in variants], f"{table_key}variants")
+    for number, variant in enumerate(variants, 1):
+        for key, table, name in variant.references():
+            check_known([name], known(table), f"{table_key}variants[{number}].{key}", table)
+
+
+def check_labels(names: Iterable[str], key: str) -> None:
+    for name, count in Counter([BASE, *names]).items():
+        if count > 1:
+            cause = "is kept for the base case" if name == BASE else "is given twice"
+            raise Mistake(f"{key}: the name {name!r} {cause}")
+
+
+def check_known(names: Iterable[str], known: Collection[str], key: str, what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise Mistake(f"{key}: {name!r} is not among the {what}; {nearest(name, known)}")
