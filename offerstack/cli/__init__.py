@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import backfill, demo, download, ingest, serve, sql, status, study
+from offerstack.cli import backfill, compare, demo, download, ingest, serve, sql, status, study
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(demo.demo)
 app.command()(download.download)
 app.command()(ingest.ingest)
 app.command()(backfill.backfill)
+app.command()(compare.compare)
 app.add_typer(study.app, name="study")
 app.command()(serve.serve)
 app.command()(sql.sql)

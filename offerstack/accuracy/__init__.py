@@ -1,0 +1,1 @@
+"""Check the stored results against those of the official vSPD."""
