@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint typecheck
+.PHONY: demo test docs lint typecheck
 
 demo: $(VENV)/installed
 	$(BIN)/offerstack demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+docs: $(VENV)/installed
+	$(BIN)/python -X utf8 -m offerstack.store.dictionary > docs/dictionary.md
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
