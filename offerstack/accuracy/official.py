@@ -143,6 +143,8 @@ class _Report:
     def intervals(self) -> pl.DataFrame:
         """In the repeated hour the period decides; without one, `02;00` is the second 02:00."""
         labels = self.text("DateTime")
+        if labels.is_empty():
+            raise InputError(f"{self.path}: a header and no rows; did vSPD finish?")
         is_repeat = labels.str.contains(";")
         if self._has("Period"):
             is_repeat = self.periods("Period") >= _FIRST_REPEATED_PERIOD
@@ -177,4 +179,5 @@ class _Report:
     def require_within(self, intervals: pl.DataFrame, summary: Path) -> None:
         on = ["case_id", "interval_start"]
         both = self.intervals().join(intervals, on, "left", nulls_equal=True, maintain_order="left")
-        self._refuse(both["is_solved"].is_null(), "DateTime", f"has no row in {summary.name}")
+        problem = f"has no row in {summary.name} for this case"
+        self._refuse(both["is_solved"].is_null(), "DateTime", problem)

@@ -202,6 +202,17 @@ def test_a_damaged_file_is_refused_with_its_place(compare, db, tmp_path, good, b
     assert path.name in text
 
 
+def test_only_the_published_prices_may_have_no_rows(compare, db, tmp_path):
+    folder = write_results(tmp_path / "run")
+    prices = "vSPDFIRDollarsPerMegawattHour,vSPDSIRDollarsPerMegawattHour"
+    header = f"DateTime,TradingPeriod,Island,{prices}"
+    (folder / "X_PublishedReservePrices_TP.csv").write_text(header)
+    assert compare(folder, db)[0] == 0
+    code, text, _ = compare(write_results(folder, times=()), db)
+    assert code == 2
+    assert "a header and no rows" in text
+
+
 def test_wrong_paths_are_refused(compare, db, tmp_path):
     assert "no vSPD results" in compare(tmp_path, db)[1]
     folder = write_results(tmp_path / "run")
