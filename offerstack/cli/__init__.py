@@ -10,7 +10,18 @@ from collections.abc import Sequence
 
 import typer
 
-from offerstack.cli import backfill, compare, demo, download, ingest, serve, sql, status, study
+from offerstack.cli import (
+    backfill,
+    compare,
+    demo,
+    download,
+    ingest,
+    report,
+    serve,
+    sql,
+    status,
+    study,
+)
 from offerstack.errors import OfferstackError
 
 app = typer.Typer(
@@ -26,6 +37,7 @@ app.command()(ingest.ingest)
 app.command()(backfill.backfill)
 app.command()(compare.compare)
 app.add_typer(study.app, name="study")
+app.command()(report.report)
 app.command()(serve.serve)
 app.command()(sql.sql)
 app.command()(status.status)

@@ -34,6 +34,7 @@ def demo(
 
     Unless you name it with --db, a store that holds other data is left alone.
     """
+    from offerstack.report.writing import write_report
     from offerstack.sources.case_folder import write_case_folder
     from offerstack.sources.generated import generate_market
 
@@ -71,6 +72,7 @@ def demo(
         f"  {program} status --db {store}",
         err=True,
     )
+    typer.echo(f"\nOpen the report in a browser:\n  {write_report(Store(path))}", err=True)
     if not (replayed.is_complete and studied.is_complete):
         raise typer.Exit(1)
 

@@ -111,6 +111,9 @@ def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
     policies = Store(tmp_path / "offerstack-demo.duckdb").query("FROM results.policies")
     assert policies["kind"].n_unique() == 5
     assert err.count("this data is generated") == 1
+    report = tmp_path / "offerstack-demo-report.html"
+    assert err.rstrip().endswith(report.name)
+    assert "This data is generated" in report.read_text(encoding="utf-8")
 
 
 def test_a_model_beyond_the_licence_stops_an_explicit_gurobi_run(start, tmp_path):

@@ -1,0 +1,94 @@
+"""Simulated profit against sample size, in and out of sample."""
+
+import polars as pl
+
+from offerstack.data_contracts.studies import POLICY_KINDS
+from offerstack.report.panels import BLUE, GREY, Chart, Panel, Spec, colour, line, padded, points
+from offerstack.report.queries import Reader
+
+_SPLITS = {"train": "In sample (training set)", "test": "Out of sample (test set)"}
+#: The first of these that a study has is what its policies are compared with.
+_YARDSTICKS = ("price_taker", "fixed_quantity", "expected_value", "clairvoyant")
+_SIZE = "Sample size (scenarios)"
+
+
+def profit_panels(reader: Reader, study: str) -> list[Panel]:
+    title = "Profit against sample size"
+    sizes, kinds, comparisons = (
+        reader.ask(f"FROM results.{view} WHERE study = $study", study=study)
+        for view in ("profit_by_sample_size", "profit_by_kind", "policy_comparisons")
+    )
+    sizes = sizes.drop_nulls("mean_per_hour").sort("sample_size")
+    if sizes.is_empty():
+        return [Panel(title, ["No stochastic policy has been simulated."])]
+    notes = [
+        "The line is the mean over replications, and each dot is one of them. Only the test set "
+        "is evidence of what a policy would earn."
+    ]
+    baselines = kinds.filter(pl.col("kind") != "stochastic").drop_nulls("mean_per_hour")
+    charts = []
+    for split, name in _SPLITS.items():
+        own = sizes.filter(split=split)
+        if own.is_empty():
+            notes.append(f"There are no results on a {split} set.")
+            continue
+        if left_out := own["scenarios_left_out"][0]:
+            notes.append(f"{left_out:,} {split} scenario(s) are left out: a simulation failed.")
+        charts.append(_profit(name, own, baselines.filter(split=split)))
+    return [Panel(title, notes, charts), _gains(reader, study, comparisons)]
+
+
+def _size_axis(sizes: pl.Series) -> Spec:
+    return {"type": "log", "tickvals": sizes.unique().sort(), "tickformat": "d"}
+
+
+def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame) -> Chart:
+    size, each = sizes["sample_size"], sizes.explode("by_replication_per_hour")
+    traces = [
+        points("Replications", each["sample_size"], each["by_replication_per_hour"], GREY, size=8),
+        line("Stochastic", size, sizes["mean_per_hour"], BLUE) | {"mode": "lines+markers"},
+    ]
+    across = [size[0] / 1.3, size[-1] * 1.3]
+    for kind, mean in baselines.select("kind", "mean_per_hour").rows():
+        name, shade = kind.replace("_", " ").capitalize(), colour(POLICY_KINDS.index(kind))
+        traces.append(line(name, across, [mean] * 2, shade, dash="dash", width=1.5))
+    return Chart(title, _SIZE, "Mean profit ($/h)", traces, _size_axis(size))
+
+
+def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:
+    gains = comparisons.filter(kind="stochastic").drop_nulls("difference_per_hour")
+    yardstick = next((kind for kind in _YARDSTICKS if kind in gains["baseline_kind"]), None)
+    if yardstick is None:
+        return Panel("Gain over a baseline", ["The study has no baseline to compare with."])
+    policies = reader.ask(
+        "SELECT policy_id, sample_size, replication FROM results.policies WHERE study = $study",
+        study=study,
+    )
+    gains = gains.filter(baseline_kind=yardstick).join(policies, on="policy_id")
+    notes = [
+        "Each policy's profit less the baseline's in the same scenarios, with a 95% confidence "
+        "interval from batch means. Replications of one size are drawn side by side."
+    ]
+    if lacking := gains["ci_low_per_hour"].null_count():
+        notes.append(f"{lacking:,} point(s) have too few half hours for an interval.")
+    figures = gains.select("difference_per_hour", "ci_low_per_hour", "ci_high_per_hour")
+    values = figures.fill_null(0).to_numpy()
+    span = padded(min(values.min(), 0), max(values.max(), 0))
+    charts = [
+        _gain(name, gains.filter(split=split).sort("sample_size", "replication"), span)
+        for split, name in _SPLITS.items()
+        if split in gains["split"]
+    ]
+    return Panel(f"Gain over the {yardstick.replace('_', ' ')} policy", notes, charts)
+
+
+def _gain(title: str, gains: pl.DataFrame, span: list[float]) -> Chart:
+    replication = pl.col("replication")
+    offset = ((replication - replication.mean()) / replication.max()).over("sample_size")
+    x = gains.select(pl.col("sample_size") * 1.25**offset).to_series()
+    gain = gains["difference_per_hour"]
+    bars = {"array": gains["ci_high_per_hour"] - gain, "color": BLUE, "thickness": 1.5}
+    trace = points("Mean gain and 95% interval", x, gain, BLUE, size=8)
+    trace |= {"error_y": bars, "text": gains["policy_id"], "hoverinfo": "y+text"}
+    y_axis = {"range": span, "zerolinecolor": GREY}
+    return Chart(title, _SIZE, "Gain ($/h)", [trace], _size_axis(gains["sample_size"]), y_axis)

@@ -1,0 +1,62 @@
+"""Ask the store, within one reading of it, so that all panels show the same moment."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from offerstack.report.panels import MOST_ROWS
+from offerstack.sources.generated import ORIGIN
+from offerstack.sql import scripts
+
+
+@dataclass(frozen=True)
+class Reader:
+    """`first` and `last` are the trading days that the backfill's panels cover."""
+
+    connection: DuckDBPyConnection
+    first: date
+    last: date
+
+    def ask(self, query: str, **parameters: object) -> pl.DataFrame:
+        """A query may use $first and $last besides its own parameters."""
+        known = {"first": self.first, "last": self.last, **parameters}
+        used = {name: value for name, value in known.items() if f"${name}" in query}
+        answer: pl.DataFrame = self.connection.sql(query, params=used).pl()
+        return answer
+
+    def run(self, script: str, **parameters: object) -> pl.DataFrame:
+        """The answer to a script in sql/report."""
+        return self.ask(scripts("report")[script], **parameters)
+
+    def headed(self, rows: pl.DataFrame, *relations: str) -> pl.DataFrame:
+        """Head columns in words, with the units that these relations of `results` give them."""
+        comments = dict(self.run("comments", relations=list(relations)).rows())
+        return rows.rename({name: _heading(name, comments.get(name)) for name in rows.columns})
+
+
+def _heading(column: str, comment: str | None) -> str:
+    words = column.replace("_", " ").capitalize()
+    unit = re.search(r"Unit: (.+)\.$", comment or "")
+    if not unit or unit[1] == "count":
+        return words
+    return f"{re.sub(r' (mw|per hour|percent|dollars)$', '', words)} ({unit[1]})"
+
+
+def shortened(total: int, relation: str) -> list[str]:
+    """A sentence, if a table has more rows than a report shows."""
+    if total <= MOST_ROWS:
+        return []
+    return [f"These are the first {MOST_ROWS} of {total:,} rows. The rest are in {relation}."]
+
+
+def generated_warning(origins: pl.DataFrame) -> list[str]:
+    """`origins` has the columns origin and intervals."""
+    generated, total = origins.filter(origin=ORIGIN)["intervals"].sum(), origins["intervals"].sum()
+    if not generated:
+        return []
+    if generated == total:
+        return ["This data is generated. It says nothing about the real market."]
+    return [f"{generated:,} of these {total:,} intervals are generated, and mixed with the rest."]
