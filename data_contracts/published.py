@@ -156,6 +156,9 @@ TWO_ISLAND_SETTINGS = _per_period(
     number("si_sir_mw", "MW", "Sustained reserve that the South Island must hold.", 0, 1e5),
     number("northward_mw", "MW", "Capacity of the link from south to north.", 0, 1e5),
     number("southward_mw", "MW", "Capacity of the link from north to south.", 0, 1e5),
+    optional(
+        number("loss_percent", "%", "Added to every load, for the grid's losses.", 0, 100), 0.0
+    ),
 )
 
 TABLES = (

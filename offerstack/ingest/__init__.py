@@ -1,7 +1,6 @@
 """Bring files and case folders into the store, one transaction each."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 from offerstack.errors import InputError
@@ -65,8 +64,9 @@ def _ingest_one(
         if found := family(path):
             later = [other for other in later if is_final(other.path) or not is_final(path)]
             return ingest_published(store, identity, found, _rivals(identity, later), run_id)
-        read = partial(read_input, path)
-        return ingest_cases(store, identity, read, _rivals(identity, later), run_id)
+        return ingest_cases(
+            store, identity, lambda: read_input(path), _rivals(identity, later), run_id
+        )
     except InputError as error:
         with store.write() as connection:
             files.save_refusal(connection, identity, run_id, str(error))

@@ -48,7 +48,9 @@ def identify(path: Path) -> Identity:
 
 def family(path: Path) -> Family | None:
     """Which of the Authority's CSV files this is, if any."""
-    return None if path.is_dir() or not path.stat().st_size or is_gdx(path) else family_of(path)
+    if path.is_dir() or not path.stat().st_size or path.suffix.lower() == ".gdx" or is_gdx(path):
+        return None
+    return family_of(path)
 
 
 def read_input(path: Path) -> Reading:
@@ -61,7 +63,7 @@ def read_input(path: Path) -> Reading:
         return read_gdx(path)
     if path in data_files(path.parent) and is_case_folder(path.parent):
         raise InputError(f"{path}: part of a case folder; give the folder instead")
-    raise InputError(f"{path}: not a GDX file, and it has the header of no table that is read")
+    raise InputError(f"{path}: not a GDX file, a case folder or a table with a known header")
 
 
 def _search(folder: Path, visited: set[Path]) -> Iterator[Path]:

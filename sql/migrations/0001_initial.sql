@@ -546,7 +546,8 @@ CREATE TABLE market.two_island_settings (
     "si_fir_mw" DOUBLE NOT NULL,
     "si_sir_mw" DOUBLE NOT NULL,
     "northward_mw" DOUBLE NOT NULL,
-    "southward_mw" DOUBLE NOT NULL
+    "southward_mw" DOUBLE NOT NULL,
+    "loss_percent" DOUBLE NOT NULL
 );
 
 CREATE TABLE meta.migrations (

@@ -103,7 +103,8 @@ def test_a_foreign_file_is_one_line_and_exit_1_while_the_rest_go_on(run, tmp_pat
     code, _, err = run("ingest", tmp_path, "--db", tmp_path / "new.duckdb")
     assert code == 1
     assert err.splitlines() == [
-        f"error: {tmp_path / 'page.gdx'}: not a GDX file or a case folder",
+        f"error: {tmp_path / 'page.gdx'}: not a GDX file, a case folder "
+        "or a table with a known header",
         "Inputs: 1 read, 1 refused. Intervals: 3 new.",
     ]
     assert Store(tmp_path / "new.duckdb").query("SELECT outcome FROM meta.runs").item() == "partial"

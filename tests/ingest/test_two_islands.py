@@ -93,3 +93,9 @@ def test_any_other_interval_outranks_it_in_half_hour_prices(store, give, tmp_pat
     backfill(store)
     nodes = store.query("SELECT node FROM results.period_prices WHERE trading_period = 1")
     assert nodes["node"].to_list() == ["N"]
+
+
+def test_losses_raise_every_load(store, give):
+    give(**FILES | {"s": f"{SETTINGS},loss_percent,trading_period\n2025-03-14,0,0,0,0,0,0,4,1\n"})
+    loads = store.query("SELECT node, demand_mw FROM market.demand ORDER BY node")
+    assert loads.rows() == [("CTY2201", 312), ("LAK2201", 104)]

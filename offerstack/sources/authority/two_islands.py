@@ -41,7 +41,7 @@ def build(given: Ingredients) -> Reading:
         "intervals": periods.with_columns(schedule=pl.lit(ORIGIN), origin=pl.lit(ORIGIN)),
         **_grid(given.settings),
         **_offers(offers.join(tranches, (*PERIOD_KEY, "offer"), "semi"), tranches),
-        "demand": _demand(given.volumes),
+        "demand": _demand(given.volumes, given.settings),
         "reserve_requirements": _requirements(given.settings),
     }
     used = pl.concat(frames[name].select(*PERIOD_KEY, "node") for name in ("demand", "offers"))
@@ -109,11 +109,12 @@ def _offers(offers: pl.DataFrame, tranches: pl.DataFrame) -> Tables:
     }
 
 
-def _demand(volumes: pl.DataFrame) -> pl.DataFrame:
-    """Each node's mean load over the dispatches that the period has."""
+def _demand(volumes: pl.DataFrame, settings: pl.DataFrame) -> pl.DataFrame:
+    """Each node's mean load over the dispatches that the period has, with its losses."""
     count = pl.struct("dispatch_case_id", "dispatch_start").n_unique().over(PERIOD_KEY)
     return (
-        volumes.with_columns(pl.col("load_mw") / count)
+        volumes.join(settings, PERIOD_KEY)
+        .with_columns(pl.col("load_mw") * (1 + pl.col("loss_percent") / 100) / count)
         .group_by(*PERIOD_KEY, "node")
         # Sorted, so that the sum's last bits and the interval's hash do not depend on row order.
         .agg(demand_mw=pl.col("load_mw").sort().sum().round(6))
