@@ -25,7 +25,7 @@ def ingest_and_validate(store: Store, inputs: Sequence[Path], run_id: int) -> In
             for kind, lines in (("note", file.notes), ("error", file.problems)):
                 for line in lines:
                     print(f"{kind}: {line}", file=sys.stderr)
-            advance(1)
+            advance(file.kind != "built")
 
         return ingest(store, inputs, run_id, report)
 
