@@ -64,8 +64,8 @@ def _largest_overhang(reader: Reader) -> Panel:
     ]
     if after["method"] == "payments":
         notes.append(
-            "Payments of ${payments_per_hour:,.2f}/h bring it within {epsilon_mw:g} MW, the "
-            "lowest threshold that was solved.".format(**after)
+            "Payments of ${payments_per_hour:,.2f}/h meet a threshold of {epsilon_mw:g} MW, the "
+            "lowest that was solved.".format(**after)
         )
     else:
         notes.append("The payments model has no solution for it.")
@@ -112,6 +112,7 @@ def _responses(tranches: pl.DataFrame) -> Chart:
         "Response (MW)",
         "Model",
         traces,
+        x_axis={"range": [0, 1.12 * (models["covered"] + models["overhang"]).to_numpy().max()]},
         y_axis={"autorange": "reversed"},
         layout={"barmode": "stack", "height": 230},
         is_wide=True,

@@ -9,10 +9,10 @@ import polars as pl
 #: A Plotly trace, or part of a layout.
 Spec = dict[str, Any]
 
-#: Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+#: Okabe and Ito's colours, which colour-blind readers can tell apart, with brown for yellow.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31")
 BLUE, RED, GREEN = COLOURS[:3]
-GREY, INK = "#b4bcc6", "#1f2933"
+GREY, INK = "#a3adb8", "#1f2933"
 MOST_ROWS = 50
 
 

@@ -26,7 +26,9 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
         "is evidence of what a policy would earn."
     ]
     baselines = kinds.filter(pl.col("kind") != "stochastic").drop_nulls("mean_per_hour")
-    charts = []
+    means = pl.concat([sizes["by_replication_per_hour"].explode(), baselines["mean_per_hour"]])
+    drawn = means.drop_nulls().to_numpy()
+    span, charts = padded(drawn.min(), drawn.max()), []
     for split, name in _SPLITS.items():
         own = sizes.filter(split=split)
         if own.is_empty():
@@ -34,7 +36,7 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
             continue
         if left_out := own["scenarios_left_out"][0]:
             notes.append(f"{left_out:,} {split} scenario(s) are left out: a simulation failed.")
-        charts.append(_profit(name, own, baselines.filter(split=split)))
+        charts.append(_profit(name, own, baselines.filter(split=split), span))
     return [Panel(title, notes, charts), _gains(reader, study, comparisons)]
 
 
@@ -42,7 +44,7 @@ def _size_axis(sizes: pl.Series) -> Spec:
     return {"type": "log", "tickvals": sizes.unique().sort(), "tickformat": "d"}
 
 
-def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame) -> Chart:
+def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame, span: list[float]) -> Chart:
     size, each = sizes["sample_size"], sizes.explode("by_replication_per_hour")
     traces = [
         points("Replications", each["sample_size"], each["by_replication_per_hour"], GREY, size=8),
@@ -52,7 +54,7 @@ def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame) -> Chart:
     for kind, mean in baselines.select("kind", "mean_per_hour").rows():
         name, shade = kind.replace("_", " ").capitalize(), colour(POLICY_KINDS.index(kind))
         traces.append(line(name, across, [mean] * 2, shade, dash="dash", width=1.5))
-    return Chart(title, _SIZE, "Mean profit ($/h)", traces, _size_axis(size))
+    return Chart(title, _SIZE, "Mean profit ($/h)", traces, _size_axis(size), {"range": span})
 
 
 def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:

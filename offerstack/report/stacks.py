@@ -6,6 +6,7 @@ import polars as pl
 from offerstack.report.panels import BLUE, GREEN, GREY, RED, Chart, Panel, line, padded, points
 from offerstack.report.queries import Reader
 from offerstack.report.residuals import Curve, residual_curves
+from offerstack.solver.program import Floats
 from offerstack.strategy.participant import MUST_BUY_PRICE
 from offerstack.studies.policy.keys import PolicyKeys
 
@@ -50,7 +51,7 @@ def stacks_panel(reader: Reader, study: str, keys: PolicyKeys) -> Panel:
 def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Chart:
     node, product, side = stack.select("node", "product", "side").row(0)
     prices, ends = stack["price"].to_numpy(), stack["quantity_mw"].cum_sum().to_numpy()
-    span = _price_range(prices, curves, dots)
+    span = _price_range(prices, curves, dots, side)
     traces = []
     if curves:
         x, y = ([v for curve in curves for v in (*curve[k], None)] for k in (0, 1))
@@ -64,12 +65,19 @@ def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Char
         if (own := dots.filter(split=split)).height:
             traces.append(points(name, own["mw"], own["price"], shade, size=7, opacity=0.8))
     title, x_title = f"{product.title()} {side} at {node}", f"{product.title()} (MW)"
-    return Chart(title, x_title, "Price ($/MWh)", traces, y_axis={"range": span})
+    labels = []
+    if prices[0] >= MUST_BUY_PRICE:
+        text = f"\N{UPWARDS ARROW} {ends[0]:,.0f} MW at any price"
+        place = {"x": 0, "xanchor": "left", "y": 1, "yref": "paper", "yanchor": "top"}
+        labels.append({"text": text, "showarrow": False, "font": {"color": BLUE}, **place})
+    layout = {"annotations": labels}
+    return Chart(title, x_title, "Price ($/MWh)", traces, y_axis={"range": span}, layout=layout)
 
 
-def _price_range(prices: np.ndarray, curves: list[Curve], dots: pl.DataFrame) -> list[float]:
+def _price_range(prices: Floats, curves: list[Curve], dots: pl.DataFrame, side: str) -> list[float]:
     """Room for the tranches that can fail to clear, the dots, and the bulk of the curves."""
-    seen = [*prices[prices < MUST_BUY_PRICE], *dots["price"]]
+    seen = [0.0, *prices[prices < MUST_BUY_PRICE], *dots["price"]]
     if curves:
-        seen += [*np.quantile(np.concatenate([price for _, price in curves]), [0.1, 0.8])]
-    return padded(min([0.0, *seen]), max([0.0, *seen]))
+        bulk = np.quantile(np.concatenate([price for _, price in curves]), [0.1, 0.85])
+        seen += [*(bulk if side == "bid" else bulk.clip(0))]  # No offer can be negative.
+    return padded(min(seen), 1.15 * max(seen))
