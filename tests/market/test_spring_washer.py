@@ -2,6 +2,7 @@
 
 import pytest
 
+from offerstack import Options, Scenario, optimise
 from offerstack.case import split_cases
 from offerstack.market.clearing import clear
 from offerstack.sources.vspd import read_gdx
@@ -10,10 +11,20 @@ from offerstack.strategy.placement import place
 from offerstack.strategy.stacks import fixed_stacks
 
 
-@pytest.mark.parametrize("load_mw", [300, 350])
-def test_the_integer_resolve_finishes_and_energy_balances(reference, load_mw):
+@pytest.fixture(scope="module")
+def case(reference):
     [path] = reference.glob("gdx/NRSL_*.gdx")
-    case = split_cases(read_gdx(path).tables)[57]
+    return split_cases(read_gdx(path).tables)[57]
+
+
+def test_a_surface_that_leaves_out_the_resolve_says_so(case):
+    site = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 302}
+    smelter = Consumer(utility=400, sites=[site]).participant()
+    assert "power circulate" in optimise(smelter, [Scenario(case)], Options()).message
+
+
+@pytest.mark.parametrize("load_mw", [300, 350])
+def test_the_integer_resolve_finishes_and_energy_balances(case, load_mw):
     smelter = Consumer(utility=0, sites=[{"node": "TWI2201", "max_load_mw": 600}]).participant()
     found = clear(place(case, smelter, fixed_stacks(smelter, [load_mw])), solver="highs")
     assert found.status == "optimal"

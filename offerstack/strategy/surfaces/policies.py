@@ -1,7 +1,7 @@
 """The stochastic, fixed-quantity and clairvoyant policies."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -127,7 +127,6 @@ class _Study:
                 relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
                 bound = min(bound, relaxation.bound(self._bounding_weights(best)))
         is_closed = relative_gap(best.score, bound) <= self.options.target_gap
-        error = max((surface.error for surface in self.surfaces), default=0.0)
         return Plan(
             best.stacks,
             best.score,
@@ -135,8 +134,17 @@ class _Study:
             "optimal" if is_closed else "time_limit" if was_cut_short else "feasible",
             "surface",
             self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
-            f"surfaces differ from the market by up to ${error:.2f}/h" if error > 0.1 else "",
+            "; ".join(self._caveats()),
         )
+
+    def _caveats(self) -> Iterator[str]:
+        if (error := max((surface.error for surface in self.surfaces), default=0.0)) > 0.1:
+            yield f"surfaces differ from the market by up to ${error:.2f}/h"
+        if count := sum(surface.circulates for surface in self.surfaces):
+            yield (
+                f"in {count} scenario(s) negative prices make power circulate; the objective "
+                "and bound leave out the market's re-solve that removes it"
+            )
 
     def _bounding_weights(self, best: Candidate) -> Floats:
         """The mean of the worst 5% is at most the mean over any other 5%."""

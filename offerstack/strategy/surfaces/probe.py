@@ -6,6 +6,7 @@ import numpy as np
 
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
+from offerstack.market.network import is_physical
 from offerstack.solver.choices import Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
@@ -47,6 +48,8 @@ class Probe:
         self._sieve: Search | None = None
         self._seeds: list[Floats] = []
         self.solves = 0
+        #: Whether the LP has burnt power at some point, where the market would solve again.
+        self.circulates = False
 
     def _open(self, careful: bool) -> Search:
         session = open_session(
@@ -100,4 +103,5 @@ class Probe:
     def best(self, point: Floats) -> tuple[float, Regime]:
         """The true cost at a point, and a regime that attains it."""
         found = self._solve(point, None)
+        self.circulates |= not is_physical(self.market.network, found.x)
         return found.objective, self._search.nearest(found.x)

@@ -62,13 +62,15 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
     for row, limit in zip(*participant.link_rows, strict=True):
         domain = clip(domain, domain @ row - limit)
     surface = trace(probe, domain, options.surface_tolerance)
-    return replace(surface, seconds=time.perf_counter() - began)
+    return replace(surface, seconds=time.perf_counter() - began, circulates=probe.circulates)
 
 
 def trace(probe: Probe, domain: Floats, tolerance: float, checks: int = _CHECKS) -> Surface:
     """Refine until a whole round of checks against the real market finds no new regime."""
     envelopes: list[Envelope] = []
     if not probe.has_choices:
+        for corner in domain:
+            probe.best(corner)
         envelopes.append(Envelope(probe, (), domain, tolerance, domain[0]))
         _refine(envelopes)
         return _assemble(envelopes, probe.solver, 0.0)

@@ -36,6 +36,8 @@ class Surface:
     error: float
     solver: str
     seconds: float = 0.0
+    #: Negative prices make power circulate in part of the range, where the market then differs.
+    circulates: bool = False
 
     @property
     def pieces(self) -> int:

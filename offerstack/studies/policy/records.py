@@ -106,4 +106,6 @@ def pooled(parts: Sequence[Solved], weights: Sequence[float]) -> Solved:
     objective, bound = np.average([(p.objective, p.bound) for p in plans], 0, weights)
     worst = max(plans, key=lambda plan: _BEST_FIRST.index(plan.status))
     solvers = ", ".join(sorted({plan.solver for plan in plans}))
-    return Solved(Plan((), objective, bound, worst.status, worst.method, solvers), seconds)
+    noted = [plan.message for plan in plans if plan.message]
+    notes = f"{len(noted)} of its plans have a note; the first: {noted[0]}" if noted else ""
+    return Solved(Plan((), objective, bound, worst.status, worst.method, solvers, notes), seconds)
