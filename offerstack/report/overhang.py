@@ -60,7 +60,7 @@ def _largest_overhang(reader: Reader) -> Panel:
     notes = [
         "The largest overhang: {island} {reserve_class} at {interval_start:%Y-%m-%d %H:%M}, case "
         "{case_id}. It needed {required_mw:,.1f} MW, at ${clearing_price:,.2f}/MWh. Interruptible "
-        "load responds whole or not at all.".format(**problem)
+        "load responds whole or not at all. Thick parts of a stack respond.".format(**problem)
     ]
     if after["method"] == "payments":
         notes.append(
