@@ -62,6 +62,7 @@ def backfill(files: list[Path], store: Store) -> Trial:
         f"{len(files)} days: {cost}\n"
         f"  clearing took {busy / (WORKERS * solving):.0%} of the workers' {solving:.0f} s, "
         f"and {busy / (WORKERS * cost.seconds):.0%} if they are counted from the command's start\n"
+        f"  the workers computed for {cost.workers_busy:.0%} of their lives\n"
         f"  GDX {megabytes(*files):.0f} MB, stored inputs {input_mb(store):.0f} MB, "
         f"store with results {megabytes(store.path):.0f} MB",
         flush=True,
@@ -73,7 +74,9 @@ def compare(few: Trial, many: Trial) -> None:
     def year(small: float, large: float) -> float:
         return large + (large - small) * (365 - many.days) / (many.days - few.days)
 
-    time, cpu, memory = (large / small for small, large in zip(few.cost, many.cost, strict=True))
+    time, cpu, memory = (
+        large / small for small, large in zip(few.cost[:3], many.cost, strict=False)
+    )
     print(f"ratios: {time:.1f} in time, {cpu:.1f} in CPU time, {memory:.2f} in memory")
     print(
         f"a year, projected: {year(few.cost.seconds, many.cost.seconds) / 60:.0f} min, "
