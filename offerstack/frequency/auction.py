@@ -10,7 +10,7 @@ from offerstack.calendar import PERIOD
 from offerstack.case import Case
 from offerstack.errors import InputError
 from offerstack.frequency.keepers import Keeper, units_in_service
-from offerstack.strategy.parties import Megawatts, Section, Size
+from offerstack.sections import Megawatts, Section, Size
 from offerstack.whatif.variants import Names
 
 #: Keepers that together cover a bandwidth.

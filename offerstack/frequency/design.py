@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from offerstack.frequency.auction import Provider
-from offerstack.strategy.parties import Megawatts, Section
+from offerstack.sections import Megawatts, Section
 from offerstack.whatif.comparison import check_known, check_labels
 
 

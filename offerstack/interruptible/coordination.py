@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 from offerstack.data_contracts.interruptible import AWARDS, SCHEMES, SENSITIVITIES
 from offerstack.frames import Tables, schema
 from offerstack.interruptible.markets import TOLERANCE_MW, Customer, Market
+from offerstack.sections import Section, Size, refuse_repeats
 from offerstack.solver.program import Floats
-from offerstack.strategy.parties import Section, Size, refuse_repeats
 
 Scheme = Literal["discount", "compensation", "coordinated"]
 

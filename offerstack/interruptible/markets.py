@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from offerstack.sections import Megawatts, Section, Size
 from offerstack.solver.program import Floats
-from offerstack.strategy.parties import Megawatts, Section, Size
 
 TOLERANCE_MW = 1e-9
 

@@ -1,31 +1,14 @@
 """Consumers and generators as users describe them, in a study file or a notebook."""
 
-from collections import Counter
-from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from offerstack.errors import InputError
+from offerstack.sections import Megawatts, Price, Section, Size, Step, refuse_repeats
 from offerstack.strategy.participant import Axis, Forward, Link, Participant
 
-Megawatts = Annotated[float, Field(ge=0, le=1e5)]
-Size = Annotated[float, Field(gt=0, le=1e5)]
-Price = Annotated[float, Field(ge=-1e5, le=1e5)]
 ReserveClass = Literal["FIR", "SIR"]
-
-
-class Section(BaseModel):
-    """A table of a study file. Unknown keys are errors."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Step(Section):
-    """The next `quantity_mw` are worth, or cost, `price` a MWh."""
-
-    quantity_mw: Size
-    price: Price
 
 
 class Limits(Section):
@@ -43,12 +26,6 @@ def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple
     if covered < size - 1e-9:
         raise ValueError(f"{key}: the steps cover {covered:g} MW, and must cover {size:g}")
     return [(step.quantity_mw, step.price) for step in curve]
-
-
-def refuse_repeats(names: Iterable[str | None], key: str) -> None:
-    for name, count in Counter(names).items():
-        if name is not None and count > 1:
-            raise ValueError(f"{key}: {name!r} appears {count} times; give it once")
 
 
 class Site(Section):

@@ -7,12 +7,12 @@ from pydantic import Field
 
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import STUDY_INTERVALS
+from offerstack.sections import Section
 from offerstack.solver.select import SolverName
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.store.studies import study_rows
-from offerstack.strategy.parties import Section
 from offerstack.studies.kind import Summary
 from offerstack.studies.pools import Pool
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Protocol
 
 from pydantic import Field
 
+from offerstack.sections import Section
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import Ledger
-from offerstack.strategy.parties import Section
 
 #: Work for another process. It holds all that it needs, and never touches the store.
 Job = Callable[[], Any]

@@ -15,10 +15,10 @@ from offerstack.errors import SolverError
 from offerstack.frames import Tables, schema
 from offerstack.market.clearing import clear
 from offerstack.overhang import problems, reprice, respond
+from offerstack.sections import Megawatts, Section
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
-from offerstack.strategy.parties import Megawatts, Section
 from offerstack.strategy.placement import without_chaining
 from offerstack.studies.kind import Keys, Summary
 from offerstack.studies.pools import Pool, half_hours

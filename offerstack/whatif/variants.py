@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from offerstack.case import Case
 from offerstack.data_contracts.model import ISLANDS
 from offerstack.market.grid import Grid
-from offerstack.strategy.parties import Megawatts, Price, Section, Step
+from offerstack.sections import Megawatts, Price, Section, Step
 from offerstack.whatif.losses import with_break_points, with_fine_chords, with_segments
 
 Names = Annotated[tuple[str, ...], Field(min_length=1)]

@@ -8,12 +8,12 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from offerstack.market.draft import Physics
+from offerstack.sections import Section
 from offerstack.solver.select import SolverName
 from offerstack.strategy import surfaces
 from offerstack.strategy.method import Options
 from offerstack.strategy.mip import Formulation
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.parties import Section
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.policy.scenarios import Draw, Scenarios
 

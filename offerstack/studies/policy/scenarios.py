@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from offerstack.sections import Section
 from offerstack.store.inputs import StoredInterval
-from offerstack.strategy.parties import Section
 from offerstack.studies.hashing import input_hash, uniform
 from offerstack.studies.mistakes import Mistake
 from offerstack.studies.pools import Pool, span, when
