@@ -31,7 +31,8 @@ def main(gdx: str, study: str, count: int = 8, multiple: int = 100) -> None:
     )
 
     began = time.perf_counter()
-    options = replace(options, time_limit_s=multiple * seconds, target_gap=plan.gap)
+    # The MIP keeps the last tenth of its limit for rounding its stacks.
+    options = replace(options, time_limit_s=multiple * seconds / 0.9, target_gap=plan.gap)
     plan = mip.optimise(participant, scenarios, options, "strong-big-m")
     taken = time.perf_counter() - began
     print(
