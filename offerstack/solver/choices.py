@@ -76,6 +76,15 @@ class Search:
         #: The options that were imposed to reach the last answer.
         self.imposed: tuple[int, ...] = ()
 
+    @property
+    def steered(self) -> Ints:
+        """The variables whose bounds some option tightens."""
+        return np.unique(self._variables)
+
+    @property
+    def imposed_choices(self) -> Ints:
+        return np.searchsorted(self._first, self.imposed, "right").astype(np.int64) - 1
+
     def set_bounds(self, variables: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[variables], self.upper[variables] = lower, upper
 
@@ -97,13 +106,18 @@ class Search:
             return np.empty(0)
         return np.minimum.reduceat(self.distances(x), self._first[:-1])
 
+    def bounds_with(self, options: Sequence[int]) -> tuple[Floats, Floats]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        is_imposed = np.zeros(len(self._options) + 1, bool)
+        is_imposed[list(options)] = True
+        rows = is_imposed[self._owner]
+        np.maximum.at(lower, self._variables[rows], self._lower[rows])
+        np.minimum.at(upper, self._variables[rows], self._upper[rows])
+        return lower, upper
+
     def solve_with(self, options: Sequence[int], cutoff: float = np.inf) -> Solution:
         """Solve the LP with these options imposed and every other choice relaxed."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for index in options:
-            option = self._options[index]
-            np.maximum.at(lower, option.variables, option.lower)
-            np.minimum.at(upper, option.variables, option.upper)
+        lower, upper = self.bounds_with(options)
         if (lower > upper + TOLERANCE).any():
             return Solution("infeasible", self.session.solver)
         self._load(np.minimum(lower, upper), upper)
@@ -130,6 +144,13 @@ class Search:
         self.imposed = tree.imposed
         self.session.restore(tree.basis)
         return tree.best
+
+    def branch(self, x: Floats) -> list[int]:
+        """The options of a broken choice, nearest first: the first choice, or else the worst."""
+        breaches = self.breaches(x)
+        if not (breaches > TOLERANCE).any():
+            return []
+        return self.options_by_distance(0 if breaches[0] > TOLERANCE else int(breaches.argmax()), x)
 
     def options_by_distance(self, choice: int, x: Floats) -> list[int]:
         first, end = self._first[choice : choice + 2]
@@ -225,11 +246,11 @@ class _Tree:
                 continue
             if len(broken) > _MAX_BROKEN:
                 return False
-            worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
             if tried:
+                worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
                 children = self._try_out(found, options, worst[:tried])
             else:
-                nearest = search.options_by_distance(0 if broken[0] == 0 else worst[0], found.x)
+                nearest = search.branch(found.x)
                 children = [(found.objective, (*options, option)) for option in nearest]
             for rank, child in reversed(list(enumerate(children))):
                 nodes.append((*child, basis if rank else None))

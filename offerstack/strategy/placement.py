@@ -157,11 +157,13 @@ class OpenMarket:
     prices: Floats
 
 
-def open_market(case: Case, participant: Participant, physics: Physics) -> OpenMarket:
+def open_market(
+    case: Case, participant: Participant, physics: Physics, widened: frozenset[int] = frozenset()
+) -> OpenMarket:
     """Build the market of a settled case, leaving the participant's quantities to be chosen."""
     whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
     inputs = Inputs(place(case, participant, whole, linked=False), physics)
-    market = build_market(inputs, given_load(inputs))
+    market = build_market(inputs, given_load(inputs), widened)
     variables = np.array([_variable(market, participant, axis) for axis in participant.axes])
     program = market.program
     program.cost[variables] = 0.0

@@ -7,13 +7,17 @@ Prices are in cents. Quantities are not round, so a step seldom falls on a parti
 from itertools import product
 
 import numpy as np
+import pytest
 
 from helpers.markets import bid, grid, line, require, reserve, unit
 from offerstack.market.clearing import Engine
-from offerstack.strategy.method import Scenario, score
+from offerstack.strategy.method import Options, Scenario, score
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.strategy.simulation import simulate
-from offerstack.strategy.stacks import fixed_stacks
+from offerstack.strategy.stacks import Stack, fixed_stacks
+from offerstack.strategy.surfaces import recover
+from offerstack.strategy.surfaces.outcomes import enclose
+from offerstack.strategy.surfaces.response import SurfaceResponder
 
 BUSES = ("A", "B", "C")
 
@@ -106,3 +110,28 @@ def best_on_grid(participant, scenarios, points):
         for quantities in product(*ranges)
         if (matrix @ quantities <= limits + 1e-9).all()
     )
+
+
+def _random_stacks(participant, random, prices):
+    stacks = []
+    for axis in participant.axes:
+        asks = axis.sign * random.uniform(*prices[axis.product], 3).round(2)
+        ends = random.uniform(axis.lower, axis.upper, 3).round(3)
+        stacks.append(Stack.of(axis, zip(np.sort(asks), np.sort(ends), strict=True)))
+    return tuple(stacks)
+
+
+def check_against_engine(case, participant, prices, count, tolerance):
+    """Random stacks must earn on the surface what they do in the market, and within its bound."""
+    surface, engine = recover(case, participant, Options(solver="highs")), Engine("full", "highs")
+    responder, ceiling = (
+        SurfaceResponder(surface, participant),
+        enclose(surface, participant).ceiling,
+    )
+    random = np.random.default_rng(0)
+    for _ in range(count):
+        stacks = _random_stacks(participant, random, prices)
+        profit = simulate(case, participant, stacks, engine).profit
+        assert responder.profit(stacks) == pytest.approx(profit, abs=tolerance)
+        assert profit <= ceiling + 0.01
+    return surface

@@ -7,9 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers.participants import random_consumer, random_generator, random_scenarios
+from helpers.participants import (
+    check_against_engine,
+    random_consumer,
+    random_generator,
+    random_scenarios,
+)
 from offerstack.case import split_cases
-from offerstack.market.clearing import Engine, clear
+from offerstack.market.clearing import clear
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session, solve
 from offerstack.solver.sieve import Sieve
@@ -17,37 +22,9 @@ from offerstack.sources.generated import generate_market
 from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.method import Options
 from offerstack.strategy.parties import Consumer, Limits
-from offerstack.strategy.simulation import simulate
-from offerstack.strategy.stacks import Stack
 from offerstack.strategy.surfaces import Surface, recover, surface_key
-from offerstack.strategy.surfaces.outcomes import enclose
-from offerstack.strategy.surfaces.response import SurfaceResponder
 
 OPTIONS = Options(solver="highs")
-
-
-def random_stacks(participant, random, prices):
-    stacks = []
-    for axis in participant.axes:
-        asks = axis.sign * random.uniform(*prices[axis.product], 3).round(2)
-        ends = random.uniform(axis.lower, axis.upper, 3).round(3)
-        stacks.append(Stack.of(axis, zip(np.sort(asks), np.sort(ends), strict=True)))
-    return tuple(stacks)
-
-
-def check_against_engine(case, participant, prices, count, tolerance):
-    surface, engine = recover(case, participant, OPTIONS), Engine("full", "highs")
-    responder, ceiling = (
-        SurfaceResponder(surface, participant),
-        enclose(surface, participant).ceiling,
-    )
-    random = np.random.default_rng(0)
-    for _ in range(count):
-        stacks = random_stacks(participant, random, prices)
-        profit = simulate(case, participant, stacks, engine).profit
-        assert responder.profit(stacks) == pytest.approx(profit, abs=tolerance)
-        assert profit <= ceiling + 0.01
-    return surface
 
 
 def area(surface):

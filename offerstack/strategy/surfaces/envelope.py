@@ -7,10 +7,11 @@ plane is convex, so a plane that is right at the corners of its cell is right al
 import numpy as np
 
 from offerstack.solver.program import Bools, Floats
-from offerstack.strategy.surfaces.polygons import clip, is_solid
+from offerstack.strategy.surfaces.polygons import clip, dimension, is_solid
 from offerstack.strategy.surfaces.probe import Probe, Reading, Regime
 
 _NOISE = 1e-7
+_TIE = 1e-6
 _VISITS_A_TEST = 4
 
 
@@ -21,9 +22,10 @@ class Envelope:
         self, probe: Probe, regime: Regime, domain: Floats, tolerance: float, seed: Floats
     ) -> None:
         self.probe, self.regime, self.domain, self.tolerance = probe, regime, domain, tolerance
-        self.dimension = min(len(domain) - 1, 2)
+        self.dimension = dimension(domain)
         self.intercepts, self.worth = np.empty(0), np.empty((0, domain.shape[1]))
-        self.prices: list[Floats] = []
+        #: The reading that gave each plane.
+        self.readings: list[Reading] = []
         self.cells: dict[int, Floats] = {}
         #: The points whose true cost is known, as (point, cost).
         self.known: dict[tuple[float, ...], tuple[Floats, float]] = {}
@@ -43,12 +45,18 @@ class Envelope:
             reading, self._last = self.probe.read(point, self.regime), point
             self.known[key] = point, reading.cost
             if reading.cost > self.height(point) + self.tolerance:
-                intercept = reading.cost + float(reading.worth @ point)
-                self._add(intercept, reading.worth, reading.prices)
+                self._add(reading)
             self._extend(point, reading)
         waiting = np.flatnonzero(~self._is_known)
         self._is_known[waiting] = np.abs(self._corners[waiting] - point).max(axis=1) < 1e-7
         return self.known[key][1]
+
+    def borrow(self, reading: Reading) -> None:
+        """Add another regime's plane, if it shows this one to be no cheaper at its point."""
+        bounds = self.probe.bounds(self.regime)
+        cost = reading.base + float(reading.rates @ bounds - reading.worth @ reading.point)
+        if self.height(reading.point) + self.tolerance < reading.cost < cost + _TIE:
+            self._add(reading._replace(cost=cost))
 
     def _extend(self, point: Floats, reading: Reading) -> None:
         """A solve also gives the cost at every corner where its basis stays optimal."""
@@ -63,7 +71,8 @@ class Envelope:
                 self.known[_key(corner)] = corner, float(costs[i])
                 self._is_known[waiting[i]] = True
 
-    def _add(self, intercept: float, worth: Floats, prices: Floats) -> None:
+    def _add(self, reading: Reading) -> None:
+        intercept, worth = reading.cost + float(reading.worth @ reading.point), reading.worth
         rise = intercept - self._corners @ worth - self._heights
         changed, cell = {}, self.domain
         for plane in np.unique(self._owner[rise > _NOISE]).tolist():
@@ -74,7 +83,7 @@ class Envelope:
         changed[len(self.intercepts)] = cell
         self.intercepts = np.append(self.intercepts, intercept)
         self.worth = np.vstack([self.worth, worth])
-        self.prices.append(prices)
+        self.readings.append(reading)
 
         solid = {plane: cell for plane, cell in changed.items() if is_solid(cell, self.dimension)}
         self.cells |= solid

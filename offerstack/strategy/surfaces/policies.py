@@ -18,6 +18,7 @@ from offerstack.strategy.surfaces.direct import DirectResponder
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
 from offerstack.strategy.surfaces.response import Responder, SurfaceResponder
+from offerstack.strategy.surfaces.savings import ceiling
 from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
@@ -97,13 +98,11 @@ class _Study:
         profits[
             ~is_reachable(participant, cells.corners, cells.worth[cells.corner_plane])
         ] = -np.inf
-        ends = cells.sizes.cumsum()
         nudges = CLEARANCE_MW * np.array(list(product((0, -1, 1), repeat=len(participant.axes))))
         points = []
         for corner in np.argsort(-profits)[:_BEST_CORNERS]:
-            cell = np.searchsorted(ends, corner, "right")
             point = cells.corners[corner]
-            inward = cells.corners[ends[cell] - cells.sizes[cell] : ends[cell]].mean(axis=0) - point
+            inward = cells.middles[np.searchsorted(cells.starts, corner, "right") - 1] - point
             shares = np.minimum(
                 CLEARANCE_MW * np.array([2, 20]) / (np.abs(inward).max() + 1e-12), 1
             )
@@ -116,9 +115,12 @@ class _Study:
         """The candidate, with the tightest bound that there is time for."""
         was_cut_short = self.ascent.is_late
         outcomes = [enclose(surface, self.participant) for surface in self.surfaces]
-        ceilings = [each.ceiling for each in outcomes] or [each.ceiling() for each in self.direct]
+        ceilings = [each.ceiling for each in outcomes]
+        ceilings += [ceiling(each.case, self.participant, self.options) for each in self.direct]
         bound = np.inf
-        if np.isfinite(ceilings).all():
+        if not all(surface.is_proven for surface in self.surfaces):
+            with_lattice = False
+        elif np.isfinite(ceilings).all():
             bound = score(np.array(ceilings), self.weights, self.options.risk_weight)
         for k, axis in enumerate(self.participant.axes if with_lattice and outcomes else ()):
             is_open = relative_gap(best.score, bound) > self.options.target_gap
@@ -140,10 +142,10 @@ class _Study:
     def _caveats(self) -> Iterator[str]:
         if (error := max((surface.error for surface in self.surfaces), default=0.0)) > 0.1:
             yield f"surfaces differ from the market by up to ${error:.2f}/h"
-        if count := sum(surface.circulates for surface in self.surfaces):
+        if count := sum(not surface.is_proven for surface in self.surfaces):
             yield (
-                f"in {count} scenario(s) negative prices make power circulate; the objective "
-                "and bound leave out the market's re-solve that removes it"
+                f"in {count} scenario(s) the search of the market's discrete choices did not "
+                "finish, so the objective may be off and there is no bound"
             )
 
     def _bounding_weights(self, best: Candidate) -> Floats:

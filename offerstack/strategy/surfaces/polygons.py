@@ -61,3 +61,7 @@ def box(lower: Floats, upper: Floats) -> Floats:
     if len(lower) == 2 and (lower < upper).all():
         return np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]])
     return np.unique([lower, upper], axis=0)
+
+
+def dimension(corners: Floats) -> int:
+    return min(len(corners) - 1, 2)

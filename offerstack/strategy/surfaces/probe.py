@@ -1,13 +1,13 @@
 """A market LP that is solved again and again with the participant's quantities fixed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
-from offerstack.market.network import is_physical
-from offerstack.solver.choices import Search
+from offerstack.solver.choices import Choice, Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
@@ -17,6 +17,8 @@ from offerstack.strategy.placement import describe
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]
 
+#: Regimes that differ by less than this, in $/h, are as good as each other.
+SAME_COST = 0.01
 #: The cost of a MW that a plant cannot physically produce; far below any offer's worth.
 _UNREACHABLE_PRICE = 1e4
 _TIME_LIMIT_S = 120.0
@@ -24,15 +26,29 @@ _LARGE = 3000
 
 
 class Reading(NamedTuple):
+    """A solve. Under any `Probe.bounds`, cost is at least base + rates @ bounds - worth @ point."""
+
+    point: Floats
     cost: float
     worth: Floats
     prices: Floats
-    x: Floats
+    base: float
+    rates: Floats
+    #: Whether the market might not accept this solution as it is.
+    is_doubtful: bool
 
 
 class Probe:
-    def __init__(self, market: Market, variables: Ints, prices: Floats, solver: SolverName) -> None:
+    def __init__(
+        self,
+        market: Market,
+        variables: Ints,
+        prices: Floats,
+        solver: SolverName,
+        more_choices: Sequence[Choice] = (),
+    ) -> None:
         """`prices` takes duals to the participant's prices."""
+        self._choices = [*market.choices(), *more_choices]
         self.market, self.variables, self._prices, self._solver = market, variables, prices, solver
         self._worth = market.program.matrix[:, variables].toarray().T
         # Let output that the unit cannot make be spilled, so that every point has a cost.
@@ -45,17 +61,21 @@ class Probe:
         self._program.cost[variables] = 0.0
         self._search = self._open(careful=False)
         self._last = self._search.session
+        self._last.follow(market.first_basis())
+        self._steered = self._search.steered
+        self._steered_columns = self._program.matrix[:, self._steered].T
+        self._bounds: dict[Regime, Floats] = {}
         self._sieve: Search | None = None
         self._seeds: list[Floats] = []
         self.solves = 0
-        #: Whether the LP has burnt power at some point, where the market would solve again.
-        self.circulates = False
+        #: The last solution.
+        self.x: Floats = np.empty(0)
 
     def _open(self, careful: bool) -> Search:
         session = open_session(
             self._program, self._solver, Settings(_TIME_LIMIT_S, careful=careful)
         )
-        return Search(session, self.market.choices())
+        return Search(session, self._choices)
 
     @property
     def solver(self) -> str:
@@ -68,13 +88,11 @@ class Probe:
     def _sifted(self) -> Search:
         """Once a few solves show which variables move, work with only those."""
         if self._sieve is None and len(self._seeds) > 2:
-            choices = self.market.choices()
-            steered = [self.variables, *(option.variables for each in choices for option in each)]
-            sieve = Sieve(self._search.session, self._seeds, np.concatenate(steered))
-            self._sieve = Search(sieve, choices)
+            steered = np.concatenate([self.variables, self._steered])
+            self._sieve = Search(Sieve(self._search.session, self._seeds, steered), self._choices)
         return self._sieve or self._search
 
-    def _solve(self, point: Floats, regime: Regime | None) -> Solution:
+    def _solve(self, point: Floats, regime: Regime | None, *, may_fail: bool = False) -> Solution:
         self.solves += 1
         search = self._search if regime is None else self._sifted()
         for is_retry in (False, True):
@@ -83,18 +101,44 @@ class Probe:
             search.set_bounds(self.variables, point, point)
             found = search.solve() if regime is None else search.solve_with(regime)
             if found.status == "optimal":
-                self._last = search.session
+                self._last, self.x = search.session, found.x
                 if self._sieve is None and len(self._program.cost) > _LARGE:
                     self._seeds.append(found.x)
+                return found
+            if may_fail and found.status == "infeasible":
                 return found
         where = describe(self.market.inputs.case)
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
 
+    def _reading(self, point: Floats, regime: Regime, found: Solution) -> Reading:
+        worth, prices = self._worth @ found.duals, self._prices @ found.duals
+        reduced = self._program.cost[self._steered] - self._steered_columns @ found.duals
+        rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
+        base = found.objective + float(worth @ point - rates @ self.bounds(regime))
+        return Reading(point, found.objective, worth, prices, base, rates, self._is_doubtful(found))
+
+    def bounds(self, options: Regime) -> Floats:
+        """The lower, then upper, bounds that choices steer. An infinite one never moves."""
+        if options not in self._bounds:
+            bounds = np.concatenate([b[self._steered] for b in self._search.bounds_with(options)])
+            self._bounds[options] = np.where(np.isfinite(bounds), bounds, 0.0)
+        return self._bounds[options]
+
     def read(self, point: Floats, regime: Regime) -> Reading:
-        found = self._solve(point, regime)
-        return Reading(
-            found.objective, self._worth @ found.duals, self._prices @ found.duals, found.x
-        )
+        return self._reading(point, regime, self._solve(point, regime))
+
+    def relax(self, point: Floats, options: Regime) -> Reading | None:
+        """Read with only some choices made. None if those conflict, as they then do everywhere."""
+        found = self._solve(point, options, may_fail=True)
+        return self._reading(point, options, found) if found.has_point else None
+
+    def branch(self) -> list[int]:
+        """The options of a choice that the last solution breaks, if there is one."""
+        return self._search.branch(self.x)
+
+    def regime(self) -> Regime:
+        """A regime of the last solution."""
+        return self._search.nearest(self.x)
 
     def stays_linear(self, moves: Floats) -> Bools:
         """For each move from the point last read, whether cost surely follows its plane there."""
@@ -103,5 +147,13 @@ class Probe:
     def best(self, point: Floats) -> tuple[float, Regime]:
         """The true cost at a point, and a regime that attains it."""
         found = self._solve(point, None)
-        self.circulates |= not is_physical(self.market.network, found.x)
-        return found.objective, self._search.nearest(found.x)
+        self._confirm(point, found)
+        return found.objective, self.regime()
+
+    # This probe takes the LP for the market.
+
+    def _is_doubtful(self, found: Solution) -> bool:
+        return False
+
+    def _confirm(self, point: Floats, found: Solution) -> None:
+        return

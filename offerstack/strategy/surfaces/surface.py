@@ -12,7 +12,7 @@ from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.surfaces.polygons import clip
 
 #: Part of every stored surface's key. Raise it when the market or the fields below change.
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +33,11 @@ class Surface:
     sizes: Ints
     planes: Ints
     tolerance: float
-    error: float
     solver: str
+    error: float = 0.0
     seconds: float = 0.0
-    #: Negative prices make power circulate in part of the range, where the market then differs.
-    circulates: bool = False
+    #: Whether the market is known to have no cheaper regime, and to accept these ones.
+    is_proven: bool = False
 
     @property
     def pieces(self) -> int:
@@ -63,6 +63,18 @@ class Surface:
     def corner_cost(self) -> Floats:
         plane = self.corner_plane
         return np.asarray(self.intercepts[plane] - (self.worth[plane] * self.corners).sum(axis=1))
+
+    @cached_property
+    def starts(self) -> Ints:
+        """For each cell, its first corner."""
+        return self.sizes.cumsum() - self.sizes
+
+    @cached_property
+    def middles(self) -> Floats:
+        return np.add.reduceat(self.corners, self.starts) / self.sizes[:, None]
+
+    def cell(self, index: int) -> Floats:
+        return self.corners[self.starts[index] : self.starts[index] + self.sizes[index]]
 
     @cached_property
     def following(self) -> Ints:
@@ -108,14 +120,13 @@ class Surface:
 
     def cut(self, axis: int, level: float, keep_above: bool = True) -> "Surface":
         """The same surface with no cell that spans a level of one quantity."""
-        starts = self.sizes.cumsum() - self.sizes
-        low = np.minimum.reduceat(self.corners[:, axis], starts) < level - 1e-9
-        high = np.maximum.reduceat(self.corners[:, axis], starts) > level + 1e-9
+        low = np.minimum.reduceat(self.corners[:, axis], self.starts) < level - 1e-9
+        high = np.maximum.reduceat(self.corners[:, axis], self.starts) > level + 1e-9
         whole = ~high | (~low & keep_above)
         corners = [self.corners[np.repeat(whole, self.sizes)]]
         sizes, planes = self.sizes[whole].tolist(), self.planes[whole].tolist()
         for index in np.flatnonzero(low & high):
-            cell = self.corners[starts[index] : starts[index] + self.sizes[index]]
+            cell = self.cell(index)
             for side in (1, -1) if keep_above else (1,):
                 corners.append(clip(cell, side * (cell[:, axis] - level)))
                 sizes.append(len(corners[-1]))
