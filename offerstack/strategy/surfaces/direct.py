@@ -63,7 +63,8 @@ class DirectResponder:
         probe.tranches, probe.log, self.solver = tranches, [], probe.solver
         domain = box(np.array([own.lower]), np.array([own.upper]))
         tolerance = _SLICE_TOLERANCE if probe.has_choices else 1e-3
-        surface = Regimes(probe, domain, tolerance, np.linspace(*domain[[0, -1]], 5)).surface()
+        seeds = np.linspace(domain[0], domain[-1], 5)
+        surface = Regimes(probe, domain, tolerance, seeds).surface()
         costs, points = map(np.array, zip(*probe.log, strict=True))
         hull, worth = lower_hull(surface.corners[:, 0], surface.corner_cost)
         steps = surface.corners[hull]

@@ -67,7 +67,7 @@ class Surface:
     @cached_property
     def starts(self) -> Ints:
         """For each cell, its first corner."""
-        return self.sizes.cumsum() - self.sizes
+        return np.asarray(self.sizes.cumsum() - self.sizes)
 
     @cached_property
     def middles(self) -> Floats:
@@ -125,7 +125,7 @@ class Surface:
         whole = ~high | (~low & keep_above)
         corners = [self.corners[np.repeat(whole, self.sizes)]]
         sizes, planes = self.sizes[whole].tolist(), self.planes[whole].tolist()
-        for index in np.flatnonzero(low & high):
+        for index in np.flatnonzero(low & high).tolist():
             cell = self.cell(index)
             for side in (1, -1) if keep_above else (1,):
                 corners.append(clip(cell, side * (cell[:, axis] - level)))
