@@ -1,33 +1,43 @@
 """Time `offerstack ingest` into a new store, the same again, and a small query.
 
-Usage: python benchmarks/ingest.py FILE.gdx...
+Usage: python benchmarks/ingest.py FILE...
 """
 
-import resource
-import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from measuring import measure
 
-def timed(label: str, *arguments: str | Path) -> None:
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "offerstack", *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    print(f"{label}: {time.perf_counter() - started:.1f} s")
+from offerstack.store import Store
+
+
+def longest_wait(store: Store, paths: list[Path]) -> float:
+    """The longest that a reader is kept out of the store during an ingest."""
+    longest = 0.0
+    with ThreadPoolExecutor(1) as pool:
+        ingest = pool.submit(measure, "ingest", *paths, "--db", store.path)
+        while not ingest.done():
+            began = time.perf_counter()
+            store.query("SELECT 1")
+            longest = max(longest, time.perf_counter() - began)
+            time.sleep(0.2)
+        ingest.result()
+    return longest
 
 
 def main(paths: list[Path]) -> None:
     with TemporaryDirectory() as folder:
         db = Path(folder) / "store.duckdb"
-        timed("ingest and validate", "ingest", *paths, "--db", db)
-        print(f"peak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3:.0f} MB")
+        print("ingest and validate:", measure("ingest", *paths, "--db", db))
         given = sum(path.stat().st_size for path in paths)
         print(f"store: {db.stat().st_size / 1e6:.1f} MB, from {given / 1e6:.1f} MB")
-        timed("ingest again", "ingest", *paths, "--db", db)
-        timed("sql", "sql", "SELECT count(*) FROM market.offers", "--db", db)
-        timed("status", "status", "--db", db)
+        print("ingest again:", measure("ingest", *paths, "--db", db))
+        print("sql:", measure("sql", "SELECT count(*) FROM market.offers", "--db", db))
+        waited = longest_wait(Store.open(db.with_name("watched.duckdb")), paths)
+        print(f"a reader waited for up to {waited:.1f} s")
 
 
 if __name__ == "__main__":

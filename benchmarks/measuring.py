@@ -18,7 +18,7 @@ class Cost(NamedTuple):
     workers_busy: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.0f} s, {self.cpu_seconds:.0f} CPU s, {self.peak_gb:.2f} GB at peak"
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.0f} CPU s, {self.peak_gb:.2f} GB at peak"
 
 
 def measure(*arguments: str | Path) -> Cost:

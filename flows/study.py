@@ -24,7 +24,7 @@ def study(
     """Complete the results of a study file. A `solver` overrides the file's."""
     file, store, work = check(path, db, solver)
     with worker_pool(workers, dask) as pool:
-        on_workers = partial(fan_out, run_job, workers=pool.size)
+        on_workers = partial(fan_out, run_job, workers=pool.size, if_lost=lambda _, error: error)
         return work_through(
             file, store, work, on_workers, force, solver, workers=pool.size, dask=dask
         )

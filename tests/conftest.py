@@ -1,11 +1,14 @@
 import os
 import socket
+import threading
 from pathlib import Path
 
+import gurobipy
 import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers.file_service import file_service
+from offerstack.solver import gurobi
 
 settings.register_profile(
     "seeded",
@@ -42,6 +45,17 @@ def reference():
 @pytest.fixture(params=["highs", "gurobi"])
 def solver(request):
     return request.param
+
+
+@pytest.fixture
+def no_seats(monkeypatch):
+    """A Gurobi licence whose seats are all taken."""
+
+    def refuse(**_):
+        raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "Use limit (2) exceeded")
+
+    monkeypatch.setattr(gurobipy, "Env", refuse)
+    monkeypatch.setattr(gurobi, "_local", threading.local())
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from offerstack.errors import SolverError
 from offerstack.frames import Tables, conform
 from offerstack.market.clearing import clear_batch
 from offerstack.overhang import measure
-from offerstack.solver.select import EVALUATION_NOTE, SolverName
+from offerstack.solver.select import EVALUATION_NOTE, SolverName, fallback_note
 
 
 @dataclass(frozen=True)
@@ -87,11 +87,8 @@ def _joined(results: Iterable[Tables]) -> Tables:
 
 
 def _licence_note(solver: SolverName, tables: Tables) -> str | None:
-    if solver == "highs":
-        return None
+    if not any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame):
+        return fallback_note(solver)
     from offerstack.solver.gurobi import licence
 
-    if problem := licence().problem:
-        return f"note: Gurobi could not start on a worker ({problem}), so it used HiGHS."
-    used = any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame)
-    return EVALUATION_NOTE if used and licence().is_evaluation else None
+    return EVALUATION_NOTE if licence().is_evaluation else None

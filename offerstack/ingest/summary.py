@@ -83,8 +83,7 @@ def summarise(
 ) -> FileSummary:
     unit = "period(s)" if kind == "published" else "interval(s)"
     if overridden := plan.count("overridden"):
-        winner = "a final or later file" if kind == "published" else "a later input"
-        notes = [*notes, f"{overridden} {unit} are taken from {winner} instead"]
+        notes = [*notes, f"{overridden} {unit} are taken from a final or later input instead"]
     if kind == "published" and (withdrawn := plan.count("withdrawn")):
         notes = [*notes, f"it replaces its days, so {withdrawn} {unit} that it lacks are withdrawn"]
     return FileSummary(

@@ -56,6 +56,11 @@ def licence() -> Licence:
     return found
 
 
+def start_problem() -> str | None:
+    """Why Gurobi did not start in this thread, if it was tried. This takes no seat."""
+    return (licence().problem or None) if hasattr(_local, "licence") else None
+
+
 def _open_licence() -> Licence:
     try:
         env = gp.Env(params={"OutputFlag": 0, "Threads": 1})

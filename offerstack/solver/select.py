@@ -30,6 +30,16 @@ def open_session(
     return HighsSession(program, settings)
 
 
+def fallback_note(solver: SolverName | None) -> str | None:
+    """What to tell the user if this thread has asked Gurobi for a seat, and got none."""
+    if solver == "highs":
+        return None
+    from offerstack.solver.gurobi import start_problem
+
+    problem = start_problem()
+    return problem and f"note: Gurobi could not start on a worker ({problem}), so it used HiGHS."
+
+
 def solve(
     program: Program,
     solver: SolverName = "auto",

@@ -16,30 +16,42 @@ from offerstack.store.studies import forget_intervals
 _PLAN = """
     WITH held AS (
         FROM meta.file_intervals WHERE file_id = $file
+    ), versions AS (
+        SELECT other.file_id, other.standing - own.standing AS lead
+        FROM meta.file_versions AS other JOIN meta.file_versions AS own USING (input)
+        WHERE own.file_id = $file
     ), held_later AS (
         SELECT DISTINCT case_id, interval_start, true AS is_held_later
         FROM meta.file_intervals JOIN meta.files USING (file_id)
+        ANTI JOIN (FROM versions WHERE lead < 0) USING (file_id)
         WHERE is_valid AND list_contains($later::VARCHAR[], sha256)
     ), from_namesakes AS (
-        SELECT stored.* FROM meta.interval_sources AS stored JOIN meta.files USING (file_id)
-        WHERE name = (SELECT name FROM meta.files WHERE file_id = $file)
+        FROM meta.interval_sources SEMI JOIN (FROM versions WHERE lead <= 0) USING (file_id)
+    ), outranked AS (
+        SELECT DISTINCT trading_date, trading_period, true AS is_outranked
+        FROM meta.file_intervals SEMI JOIN (FROM versions WHERE lead > 0) USING (file_id)
+        SEMI JOIN meta.interval_sources USING (case_id, interval_start, content_hash)
     )
     SELECT held.* EXCLUDE (is_valid),
         CASE
             WHEN NOT is_valid THEN if(stored.file_id IS NULL, 'set_aside', 'kept')
             WHEN held.content_hash = stored.content_hash THEN 'unchanged'
-            WHEN is_held_later THEN 'overridden'
+            WHEN is_held_later OR is_outranked THEN 'overridden'
             WHEN stored.file_id IS NULL THEN 'new'
             ELSE 'replaced'
         END AS change
     FROM held
     LEFT JOIN meta.interval_sources AS stored USING (case_id, interval_start)
     LEFT JOIN held_later USING (case_id, interval_start)
+    LEFT JOIN outranked
+        ON outranked.trading_date = held.trading_date
+        AND outranked.trading_period = held.trading_period
     UNION ALL BY NAME
     SELECT *, 'withdrawn' AS change
     FROM from_namesakes
     ANTI JOIN held USING (case_id, interval_start)
     ANTI JOIN held_later USING (case_id, interval_start)
+    ANTI JOIN outranked USING (trading_date, trading_period)
     WHERE $whole OR (trading_date, trading_period) IN (
         SELECT (trading_date, trading_period) FROM held WHERE is_valid)
 """
@@ -59,7 +71,7 @@ class Plan:
 
     - new, replaced, unchanged: compared with what is stored.
     - set_aside, kept: invalid, with no stored version or with one that stays.
-    - overridden: left to an input that comes later in the same ingest.
+    - overridden: left to an input that comes later in the same ingest, or to a more final version.
     - withdrawn: stored from an earlier version of the input, which now has other intervals in
       that trading period.
     """

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from offerstack.progress import progress_bar
-from offerstack.solver.select import SolverName
+from offerstack.solver.select import SolverName, fallback_note
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run
 from offerstack.store.studies import open_ledger
 from offerstack.studies.file import StudyFile, read_study
 from offerstack.studies.kind import Job, Summary, Work
+from offerstack.workers import WorkerLostError
 
 
 def run_study(
@@ -43,7 +46,13 @@ def work_through(
     solver: SolverName | None,
     **settings: object,
 ) -> Summary:
-    """Commit each result of each stage as `results_of` yields it."""
+    """Commit each result of each stage as `results_of` yields it.
+
+    For a job that keeps losing its worker, that is the error. Its work is left for the next run.
+    """
+    lost: list[WorkerLostError] = []
+    notes: set[str | None] = set()
+    has_results = False
     keys, path = file.keys, str(file.path.absolute())
     settings = {"file": path, "force": force, "solver": solver, **settings}
     with recorded_run(store, "study run", settings) as run:
@@ -55,13 +64,31 @@ def work_through(
             "settings": keys.model_dump_json(by_alias=True),
         }
         for stage in work.stages(open_ledger(store, keys.name, run.id, about), force):
+            jobs = (partial(_with_note, job, solver) for job in stage.jobs)
             with (
                 progress_bar(stage.label, stage.total) as advance,
-                closing(results_of(stage.jobs)) as results,
+                closing(results_of(jobs)) as results,
             ):
                 for result in results:
-                    advance(stage.commit(result))
+                    if isinstance(result, WorkerLostError):
+                        lost.append(result)
+                        continue
+                    advance(stage.commit(result[0]))
+                    notes.add(result[1])
+                    has_results = True
+        if lost and not has_results:
+            raise lost[0]
         summary = work.summary()
+        errors = [f"{len(lost):,} job(s) were left undone: {lost[0]}"] if lost else []
+        summary = replace(
+            summary,
+            errors=(*summary.errors, *errors),
+            notes=(*summary.notes, *sorted(filter(None, notes))),
+        )
         run.outcome = "done" if summary.is_complete else "partial"
         run.message = str(summary)
     return summary
+
+
+def _with_note(job: Job, solver: SolverName | None) -> tuple[Any, str | None]:
+    return job(), fallback_note(solver)

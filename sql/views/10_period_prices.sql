@@ -1,12 +1,12 @@
 CREATE OR REPLACE VIEW results.period_prices AS
 WITH inputs AS (
-    SELECT held.*, files.name FROM meta.file_intervals AS held JOIN meta.files USING (file_id)
+    FROM meta.file_intervals JOIN meta.file_versions USING (file_id)
 ), set_aside AS (
     -- A later version of the same input speaks for every half hour that it has a valid interval in.
     SELECT bad.* FROM (FROM inputs WHERE NOT is_valid) AS bad
     ANTI JOIN meta.interval_sources USING (case_id, interval_start)
     ANTI JOIN (FROM inputs WHERE is_valid) AS later
-        ON later.name = bad.name AND later.file_id > bad.file_id
+        ON later.input = bad.input AND (later.standing, later.file_id) > (bad.standing, bad.file_id)
         AND later.trading_date = bad.trading_date AND later.trading_period = bad.trading_period
 ), intervals AS (
     SELECT

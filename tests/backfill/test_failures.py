@@ -1,8 +1,5 @@
 """An interval that raises, and a Gurobi licence with no seat left."""
 
-import threading
-
-import gurobipy
 import polars as pl
 import pytest
 
@@ -11,7 +8,6 @@ from helpers.small_market import write_folder
 from offerstack.backfill import solve as solving
 from offerstack.errors import SolverError
 from offerstack.market.clearing import Engine
-from offerstack.solver import gurobi
 
 
 def break_at(monkeypatch, step, period):
@@ -57,15 +53,6 @@ def test_a_forced_run_that_fails_keeps_the_earlier_results(store, whole, monkeyp
     summary = backfill(store, force=True)
     assert (summary.not_stored, summary.is_complete) == (1, False)
     assert_same_results(results(store), whole)
-
-
-@pytest.fixture
-def no_seats(monkeypatch):
-    def refuse(**_):
-        raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "Use limit (2) exceeded")
-
-    monkeypatch.setattr(gurobipy, "Env", refuse)
-    monkeypatch.setattr(gurobi, "_local", threading.local())
 
 
 def test_with_no_seat_auto_says_once_that_it_used_highs(store, whole, no_seats):

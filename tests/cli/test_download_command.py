@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from helpers import authority
 from helpers.backfills import store_of
 from helpers.commands import finish
 from helpers.file_service import daily
@@ -18,6 +19,17 @@ def test_download_prints_its_files_and_reports_missing_days(start, service, tmp_
     assert (code, Path(out.strip())) == (1, Path("kept/gdx/Pricing_20250227.gdx"))
     assert "error: no gdx file is published for 2025-02-28 to 2025-03-01" in err
     assert [path.name for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_fetched_offers_are_ingested_from_the_cache(start, service, tmp_path):
+    day = authority.DAY
+    name = f"BidsAndOffers/Offers/2025/{day.replace('-', '')}_Offers.csv"
+    service.files[name] = authority.offers().encode()
+    fetching = ("--from", day, "--to", day, "--kind", "offers", "--base-url", service.url)
+    assert finish(start("download", *fetching))[0] == 0
+    store = store_of(tmp_path / "store.duckdb", tmp_path / "offerstack-cache")
+    periods = store.query("SELECT DISTINCT trading_period FROM market.final_offers ORDER BY 1")
+    assert periods.rows() == [(1,), (2,)]
 
 
 def test_with_no_service_and_no_store_nothing_starts(start, tmp_path, dead_url):

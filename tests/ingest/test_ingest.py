@@ -132,7 +132,7 @@ def test_two_versions_given_together_settle_on_the_last(store, folder, tmp_path)
     ingest(store, both)
     commit_results(store, list_intervals(store), prices(list_intervals(store), 60.0))
     before = contents(store)
-    assert "taken from a later input" in ingest(store, both).notes[0]
+    assert "taken from a final or later input" in ingest(store, both).notes[0]
     assert contents(store) == before
     assert column(store, "demand_mw", "market.demand") == [10, 21, 30]
 

@@ -93,6 +93,13 @@ def test_a_table_that_cannot_be_read_is_never_skipped(tmp_path, file, message):
         read_case_folder(tmp_path)
 
 
+def test_a_macron_is_one_name_however_it_is_typed(tmp_path):
+    whole, in_parts = "Taup\u014d", "Taupo\u0304"
+    names = {"nodes": f"node\n{whole}\n", "demand": f"node,demand_mw\n{in_parts},1\n"}
+    tables = read_case_folder(write_folder(tmp_path, **names)).tables
+    assert set(tables["nodes"]["node"]) == set(tables["demand"]["node"]) == {whole}
+
+
 def test_other_data_files_are_named(tmp_path):
     assert read_case_folder(write_folder(tmp_path, notes="x\n")).unmodelled == ("notes.csv",)
 

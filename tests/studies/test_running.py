@@ -22,6 +22,7 @@ from offerstack.strategy.stacks import Stack
 from offerstack.studies.export import stacks_csv
 from offerstack.studies.policy import simulating
 from offerstack.studies.running import check_study, work_through
+from offerstack.workers import WorkerLostError
 
 PROFITS = """
     SELECT policy_id, trading_period, draw, sum(profit_per_hour) AS profit
@@ -191,6 +192,30 @@ def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monk
     assert own_store.query("SELECT outcome FROM meta.runs").item() == "partial"
     assert run_study(write_study(tmp_path), own_store.path).is_complete
     assert study_results(own_store) == study_results(finished)
+
+
+@pytest.mark.parametrize("stage", range(4))
+def test_a_job_that_keeps_losing_its_worker_is_left_for_the_next_run(
+    finished, own_store, tmp_path, stage
+):
+    path, stages = write_study(tmp_path), iter(range(4))
+
+    def results_of(jobs):
+        is_doomed = next(stages) == stage
+        for number, job in enumerate(jobs):
+            yield WorkerLostError("it died") if is_doomed and not number else job()
+
+    summary = work_through(*check_study(path, own_store.path), results_of, False, None)
+    assert "1 job(s) were left undone: it died" in summary.errors
+    assert count(own_store, "results.simulations")
+    assert run_study(path, own_store.path).is_complete
+    assert own_store.query(PROFITS).equals(finished.query(PROFITS))
+
+
+def test_with_no_seat_a_study_says_once_that_it_used_highs(own_store, tmp_path, no_seats):
+    summary = run_study(write_study(tmp_path), own_store.path, solver="auto")
+    assert summary.is_complete
+    assert str(summary).count("(Use limit (2) exceeded), so it used HiGHS") == 1
 
 
 def test_noise_and_weights_reach_the_market_and_the_objective(own_store, tmp_path):

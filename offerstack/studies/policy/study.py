@@ -249,9 +249,10 @@ class PolicyStudy:
     def _inputs(self, policy: Policy, draws: Sequence[Draw]) -> tuple[Markets, jobs.Surfaces]:
         """The cases and surfaces that a policy needs for some scenarios, and no more."""
         hashes = set(map(policy.surface_hash, draws)) if policy.uses_surfaces else set()
-        failed = {hash: self._failures[hash] for hash in hashes & self._failures.keys()}
         stored = dict(shared_work(self.store, SURFACES, hashes, "surface").rows()) if hashes else {}
-        return self._markets(policy, draws if policy.uses_cases else ()), stored | failed
+        lost = Failure("its worker died")
+        surfaces = {hash: stored.get(hash) or self._failures.get(hash, lost) for hash in hashes}
+        return self._markets(policy, draws if policy.uses_cases else ()), surfaces
 
 
 def _answered(rows: Rows) -> bool:
