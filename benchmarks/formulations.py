@@ -18,6 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from four_nodes import SITE, scenario
 
 from offerstack.case import split_cases
+from offerstack.market.settling import settle
 from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.method import Options, Scenario, relative_gap
 from offerstack.strategy.mip import FORMULATIONS, optimise
@@ -25,7 +26,6 @@ from offerstack.strategy.mip.model import build_model
 from offerstack.strategy.mip.planning import prepare
 from offerstack.strategy.mip.search import search
 from offerstack.strategy.parties import Consumer, Limits, Site
-from offerstack.strategy.placement import settle
 
 #: The paper sets no limit on tranches, and no sample here needs more than these.
 LIMITS = Limits(bid_tranches=20, reserve_tranches=20)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from offerstack.frequency.design import FrequencyKeeping as FrequencyKeeping
     from offerstack.frequency.schemes import keep_frequency as keep_frequency
     from offerstack.market.clearing import clear as clear
+    from offerstack.market.settling import settle as settle
     from offerstack.store import Store as Store
     from offerstack.store.inputs import list_intervals as list_intervals
     from offerstack.store.inputs import load_cases as load_cases
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from offerstack.strategy.parties import Consumer as Consumer
     from offerstack.strategy.parties import Generator as Generator
     from offerstack.strategy.parties import Limits as Limits
-    from offerstack.strategy.placement import settle as settle
     from offerstack.strategy.simulation import simulate as simulate
     from offerstack.strategy.surfaces import optimise as optimise
     from offerstack.studies.running import run_study as run_study
@@ -40,7 +40,7 @@ _HOMES = {
     "load_cases": "store.inputs",
     "optimise": "strategy.surfaces",
     "run_study": "studies.running",
-    "settle": "strategy.placement",
+    "settle": "market.settling",
     "simulate": "strategy.simulation",
     "what_if": "whatif.comparison",
 }

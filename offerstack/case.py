@@ -116,3 +116,9 @@ def join_cases(cases: Iterable[Case]) -> Tables:
         )
         for name, table in CASE_TABLES.items()
     }
+
+
+def describe(case: Case) -> str:
+    """The case, as an error names it."""
+    interval = case.interval
+    return f"case {interval.case_id}, {interval.trading_date} period {interval.trading_period}"

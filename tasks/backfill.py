@@ -1,6 +1,5 @@
 """The tasks of a backfill. Only `solve` may run away from the store."""
 
-import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -22,9 +21,7 @@ def ingest_and_validate(store: Store, inputs: Sequence[Path], run_id: int) -> In
     with progress_bar("Reading", len(inputs)) as advance:
 
         def report(file: FileSummary) -> None:
-            for kind, lines in (("note", file.notes), ("error", file.problems)):
-                for line in lines:
-                    print(f"{kind}: {line}", file=sys.stderr)
+            file.tell()
             advance(file.kind != "built")
 
         return ingest(store, inputs, run_id, report)

@@ -1,45 +1,30 @@
 """`offerstack backfill`."""
 
-import math
 from datetime import date
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from offerstack.cli.download import DEFAULT_CACHE, BaseUrl, CacheOption, parse_date
-from offerstack.cli.options import DEFAULT_DB, Dask, Db
+from offerstack.cli.options import (
+    DEFAULT_CACHE,
+    DEFAULT_DB,
+    BaseUrl,
+    CacheOption,
+    Dask,
+    Db,
+    Epsilons,
+    HalfHourly,
+    Solver,
+    SolverOption,
+    Verbose,
+    Workers,
+    checked_epsilons,
+    parse_date,
+)
 from offerstack.cli.starting import prefect_started
 from offerstack.errors import InputError
 from offerstack.store import Store
-
-
-class Solver(StrEnum):
-    AUTO = "auto"
-    GUROBI = "gurobi"
-    HIGHS = "highs"
-
-
-Workers = Annotated[
-    int | None,
-    typer.Option(min=1, metavar="N", help="Solver processes. Default: one a core, up to 4."),
-]
-SolverOption = Annotated[
-    Solver, typer.Option(help="auto takes Gurobi where its licence covers a model, else HiGHS.")
-]
-Epsilons = Annotated[
-    list[float] | None,
-    typer.Option(
-        "--epsilon",
-        metavar="MW",
-        help="Overhang that the payments model allows. Repeat it for several. Default: 0.",
-    ),
-]
-HalfHourly = Annotated[
-    bool, typer.Option("--half-hourly", help="Solve one case for each half hour, not all.")
-]
-Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 
 
 def backfill(
@@ -47,8 +32,9 @@ def backfill(
         list[Path] | None,
         typer.Argument(
             metavar="[PATH...]",
-            help="GDX files, case folders, or folders to search. None: what the store holds, "
-            "after fetching the days from --from to --to if both are given.",
+            help="GDX files, the Authority's CSV files, case folders, or folders to search. "
+            "None: what the store holds, after fetching the days from --from to --to if "
+            "both are given.",
         ),
     ] = None,
     first: Annotated[
@@ -115,13 +101,6 @@ def backfill(
         raise typer.Exit(1)
     if not summary.is_complete:
         raise typer.Exit(1)
-
-
-def checked_epsilons(epsilons: list[float] | None) -> tuple[float, ...]:
-    for epsilon in epsilons or ():
-        if not 0 <= epsilon < math.inf:
-            raise InputError(f"--epsilon must be finite and at least 0 MW, not {epsilon}")
-    return tuple(epsilons or (0.0,))
 
 
 def _require_intervals(store: Store, first: date | None, last: date | None) -> None:

@@ -11,8 +11,7 @@ from tempfile import TemporaryDirectory
 
 import typer
 
-from offerstack.cli.backfill import Solver, SolverOption, Verbose, Workers
-from offerstack.cli.options import DEFAULT_DB, Dask, Db
+from offerstack.cli.options import DEFAULT_DB, Dask, Db, Solver, SolverOption, Verbose, Workers
 from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 

@@ -1,37 +1,12 @@
-"""`offerstack download`, and the options of every command that fetches."""
+"""`offerstack download`."""
 
 from datetime import date
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from offerstack.cli.options import DEFAULT_CACHE, BaseUrl, CacheOption, parse_date
 from offerstack.download.catalogue import Kind
-
-DEFAULT_CACHE = Path("offerstack-cache")
-
-CacheOption = Annotated[
-    Path,
-    typer.Option(
-        "--cache", envvar="OFFERSTACK_CACHE", metavar="FOLDER", help="Where fetched files are kept."
-    ),
-]
-BaseUrl = Annotated[
-    str | None,
-    typer.Option(
-        "--base-url",
-        envvar="OFFERSTACK_BASE_URL",
-        metavar="URL",
-        help="Where files are fetched from. Default: the Electricity Authority's public datasets.",
-    ),
-]
-
-
-def parse_date(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date written as YYYY-MM-DD") from None
 
 
 def download(

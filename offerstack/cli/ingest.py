@@ -1,16 +1,13 @@
 """`offerstack ingest`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from offerstack.cli.options import DEFAULT_DB, Db
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run
-
-if TYPE_CHECKING:
-    from offerstack.ingest import FileSummary
 
 
 def ingest(
@@ -30,16 +27,9 @@ def ingest(
     inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
     store = Store.open(db)
     with recorded_run(store, "ingest", {"paths": paths}) as run:
-        summary = library.ingest(store, inputs, run.id, report_file)
+        summary = library.ingest(store, inputs, run.id, library.FileSummary.tell)
         run.outcome = "partial" if summary.problems else "done"
         run.message = str(summary)
     typer.echo(summary, err=True)
     if summary.problems:
         raise typer.Exit(1)
-
-
-def report_file(file: "FileSummary") -> None:
-    for note in file.notes:
-        typer.echo(f"note: {note}", err=True)
-    for problem in file.problems:
-        typer.echo(f"error: {problem}", err=True)

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.download import parse_date
-from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db, parse_date
 from offerstack.errors import InputError
 from offerstack.store import Store
 

@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.backfill import (
+from offerstack.cli.options import (
+    DEFAULT_CACHE,
+    DEFAULT_DB,
+    BaseUrl,
+    CacheOption,
+    Dask,
+    Db,
     Epsilons,
     HalfHourly,
     Solver,
@@ -14,8 +20,6 @@ from offerstack.cli.backfill import (
     Workers,
     checked_epsilons,
 )
-from offerstack.cli.download import DEFAULT_CACHE, BaseUrl, CacheOption
-from offerstack.cli.options import DEFAULT_DB, Dask, Db
 from offerstack.store import Store
 
 

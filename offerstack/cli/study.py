@@ -6,8 +6,15 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.backfill import Solver, Verbose, Workers
-from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Dask, Db
+from offerstack.cli.options import (
+    DEFAULT_DB,
+    READER_WAIT_SECONDS,
+    Dask,
+    Db,
+    Solver,
+    Verbose,
+    Workers,
+)
 from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 

@@ -1,14 +1,14 @@
 """A frequency-keeping market as users describe it, in a study file or a notebook."""
 
-from collections import Counter
 from collections.abc import Collection
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from offerstack.data_contracts.whatif import BASE
 from offerstack.frequency.auction import Provider
-from offerstack.sections import Megawatts, Section
-from offerstack.whatif.comparison import check_known, check_labels
+from offerstack.mistakes import check_known, check_labels
+from offerstack.sections import Megawatts, Price, Section, refuse_repeats
 
 
 class Bandwidth(Section):
@@ -23,7 +23,7 @@ class Exposure(Section):
 
     name: str = Field(min_length=1)
     keeper: str
-    energy_price: float | None = Field(default=None, ge=-1e5, le=1e5)
+    energy_price: Price | None = None
     extra_control_min_mw: Megawatts = 0
 
 
@@ -36,17 +36,14 @@ class FrequencyKeeping(Section):
 
     @model_validator(mode="after")
     def _has_no_repeats(self) -> Self:
-        names = [provider.name for provider in self.providers]
-        offers = [offer for provider in self.providers for offer in provider.offers]
-        for what, values in (("name", names), ("offer", offers)):
-            for value, count in Counter(values).items():
-                if count > 1:
-                    raise ValueError(f"providers: the {what} {value!r} is given twice")
+        refuse_repeats((provider.name for provider in self.providers), "providers.name")
+        offers = (offer for provider in self.providers for offer in provider.offers)
+        refuse_repeats(offers, "providers.offers")
         return self
 
     def check(self, offers: Collection[str], recorded: Collection[str], key: str = "") -> None:
         """Refuse a name that is not among the market's offers or its recorded keepers."""
-        check_labels([exposure.name for exposure in self.exposures], f"{key}exposures")
+        check_labels([exposure.name for exposure in self.exposures], f"{key}exposures", BASE)
         for number, provider in enumerate(self.providers, 1):
             check_known(provider.offers, offers, f"{key}providers[{number}].offers", "offers")
         keepers = {*recorded, *(provider.name for provider in self.providers)}

@@ -21,8 +21,8 @@ from offerstack.frequency.keepers import (
     without_keepers,
 )
 from offerstack.market.clearing import Engine
+from offerstack.market.settling import settle
 from offerstack.solver.select import SolverName
-from offerstack.strategy.placement import settle
 from offerstack.whatif.outcome import Outcome, as_tables, base_failure, measure
 from offerstack.whatif.variants import OfferChange
 
@@ -49,7 +49,7 @@ def compare(
     """As `keep_frequency`. An exposure whose keeper is absent from this interval has no rows."""
     failure = None
     try:
-        case = settle(case, solver=solver)
+        case = settle(case, "full", solver, time_limit_s)
     except SolverError as error:
         failure = Outcome("failed", message=str(error))
     results = []

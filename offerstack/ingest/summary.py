@@ -1,5 +1,6 @@
 """What an ingest did, in words and counts."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,12 @@ class FileSummary:
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     kind: Kind = "cases"
+
+    def tell(self) -> None:
+        """Write its notes and problems to standard error."""
+        for label, lines in (("note", self.notes), ("error", self.problems)):
+            for line in lines:
+                print(f"{label}: {line}", file=sys.stderr)
 
 
 @dataclass(frozen=True)

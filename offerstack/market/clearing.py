@@ -24,14 +24,14 @@ from offerstack.solver.session import Settings
 
 __all__ = ["Clearing", "clear", "clear_batch"]
 
-_TIME_LIMIT_S = 60.0
+TIME_LIMIT_S = 60.0
 
 
 def clear(
     case: Case,
     physics: Physics = "full",
     solver: SolverName = "auto",
-    time_limit_s: float = _TIME_LIMIT_S,
+    time_limit_s: float = TIME_LIMIT_S,
 ) -> Clearing:
     """Co-optimise energy and reserve in one interval.
 
@@ -45,7 +45,7 @@ def clear_batch(
     cases: Iterable[Case],
     physics: Physics = "full",
     solver: SolverName = "auto",
-    time_limit_s: float = _TIME_LIMIT_S,
+    time_limit_s: float = TIME_LIMIT_S,
 ) -> Iterator[Clearing]:
     """Clear intervals in order, each warm-started from the one before."""
     engine = Engine(physics, solver, time_limit_s)
@@ -64,7 +64,7 @@ class Engine:
     """Clears cases, and carries a basis from each to the next."""
 
     def __init__(
-        self, physics: Physics, solver: SolverName, time_limit_s: float = _TIME_LIMIT_S
+        self, physics: Physics, solver: SolverName, time_limit_s: float = TIME_LIMIT_S
     ) -> None:
         if physics not in ("full", "lossless"):
             raise InputError(f"unknown physics {physics!r}: choose full or lossless")

@@ -6,10 +6,10 @@ from datetime import timedelta
 import polars as pl
 
 from offerstack.errors import InputError
+from offerstack.mistakes import nearest
 from offerstack.report.overhang import overhang_panels
 from offerstack.report.panels import MOST_ROWS, Chart, Panel, Part, Spec, colour, line
 from offerstack.report.queries import Reader, generated_warning, shortened
-from offerstack.studies.mistakes import nearest
 
 #: Over a longer span, prices are drawn by the day.
 _HALF_HOURLY_DAYS = 31

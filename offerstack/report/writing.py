@@ -7,13 +7,13 @@ from pathlib import Path
 
 from offerstack.calendar import NEW_ZEALAND
 from offerstack.errors import InputError
+from offerstack.mistakes import nearest
 from offerstack.report.backfill import backfill_part, set_aside_part
 from offerstack.report.page import render
 from offerstack.report.panels import Part
 from offerstack.report.queries import Reader
 from offerstack.report.studies import study_part
 from offerstack.store import Store
-from offerstack.studies.mistakes import nearest
 
 
 def write_report(

@@ -10,10 +10,11 @@ from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, TIME_ZONE
 from offerstack.errors import InputError
 from offerstack.frames import Tables, conform, schema
+from offerstack.mistakes import closest
 from offerstack.sources.authority.families import is_published
 from offerstack.sources.case_table import read_table
 from offerstack.sources.reading import Reading
-from offerstack.sources.table_file import TableFile, nearest
+from offerstack.sources.table_file import TableFile
 from offerstack.spreadsheets import protected
 
 _READABLE = (".csv", ".parquet")
@@ -84,7 +85,7 @@ def _table_paths(folder: Path) -> tuple[dict[str, Path], tuple[str, ...]]:
         elif paths.setdefault(name, path) != path:
             raise InputError(f"{folder}: both {paths[name].name} and {path.name}; keep one")
     for path in others:
-        meant = nearest(path.stem.lower(), CASE_TABLES, _NEAR_MISS)
+        meant = closest(path.stem.lower(), CASE_TABLES, _NEAR_MISS)
         if meant is None or meant in paths:
             continue
         if path.suffix.lower() in _READABLE:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from offerstack.data_contracts.model import Table
 from offerstack.errors import InputError
+from offerstack.mistakes import closest
 from offerstack.sources.cell_types import EXPECTED, typed
-from offerstack.sources.table_file import TableFile, bare, nearest, read_file
+from offerstack.sources.table_file import TableFile, bare, read_file
 
 
 def read_table(path: Path, table: Table) -> TableFile:
@@ -18,7 +19,7 @@ def read_table(path: Path, table: Table) -> TableFile:
         if not (column := columns.get(bare(name))):
             raise InputError(
                 f"{path}: unknown column {name!r}; "
-                f"the nearest valid name is {nearest(name.lower(), table.names)}"
+                f"the nearest valid name is {closest(name.lower(), table.names)}"
             )
         if column.name in types:
             raise InputError(f"{path}: column {column.name!r} appears twice")

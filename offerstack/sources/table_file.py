@@ -1,10 +1,9 @@
 """The cells of a CSV or Parquet file, before they have types."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -59,10 +58,6 @@ def read_file(path: Path, is_column: Callable[[str], bool]) -> TableFile:
 def bare(name: str) -> str:
     """A column's name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
-
-
-def nearest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
-    return next(iter(get_close_matches(name, list(valid), 1, cutoff)), None)
 
 
 def _is_parquet(path: Path) -> bool:

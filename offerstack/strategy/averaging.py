@@ -9,11 +9,11 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.errors import InputError
 from offerstack.market.grid import Grid
+from offerstack.market.settling import settle
 from offerstack.solver.program import Floats
 from offerstack.strategy.fitting import tranche_starts
 from offerstack.strategy.method import Scenario
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.placement import settle
 
 _TRANCHES = 5
 _RAMPS = ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour")

@@ -9,19 +9,15 @@ from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import STUDY_INTERVALS
 from offerstack.sections import Section
 from offerstack.solver.select import SolverName
-from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.store.studies import study_rows
 from offerstack.studies.kind import Summary
+from offerstack.studies.origins import generated_notes
 from offerstack.studies.pools import Pool
 
 #: Statuses that say something about the market, and are not a failure to solve it.
 _FINDINGS = ("optimal", "no_keeper", "infeasible")
-_ORIGINS = f"""
-    SELECT DISTINCT origin FROM market.intervals
-    SEMI JOIN (FROM {STUDY_INTERVALS.qualified} WHERE study = ?) USING (case_id, interval_start)
-"""
 
 
 class Clearings(Section):
@@ -73,6 +69,5 @@ def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]
             notes.append(f"note: {line}")
     if broken := (found["violation_cost_change"] > 1).sum():
         notes.append(f"note: {broken:,} case(s) shed load or break a limit; see violation_cost.")
-    if ORIGIN in store.query(_ORIGINS, [study])["origin"]:
-        notes.append(GENERATED_NOTE)
+    notes += generated_notes(store, study, STUDY_INTERVALS)
     return Summary(report, tuple(errors), tuple(notes))

@@ -2,10 +2,10 @@
 
 from offerstack.data_contracts.studies import POLICY_TRANCHES
 from offerstack.errors import InputError
+from offerstack.mistakes import nearest
 from offerstack.spreadsheets import protected
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
-from offerstack.studies.mistakes import nearest
 
 
 def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:

@@ -9,13 +9,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from offerstack.errors import InputError
+from offerstack.mistakes import Mistake
 from offerstack.solver.select import SolverName
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
 from offerstack.store import Store
+from offerstack.studies.explaining import explain
 from offerstack.studies.frequency import FrequencyKeys
 from offerstack.studies.interruptible import InterruptibleKeys
 from offerstack.studies.kind import Keys, Work
-from offerstack.studies.mistakes import Mistake, explain
 from offerstack.studies.overhang_pricing import OverhangPricingKeys
 from offerstack.studies.policy.keys import PolicyKeys
 from offerstack.studies.whatif import WhatIfKeys

@@ -9,12 +9,12 @@ from offerstack.frequency.auction import selections
 from offerstack.frequency.design import FrequencyKeeping
 from offerstack.frequency.keepers import keeper_names
 from offerstack.frequency.schemes import compare
+from offerstack.mistakes import Mistake
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.inputs import load_cases
 from offerstack.studies.comparing import Clearings, stored_names, summarise
 from offerstack.studies.kind import Keys
-from offerstack.studies.mistakes import Mistake
 from offerstack.studies.pools import half_hours
 from offerstack.studies.tabular import IntervalStudy
 

@@ -14,12 +14,12 @@ from offerstack.data_contracts.overhang_pricing import OVERHANG_PRICES, TABLES
 from offerstack.errors import SolverError
 from offerstack.frames import Tables, schema
 from offerstack.market.clearing import clear
+from offerstack.market.settling import without_chaining
 from offerstack.overhang import problems, reprice, respond
 from offerstack.sections import Megawatts, Section
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
-from offerstack.strategy.placement import without_chaining
 from offerstack.studies.kind import Keys, Summary
 from offerstack.studies.pools import Pool, half_hours
 from offerstack.studies.tabular import IntervalStudy

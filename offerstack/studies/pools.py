@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from offerstack.calendar import NEW_ZEALAND, PERIOD, period_start
 from offerstack.case import Interval
+from offerstack.mistakes import Mistake, nearest
 from offerstack.sections import Section
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.store.inputs import StoredInterval
-from offerstack.studies.mistakes import Mistake, nearest
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 

@@ -1,7 +1,6 @@
 """Clear the base case and each variant of one interval."""
 
-from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from copy import copy
 
 import polars as pl
@@ -12,9 +11,9 @@ from offerstack.data_contracts.whatif import BASE
 from offerstack.errors import SolverError
 from offerstack.frames import Tables
 from offerstack.market.clearing import Engine
+from offerstack.market.settling import settle
+from offerstack.mistakes import check_known, check_labels
 from offerstack.solver.select import SolverName
-from offerstack.strategy.placement import settle
-from offerstack.studies.mistakes import Mistake, nearest
 from offerstack.whatif.islands import two_island_case
 from offerstack.whatif.outcome import Outcome, as_tables, base_failure, measure
 from offerstack.whatif.variants import Variant
@@ -38,7 +37,7 @@ def compare(
     """As `what_if`, where a name may be absent from this interval."""
     engine = Engine("full", solver, time_limit_s)
     try:
-        case = settle(case, solver=solver)
+        case = settle(case, "full", solver, time_limit_s)
     except SolverError as error:
         base = Outcome("failed", message=str(error))
     else:
@@ -74,20 +73,7 @@ def names_in(case: Case) -> Known:
 
 
 def check_variants(variants: Sequence[Variant], known: Known, table_key: str = "") -> None:
-    check_labels([variant.name for variant in variants], f"{table_key}variants")
+    check_labels([variant.name for variant in variants], f"{table_key}variants", BASE)
     for number, variant in enumerate(variants, 1):
         for key, table, name in variant.references():
             check_known([name], known(table), f"{table_key}variants[{number}].{key}", table)
-
-
-def check_labels(names: Iterable[str], key: str) -> None:
-    for name, count in Counter([BASE, *names]).items():
-        if count > 1:
-            cause = "is kept for the base case" if name == BASE else "is given twice"
-            raise Mistake(f"{key}: the name {name!r} {cause}")
-
-
-def check_known(names: Iterable[str], known: Collection[str], key: str, what: str) -> None:
-    for name in names:
-        if name not in known:
-            raise Mistake(f"{key}: {name!r} is not among the {what}; {nearest(name, known)}")

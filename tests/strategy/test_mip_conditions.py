@@ -15,6 +15,7 @@ from helpers.participants import (
     simulated,
 )
 from helpers.real_cases import real_cases
+from offerstack.market.settling import settle
 from offerstack.solver.select import solve
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.mip import FORMULATIONS, optimise
@@ -24,7 +25,6 @@ from offerstack.strategy.mip.planning import prepare
 from offerstack.strategy.mip.ranges import find_ranges
 from offerstack.strategy.mip.search import are_optimal, complete, search
 from offerstack.strategy.parties import Consumer, Generator
-from offerstack.strategy.placement import settle
 
 OPTIONS = Options("lossless", "highs", target_gap=1e-7)
 

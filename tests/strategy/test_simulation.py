@@ -9,10 +9,11 @@ from helpers.one_bus import one_bus, plant, site
 from helpers.real_cases import real_cases
 from offerstack.errors import InputError
 from offerstack.market.clearing import Engine, clear
+from offerstack.market.settling import settle
 from offerstack.solver.select import open_session
 from offerstack.solver.session import Settings
 from offerstack.strategy.parties import Consumer
-from offerstack.strategy.placement import open_market, place, settle
+from offerstack.strategy.placement import open_market, place
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stack, fixed_stacks
 

@@ -84,7 +84,7 @@ def test_stored_differences_follow_the_file_and_the_inputs(tmp_path):
         (VARIANT + "losses = { break_points = [0.5, 0.2] }", "losses.break_points: each must"),
         ("[frequency_keeping]", "frequency_keeping.providers: missing"),
         (PROVIDER, "providers[1].offers: 'HYDRO' is not among the offers"),
-        (PROVIDER * 2, "frequency_keeping.providers: the name 'dam' is given twice"),
+        (PROVIDER * 2, "frequency_keeping.providers.name: 'dam' appears 2 times"),
         (PROVIDER.replace("100", "90"), "control_max_mw: must be at least 100"),
         (
             PROVIDER.replace("HYDRO", 'CITY_GAS", "FIORD_HYDRO'),

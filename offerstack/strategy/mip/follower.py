@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from offerstack.case import Case
+from offerstack.case import Case, describe
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
 from offerstack.solver.choices import Choice, Search
@@ -15,7 +15,7 @@ from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
 from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.placement import OpenMarket, describe, open_market
+from offerstack.strategy.placement import OpenMarket, open_market
 
 #: Rows that only pass a quantity on to the market, or break ties.
 _CONDUITS = ("balance", "reserve_supply", "generation_total", "purchase_total", "movement")

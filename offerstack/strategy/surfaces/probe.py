@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offerstack.case import describe
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
 from offerstack.solver.choices import Choice, Search
@@ -12,7 +13,6 @@ from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sieve import Sieve
-from offerstack.strategy.placement import describe
 
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]

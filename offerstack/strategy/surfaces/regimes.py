@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
+from offerstack.case import describe
 from offerstack.errors import SolverError
 from offerstack.solver.program import Floats
-from offerstack.strategy.placement import describe
 from offerstack.strategy.surfaces.envelope import Envelope
 from offerstack.strategy.surfaces.polygons import subtract
 from offerstack.strategy.surfaces.probe import SAME_COST, Probe, Reading, Regime

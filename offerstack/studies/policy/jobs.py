@@ -10,6 +10,7 @@ import polars as pl
 from offerstack.case import Case, Interval
 from offerstack.errors import OfferstackError, SolverError
 from offerstack.market.draft import Physics
+from offerstack.market.settling import settle
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.inputs import load_cases
@@ -17,7 +18,6 @@ from offerstack.store.studies import InputChangedError
 from offerstack.strategy import mip, surfaces
 from offerstack.strategy.baselines import mean_scenario, price_taker
 from offerstack.strategy.method import Plan, Scenario
-from offerstack.strategy.placement import settle
 from offerstack.strategy.surfaces import Surface
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw

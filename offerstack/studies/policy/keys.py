@@ -12,13 +12,13 @@ from offerstack.errors import InputError
 from offerstack.market.draft import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.model import build_market
+from offerstack.mistakes import Mistake, nearest
 from offerstack.solver.select import SolverName, open_session
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame, load_cases
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.studies.kind import Keys
-from offerstack.studies.mistakes import Mistake, nearest
 from offerstack.studies.policy.policies import Solve, list_policies
 from offerstack.studies.policy.scenarios import Noise, Scenarios
 from offerstack.studies.policy.study import PolicyStudy

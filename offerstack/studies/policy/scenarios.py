@@ -8,10 +8,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from offerstack.mistakes import Mistake
 from offerstack.sections import Section
 from offerstack.store.inputs import StoredInterval
 from offerstack.studies.hashing import input_hash, uniform
-from offerstack.studies.mistakes import Mistake
 from offerstack.studies.pools import Pool, span, when
 
 Split = Literal["train", "test"]

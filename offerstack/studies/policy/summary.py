@@ -4,22 +4,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from offerstack.data_contracts.studies import STUDY_SCENARIOS
 from offerstack.solver.gurobi import licence
 from offerstack.solver.select import EVALUATION_NOTE
-from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.studies.kind import Summary
+from offerstack.studies.origins import generated_notes
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw
 from offerstack.studies.pools import span
 
 #: The table's columns of figures, and their formats.
 _FIGURES = {"objective": ",.0f", "gap": ".2%", "seconds": ".1f", "train": ",.0f", "test": ",.0f"}
-_ORIGINS = """
-    SELECT DISTINCT origin FROM market.intervals
-    SEMI JOIN (FROM results.study_scenarios WHERE study = ?) USING (case_id, interval_start)
-"""
 
 
 @dataclass
@@ -47,8 +44,7 @@ def summarise(
     notes = []
     if any("gurobi" in (row["solver"] or "") for row in rows) and licence().is_evaluation:
         notes.append(EVALUATION_NOTE)
-    if ORIGIN in store.query(_ORIGINS, [study])["origin"]:
-        notes.append(GENERATED_NOTE)
+    notes += generated_notes(store, study, STUDY_SCENARIOS)
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
 
 

@@ -1,14 +1,13 @@
-"""Mistakes in a study file, each told as the key, the cause and the nearest valid value."""
+"""Pydantic's errors in a study file, told as the key, the cause and the nearest valid value."""
 
 import re
-from collections.abc import Iterable, Iterator
-from difflib import get_close_matches
+from collections.abc import Iterator
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from offerstack.errors import InputError
+from offerstack.mistakes import Mistake, nearest
 
 _Path = tuple[str | int, ...]
 
@@ -22,17 +21,6 @@ _TYPES = {
     "tuple_type": "a list in [ ]",
     "model_type": "a table of keys",
 }
-
-
-class Mistake(InputError):
-    """It starts with the key. Whoever read the file adds its name."""
-
-
-def nearest(name: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
-    by_folded = {each.casefold(): each for each in valid}
-    found = get_close_matches(name.casefold(), by_folded, 1, cutoff=0)
-    return f"the nearest is {by_folded[found[0]]!r}" if found else "there are none"
 
 
 def explain(failure: ValidationError, model: type[BaseModel], data: object) -> Mistake:
