@@ -95,7 +95,7 @@ OUTCOMES = by_interval(
 NODES = by_interval("whatif_nodes", "Energy prices and load.", (_VARIANT, NODE), *NODE_FIGURES)
 OFFERS = by_interval(
     "whatif_offers",
-    "What each offer cleared, and its payments outside the market.",
+    "What each offer cleared, and its constrained on and off amounts.",
     (_VARIANT, OFFER),
     *OFFER_FIGURES,
     *compared(_CONSTRAINED_OFF),

@@ -24,6 +24,7 @@ from offerstack.market.clearing import Engine
 from offerstack.market.settling import settle
 from offerstack.solver.select import SolverName
 from offerstack.whatif.outcome import Outcome, as_tables, base_failure, measure
+from offerstack.whatif.payments import held_on_payment
 from offerstack.whatif.variants import OfferChange
 
 _ROUNDING_MW = 1e-5
@@ -92,7 +93,7 @@ class _Market:
         self._cleared: dict[Selection, Outcome] = {}
 
     def none(self) -> Outcome:
-        return _with_payments(self._base.against(self._base), ())
+        return _with_payments(self._free, self._base.against(self._base), ())
 
     def recorded(self) -> Outcome:
         keepers = tuple(recorded_keepers(self._case))
@@ -141,7 +142,7 @@ class _Market:
         if not self._base.parts:
             return base_failure(self._base)
         outcome = measure(case, copy(self._engine).clear(case))
-        return _with_payments(outcome.against(self._base), keepers)
+        return _with_payments(case, outcome.against(self._base), keepers)
 
 
 def _cheapest(covers: dict[str, list[Selection]]) -> Selection:
@@ -153,11 +154,14 @@ def _shortage(covers: dict[str, list[Selection]]) -> Outcome | None:
     return Outcome("no_keeper", message=f"no offer covers the band of {short}") if short else None
 
 
-def _with_payments(outcome: Outcome, keepers: Selection) -> Outcome:
+def _with_payments(case: Case, outcome: Outcome, keepers: Selection) -> Outcome:
     """Add the keepers and their payments. One that is outside its range cannot keep frequency."""
     if not outcome.parts:
         return outcome
-    figures = pl.col("energy_mw", "energy_mw_change", "constrained_on_per_hour").sum()
+    figures = pl.col("energy_mw", "energy_mw_change").sum()
+    prices = (
+        case["offers"].join(outcome.parts["nodes"], on="node").select("offer", final_price="price")
+    )
     rows = []
     for keeper in keepers:
         own = outcome.parts["offers"].filter(pl.col("offer").is_in(keeper.offers))
@@ -168,9 +172,9 @@ def _with_payments(outcome: Outcome, keepers: Selection) -> Outcome:
         ):
             reason = f"{keeper.name} generates {mw:g} MW, outside its range of {low} to {high}"
             return outcome.failing("infeasible", reason)
-        if low is None or mw > low + _ROUNDING_MW:
-            # Ramps or reserve hold it above its price, and frequency keeping does not.
-            row["constrained_on_per_hour"] = 0.0
+        # Past its minimum, it is ramps or reserve that hold it on, and not frequency keeping.
+        settled = own.join(prices, on="offer")
+        row["constrained_on_per_hour"] = held_on_payment(case, settled, low or 0.0)
         rows.append({**asdict(keeper), "keeper": keeper.name, **row})
     is_priced = all(keeper.fee_per_hour is not None for keeper in keepers)
     totals = outcome.parts["outcomes"].with_columns(

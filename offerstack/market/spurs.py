@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from offerstack.market.model import Market
-from offerstack.solver.program import Bools, Floats, Solution
+from offerstack.solver.program import Bools, Floats, Ints, Solution
 
 _ZERO = 1e-7
 #: A bus, its parent, and the branches between them.
@@ -54,6 +54,13 @@ def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
     """
     for bus, parent, _ in reversed(_peel(market, _is_idle(market, x))):
         prices[bus] = prices[parent]
+
+
+def spur_buses(market: Market, generating: Ints) -> list[int]:
+    """The buses that can be on an idle spur while these offers generate."""
+    x = np.zeros(len(market.program.cost))
+    x[market.generation.totals[generating]] = 1.0
+    return [bus for bus, _, _ in _peel(market, _is_idle(market, x))]
 
 
 def _is_idle(market: Market, x: Floats) -> Bools:

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from offerstack.errors import SolverError
 from offerstack.overhang.problem import TOLERANCE
 from offerstack.solver.program import Builder, Floats
 from offerstack.solver.select import solve
@@ -59,6 +60,8 @@ class Knapsack:
         rows = builder.rows("point", len(self.points), upper=1)
         builder.add(rows[:, None], coefficients, self.points - centre)
         found = solve(builder.build(), "highs")
-        if not -found.objective > 1 + TOLERANCE:
+        if found.status != "optimal":
+            raise SolverError(f"the LP that lifts a facet is {found.status}")
+        if -found.objective <= 1 + TOLERANCE:
             return None
         return found.x, float((self.points @ found.x).max())

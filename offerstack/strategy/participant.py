@@ -109,6 +109,11 @@ class Participant:
             matrix[row, [link.energy, link.reserve]] = link.sign, 1
         return matrix, np.array([link.limit for link in self.links], float)
 
+    @property
+    def contract_income(self) -> float:
+        """What the contracts pay before they are settled against spot prices, in $/h."""
+        return sum(contract.quantity_mw * contract.price for contract in self.contracts)
+
     def payments(self, quantities: Floats, prices: Floats) -> Floats:
         """Market receipts on each axis, then on each contract, in $/h. Leading axes broadcast."""
         count = len(self.axes)

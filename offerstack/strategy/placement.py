@@ -10,6 +10,7 @@ from offerstack.errors import InputError
 from offerstack.market.draft import Inputs, Physics
 from offerstack.market.load import given_load
 from offerstack.market.model import Market, build_market
+from offerstack.market.prices import price_sources
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.participant import MUST_BUY_PRICE, Axis, Participant
 from offerstack.strategy.stacks import Stack, Stacks
@@ -103,13 +104,12 @@ def _add_limits(case: Case, participant: Participant, product: dict[str, str]) -
 class OpenMarket:
     """The market with the participant's quantities as variables of no cost, and no links.
 
-    `worth` @ duals is the worth of each axis. `prices` @ duals is the price on each axis and then
-    on each contract. They differ where a plant's own risk, ramp or constraints bind.
+    `prices` @ duals is the price on each axis and then on each contract. A plant's differs from
+    its worth where its own risk, ramp or constraints bind.
     """
 
     market: Market
     variables: Ints
-    worth: Floats
     prices: Floats
 
 
@@ -124,8 +124,7 @@ def open_market(
     program = market.program
     program.cost[variables] = 0.0
     program.lower[variables], program.upper[variables] = participant.box
-    worth = program.matrix[:, variables].toarray().T
-    return OpenMarket(market, variables, worth, price_rows(market, participant))
+    return OpenMarket(market, variables, price_rows(market, participant))
 
 
 def price_rows(market: Market, participant: Participant) -> Floats:
@@ -133,13 +132,14 @@ def price_rows(market: Market, participant: Participant) -> Floats:
     grid = market.inputs.grid
     items = participant.priced
     rows = np.zeros((len(items), len(market.program.row_lower)))
+    sources = price_sources(grid, ~grid.node_is_live, market.inputs.rules["price_transfer"])
     for row, item in zip(rows, items, strict=True):
         node = grid.nodes[item.node]
         if isinstance(item, Axis) and item.product == "reserve":
             position = ("FIR", "SIR").index(participant.reserve_class)
             row[market.reserves.supply[grid.node_island[node], position]] = 1.0
-        elif grid.node_is_live[node]:
-            row[market.network.balance] = grid.allocation[[node]].toarray()[0]
+        elif sources[node] >= 0:
+            row[market.network.balance] = grid.allocation[[sources[node]]].toarray()[0]
     return rows
 
 

@@ -19,7 +19,7 @@ from offerstack.studies.pools import half_hours
 from offerstack.studies.tabular import IntervalStudy
 
 _FIGURES = {
-    "cost change $/h": "system_cost_change",
+    "objective change $/h": "objective_change",
     "price change $/MWh": "mean_price_change",
     "fees $/h": "fee_per_hour",
     "constrained on $/h": "constrained_on_per_hour",

@@ -11,6 +11,7 @@ from pydantic import Field
 from offerstack.case import Case
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.data_contracts.overhang_pricing import OVERHANG_PRICES, TABLES
+from offerstack.data_contracts.studies import STUDY_INTERVALS
 from offerstack.errors import SolverError
 from offerstack.frames import Tables, schema
 from offerstack.market.clearing import clear
@@ -21,8 +22,9 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.studies.kind import Keys, Summary
+from offerstack.studies.origins import generated_notes
 from offerstack.studies.pools import Pool, half_hours
-from offerstack.studies.tabular import IntervalStudy
+from offerstack.studies.tabular import UNFINISHED, IntervalStudy
 
 _CENT = 0.005
 
@@ -52,9 +54,12 @@ class OverhangPricingKeys(Keys):
         for column in ("least_payment_price", "integer_dual_price"):
             gaps = (paying[column] - paying["clearing_price"]).abs().drop_nulls()
             lines.append(f"{column} is the original in {(gaps < _CENT).sum():,} of {len(gaps):,}.")
-        failed = rows.filter(pl.col("status").is_in(["failed", "time_limit"])).height
+        failed = rows.filter(pl.col("status").is_in(UNFINISHED)).height
         errors = [f"{failed:,} problem(s) did not solve (see results.overhang_prices)."]
-        return Summary("\n".join(lines), tuple(errors if failed else ()))
+        if infeasible := rows.filter(status="infeasible").height:
+            lines.append(f"{infeasible:,} problem(s) have no response within their threshold.")
+        notes = generated_notes(store, self.name, STUDY_INTERVALS)
+        return Summary("\n".join(lines), tuple(errors if failed else ()), tuple(notes))
 
 
 def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:

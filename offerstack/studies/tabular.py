@@ -17,7 +17,7 @@ from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 
 _INTERVALS_A_JOB = 4
-_UNFINISHED = ("failed", "time_limit")
+UNFINISHED = ("failed", "time_limit")
 
 _Results = list[tuple[StoredInterval, Tables]]
 
@@ -92,7 +92,7 @@ class IntervalStudy:
                 statuses = {
                     s for f in frames.values() if "status" in f.columns for s in f["status"]
                 }
-                is_finished = statuses.isdisjoint(_UNFINISHED)
+                is_finished = statuses.isdisjoint(UNFINISHED)
                 record = where.with_columns(
                     input_hash=pl.lit(self._hash(stored)), is_finished=is_finished
                 )

@@ -17,7 +17,7 @@ from offerstack.whatif.comparison import check_variants, compare
 from offerstack.whatif.variants import Variant
 
 _FIGURES = {
-    "cost change $/h": "system_cost_change",
+    "objective change $/h": "objective_change",
     "price change $/MWh": "mean_price_change",
     "constrained on $/h": "constrained_on_per_hour",
     "losses MW": "loss_mw",

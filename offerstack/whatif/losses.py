@@ -17,7 +17,7 @@ _CHORD_MULTIPLE = 4
 def with_segments(case: Case, count: int | pl.Expr) -> Case:
     """Give each lossy branch the market's curve with this many segments."""
     # An AC branch with one segment has no fixed loss, and must not gain one with more.
-    has_fixed_loss = pl.col("is_hvdc") | (_SEGMENTS > 1)
+    has_fixed_loss = (pl.col("is_hvdc") | (_SEGMENTS > 1)) & (count > 0)
     return case.replace(
         branches=case["branches"].with_columns(
             loss_segments=pl.when(_SEGMENTS > 0).then(count).otherwise(0),

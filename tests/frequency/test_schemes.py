@@ -62,10 +62,11 @@ def test_the_talks_payment():
     assert constrained_on_payment(20, 70, offer_price=50, final_price=2050) == 0
 
 
-def test_a_keeper_that_only_its_ramp_holds_on_is_not_paid_for_keeping():
+@pytest.mark.parametrize("control_min_mw", [0, 139, 140])
+def test_a_keeper_that_its_ramp_holds_on_is_paid_for_keeping_up_to_its_minimum(control_min_mw):
     case = edit(two_generators(), "offers", one={"initial_mw": 200, "ramp_down_mw_per_hour": 20})
-    tables = study(case, provider("one", 0, 280, (50, 1)))
-    assert outcome(tables, "single")["constrained_on_per_hour"] == 0
+    tables = study(case, provider("one", control_min_mw, 280, (50, 1)))
+    assert outcome(tables, "single")["constrained_on_per_hour"] == (control_min_mw + 50) * (80 - 30)
     held = tables["frequency_offers"].filter(scheme="single", offer="one")
     assert held["constrained_on_per_hour"].item() == 190 * (80 - 30)
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from offerstack import Options, Scenario, optimise
 from offerstack.case import split_cases
 from offerstack.market.clearing import clear
 from offerstack.sources.vspd import read_gdx
@@ -15,12 +14,6 @@ from offerstack.strategy.stacks import fixed_stacks
 def case(reference):
     [path] = reference.glob("gdx/NRSL_*.gdx")
     return split_cases(read_gdx(path).tables)[57]
-
-
-def test_a_surface_that_leaves_out_the_resolve_says_so(case):
-    site = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 302}
-    smelter = Consumer(utility=400, sites=[site]).participant()
-    assert "power circulate" in optimise(smelter, [Scenario(case)], Options()).message
 
 
 @pytest.mark.parametrize("load_mw", [300, 350])

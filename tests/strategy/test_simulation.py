@@ -116,7 +116,8 @@ def test_a_plant_that_sets_the_risk_is_worth_its_price_less_the_reserve_that_it_
     solution = open_session(opened.market.program, "highs", Settings(10)).solve()
     assert solution.x[opened.variables] == pytest.approx([40])
     assert opened.prices @ solution.duals == pytest.approx([20])
-    assert opened.worth @ solution.duals == pytest.approx([15])
+    worth = opened.market.program.matrix[:, opened.variables].T @ solution.duals
+    assert worth == pytest.approx([15])
 
 
 def test_an_interval_without_a_start_of_its_own_loses_its_ramp_limits():

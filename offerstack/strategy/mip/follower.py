@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 from offerstack.case import Case, describe
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
-from offerstack.solver.choices import Choice, Search
+from offerstack.solver.choices import Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
@@ -41,6 +41,11 @@ class Follower:
     has_fixed_choices: bool
     #: The axes whose own limits and risks stay where price-taking put them.
     detached: tuple[str, ...]
+
+    @property
+    def deficits(self) -> Ints:
+        """Each bus's deficit, whose reduced cost is its penalty less the bus's price."""
+        return next(b.indices for b in self.program.variable_blocks if b.name == "bus_deficit")
 
     def reduced_costs(self, duals: Floats) -> Floats:
         return np.asarray(self.program.cost - self._transposed @ duals)
@@ -112,16 +117,11 @@ def _reference(
     builder.add(builder.rows("link", len(limits), upper=limits)[:, None], own, matrix)
     program = builder.build()
     program.cost[own] = [-axis.value(axis.upper) / axis.upper for axis in participant.axes]
-    choices: list[Choice] = market.choices()
-    search = Search(open_session(program, solver), choices)
+    search = Search(open_session(program, solver), market.choices())
     solution = search.solve()
     if solution.status != "optimal":
         raise _failure(market, solution)
-    lower, upper = market.program.lower.copy(), market.program.upper.copy()
-    every_option = [option for choice in choices for option in choice]
-    for option in (every_option[index] for index in search.imposed):
-        np.maximum.at(lower, option.variables, option.lower)
-        np.minimum.at(upper, option.variables, option.upper)
+    lower, upper = search.bounds_with(search.imposed)
     return solution.x[own], np.minimum(lower, upper), upper, bool(search.imposed)
 
 

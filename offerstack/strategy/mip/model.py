@@ -113,9 +113,5 @@ def _add_profit(
 ) -> None:
     """profit = receipts + utility - cost + contracted MW x (their price - the market's)."""
     values = [t for k, axis in enumerate(participant.axes) for t in add_value(builder, axis, y[k])]
-    side = -contract_income(participant)
+    side = -participant.contract_income
     builder.constrain("profit", (profit, -1), (receipts, 1), owed, *values, lower=side, upper=side)
-
-
-def contract_income(participant: Participant) -> float:
-    return sum(contract.quantity_mw * contract.price for contract in participant.contracts)

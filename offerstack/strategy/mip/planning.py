@@ -67,6 +67,8 @@ def optimise(
         notes.append("the market's discrete choices are not modelled, so there is no bound")
     if detached := sorted({name for follower in problem.followers for name in follower.detached}):
         notes.append(f"the risks and shared limits of {', '.join(detached)} are held fixed")
+    if any((follower.lower > participant.box[0]).any() for follower in problem.followers):
+        notes.append("a plant is held above its ramp floor, though it could offer less")
     if objective - earned > 5 * CENT * participant.box[1].sum() + 1e-3 * abs(objective):
         notes.append(f"clear of ties and steps, the stacks earn ${earned:,.2f}/h")
 
@@ -154,7 +156,7 @@ def _needs_choices(ranges: Ranges) -> bool:
     """False if the LP alone is the market, wherever the participant goes in its range."""
     market, low, high = ranges.follower.market, ranges.x.low, ranges.x.high
     # At a negative price, the LP burns power in losses that cannot happen.
-    deficits = next(b.indices for b in market.program.variable_blocks if b.name == "bus_deficit")
+    deficits = ranges.follower.deficits
     lowest_price = (market.program.cost[deficits] - ranges.reduced.high[deficits]).min()
     if market.network.segments.slope.any() and (lowest_price < -TOLERANCE or not ranges.is_proven):
         return True

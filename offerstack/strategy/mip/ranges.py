@@ -188,6 +188,8 @@ def _bound(box: _Box, solver: SolverName) -> bool:
         least = min(least, found.objective + program.offset)
     dual, reduced, worth, _ = _dual(box, np.zeros(size), least - spare)
     moves = np.flatnonzero(ranges.x.high > ranges.x.low)
+    if follower.market.network.segments.slope.any():  # To tell if a price can be negative.
+        moves = np.union1d(moves, follower.deficits)
     return _widen(ranges.reduced, dual, reduced, moves, solver, box.deadline) and _widen(
         ranges.worth, dual, worth, np.arange(len(worth)), solver, box.deadline
     )

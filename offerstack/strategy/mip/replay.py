@@ -8,7 +8,6 @@ from offerstack.solver.program import Floats, Solution
 from offerstack.solver.select import SolverName
 from offerstack.strategy.method import score
 from offerstack.strategy.mip.follower import Dispatcher, Follower
-from offerstack.strategy.mip.model import contract_income
 from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import KILOWATT, Stacks
@@ -108,5 +107,5 @@ class Replay:
             without = Dispatcher(auction.follower, self._solver).clear(np.zeros(len(rates)), 1.0)
             best = auction.clear(asks, widths)
             saving = without.objective - best.dispatch.objective if best else np.inf
-            profits.append(saving + contract_income(participant))
+            profits.append(saving + participant.contract_income)
         return score(np.array(profits), self._weights, self._risk_weight)

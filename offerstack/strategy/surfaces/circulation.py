@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offerstack.market.network import burning_branches, is_physical, physical_choices
+from offerstack.market.spurs import bus_prices, spur_buses
 from offerstack.solver.choices import TOLERANCE, Search
 from offerstack.solver.program import Floats, Solution
 from offerstack.solver.select import SolverName, open_session
@@ -52,10 +53,26 @@ class PhysicalProbe(Probe):
         self._lossy_ends = market.network.balance[
             np.union1d(grid.from_bus[is_lossy], grid.to_bus[is_lossy])
         ]
+        on_links = market.network.variables[grid.is_hvdc[market.network.segments.branch]]
+        of_links = [each for each in self._physical if np.isin(each[0].variables, on_links).all()]
+        self._link_choices = Search(self._search.session, of_links)
+        own = market.inputs.offers.energy_owner[np.isin(market.generation.tranches, self.variables)]
+        spurs = market.network.balance[spur_buses(market, own)]
+        self._prices_spur = bool(opened.prices[:, spurs].any())
         self.circulates = False
 
+    def _published(self, found: Solution) -> Floats:
+        """A contract on an idle spur settles at the price that the market picks for it."""
+        if not self._prices_spur:
+            return found.duals
+        duals = found.duals.copy()
+        duals[self.market.network.balance] = bus_prices(self.market, found)
+        return duals
+
     def _is_doubtful(self, found: Solution) -> bool:
-        if self.circulates or found.duals[self._lossy_ends].min(initial=np.inf) > _FREE:
+        """Burning power pays only where it is free, or on the link, where it can lower a risk."""
+        is_dear = found.duals[self._lossy_ends].min(initial=np.inf) > _FREE
+        if is_dear and not (self._link_choices.breaches(found.x) > TOLERANCE).any():
             return False
         network = self.market.network
         is_widened = burning_branches(network, found) <= self._repairs.widened

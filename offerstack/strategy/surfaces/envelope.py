@@ -51,6 +51,11 @@ class Envelope:
         self._is_known[waiting] = np.abs(self._corners[waiting] - point).max(axis=1) < 1e-7
         return self.known[key][1]
 
+    def look_below(self, axis: int, level: float, step: float) -> None:
+        """Find the planes just outside a side of the domain, in case a price steps right on it."""
+        for corner in self._corners[np.abs(self._corners[:, axis] - level) < 1e-9]:
+            self.visit(corner - step * np.eye(len(corner))[axis])
+
     def borrow(self, reading: Reading) -> None:
         """Add another regime's plane, if it shows this one to be no cheaper at its point."""
         bounds = self.probe.bounds(self.regime)
@@ -80,7 +85,8 @@ class Envelope:
             old = self.cells.pop(plane)
             changed[plane] = clip(old, gap - old @ slope)
             cell = clip(cell, cell @ slope - gap)
-        changed[len(self.intercepts)] = cell
+        if changed or not self.readings:  # Else it is highest only outside the domain.
+            changed[len(self.intercepts)] = cell
         self.intercepts = np.append(self.intercepts, intercept)
         self.worth = np.vstack([self.worth, worth])
         self.readings.append(reading)

@@ -1,7 +1,7 @@
 """The stochastic, fixed-quantity and clairvoyant policies."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -25,6 +25,7 @@ _FIXED_GRID = 17
 _BEST_CORNERS = 4
 #: With this few scenarios, each one's own best quantities are a start too.
 _FEW = 5
+_NOISE = 1e-6
 
 
 class _Study:
@@ -112,22 +113,10 @@ class _Study:
         return max((fixed_stacks(participant, point) for point in inside), key=responder.profit)
 
     def plan(self, best: Candidate, *, with_lattice: bool) -> Plan:
-        """The candidate, with the tightest bound that there is time for."""
         was_cut_short = self.ascent.is_late
-        outcomes = [enclose(surface, self.participant) for surface in self.surfaces]
-        ceilings = [each.ceiling for each in outcomes]
-        ceilings += [ceiling(each.case, self.participant, self.options) for each in self.direct]
-        bound = np.inf
-        if not all(surface.is_proven for surface in self.surfaces):
-            with_lattice = False
-        elif np.isfinite(ceilings).all():
-            bound = score(np.array(ceilings), self.weights, self.options.risk_weight)
-        for k, axis in enumerate(self.participant.axes if with_lattice and outcomes else ()):
-            is_open = relative_gap(best.score, bound) > self.options.target_gap
-            if axis.product == "energy" and is_open and not self.ascent.is_late:
-                residuals = self.ascent.residuals(best.stacks, k)
-                relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
-                bound = min(bound, relaxation.bound(self._bounding_weights(best)))
+        bound, message = self._bound(best, with_lattice)
+        if bound < best.score - _NOISE * max(abs(best.score), 1e3):
+            bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
         is_closed = relative_gap(best.score, bound) <= self.options.target_gap
         return Plan(
             best.stacks,
@@ -136,17 +125,32 @@ class _Study:
             "optimal" if is_closed else "time_limit" if was_cut_short else "feasible",
             "surface",
             self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
-            "; ".join(self._caveats()),
+            message,
         )
 
-    def _caveats(self) -> Iterator[str]:
-        if (error := max((surface.error for surface in self.surfaces), default=0.0)) > 0.1:
-            yield f"surfaces differ from the market by up to ${error:.2f}/h"
+    def _bound(self, best: Candidate, with_lattice: bool) -> tuple[float, str]:
+        """The tightest bound that there is time for, and what the user should know of it."""
+        participant, risk_weight = self.participant, self.options.risk_weight
         if count := sum(not surface.is_proven for surface in self.surfaces):
-            yield (
+            return np.inf, (
                 f"in {count} scenario(s) the search of the market's discrete choices did not "
                 "finish, so the objective may be off and there is no bound"
             )
+        if self.direct:
+            ceilings = np.array([ceiling(d.case, participant, self.options) for d in self.direct])
+            if not np.isfinite(ceilings).all():
+                return np.inf, "there is no bound past ten quantities, or where power circulates"
+            message = "past two quantities, the bound takes the market's choices from a sample"
+            return score(ceilings, self.weights, risk_weight), message
+        outcomes = [enclose(surface, participant) for surface in self.surfaces]
+        bound = score(np.array([each.ceiling for each in outcomes]), self.weights, risk_weight)
+        for k, axis in enumerate(participant.axes if with_lattice else ()):
+            is_open = relative_gap(best.score, bound) > self.options.target_gap
+            if axis.product == "energy" and is_open and not self.ascent.is_late:
+                residuals = self.ascent.residuals(best.stacks, k)
+                relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
+                bound = min(bound, relaxation.bound(self._bounding_weights(best)))
+        return bound, ""
 
     def _bounding_weights(self, best: Candidate) -> Floats:
         """The mean of the worst 5% is at most the mean over any other 5%."""

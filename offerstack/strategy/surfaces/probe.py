@@ -111,7 +111,7 @@ class Probe:
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
 
     def _reading(self, point: Floats, regime: Regime, found: Solution) -> Reading:
-        worth, prices = self._worth @ found.duals, self._prices @ found.duals
+        worth, prices = self._worth @ found.duals, self._prices @ self._published(found)
         reduced = self._program.cost[self._steered] - self._steered_columns @ found.duals
         rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
         base = found.objective + float(worth @ point - rates @ self.bounds(regime))
@@ -151,6 +151,9 @@ class Probe:
         return found.objective, self.regime()
 
     # This probe takes the LP for the market.
+
+    def _published(self, found: Solution) -> Floats:
+        return found.duals
 
     def _is_doubtful(self, found: Solution) -> bool:
         return False

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,14 @@ from offerstack.strategy.placement import open_market
 from offerstack.strategy.stacks import CLEARANCE_MW
 from offerstack.strategy.surfaces.circulation import NeedsRepairs, PhysicalProbe, Repairs
 from offerstack.strategy.surfaces.polygons import box, clip, dimension
+from offerstack.strategy.surfaces.probe import SAME_COST
 from offerstack.strategy.surfaces.proof import OutOfSolves, Proof
 from offerstack.strategy.surfaces.regimes import Regimes
 from offerstack.strategy.surfaces.surface import FORMAT, Surface
 
-#: How often the market is cleared to check a surface: anywhere, and in cells where it burns power.
-_CHECKS, _DOUBTS = 4, 16
+#: How often the market is cleared to check a surface: at random, and where its LP burns power.
+_CHECKS, _MAX_DOUBTS = 4, 200
+_MAX_REGIMES = 40
 
 
 def has_surface(participant: Participant) -> bool:
@@ -66,20 +69,27 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
 
 def _trace(probe: PhysicalProbe, domain: Floats, tolerance: float, seeds: list[Floats]) -> Surface:
     regimes, random = Regimes(probe, domain, tolerance, seeds), np.random.default_rng(0)
-    proof, is_proven = Proof(probe, dimension(domain)), True
-    surface = regimes.surface()
-    try:
-        while cheaper := proof.cheaper_regime(surface, regimes.readings):
-            regimes.add(*cheaper)
-            surface = regimes.surface()
-    except OutOfSolves:
-        is_proven = False
+    surface = _with_every_regime(regimes, Proof(probe, dimension(domain)))
     is_doubtful = np.array([reading.is_doubtful for reading in regimes.readings])
-    doubts = random.permutation(surface.middles[is_doubtful[surface.planes]])[:_DOUBTS]
-    points = np.array([*doubts, *_spread(domain, _CHECKS * probe.has_choices, random)])
+    doubts = random.permutation(surface.middles[is_doubtful[surface.planes]])
+    points = [*doubts[:_MAX_DOUBTS], *_spread(domain, _CHECKS * probe.has_choices, random)]
     misses = [probe.best(point)[0] - surface.heights(point).max() for point in points]
     error = float(np.abs(misses).max(initial=0.0))
-    return replace(surface, error=error, is_proven=is_proven and not probe.circulates)
+    is_confirmed = len(doubts) <= _MAX_DOUBTS and not probe.circulates
+    is_confirmed &= error <= surface.tolerance + 2 * SAME_COST
+    return replace(surface, error=error, is_proven=surface.is_proven and is_confirmed)
+
+
+def _with_every_regime(regimes: Regimes, proof: Proof) -> Surface:
+    surface = regimes.surface()
+    with suppress(OutOfSolves):
+        while cheaper := proof.cheaper_regime(surface, regimes.readings):
+            if cheaper[1] in regimes or len(regimes) >= _MAX_REGIMES:
+                return surface
+            regimes.add(*cheaper)
+            surface = regimes.surface()
+        return replace(surface, is_proven=True)
+    return surface
 
 
 def _spread(domain: Floats, count: int, random: np.random.Generator) -> Floats:

@@ -14,7 +14,10 @@ from offerstack.strategy.surfaces.probe import SAME_COST, Probe, Reading, Regime
 from offerstack.strategy.surfaces.surface import Surface
 
 _SOLVES_A_TURN = 40
+_OUTSIDE_MW = 0.01
 _MAX_SOLVES = 50_000
+#: Below this, in $/h, the solver's noise would pass for new planes.
+_LEAST_TOLERANCE = 1e-5
 
 
 class Regimes:
@@ -23,7 +26,8 @@ class Regimes:
     def __init__(
         self, probe: Probe, domain: Floats, tolerance: float, seeds: Iterable[Floats] = ()
     ) -> None:
-        self._probe, self._domain, self._tolerance = probe, domain, tolerance
+        self._probe, self._domain = probe, domain
+        self._tolerance = max(tolerance, _LEAST_TOLERANCE)
         self._envelopes: list[Envelope] = []
         points = {point.tobytes(): point for point in (*seeds, *domain, domain.mean(axis=0))}
         chosen = [(point, *probe.best(point)) for point in points.values()]
@@ -36,6 +40,9 @@ class Regimes:
     def __contains__(self, regime: Regime) -> bool:
         return any(envelope.regime == regime for envelope in self._envelopes)
 
+    def __len__(self) -> int:
+        return len(self._envelopes)
+
     def add(self, point: Floats, regime: Regime) -> None:
         self._envelopes.append(Envelope(self._probe, regime, self._domain, self._tolerance, point))
 
@@ -47,6 +54,11 @@ class Regimes:
     def surface(self) -> Surface:
         """Refine, and keep of each cell the part where its regime is the cheapest."""
         self._refine()
+        for envelope, (axis, least) in product(
+            self._envelopes, enumerate(self._domain.min(axis=0))
+        ):
+            if least > _OUTSIDE_MW:
+                envelope.look_below(axis, least, _OUTSIDE_MW)
         envelopes, cells, planes, first = self._envelopes, [], [], 0
         for position, envelope in enumerate(envelopes):
             rivals = self._rivals(position)
@@ -75,7 +87,7 @@ class Regimes:
     def _rivals(self, position: int) -> list[tuple[Envelope, float]]:
         """The other regimes, with margins that give a tie to the earlier one."""
         return [
-            (rival, 1e-5 if other < position else -1e-5)
+            (rival, 1e-5 * (position - other))
             for other, rival in enumerate(self._envelopes)
             if other != position
         ]

@@ -8,6 +8,7 @@ corner of the range. From that comes the least that the market and the participa
 from itertools import product
 
 import numpy as np
+import polars as pl
 
 from offerstack.case import Case
 from offerstack.market.network import burning_branches, is_physical
@@ -28,7 +29,10 @@ def ceiling(case: Case, participant: Participant, options: Options) -> float:
     """The most that any stacks can earn. Infinite past ten quantities, or if the LP burns power."""
     if len(participant.axes) > _MAX_AXES:
         return np.inf
-    opened = open_market(case, participant, options.physics)
+    # A plant can offer less than its ramp floor, and is not the one who pays the penalty.
+    is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
+    freed = case["offers"].with_columns(pl.when(is_rival).then("ramp_down_mw_per_hour"))
+    opened = open_market(case.replace(offers=freed), participant, options.physics)
     builder = Builder(opened.market.program)
     withdrawn = builder.variables("withdrawn", len(opened.prices), -np.inf)
     item, row = np.nonzero(opened.prices)
@@ -46,15 +50,14 @@ def ceiling(case: Case, participant: Participant, options: Options) -> float:
         search.set_bounds(np.concatenate([opened.variables, withdrawn]), fixed, fixed)
         found = search.solve_with(regime)
         dearest = max(dearest, found.objective if found.status == "optimal" else np.inf)
-    strikes = sum(contract.quantity_mw * contract.price for contract in participant.contracts)
-    return float(dearest - _least_joint_cost(opened, participant, options.solver) + strikes)
+    saving = dearest - _least_joint_cost(opened, participant, options.solver)
+    return float(saving + participant.contract_income)
 
 
 def _regimes(opened: OpenMarket, search: Search, corners: Floats) -> set[tuple[int, ...]]:
     """Those that the market chooses across the range; none if the LP is not always the market."""
     random, network, regimes = np.random.default_rng(0), opened.market.network, set()
-    ends = corners[random.integers(len(corners), size=(2, _CHECKS))]
-    inside = ends[0] + random.random((_CHECKS, 1)) * (ends[1] - ends[0])
+    inside = random.dirichlet(np.full(len(corners), 3 / len(corners)), _CHECKS) @ corners
     for point in (*corners, *inside):
         search.set_bounds(opened.variables, point, point)
         found = search.solve()
@@ -85,11 +88,9 @@ def _range(opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats
     for k, axis in enumerate(participant.axes):
         if axis.product == "energy" and axis.sign > 0:
             unit = offers.index[axis.name]
-            start = offers.data["initial_mw"][unit]
             rise = offers.data.limit("ramp_up_mw_per_hour")[unit] * hours
-            fall = offers.data.limit("ramp_down_mw_per_hour")[unit] * hours
             most = min(upper[k], market.program.upper[market.generation.totals[unit]])
-            lower[k], upper[k] = np.clip([start - fall, start + rise], 0, most)
+            upper[k] = np.clip(offers.data["initial_mw"][unit] + rise, 0, most)
     return lower, upper
 
 
