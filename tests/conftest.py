@@ -8,7 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers.file_service import file_service
+from offerstack.cli import main
 from offerstack.solver import gurobi
+from offerstack.store import Store
 
 settings.register_profile(
     "seeded",
@@ -56,6 +58,25 @@ def no_seats(monkeypatch):
 
     monkeypatch.setattr(gurobipy, "Env", refuse)
     monkeypatch.setattr(gurobi, "_local", threading.local())
+
+
+@pytest.fixture
+def store(tmp_path):
+    """An empty store. Its name is also that of a schema, which must do no harm."""
+    return Store.open(tmp_path / "market.duckdb")
+
+
+@pytest.fixture
+def run(capsysbinary):
+    """Run a command in this process, for its exit code, output as bytes, and errors."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsysbinary.readouterr()
+        return stop.value.code, out, err.decode()
+
+    return run
 
 
 @pytest.fixture

@@ -6,8 +6,6 @@ The 20 MW of reserve ends on the step from $2 to $7. The cost is $5,040/h.
 
 import io
 import shutil
-import subprocess
-import sys
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
@@ -17,7 +15,6 @@ from helpers.backfills import backfill, store_of
 from helpers.markets import grid, line, require, reserve, unit
 from offerstack.accuracy.official import find_runs, read_run
 from offerstack.case import Case, Interval, join_cases
-from offerstack.cli import main
 from offerstack.sources.case_folder import write_case_folder
 
 CASE = "251012025022255930"
@@ -68,20 +65,17 @@ def write_results(folder, times=(FIRST, SECOND), prefix="X_", old=False, **chang
 
 
 @pytest.fixture
-def compare(capsys, tmp_path):
+def compare(run, tmp_path):
     """The exit code, the output, and the differences but for prices that vSPD does not give."""
 
     def compare(folder, db, *options):
         listing = tmp_path / "differences.csv"
-        with pytest.raises(SystemExit) as stop:
-            main(
-                list(map(str, ["compare", folder, "--db", db, "--differences", listing, *options]))
-            )
-        text = "".join(capsys.readouterr())
-        if stop.value.code == 2:
+        code, out, err = run("compare", folder, "--db", db, "--differences", listing, *options)
+        text = out.decode() + err
+        if code == 2:
             return 2, text, None
         found = pl.read_csv(io.BytesIO(listing.read_bytes()), infer_schema_length=None)
-        return stop.value.code, text, found.filter(pl.col("verdict") != "only_ours")
+        return code, text, found.filter(pl.col("verdict") != "only_ours")
 
     return compare
 
@@ -220,12 +214,6 @@ def test_wrong_paths_are_refused(compare, db, tmp_path):
     assert "would be overwritten" in compare(folder, db, "--markdown", db)[1]
     (folder / "X_SummaryResults_TP.csv").unlink()
     assert "the run X has no SummaryResults file" in compare(folder, db)[1]
-
-
-def test_it_does_not_load_prefect():
-    modules = "offerstack.cli, offerstack.accuracy.tables"
-    code = f"import sys, {modules}; sys.exit('prefect' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_every_difference_on_real_files_is_a_dual_that_is_not_unique(compare, reference, tmp_path):

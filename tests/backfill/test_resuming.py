@@ -9,6 +9,7 @@ import pytest
 from helpers.backfills import (
     assert_same_results,
     backfill,
+    change,
     results,
     solve,
     store_of,
@@ -52,11 +53,6 @@ def store(unsolved, tmp_path):
 def no_time_to_clear(monkeypatch):
     monkeypatch.setattr(solving, "clear_batch", partial(clear_batch, time_limit_s=0))
     return monkeypatch
-
-
-def change(store, statement):
-    with store.write() as connection:
-        connection.execute(statement)
 
 
 def test_a_run_in_pieces_ends_like_a_whole_one_and_then_solves_nothing(store, expected):

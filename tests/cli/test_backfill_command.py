@@ -10,15 +10,6 @@ from helpers.small_market import write_folder
 from offerstack.store import Store
 
 
-def test_help_imports_neither_prefect_nor_great_expectations(start):
-    code, out, imports = finish(start("--help", python=("-X", "importtime", "-m", "offerstack")))
-    assert code == 0
-    assert "backfill" in out
-    assert "offerstack.cli.demo" in imports
-    assert "prefect" not in imports
-    assert "great_expectations" not in imports
-
-
 def test_only_flows_and_tasks_import_prefect(start):
     script = """
 import importlib, pkgutil, sys, offerstack

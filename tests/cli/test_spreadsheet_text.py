@@ -7,27 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers.small_market import write_folder
-from offerstack.cli import main
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.ingest import ingest
 from offerstack.spreadsheets import protected, unprotected
 from offerstack.sql import literal
-from offerstack.store import Store
 
 
 @pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "store.duckdb")
-
-
-@pytest.fixture
-def export(store, capsysbinary):
-    def export(query):
-        with pytest.raises(SystemExit):
-            main(["sql", query, "--format", "csv", "--db", str(store.path)])
-        return capsysbinary.readouterr().out.decode()
-
-    return export
+def export(store, run):
+    return lambda query: run("sql", query, "--format", "csv", "--db", store.path)[1].decode()
 
 
 def test_text_stays_text_and_numbers_stay_numbers(export):

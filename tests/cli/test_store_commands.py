@@ -5,7 +5,6 @@ import sys
 import pytest
 
 from helpers.small_market import demand, write_folder
-from offerstack.cli import main
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.ingest import ingest
 from offerstack.store import Store
@@ -17,17 +16,6 @@ def db(tmp_path_factory):
     store = Store.open(home / "market.duckdb")
     ingest(store, [write_folder(home / "case", demand=demand(10, 0.1 + 0.2, "inf"))])
     return store.path
-
-
-@pytest.fixture
-def run(capsysbinary):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        out, err = capsysbinary.readouterr()
-        return stop.value.code, out, err.decode()
-
-    return run
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])

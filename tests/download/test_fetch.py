@@ -6,6 +6,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
 from email.utils import format_datetime
+from unittest.mock import Mock
 
 import httpx
 import pytest
@@ -155,12 +156,14 @@ def test_a_listed_checksum_is_checked(get, service):
     assert "MD5" in fetched.problems[0]
 
 
-def test_retry_after_is_honoured_in_both_forms(get, service, waits):
-    soon = format_datetime(datetime.now(UTC) + timedelta(seconds=200), usegmt=True)
+def test_retry_after_is_honoured_in_both_forms(get, service, waits, monkeypatch):
+    now = datetime(2025, 3, 1, tzinfo=UTC)
+    monkeypatch.setattr("offerstack.download.retries.datetime", Mock(now=lambda zone: now))
+    soon = format_datetime(now + timedelta(seconds=190), usegmt=True)
     asked = ("17", soon, "nonsense")
     service.faults[FIRST] = [answer(status=429, headers={"Retry-After": each}) for each in asked]
     assert not get().problems
-    assert waits == [17, pytest.approx(190, abs=10), pytest.approx(2, abs=0.25)]
+    assert waits == [17, 190, pytest.approx(2, abs=0.25)]
 
 
 def test_a_request_for_a_long_wait_stops_all_requests(get, service):

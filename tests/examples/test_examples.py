@@ -1,12 +1,11 @@
 """The finding of each example."""
 
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+from helpers.studies import EXAMPLES
 
 
 @pytest.fixture

@@ -52,3 +52,13 @@ def assert_same_results(ours, theirs):
     for name, frame in ours.items():
         timeless = (side.drop("seconds", strict=False) for side in (frame, theirs[name]))
         assert_frame_equal(*timeless, check_exact=True)
+
+
+def change(store, statement):
+    with store.write() as connection:
+        connection.execute(statement)
+
+
+def counts(summary):
+    """The changes to intervals that an ingest made."""
+    return {kind: count for kind, count in summary.intervals.items() if count}

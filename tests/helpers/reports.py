@@ -14,8 +14,3 @@ def trace(chart, name):
 def drawn(values):
     """Without the breaks in a line."""
     return [value for value in values if value is not None]
-
-
-def change(store, statement):
-    with store.write() as connection:
-        connection.execute(statement)

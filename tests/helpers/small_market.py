@@ -1,5 +1,7 @@
 """A one-bus market of three half hours, as a case folder that a user might type."""
 
+from helpers.authority import write
+
 FILES = {
     "intervals": "interval_start\n2025-03-01 00:00\n2025-03-01 00:30\n2025-03-01 01:00\n",
     "buses": "bus,island\nB,NI\n",
@@ -18,9 +20,6 @@ def demand(*megawatts):
 
 def write_folder(folder, **changes):
     """Write the market with some files replaced by text or bytes, or left out for None."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in {**FILES, **changes}.items():
-        if content is not None:
-            data = content if isinstance(content, bytes) else content.encode()
-            (folder / f"{name}.csv").write_bytes(data)
+    files = {**FILES, **changes}
+    write(folder, **{name: content for name, content in files.items() if content is not None})
     return folder

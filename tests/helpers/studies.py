@@ -4,11 +4,13 @@ Supply is 50 MW at $10, 50 MW at $40 and 200 MW at $90. Other demand varies by h
 """
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from helpers.backfills import store_of
 from helpers.small_market import write_folder
 from offerstack.data_contracts.studies import OF_POLICY, STUDY_SCENARIOS
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 DEMANDS = (10, 20, 45, 70, 15, 60)
 
 STUDY = """

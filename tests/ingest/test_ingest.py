@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from helpers.backfills import counts
 from helpers.small_market import demand, write_folder
 from offerstack import ingest as library
 from offerstack.case import join_cases
@@ -53,10 +54,6 @@ def contents(store):
             table.qualified: connection.sql(f"FROM {table.qualified} ORDER BY ALL").fetchall()
             for table in STORE_TABLES
         }
-
-
-def counts(summary):
-    return {kind: count for kind, count in summary.intervals.items() if count}
 
 
 def test_loaded_cases_are_what_was_read(store, folder):

@@ -1,20 +1,9 @@
 import duckdb
 import pytest
 
-from helpers.authority import DAY, SUPPLY_POINTS, offers, prices, write
+from helpers.authority import DAY, SUPPLY_POINTS, offers, prices
 from offerstack.ingest import ingest
-from offerstack.store import Store
 from offerstack.store.status import describe
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "market.duckdb")
-
-
-@pytest.fixture
-def give(store, tmp_path):
-    return lambda **files: ingest(store, write(tmp_path / "in", **files))
 
 
 def stored(store):

@@ -1,27 +1,12 @@
 import pytest
 
-from helpers.authority import SETTINGS, SUPPLY_POINTS, offers, prices, settings, volumes, write
-from helpers.backfills import backfill
+from helpers.authority import SETTINGS, SUPPLY_POINTS, offers, prices, settings, volumes
+from helpers.backfills import backfill, counts
 from helpers.small_market import write_folder
 from offerstack.ingest import ingest
-from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
 
 FILES = {"o": offers(), "v": volumes(), "p": SUPPLY_POINTS, "s": settings()}
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "market.duckdb")
-
-
-@pytest.fixture
-def give(store, tmp_path):
-    return lambda **files: ingest(store, write(tmp_path / "in", **files))
-
-
-def changes(summary):
-    return {change: count for change, count in summary.intervals.items() if count}
 
 
 def test_the_case_clears_as_worked_by_hand(store, give):
@@ -51,11 +36,11 @@ def test_a_day_is_built_when_its_last_file_comes_and_follows_every_change(store,
     assert "20250314_Offers.csv) and nodal load" in problem
     waiting = give(o=offers())
     assert (waiting.problems, len(waiting.notes)) == ([], 1)
-    assert changes(give(v=volumes())) == {"new": 2}
-    assert changes(give(**FILES)) == {"unchanged": 2}
+    assert counts(give(v=volumes())) == {"new": 2}
+    assert counts(give(**FILES)) == {"unchanged": 2}
     dearer = offers([1]) + offers([2]).replace("80.00", "85.00")
-    assert changes(give(o=dearer)) == {"unchanged": 1, "replaced": 1}
-    assert changes(give(s=settings([1], northward_mw=50))) == {"replaced": 1, "withdrawn": 1}
+    assert counts(give(o=dearer)) == {"unchanged": 1, "replaced": 1}
+    assert counts(give(s=settings([1], northward_mw=50))) == {"replaced": 1, "withdrawn": 1}
     assert store.query("SELECT origin FROM market.intervals").item() == "two-island"
 
 

@@ -8,16 +8,14 @@ from helpers.backfills import backfill
 from helpers.small_market import FILES, demand, write_folder
 from offerstack import ingest as library
 from offerstack.sources.case_folder import read_case_folder
-from offerstack.store import Store
 
 #: The demand that tells each file apart.
 DEMAND = {"FP_20250301_P.gdx": 10, "FP_20250301_I.gdx": 20, "FP_20250301_F.gdx": 30}
 
 
 @pytest.fixture
-def give(tmp_path, monkeypatch):
+def give(store, tmp_path, monkeypatch):
     """Ingest stand-ins for GDX files, each read as a small market."""
-    store = Store.open(tmp_path / "store.duckdb")
     monkeypatch.setattr(library, "read_input", lambda path: read_case_folder(path.read_text()))
 
     def give(loads, has_own_id=True):
@@ -29,7 +27,6 @@ def give(tmp_path, monkeypatch):
         assert not library.ingest(store, [tmp_path / name for name in loads]).problems
         return store.query("SELECT demand_mw FROM market.demand")["demand_mw"].to_list()
 
-    give.store = store
     return give
 
 
@@ -42,11 +39,9 @@ def test_the_final_file_is_kept_in_whatever_order_they_come(give, order, has_own
     assert give({"FP_20250301_I.gdx": 21}, has_own_id) == [30] * 3
 
 
-def test_only_the_reissued_final_file_sets_the_half_hour_price(give):
+def test_only_the_reissued_final_file_sets_the_half_hour_price(store, give):
     give({"FP_20250301_I.gdx": 10})
-    backfill(give.store)
+    backfill(store)
     assert give({"FP_20250301x_F.gdx": 30, "FP_20250301_F.gdx": 20}) == [30] * 3
-    backfill(give.store)
-    assert (
-        give.store.query("SELECT price, cases FROM results.period_prices").rows() == [(80, 1)] * 3
-    )
+    backfill(store)
+    assert store.query("SELECT price, cases FROM results.period_prices").rows() == [(80, 1)] * 3

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
@@ -7,12 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, minimize
 
+from helpers.studies import EXAMPLES
 from offerstack import Store, run_study
 from offerstack.errors import InputError
 from offerstack.interruptible import Contracts, Customer, coordinate
 from offerstack.interruptible.markets import Market
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "interruptible.toml"
+EXAMPLE = EXAMPLES / "interruptible.toml"
 
 
 def random_contracts(seed, has_minimums=False):

@@ -2,12 +2,10 @@
 
 import duckdb
 import polars as pl
-import pytest
 
 from helpers.backfills import backfill, store_of
 from helpers.small_market import write_folder
 from offerstack.ingest import ingest
-from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
 
 #: Loads that clear at $50 and at $80, and one that validation refuses.
@@ -29,11 +27,6 @@ def half_hours(store):
         "SELECT trading_period, price, seconds, cases, is_forecast "
         "FROM results.period_prices ORDER BY ALL"
     ).rows()
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "market.duckdb")
 
 
 #: The (schedule, seconds, load) of a half hour's intervals, and its row of the view.

@@ -5,11 +5,10 @@ from functools import cache
 import polars as pl
 import pytest
 
+from helpers.real_cases import real_cases
 from offerstack.calendar import NEW_ZEALAND
-from offerstack.case import split_cases
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.solver.choices import Search
-from offerstack.sources.vspd import read_gdx
 
 OLDER = ("FP_2013102016", "NRSS_202303022100", "RTD_20201028")
 FILES = (
@@ -24,14 +23,12 @@ FILES = (
 )
 
 
-def cases_of(reference, name):
-    return split_cases(read_gdx(next(reference.glob(f"gdx/{name}*"))).tables)
-
-
 @cache
 def replay(reference, name):
     """Our result tables, with vSPD's time labels."""
-    parts = [each.tables() for each in clear_batch(cases_of(reference, name), solver="highs")]
+    parts = [
+        each.tables() for each in clear_batch(real_cases(reference, f"{name}*"), solver="highs")
+    ]
     local = pl.col("interval_start").dt.convert_time_zone(NEW_ZEALAND.key)
     label = local.dt.strftime("%d-%b-%Y %H:%M").str.to_uppercase()
     return {
@@ -98,14 +95,16 @@ def test_99_in_100_node_prices_of_an_older_layout_are_within_a_cent(reference, n
     ],
 )
 def test_older_files_without_results_clear(reference, name, schedule, periods, short):
-    assert {case.row("intervals")["schedule"] for case in cases_of(reference, name)} == {schedule}
+    assert {case.row("intervals")["schedule"] for case in real_cases(reference, f"{name}*")} == {
+        schedule
+    }
     dispatch = replay(reference, name)["dispatch"]
     assert dispatch.filter(status="optimal")["trading_period"].to_list() == periods
     assert dispatch.filter(pl.col("violation_cost") > 0)["trading_period"].to_list() == short
 
 
 def repriced(reference, price):
-    (case,) = cases_of(reference, "RTD_202502261155")
+    (case,) = real_cases(reference, "RTD_202502261155*")
     return case.replace(energy_tranches=case["energy_tranches"].with_columns(price=price))
 
 

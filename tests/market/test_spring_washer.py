@@ -2,9 +2,8 @@
 
 import pytest
 
-from offerstack.case import split_cases
+from helpers.real_cases import real_cases
 from offerstack.market.clearing import clear
-from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.parties import Consumer
 from offerstack.strategy.placement import place
 from offerstack.strategy.stacks import fixed_stacks
@@ -12,8 +11,7 @@ from offerstack.strategy.stacks import fixed_stacks
 
 @pytest.fixture(scope="module")
 def case(reference):
-    [path] = reference.glob("gdx/NRSL_*.gdx")
-    return split_cases(read_gdx(path).tables)[57]
+    return real_cases(reference, "NRSL_*")[57]
 
 
 @pytest.mark.parametrize("load_mw", [300, 350])

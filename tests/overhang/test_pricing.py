@@ -1,5 +1,4 @@
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,15 +7,14 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from offerstack import Store, run_study
-from offerstack.ingest import ingest
+from helpers.backfills import store_of, write_generated
+from helpers.studies import EXAMPLES
+from offerstack import run_study
 from offerstack.overhang import Problem, reprice, respond
 from offerstack.overhang.facets import Knapsack
 from offerstack.overhang.pricing import MAX_OPEN_TRANCHES
-from offerstack.sources.case_folder import write_case_folder
-from offerstack.sources.generated import generate_market
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "overhang_pricing.toml"
+EXAMPLE = EXAMPLES / "overhang_pricing.toml"
 
 
 def priced(tranches, required_mw, epsilon=0):
@@ -82,11 +80,7 @@ def test_too_many_open_tranches_leave_only_the_integer_dual_out():
 
 
 def test_the_example_runs_once_and_follows_its_file(tmp_path):
-    evening = pl.col("trading_period").is_between(35, 38)
-    tables = {name: frame.filter(evening) for name, frame in generate_market(days=1).items()}
-    write_case_folder(tables, tmp_path / "market")
-    store = Store.open(tmp_path / "store.duckdb")
-    ingest(store, [tmp_path / "market"])
+    store = store_of(tmp_path / "store.duckdb", write_generated(tmp_path / "market", range(35, 39)))
     assert run_study(EXAMPLE, store.path).is_complete
     prices = store.query("FROM results.overhang_prices ORDER BY ALL")
     removed = prices.filter(pl.col("payments_per_hour") > 0, epsilon_mw=0)

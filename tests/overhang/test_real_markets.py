@@ -4,20 +4,17 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from offerstack.case import split_cases
+from helpers.real_cases import real_cases
 from offerstack.market.clearing import clear_batch
 from offerstack.overhang import measure
-from offerstack.sources.vspd import read_gdx
 
 MARKET = ["island", "reserve_class"]
 
 
 @pytest.fixture(scope="module")
 def clearings(reference):
-    def cases(pattern):
-        return split_cases(read_gdx(next((reference / "gdx").glob(pattern))).tables)
-
-    return list(clear_batch(cases("NRSL_202502261200*")[::9] + cases("NRSS_202501271000*")[:3]))
+    long, short = (real_cases(reference, name) for name in ("NRSL_*", "NRSS_202501271000*"))
+    return list(clear_batch(long[::9] + short[:3]))
 
 
 def test_responses_cover_the_markets_requirement_at_the_markets_price(clearings):

@@ -10,12 +10,6 @@ from offerstack.data_contracts.clearing import DISPATCH
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
 from offerstack.data_contracts.overhang import OVERHANG
 from offerstack.store import rows
-from offerstack.store.database import Store
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "views.duckdb")
 
 
 def add(store, *groups, epsilon=0.0, island="NI", minutes=30.0):

@@ -4,10 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from helpers.backfills import backfill, store_of, write_generated
-from helpers.reports import change, drawn, panels, trace
+from helpers.backfills import backfill, change, store_of, write_generated
+from helpers.reports import drawn, panels, trace
 from helpers.small_market import demand, write_folder
-from offerstack.cli import main
 from offerstack.ingest import ingest
 from offerstack.report.writing import gather
 from offerstack.store import Store
@@ -23,10 +22,9 @@ def energy_prices(store, **choices):
     return panels(store, **choices)["Prices over time"].charts[0]
 
 
-def report(capsys, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(["report", *map(str, arguments)])
-    return stop.value.code, *capsys.readouterr()
+def report(run, *arguments):
+    code, out, err = run("report", *arguments)
+    return code, out.decode(), err
 
 
 @pytest.fixture(scope="module")
@@ -112,9 +110,9 @@ def test_data_set_aside_is_listed(tmp_path):
     assert found["Intervals"].notes == ["0 of 2 intervals are solved."]
 
 
-def test_an_empty_store_gets_a_sentence(tmp_path, capsys):
+def test_an_empty_store_gets_a_sentence(tmp_path, run):
     store = Store.open(tmp_path / "empty.duckdb")
-    code, out, _ = report(capsys, "--db", store.path)
+    code, out, _ = report(run, "--db", store.path)
     assert (code, out) == (0, f"{tmp_path / 'empty-report.html'}\n")
     assert "The store holds no intervals." in (tmp_path / "empty-report.html").read_text()
 
@@ -131,10 +129,10 @@ def test_an_empty_store_gets_a_sentence(tmp_path, capsys):
         (["--output", "."], "a folder"),
     ],
 )
-def test_bad_options_are_refused(generated, capsys, monkeypatch, arguments, message):
+def test_bad_options_are_refused(generated, run, monkeypatch, arguments, message):
     monkeypatch.chdir(generated.path.parent)
     before = generated.path.read_bytes()
-    code, out, err = report(capsys, *arguments, "--db", generated.path)
+    code, out, err = report(run, *arguments, "--db", generated.path)
     assert (code, out) == (2, "")
     assert message in err
     assert generated.path.read_bytes() == before

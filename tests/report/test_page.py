@@ -8,8 +8,7 @@ import sys
 
 import pytest
 
-from helpers.backfills import backfill, store_of, write_generated
-from helpers.reports import change
+from helpers.backfills import backfill, change, store_of, write_generated
 from offerstack import run_study
 from offerstack.sql import literal
 

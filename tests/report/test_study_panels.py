@@ -3,14 +3,14 @@ from pathlib import Path
 
 import pytest
 
-from helpers.reports import change, drawn, panels, trace
-from helpers.studies import DEMANDS, market_store, write_study
+from helpers.backfills import change
+from helpers.reports import drawn, panels, trace
+from helpers.studies import DEMANDS, EXAMPLES, market_store, write_study
 from offerstack import run_study
 from offerstack.report.writing import gather
 from offerstack.store import Store
 
 STACKS = "Stacks over residual curves"
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="module")

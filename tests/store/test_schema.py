@@ -7,11 +7,6 @@ from offerstack.sql import scripts
 from offerstack.store import Store, schema
 
 
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "market.duckdb")
-
-
 def with_script(monkeypatch, folder, name, text):
     def patched(asked):
         return scripts(asked) | ({name: text} if asked == folder else {})

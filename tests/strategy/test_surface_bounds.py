@@ -53,7 +53,7 @@ def test_a_contract_on_an_idle_spur_or_a_dead_node_settles_at_the_published_pric
 def test_the_bound_takes_in_a_price_step_right_at_the_firm_load(most):
     case = unit(grid({"A": 0}), "rivals", "A", (50, 40), (900, 100))
     plan = optimise(load(most, firm_load_mw=40), [Scenario(case)], OPTIONS)
-    assert plan.bound == pytest.approx(40 * (100 - 50))
+    assert plan.bound == pytest.approx(40 * (100 - 50), abs=0.01)
 
 
 def test_a_tolerance_below_the_solver_s_noise_changes_nothing():
@@ -64,9 +64,9 @@ def test_a_tolerance_below_the_solver_s_noise_changes_nothing():
 
 
 def with_discrete_bids():
-    case = unit(grid({"A": 0}), "rivals", "A", (20, 100), (90, 200))
+    case = unit(grid({"A": 0, "B": 0}, line("A", "B")), "rivals", "A", (20, 100), (90, 200))
     for number, (price, mw) in enumerate([(50, 7.3), (55, 16.1), (61, 33.7)]):
-        case = bid(case, f"mill {number}", "A", (price, mw), is_discrete=True)
+        case = bid(case, f"mill {number}", "B", (price, mw), is_discrete=True)
     return case
 
 

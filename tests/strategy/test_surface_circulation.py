@@ -7,9 +7,9 @@ import pytest
 
 from helpers.markets import grid, line, link, unit
 from helpers.participants import check_against_engine, simulated
+from helpers.real_cases import real_cases
 from offerstack.case import split_cases
 from offerstack.sources.generated import generate_market
-from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer
 from offerstack.strategy.stacks import fixed_stacks
@@ -55,8 +55,7 @@ def test_any_stacks_clear_on_a_surface_as_in_a_market_of_negative_prices(seed, s
 
 def test_a_real_spring_washer_is_priced_as_the_market_prices_it(reference):
     """The LP alone says $69.58/MWh at this load, and the market's re-solve $17.89."""
-    [path] = reference.glob("gdx/NRSL_*.gdx")
-    case = split_cases(read_gdx(path).tables)[57]
+    case = real_cases(reference, "NRSL_*")[57]
     participant = consumer("TWI2201", most=405, firm_load_mw=395)
     responder = SurfaceResponder(recover(case, participant, OPTIONS), participant)
     _, [price] = responder.clear(fixed_stacks(participant, np.array([400.0])))

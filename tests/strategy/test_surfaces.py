@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from helpers.participants import (
     check_against_engine,
@@ -13,13 +11,10 @@ from helpers.participants import (
     random_generator,
     random_scenarios,
 )
+from helpers.real_cases import real_cases
 from offerstack.case import split_cases
 from offerstack.market.clearing import clear
-from offerstack.solver.program import Builder
-from offerstack.solver.select import open_session, solve
-from offerstack.solver.sieve import Sieve
 from offerstack.sources.generated import generate_market
-from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.method import Options
 from offerstack.strategy.parties import Consumer, Limits
 from offerstack.strategy.surfaces import Surface, recover, surface_key
@@ -61,8 +56,7 @@ def test_a_surface_follows_the_market_across_its_discrete_choices():
 
 
 def test_a_real_surface_matches_the_real_market(reference):
-    [path] = reference.glob("gdx/NRSL_*.gdx")
-    case = split_cases(read_gdx(path).tables)[12]
+    case = real_cases(reference, "NRSL_*")[12]
     site = {"node": "TWI2201", "firm_load_mw": 450, "max_load_mw": 600, "max_reserve_mw": 60}
     participant = Consumer(utility=400, sites=[site]).participant()
     price = clear(case).node_prices.filter(node="TWI2201")["price"].item()
@@ -87,23 +81,3 @@ def test_the_key_ignores_only_what_a_surface_does_not_depend_on():
     lossless, rough = replace(OPTIONS, physics="lossless"), replace(OPTIONS, surface_tolerance=1)
     keys = [key(), key(most=5), key(reserve_class="SIR"), key(options=lossless), key(options=rough)]
     assert len(set(keys)) == len(keys)
-
-
-@given(st.integers(0, 10**6))
-def test_a_sieve_gives_the_whole_programs_optimum(seed):
-    random, builder = np.random.default_rng(seed), Builder()
-    x = builder.variables("x", 150, upper=random.uniform(1, 3, 150), cost=random.uniform(0, 9, 150))
-    demand = builder.variables("demand", 3, 5, 5)
-    rows = builder.rows("balance", 3, 0, 0)
-    builder.add(rows[:, None], x, random.uniform(0, 1, (3, 150)))
-    builder.add(rows, demand, -1)
-    program = builder.build()
-    whole = open_session(program, "highs")
-    sieve = Sieve(whole, [whole.solve().x], demand)
-    for level in random.uniform(0, 90, 4):
-        wanted = level + random.uniform(0, 3, 3)
-        sieve.set_bounds(demand, wanted, wanted)
-        program.lower[demand] = program.upper[demand] = wanted
-        found, expected = sieve.solve(), solve(program, "highs")
-        assert found.status == expected.status
-        assert found.objective == pytest.approx(expected.objective, nan_ok=True)

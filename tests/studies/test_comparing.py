@@ -1,17 +1,15 @@
 """What-if and frequency-keeping study files: the examples' findings, reruns and mistakes."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 from helpers.backfills import store_of, write_generated
-from helpers.studies import market_store, write_market
+from helpers.studies import EXAMPLES, market_store, write_market
 from offerstack import run_study
 from offerstack.errors import InputError
 from offerstack.ingest import ingest
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 VARIANT = '[[what_if.variants]]\nname = "it"\n'
 PROVIDER = """[[frequency_keeping.providers]]
 name = "dam"

@@ -9,14 +9,9 @@ from scipy import signal, stats
 
 from offerstack.case import Interval
 from offerstack.data_contracts import studies
-from offerstack.store import Store, rows
+from offerstack.store import rows
 
 BASE, OURS = "price_taker", "stochastic-n2-r1"
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store.open(tmp_path / "views.duckdb")
 
 
 def policy_row(name, **more):

@@ -5,7 +5,6 @@ import codecs
 import pytest
 
 from helpers.studies import STUDY, write_study
-from offerstack.cli import main
 from offerstack.store import Store
 from offerstack.studies.file import read_study
 
@@ -124,31 +123,29 @@ MISTAKES = [
 ]
 
 
-def refusal(capsys, path, db):
-    with pytest.raises(SystemExit) as stop:
-        main(["study", "run", str(path), "--db", str(db)])
-    out, err = capsys.readouterr()
-    assert (stop.value.code, out, err.count("\n")) == (2, "", 1)
+def refusal(run, path, db):
+    code, out, err = run("study", "run", path, "--db", db)
+    assert (code, out, err.count("\n")) == (2, b"", 1)
     return err
 
 
 @pytest.mark.parametrize(("old", "new", "message"), MISTAKES, ids=range(len(MISTAKES)))
 def test_a_mistake_is_refused_and_nothing_is_written(
-    one_bus_store, tmp_path, capsys, old, new, message
+    one_bus_store, tmp_path, run, old, new, message
 ):
     path, before = write_study(tmp_path, (old, new)), one_bus_store.path.read_bytes()
-    err = refusal(capsys, path, one_bus_store.path)
+    err = refusal(run, path, one_bus_store.path)
     assert err.startswith(f"error: {path}: ")
     assert message in err
     assert one_bus_store.path.read_bytes() == before
 
 
-def test_a_missing_file_or_store_is_named_and_not_created(tmp_path, capsys):
+def test_a_missing_file_or_store_is_named_and_not_created(tmp_path, run):
     db = tmp_path / "new.duckdb"
-    assert "no.toml: no such file" in refusal(capsys, tmp_path / "no.toml", db)
-    assert "new.duckdb: no such store" in refusal(capsys, write_study(tmp_path), db)
+    assert "no.toml: no such file" in refusal(run, tmp_path / "no.toml", db)
+    assert "new.duckdb: no such store" in refusal(run, write_study(tmp_path), db)
     assert not db.exists()
-    assert "holds no intervals" in refusal(capsys, write_study(tmp_path), Store.open(db).path)
+    assert "holds no intervals" in refusal(run, write_study(tmp_path), Store.open(db).path)
 
 
 @pytest.mark.parametrize(
@@ -166,13 +163,13 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
     assert read_study(tmp_path / "saved.toml").keys == read_study(write_study(tmp_path)).keys
 
 
-def test_a_legacy_code_page_is_refused_with_its_line(tmp_path, capsys):
+def test_a_legacy_code_page_is_refused_with_its_line(tmp_path, run):
     (tmp_path / "old.toml").write_bytes('name = "x"\nnode = "café"'.encode("cp1252"))
     assert "old.toml, line 2: the text is not UTF-8" in refusal(
-        capsys, tmp_path / "old.toml", tmp_path / "db"
+        run, tmp_path / "old.toml", tmp_path / "db"
     )
 
 
-def test_a_huge_file_is_refused(tmp_path, capsys):
+def test_a_huge_file_is_refused(tmp_path, run):
     (tmp_path / "huge.toml").write_text("#" * 1_000_001)
-    assert "limit of 1,000,000" in refusal(capsys, tmp_path / "huge.toml", tmp_path / "db")
+    assert "limit of 1,000,000" in refusal(run, tmp_path / "huge.toml", tmp_path / "db")

@@ -92,6 +92,12 @@ def test_fine_chords_converge_to_the_quadratic_market(within):
     assert marginal_loss == pytest.approx(0.002 * flow, abs=2.2 * np.sqrt(0.001 * within))
 
 
+def test_no_segments_leave_no_fixed_loss_on_a_link():
+    poles = link("A", "S", 100, resistance_pu=0.1, loss_segments=1, fixed_loss_mw=0.2)
+    case = unit(grid({"A": 0, "S": 30}, *poles), "G", "A", (10, 100))
+    assert vary(case, losses={"segments": 0})[0]["loss_mw"] == 0
+
+
 def test_more_segments_add_no_fixed_loss():
     case = two_buses(resistance_pu=0.0, loss_segments=1, fixed_loss_mw=3.0)
     assert vary(case, losses={"segments": 6})[0]["loss_mw"] == 0

@@ -1,0 +1,10 @@
+import pytest
+
+from helpers.authority import write
+from offerstack.ingest import ingest
+
+
+@pytest.fixture
+def give(store, tmp_path):
+    """Write some CSV files, and ingest them."""
+    return lambda **files: ingest(store, write(tmp_path / "in", **files))
