@@ -77,7 +77,7 @@ def backfill(
     if paths:
         find_inputs(paths)
     else:
-        _require_intervals(Store(db.expanduser()), first, last)
+        _require_intervals(Store(db), first, last)
     store = Store.open(db)
     with prefect_started("backfill", verbose, validates=bool(paths), dask=dask):
         from offerstack.flows.backfill import backfill as flow

@@ -29,7 +29,7 @@ def compare(
     from offerstack.accuracy.official import find_runs
     from offerstack.progress import progress_bar
 
-    runs, store = find_runs(folders), Store(db.expanduser(), READER_WAIT_SECONDS)
+    runs, store = find_runs(folders), Store(db, READER_WAIT_SECONDS)
     inputs = [store.path, *(path for run in runs for path in run.paths.values())]
     for output in filter(None, (markdown, differences)):
         _check_output(output, inputs)

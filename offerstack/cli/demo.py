@@ -82,7 +82,7 @@ def _holds_other_data(db: Path) -> bool:
     if not db.expanduser().exists():
         return False
     others = "FROM market.intervals WHERE origin != ? LIMIT 1"
-    return not Store(db.expanduser()).query(others, [ORIGIN]).is_empty()
+    return not Store(db).query(others, [ORIGIN]).is_empty()
 
 
 def _program() -> str:

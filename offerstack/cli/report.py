@@ -46,6 +46,6 @@ def report(
 
     if None not in (name, study) and name != study:
         raise InputError(f"name one study, not both {name!r} and {study!r}")
-    store = Store(db.expanduser(), READER_WAIT_SECONDS)
+    store = Store(db, READER_WAIT_SECONDS)
     chosen = study if name is None else name
     typer.echo(write_report(store, output, chosen, first, last, nodes or ()))

@@ -54,7 +54,7 @@ def sql(
     # The answer goes through a file, so that a slow pipe does not keep a backfill waiting.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
-        with Store(db.expanduser(), READER_WAIT_SECONDS).read() as connection:
+        with Store(db, READER_WAIT_SECONDS).read() as connection:
             relation = connection.sql(text)
             if relation is None:
                 return

@@ -64,6 +64,6 @@ def export(
     from offerstack.studies.export import stacks_csv
 
     sys.stdout.buffer.write(
-        stacks_csv(Store(db.expanduser(), READER_WAIT_SECONDS), study, policy).encode()
+        stacks_csv(Store(db, READER_WAIT_SECONDS), study, policy).encode()
     )
     sys.stdout.buffer.flush()

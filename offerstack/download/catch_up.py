@@ -18,6 +18,6 @@ def fetch_for_store(
     db: Path, first: date, last: date, cache: Path, base_url: str | None, due: date = date.max
 ) -> Fetched:
     """Fetch the range's GDX files. A day that the store has is not missed if it has no file."""
-    store = Store(db.expanduser())
+    store = Store(db)
     stored = stored_days(store) if store.path.exists() else []
     return fetch(first, last, cache, base_url=base_url, stored=stored, due=due)

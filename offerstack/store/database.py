@@ -44,6 +44,9 @@ class Store:
     path: Path
     wait_seconds: float = 600.0
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", Path(self.path).expanduser())
+
     @classmethod
     def open(cls, path: str | Path, wait_seconds: float = 600.0) -> "Store":
         """Get a store ready for writing: create it, or bring it up to date."""

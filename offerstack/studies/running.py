@@ -31,7 +31,7 @@ def check_study(
     """Refuse a bad file, or one that the store cannot serve."""
     file = read_study(path)
     if file.keys.NEEDS_HISTORY:
-        with Store(Path(db).expanduser()).read():
+        with Store(Path(db)).read():
             pass
     store = Store.open(db)
     return file, store, file.prepare(store, solver)

@@ -106,3 +106,8 @@ def test_what_is_not_our_store_is_refused_and_untouched(tmp_path, make, message)
             use(path)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_store_can_be_named_by_text_from_the_home_folder(store, monkeypatch):
+    monkeypatch.setenv("HOME", str(store.path.parent))
+    assert Store("~/market.duckdb").query("FROM market.intervals").is_empty()
