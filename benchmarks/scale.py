@@ -1,9 +1,8 @@
 """Backfill 3 days and then all of them, each into a new store, and project the cost of a year.
 
-Usage: python benchmarks/scale.py DAYS [DISPATCH_DAY.gdx]
+Usage: python benchmarks/scale.py DAYS
 
-DAYS is a folder with one GDX file a day, of 48 half hours. DISPATCH_DAY has 288 cases, and is only
-ingested.
+DAYS is a folder with one GDX file a day, of 48 half hours.
 """
 
 import sys
@@ -19,11 +18,12 @@ from offerstack.store import Store
 WORKERS = 2
 FEW_DAYS = 3
 
-# The workers start when the last input is stored. Overhang models are not timed, so count as idle.
+# The workers start when the last input is stored.
 _SOLVING = """
     SELECT
         (SELECT sum(seconds) FROM results.dispatch),
-        epoch((SELECT max(finished_at) FROM meta.runs) - (SELECT max(read_at) FROM meta.files))
+        epoch((SELECT max(finished_at) FROM meta.runs) - (SELECT max(read_at) FROM meta.files)),
+        (SELECT split_part(message, chr(10), -1) FROM meta.runs)
 """
 
 
@@ -57,10 +57,11 @@ def megabytes(*paths: Path) -> float:
 
 def backfill(files: list[Path], store: Store) -> Trial:
     cost = measure("backfill", *files, "--db", store.path, "--workers", str(WORKERS))
-    busy, solving = store.query(_SOLVING).row(0)
+    busy, solving, share = store.query(_SOLVING).row(0)
     print(
         f"{len(files)} days: {cost}\n"
-        f"  clearing took {busy / (WORKERS * solving):.0%} of the workers' {solving:.0f} s, "
+        f"  {share}\n"
+        f"  clearing alone took {busy / (WORKERS * solving):.0%} of the workers' {solving:.0f} s, "
         f"and {busy / (WORKERS * cost.seconds):.0%} if they are counted from the command's start\n"
         f"  the workers computed for {cost.workers_busy:.0%} of their lives\n"
         f"  GDX {megabytes(*files):.0f} MB, stored inputs {input_mb(store):.0f} MB, "
@@ -86,17 +87,14 @@ def compare(few: Trial, many: Trial) -> None:
     )
 
 
-def main(days: Path, dispatch_day: Path | None = None) -> None:
+def main(days: Path) -> None:
     files = sorted(days.glob("*.gdx"))
     if len(files) <= FEW_DAYS:
         sys.exit(f"{days} needs more than {FEW_DAYS} GDX files")
     with TemporaryDirectory() as folder:
-        few, many, one = (Store(Path(folder) / f"{name}.duckdb") for name in ("few", "many", "one"))
+        few, many = (Store(Path(folder) / f"{name}.duckdb") for name in ("few", "many"))
         compare(backfill(files[:FEW_DAYS], few), backfill(files, many))
-        if dispatch_day:
-            print(f"{dispatch_day.name}: {measure('ingest', dispatch_day, '--db', one.path)}")
-            print(f"  GDX {megabytes(dispatch_day):.0f} MB, stored inputs {input_mb(one):.0f} MB")
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(Path(sys.argv[1]))

@@ -1,6 +1,7 @@
 """The backfill: ingest and validate, solve what is missing in batches, commit each, sum up."""
 
 import math
+import time
 from datetime import date
 from pathlib import Path
 
@@ -56,13 +57,15 @@ def backfill(
         plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly)
 
         jobs = (Job(batch, load_cases(store, batch.intervals), solver) for batch in plan.batches)
-        committed = []
+        committed, solving_seconds, began = [], 0.0, time.perf_counter()
         with progress_bar("Solving", plan.to_solve) as advance:
             for solved in fan_out(solve, jobs, pool.size, if_lost=give_up):
                 committed.append(commit(store, unread(solved), run.id))
+                solving_seconds += solved.seconds
                 advance(len(solved.batch.needs))
+        share = solving_seconds / (pool.size * (time.perf_counter() - began))
 
         summary = sum_up(store, unread(ingested), unread(plan), unread(committed))
         run.outcome = "done" if summary.is_complete else "partial"
-        run.message = str(summary)
+        run.message = f"{summary}\nSolving took {share:.0%} of the workers' time."
     return summary

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -11,7 +12,7 @@ from offerstack.calendar import NEW_ZEALAND, period_of
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, Table
 from offerstack.errors import InputError
-from offerstack.frames import DTYPES, Tables, conform
+from offerstack.frames import Tables, conform, schema
 
 Rows = pl.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
@@ -30,14 +31,14 @@ class Interval(NamedTuple):
 
     def label(self, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         """Turn a frame of this interval's rows into rows of `table`."""
-        return (
-            conform(frame, table.own_columns, table.name)
-            .with_columns(
-                pl.lit(value, DTYPES[column.type]).alias(column.name)
-                for column, value in zip(INTERVAL, self, strict=True)
-            )
-            .select(table.names)
-        )
+        rows = conform(frame, table.own_columns, table.name)
+        labels = [each.new_from_index(0, rows.height) for each in _as_row(self)]
+        return conform(rows.hstack(labels), table.columns, table.name)
+
+
+@lru_cache(maxsize=1)
+def _as_row(interval: Interval) -> pl.DataFrame:
+    return pl.DataFrame([interval], schema(INTERVAL), orient="row")
 
 
 @dataclass(frozen=True, eq=False)

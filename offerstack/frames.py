@@ -36,7 +36,13 @@ def conform(frame: pl.DataFrame | None, columns: tuple[Column, ...], name: str) 
     absent = [column for column in columns if column.name not in present]
     if missing := [column.name for column in absent if not column.optional]:
         raise InputError(f"{name}: missing column {', '.join(missing)}")
-    filled = frame.with_columns(
-        pl.lit(column.default, DTYPES[column.type]).alias(column.name) for column in absent
-    )
-    return filled.select(pl.col(column.name).cast(DTYPES[column.type]) for column in columns)
+    return pl.DataFrame([_conformed(frame, column, present) for column in columns])
+
+
+def _conformed(frame: pl.DataFrame, column: Column, present: set[str]) -> pl.Series:
+    """On frames of one interval, planning an expression would take longer than the work."""
+    dtype = DTYPES[column.type]
+    if column.name not in present:
+        return pl.Series(column.name, [column.default], dtype).new_from_index(0, frame.height)
+    values = frame.get_column(column.name)
+    return values if values.dtype == dtype else values.cast(dtype)

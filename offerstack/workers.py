@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
@@ -70,6 +71,8 @@ class LocalPool:
     """
 
     def __init__(self, size: int) -> None:
+        # loky renews a worker that has grown, between jobs. After a large policy that is welcome.
+        warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
         self.size = size
         self._lock = threading.Lock()
         self._lifeline, self._our_end = Pipe(duplex=False)

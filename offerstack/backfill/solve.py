@@ -1,5 +1,6 @@
 """Solve one batch. This is all that a worker runs: cases in, frames out."""
 
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -25,20 +26,23 @@ class Job:
 
 @dataclass(frozen=True)
 class Solved:
-    """Every result of the intervals that the batch needs."""
+    """Every result of the intervals that the batch needs. `seconds` went on their models."""
 
     batch: Batch
     tables: Tables
     licence_note: str | None = None
+    seconds: float = 0.0
 
 
 def solve_batch(job: Job) -> Solved:
     """An interval that raises is marked as failed, with any that start from it. The rest go on."""
     results: dict[Interval, Tables] = {}
-    left = job.cases
+    left, seconds = job.cases, 0.0
     while left:
         try:
-            results.update(_results(job, left))
+            for interval, tables, spent in _results(job, left):
+                results[interval] = tables
+                seconds += spent
         except Exception as error:
             if isinstance(error, SolverError) and job.solver == "gurobi":
                 raise  # The licence would refuse every other batch too.
@@ -47,7 +51,7 @@ def solve_batch(job: Job) -> Solved:
                 results[case.interval] = _failure(case.interval, error)
         left = [case for case in left if case.interval not in results]
     tables = _joined(results[each] for each in job.batch.needs if each in results)
-    return Solved(job.batch, tables, _licence_note(job.solver, tables))
+    return Solved(job.batch, tables, _licence_note(job.solver, tables), seconds)
 
 
 def give_up(job: Job, error: Exception) -> Solved:
@@ -55,11 +59,13 @@ def give_up(job: Job, error: Exception) -> Solved:
     return Solved(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
 
 
-def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables]]:
+def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
     for clearing in clear_batch(cases, solver=job.solver):
         need = job.batch.needs.get(clearing.interval)
-        tables = clearing.tables() | measure(clearing, need.epsilons, job.solver) if need else {}
-        yield clearing.interval, tables
+        tables, began = clearing.tables() if need else {}, time.perf_counter()
+        if need:
+            tables |= measure(clearing, need.epsilons, job.solver)
+        yield clearing.interval, tables, clearing.seconds + time.perf_counter() - began
 
 
 def _starts_from(case: Case, earlier: Case) -> bool:

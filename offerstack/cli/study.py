@@ -63,7 +63,5 @@ def export(
     """Write a study's stacks to standard output as CSV."""
     from offerstack.studies.export import stacks_csv
 
-    sys.stdout.buffer.write(
-        stacks_csv(Store(db, READER_WAIT_SECONDS), study, policy).encode()
-    )
+    sys.stdout.buffer.write(stacks_csv(Store(db, READER_WAIT_SECONDS), study, policy).encode())
     sys.stdout.buffer.flush()

@@ -155,7 +155,8 @@ def test_a_plant_stays_within_its_ramp(start_mw, profit):
     ramps = {"initial_mw": start_mw, "ramp_up_mw_per_hour": 20, "ramp_down_mw_per_hour": 20}
     scenarios = [Scenario(unit(one_bus(100, OMEN_STACK), "ours", "works", (1, 100), **ramps))]
     plan = plan_for(plant(0), scenarios)
-    assert (plan.objective, plan.message) == (pytest.approx(profit), "")
+    assert plan.objective == pytest.approx(profit)
+    assert ("ramp floor" in plan.message) == (profit == 5500)
     assert_earns(plan, plant(0), scenarios)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from offerstack.case import Case
+from offerstack.case import Case, describe
 from offerstack.errors import SolverError
 from offerstack.market.clearing import Engine
 from offerstack.market.draft import Inputs
@@ -12,7 +12,6 @@ from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import (
-    describe,
     own_tranches,
     place,
     price_rows,
