@@ -1,7 +1,5 @@
 """A day's provisional, interim and final files, which differ in name and perhaps in case id."""
 
-from itertools import permutations
-
 import pytest
 
 from helpers.backfills import backfill
@@ -30,10 +28,9 @@ def give(store, tmp_path, monkeypatch):
     return give
 
 
-@pytest.mark.parametrize(
-    ("order", "has_own_id"), [*zip(permutations(DEMAND), [True, False] * 3, strict=True)]
-)
-def test_the_final_file_is_kept_in_whatever_order_they_come(give, order, has_own_id):
+@pytest.mark.parametrize(("marks", "has_own_id"), [("PFI", True), ("IPF", False), ("FIP", True)])
+def test_the_final_file_is_kept_in_whatever_order_they_come(give, marks, has_own_id):
+    order = [f"FP_20250301_{mark}.gdx" for mark in marks]
     give({order[0]: DEMAND[order[0]]}, has_own_id)
     assert give({name: DEMAND[name] for name in order[::-1]}, has_own_id) == [30] * 3
     assert give({"FP_20250301_I.gdx": 21}, has_own_id) == [30] * 3

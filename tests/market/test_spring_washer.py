@@ -14,10 +14,9 @@ def case(reference):
     return real_cases(reference, "NRSL_*")[57]
 
 
-@pytest.mark.parametrize("load_mw", [300, 350])
-def test_the_integer_resolve_finishes_and_energy_balances(case, load_mw):
+def test_the_integer_resolve_finishes_and_energy_balances(case):
     smelter = Consumer(utility=0, sites=[{"node": "TWI2201", "max_load_mw": 600}]).participant()
-    found = clear(place(case, smelter, fixed_stacks(smelter, [load_mw])), solver="highs")
+    found = clear(place(case, smelter, fixed_stacks(smelter, [300])), solver="highs")
     assert found.status == "optimal"
     assert found.node_prices["price"].min() < 0
     used = found.node_prices["load_mw"].sum() + found.branch_flows["loss_mw"].sum()

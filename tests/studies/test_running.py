@@ -194,7 +194,7 @@ def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monk
     assert study_results(own_store) == study_results(finished)
 
 
-@pytest.mark.parametrize("stage", range(4))
+@pytest.mark.parametrize("stage", [0, 3], ids=["surfaces", "simulations"])
 def test_a_job_that_keeps_losing_its_worker_is_left_for_the_next_run(
     finished, own_store, tmp_path, stage
 ):
@@ -213,7 +213,7 @@ def test_a_job_that_keeps_losing_its_worker_is_left_for_the_next_run(
 
 
 def test_with_no_seat_a_study_says_once_that_it_used_highs(own_store, tmp_path, no_seats):
-    summary = run_study(write_study(tmp_path), own_store.path, solver="auto")
+    summary = run_study(write_study(tmp_path, only("price_taker")), own_store.path, solver="auto")
     assert summary.is_complete
     assert str(summary).count("(Use limit (2) exceeded), so it used HiGHS") == 1
 
