@@ -11,7 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
+from ingest import longest_wait
 from measuring import measure
+
+from offerstack.store import Store
 
 ROWS = 1_500_000
 
@@ -40,6 +43,8 @@ def main(source: Path) -> None:
         print("ingest and validate:", measure("ingest", offers, "--db", db))
         print(f"store: {db.stat().st_size / 1e6:.1f} MB")
         print("ingest again:", measure("ingest", offers, "--db", db))
+        waited = longest_wait(Store.open(db.with_name("watched.duckdb")), [offers])
+        print(f"a reader waited for up to {waited:.1f} s")
 
 
 if __name__ == "__main__":
