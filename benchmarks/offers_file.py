@@ -10,11 +10,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import ingest
 import polars as pl
-from ingest import longest_wait
-from measuring import measure
-
-from offerstack.store import Store
 
 ROWS = 1_500_000
 
@@ -37,14 +34,10 @@ def write_enlarged(source: Path, target: Path) -> None:
 
 def main(source: Path) -> None:
     with TemporaryDirectory() as folder:
-        offers, db = Path(folder) / "offers.csv", Path(folder) / "store.duckdb"
+        offers = Path(folder) / "offers.csv"
         write_enlarged(source, offers)
         print(f"{ROWS:,} rows, {offers.stat().st_size / 1e6:.0f} MB")
-        print("ingest and validate:", measure("ingest", offers, "--db", db))
-        print(f"store: {db.stat().st_size / 1e6:.1f} MB")
-        print("ingest again:", measure("ingest", offers, "--db", db))
-        waited = longest_wait(Store.open(db.with_name("watched.duckdb")), [offers])
-        print(f"a reader waited for up to {waited:.1f} s")
+        ingest.main([offers])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Power balance, branch flows and losses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,7 +13,7 @@ from offerstack.market.grid import Grid
 from offerstack.market.loops import find_loops
 from offerstack.market.losses import Segments, fixed_losses, split_branches
 from offerstack.solver.choices import Choice, in_order, zero
-from offerstack.solver.program import Floats, Ints, Solution
+from offerstack.solver.program import Bools, Floats, Ints, Solution
 
 _CIRCULATION_MW = 1e-4
 _EXCESS_LOSS_MW = 1e-6
@@ -33,6 +34,11 @@ class Network:
     sent: Ints
     allows_round_power: bool
 
+    @cached_property
+    def is_lossy(self) -> Bools:
+        """The branches whose loss grows with their flow."""
+        return np.asarray(self.by_branch(self.segments.slope) != 0)
+
     def flows(self, x: Floats) -> Floats:
         return np.asarray(self.to_flows @ x[self.variables])
 
@@ -47,8 +53,7 @@ class Network:
         net = np.abs(self.flows(x))
         both_ways = (self.by_branch(np.abs(x[self.variables])) - net) / 2
         is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
-        is_lossy = self.by_branch(self.segments.slope) != 0
-        return np.where(is_lossy, np.where(is_opposed, net, both_ways), 0.0)
+        return np.where(self.is_lossy, np.where(is_opposed, net, both_ways), 0.0)
 
     def inject(self, draft: Draft, variables: Ints, nodes: Ints, sign: float) -> None:
         """Put each variable into the balance of its node's buses."""
@@ -155,14 +160,13 @@ def is_physical(network: Network, x: Floats) -> bool:
     The LP does both to burn power when prices are negative.
     """
     grid, segments, flow = network.grid, network.segments, x[network.variables]
-    is_lossy = network.by_branch(segments.slope) != 0
     circulation = network.by_branch(np.abs(flow)) - np.abs(network.flows(x))
-    if (circulation[is_lossy] > _CIRCULATION_MW).any():
+    if (circulation[network.is_lossy] > _CIRCULATION_MW).any():
         return False
-    for group in _opposed_links(network, is_lossy):
+    for group in _opposed_links(network):
         if sum(flow[side].sum() > _CIRCULATION_MW for side in group) > 1:
             return False
-    for link in np.flatnonzero(grid.is_hvdc & is_lossy):
+    for link in np.flatnonzero(grid.is_hvdc & network.is_lossy):
         own = segments.branch == link
         widths = segments.upper[own]
         filled = np.clip(flow[own].sum() - (widths.cumsum() - widths), 0, widths)
@@ -174,14 +178,12 @@ def is_physical(network: Network, x: Floats) -> bool:
 def physical_choices(network: Network) -> list[Choice]:
     """One direction on each lossy branch, pole and the whole link; HVDC segments in order."""
     grid, segments, variables = network.grid, network.segments, network.variables
-    is_lossy = network.by_branch(segments.slope) != 0
     choices: list[Choice] = [
-        (zero(variables[one]), zero(variables[other]))
-        for one, other in _opposed_links(network, is_lossy)
+        (zero(variables[one]), zero(variables[other])) for one, other in _opposed_links(network)
     ]
     order = np.argsort(segments.branch, kind="stable")
     first = np.searchsorted(segments.branch[order], np.arange(len(grid.branches) + 1))
-    for branch in np.flatnonzero(is_lossy):
+    for branch in np.flatnonzero(network.is_lossy):
         own = order[first[branch] : first[branch + 1]]
         if grid.is_hvdc[branch]:
             choices += in_order(variables[own], segments.upper[own])
@@ -191,12 +193,12 @@ def physical_choices(network: Network) -> list[Choice]:
     return choices
 
 
-def _opposed_links(network: Network, is_lossy: np.ndarray) -> list[tuple[Ints, Ints]]:
+def _opposed_links(network: Network) -> list[tuple[Ints, Ints]]:
     """Pairs of sets of segments, one for each direction, that cannot both carry power."""
     grid = network.grid
     poles = grid.branch_data["pole"]
     groups = [poles == pole for pole in sorted({*poles[grid.is_hvdc].tolist()} - {None})]
-    if (grid.is_hvdc & is_lossy).any() and not network.allows_round_power:
+    if (grid.is_hvdc & network.is_lossy).any() and not network.allows_round_power:
         groups.insert(0, grid.is_hvdc)
     branch = network.segments.branch
     north, south = grid.links_from(1), grid.links_from(0)

@@ -108,7 +108,7 @@ class Search:
 
     def bounds_with(self, options: Sequence[int]) -> tuple[Floats, Floats]:
         lower, upper = self.lower.copy(), self.upper.copy()
-        is_imposed = np.zeros(len(self._options) + 1, bool)
+        is_imposed = np.zeros(len(self._options), bool)
         is_imposed[list(options)] = True
         rows = is_imposed[self._owner]
         np.maximum.at(lower, self._variables[rows], self._lower[rows])

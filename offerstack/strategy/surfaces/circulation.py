@@ -49,7 +49,7 @@ class PhysicalProbe(Probe):
         directed = [self._physical[index] for index in sorted(repairs.directed)]
         super().__init__(market, opened.variables, opened.prices, solver, directed)
         grid = market.inputs.grid
-        is_lossy = market.network.by_branch(market.network.segments.slope) != 0
+        is_lossy = market.network.is_lossy
         self._lossy_ends = market.network.balance[
             np.union1d(grid.from_bus[is_lossy], grid.to_bus[is_lossy])
         ]

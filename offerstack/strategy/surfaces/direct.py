@@ -11,11 +11,7 @@ from offerstack.market.model import build_market
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.placement import (
-    own_tranches,
-    place,
-    price_rows,
-)
+from offerstack.strategy.placement import own_tranches, place, price_rows
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stack, Stacks
 from offerstack.strategy.surfaces.polygons import box
