@@ -43,6 +43,8 @@ def test_a_port_in_use_is_refused(start):
 
 
 def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
+    from prefect.client.base import PrefectHttpxSyncClient
+
     store = market_store(tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
@@ -54,7 +56,8 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
         PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS="1",
         PREFECT_LOGGING_LEVEL="WARNING",  # Nobody reads its output until the end.
     )
-    api = httpx.Client(base_url=f"http://127.0.0.1:{port}/api", timeout=60)
+    # The server answers 503 when two writers meet in SQLite. Prefect's client then asks again.
+    api = PrefectHttpxSyncClient(base_url=f"http://127.0.0.1:{port}/api", timeout=60)
 
     def wait_for(things, count, wanted=lambda thing: True):
         deadline = time.monotonic() + 600
@@ -69,7 +72,7 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     try:
         ids = {each["name"]: each["id"] for each in wait_for("deployments", 3)}
         body = {"name": "ours", "parameters": {"first": "2025-03-01", "last": "2025-03-01"}}
-        api.post(f"/deployments/{ids['backfill']}/create_flow_run", json=body).raise_for_status()
+        api.post(f"/deployments/{ids['backfill']}/create_flow_run", json=body)
         [run] = wait_for("flow_runs", 1, lambda run: run["name"] == "ours" and run["end_time"])
         artifacts = api.post("/artifacts/filter").json()
         nights = wait_for("flow_runs", 1, lambda run: run["deployment_id"] == ids["nightly"])
