@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 #: For every client: how many seconds a scheduler has to answer, and no change to Dask's defaults.
 CLIENT_OPTIONS = {"timeout": 5, "set_as_default": False}
 _POLL_SECONDS = 1.0
+_TRANSFER_SECONDS = 300.0
 
 
 @contextmanager
@@ -35,9 +36,11 @@ def reaching(address: str) -> Iterator[None]:
 
 
 def require_scheduler(address: str) -> None:
-    client: Any = distributed.Client
-    with reaching(address):
-        client(address, **CLIENT_OPTIONS).close()
+    # A client that fails to start stays open, and its finaliser can then block the next client's
+    # start. Making it in two steps leaves us something to close.
+    client: Any = object.__new__(distributed.Client)
+    with reaching(address), closing(client):
+        client.__init__(address, **CLIENT_OPTIONS)
 
 
 class DaskPool:
@@ -60,14 +63,16 @@ class DaskPool:
         try:
             future = self._client.submit(work, pure=False)
             try:
-                while not self._is_closed and not _finishes_soon(future):
+                while True:
+                    if self._is_closed:
+                        raise CancelledError
+                    # A finished job waits again if its worker dies before sending the result.
+                    with suppress(TimeoutError):
+                        if failure := future.exception(timeout=_POLL_SECONDS):
+                            break
+                        result: R = future.result(timeout=_TRANSFER_SECONDS)
+                        return result
                     self._await_threads()
-                if self._is_closed:
-                    raise CancelledError
-                failure = future.exception()
-                if not failure:
-                    result: R = future.result()
-                    return result
             finally:
                 future.release()
         except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
@@ -105,11 +110,3 @@ class DaskPool:
                     f"the Dask worker at {worker} needs offerstack {ours}, and has "
                     f"{theirs if isinstance(theirs, str) else 'none'}"
                 )
-
-
-def _finishes_soon(future: Any) -> bool:
-    try:
-        future.exception(timeout=_POLL_SECONDS)
-    except TimeoutError:
-        return False
-    return True

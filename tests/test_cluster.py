@@ -2,6 +2,7 @@
 
 import os
 import socket
+import threading
 from functools import partial
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -24,9 +25,21 @@ def test_an_absent_scheduler_is_refused_before_prefect_starts(tmp_path, capsys, 
     assert capsys.readouterr().err.startswith(f"error: no Dask scheduler answers at '{address}'")
 
 
-def test_an_address_that_is_not_one_is_refused():
+def test_an_address_that_is_not_one_is_refused_and_leaves_no_client_running():
+    before = set(threading.enumerate())
     with pytest.raises(OfferstackError, match="tcp://HOST:PORT"):
         require_scheduler("tcp://127.0.0.1:eighty")
+    assert "IO loop" not in {thread.name for thread in set(threading.enumerate()) - before}
+
+
+def test_a_result_that_is_lost_with_the_last_worker_is_not_awaited_for_ever():
+    client = Mock(scheduler=SimpleNamespace(address="here"))
+    client.nthreads.side_effect, client.run.return_value = [{"one": 1}, {}], {}
+    future = client.submit.return_value
+    future.exception.return_value, future.result.side_effect = None, TimeoutError
+    with pytest.raises(OfferstackError, match="has no workers"):
+        DaskPool(client, patience_seconds=0).run(int)
+    assert future.result.call_args.kwargs["timeout"]
 
 
 @pytest.mark.parametrize(("found", "said"), [("0.0.0", "0.0.0"), (ImportError(), "none")])
