@@ -116,15 +116,21 @@ def test_ctrl_c_ends_the_command_and_its_workers_and_keeps_finished_batches(
     server, store, whole, tmp_path
 ):
     script = """
-import signal, sys, time
+import itertools, signal, sys, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
-import offerstack.cli, offerstack.tasks.backfill as tasks
+import offerstack.cli, offerstack.flows.fan_out as fan_out, offerstack.tasks.backfill as tasks
 solve_batch = tasks.solve_batch
 def stall(job):
     if job.batch.intervals[0].interval.trading_period == 25:
         time.sleep(1000)
     return solve_batch(job)
 tasks.solve_batch = stall
+next_of, calls = fan_out._next_of, itertools.count(1)
+def wait(queue):
+    if next(calls) == 3:
+        open("waiting", "w").close()
+    return next_of(queue)
+fan_out._next_of = wait
 offerstack.cli.main(["backfill", "--db", sys.argv[1], "--solver", "highs", "--workers", "2"])
 """
     with subprocess.Popen(
@@ -136,8 +142,8 @@ offerstack.cli.main(["backfill", "--db", sys.argv[1], "--solver", "highs", "--wo
         start_new_session=True,
     ) as command:
         try:
-            solved = "FROM results.dispatch"
-            wait_until(lambda: command.poll() is not None or store.query(solved).height == 4, 0.5)
+            wait_until(lambda: command.poll() is not None or (tmp_path / "waiting").exists())
+            assert command.poll() is None, command.stderr.read()
             os.killpg(command.pid, signal.SIGINT)
             code, _, err = finish(command)  # The workers hold its standard error until they end.
         finally:

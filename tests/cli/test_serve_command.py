@@ -1,5 +1,6 @@
 """`serve` and deploy/. The last test runs a real `prefect server start`."""
 
+import os
 import socket
 import time
 from contextlib import suppress
@@ -42,15 +43,23 @@ def test_a_port_in_use_is_refused(start):
     assert "is not free" in err
 
 
+def spare_port():
+    """One below the range from which the system hands out ports, so that it stays free."""
+    for port in range(20_000 + os.getpid() % 10_000, 32_768):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
+
+
 def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     from prefect.client.base import PrefectHttpxSyncClient
 
     store = market_store(tmp_path)
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
+    port = spare_port()
+    at = "17:30" if datetime.now(NEW_ZEALAND).hour < 12 else "05:30"  # Not during this test.
     serving = start(
         *("serve", "--port", port, "--db", store.path, "--base-url", service.url),
-        *("--workers", 1, "--at", "05:30"),
+        *("--workers", 1, "--at", at),
         PREFECT_RUNNER_POLL_FREQUENCY="1",
         PREFECT_SERVER_UI_ENABLED="false",
         PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS="1",
@@ -71,7 +80,8 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
 
     try:
         ids = {each["name"]: each["id"] for each in wait_for("deployments", 3)}
-        body = {"name": "ours", "parameters": {"first": "2025-03-01", "last": "2025-03-01"}}
+        days = {"first": "2025-03-01", "last": "2025-03-01"}
+        body = {"name": "ours", "idempotency_key": "ours", "parameters": days}
         api.post(f"/deployments/{ids['backfill']}/create_flow_run", json=body)
         [run] = wait_for("flow_runs", 1, lambda run: run["name"] == "ours" and run["end_time"])
         artifacts = api.post("/artifacts/filter").json()
@@ -87,5 +97,5 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     assert "Solved 6 intervals" in artifacts[0]["data"]
     assert store.query("FROM results.dispatch").height == 6
     night = datetime.fromisoformat(nights[0]["expected_start_time"]).astimezone(NEW_ZEALAND)
-    assert f"{night:%H:%M}" == "05:30"
+    assert f"{night:%H:%M}" == at
     socket.create_server(("127.0.0.1", port)).close()  # The server ended with the command.

@@ -175,14 +175,19 @@ def test_a_request_for_a_long_wait_stops_all_requests(get, service):
 
 def test_a_stalled_transfer_times_out_and_never_shows(get, service, tmp_path, monkeypatch):
     monkeypatch.setattr("offerstack.download.service.TIMEOUT", httpx.Timeout(1.0))
-    released, seen = threading.Event(), []
+    looked, released, seen = threading.Event(), threading.Event(), []
 
     def stall(handler):
         handler.answer(b"o", headers={"Content-Length": 3})
         seen.extend(tmp_path.rglob("*.gdx"))
+        looked.set()
         released.wait(60)
 
-    service.faults[FIRST] = [stall]
+    def answer_after_the_look(handler):
+        looked.wait(60)
+        handler.answer(b"one")
+
+    service.faults[FIRST] = [stall, answer_after_the_look]
     fetched = get()
     released.set()
     assert (contents(fetched)[0], seen) == (b"one", [])

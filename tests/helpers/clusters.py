@@ -11,11 +11,11 @@ from distributed import Client
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
-def wait_until(is_met, pause=0.05):
+def wait_until(is_met):
     deadline = time.monotonic() + 300
     while not is_met():
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(pause)
+        time.sleep(0.05)
 
 
 @contextmanager

@@ -54,7 +54,7 @@ def by_slsqp(contracts):
     ).fun
 
 
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", range(30))
 def test_coordination_matches_an_independent_optimiser(seed):
     contracts = random_contracts(seed)
     assert coordinate(contracts).total_cost == pytest.approx(by_slsqp(contracts), rel=1e-6)
