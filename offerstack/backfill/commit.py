@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.backfill.solve import Solved
+from offerstack.data_contracts.clearing import DISPATCH
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES
 from offerstack.frames import Tables
 from offerstack.overhang.problem import TOLERANCE
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
-from offerstack.store.results import commit_results
+from offerstack.store.results import write_results
 
 #: The statuses of an overhang model that are answers. Any other is tried again.
 _ANSWERED = ("optimal", "infeasible")
@@ -32,38 +33,53 @@ class Committed:
 
 
 def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Committed:
-    """Store each interval whole or not at all.
+    """Store a batch in one transaction, beside whatever another run has stored since its plan.
 
-    One is left as it was if its input has changed, or if it has sound results and did not clear
-    this time.
+    An interval is left as it was if its input has changed, or if it has sound results and did not
+    clear this time.
     """
     if not solved.tables:
         return Committed(0)
     needs, tables = solved.batch.needs, solved.tables
-    cleared = set(tables["dispatch"].filter(status="optimal").select(INTERVAL_KEY).iter_rows())
     needed = [each for each in solved.batch.intervals if each.interval in needs]
-    due = [e for e in needed if e.interval[:2] in cleared or not needs[e.interval].is_sound]
-    whole = [each for each in due if needs[each.interval].everything]
-    partial = [each for each in due if each not in whole]
-    stored = len(whole) + len(partial)
-    if partial:
-        earlier = _stored_overhang(store, partial)
-        # Another solver can find another of several equal optima, and so pose other overhang
-        # problems. Rows from the two must not be mixed.
-        changed = _with_other_problems(earlier, tables)
-        whole += [each for each in partial if each.interval[:2] in changed]
-        if same := [each for each in partial if each not in whole]:
-            missing = _rows_of(same, _unanswered(earlier, tables))
-            stored -= len(commit_results(store, same, missing, run_id, merge=True))
-    if whole:
-        stored -= len(commit_results(store, whole, _rows_of(whole, tables), run_id))
-    return Committed(stored, solved.licence_note)
+    with store.write() as connection:
+        cleared = _cleared(tables[DISPATCH.name])
+        sound = _cleared(rows.select(connection, DISPATCH, as_frame(needed)))
+        due = [
+            each
+            for each in needed
+            if each.interval[:2] in cleared
+            or each.interval[:2] not in sound
+            or needs[each.interval].is_stale
+        ]
+        whole, partial = due, []
+        if sound:
+            earlier = {t.name: rows.select(connection, t, as_frame(due)) for t, _ in _PROBLEM}
+            # Another solver can find another of several equal optima, and so pose other overhang
+            # problems. Rows from the two must not be mixed.
+            alike = (cleared & sound) - _with_other_problems(earlier, tables)
+            same = [each for each in due if each.interval[:2] in alike]
+            partial = [each for each in same if not needs[each.interval].everything]
+            whole = [each for each in due if each not in partial]
+            missing = _rows_of(partial, _unanswered(earlier, tables))
+            tables = _with_other_thresholds(tables, _rows_of(same, earlier))
+        refused = write_results(connection, whole, _rows_of(whole, tables), run_id) if whole else []
+        if partial:
+            refused += write_results(connection, partial, missing, run_id, merge=True)
+    return Committed(len(due) - len(refused), solved.licence_note)
 
 
-def _stored_overhang(store: Store, intervals: Sequence[StoredInterval]) -> Tables:
-    chosen = as_frame(intervals)
-    with store.read() as connection:
-        return {table.name: rows.select(connection, table, chosen) for table, _ in _PROBLEM}
+def _cleared(dispatch: pl.DataFrame) -> set[tuple[object, ...]]:
+    return set(dispatch.filter(status="optimal").select(INTERVAL_KEY).iter_rows())
+
+
+def _with_other_thresholds(fresh: Tables, stored: Tables) -> Tables:
+    """The fresh rows, and the stored overhang rows of the models that were not solved again."""
+    again = fresh[OVERHANG.name]
+    return fresh | {
+        name: pl.concat([fresh[name], old.join(again, OVERHANG.key, "anti", nulls_equal=True)])
+        for name, old in stored.items()
+    }
 
 
 def _unanswered(stored: Tables, fresh: Tables) -> Tables:

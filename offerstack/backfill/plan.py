@@ -26,12 +26,12 @@ class Need(NamedTuple):
     """What an interval lacks: all of its results, or only some overhang rows.
 
     `epsilons` has those already stored too, so that replacing its results loses none.
-    `is_sound` says that its stored results are worth more than a new failure.
+    `is_stale` says that its chained case is being cleared again, so even a failure replaces them.
     """
 
     everything: bool
     epsilons: tuple[float, ...]
-    is_sound: bool = False
+    is_stale: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,5 +132,5 @@ def _needs(
         lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
         if everything or (is_wanted and state.has_problems and lacks_rows):
             thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
-            is_sound = state.status == "optimal" and not (everything and state.is_chained)
-            yield interval, Need(everything, thresholds, is_sound)
+            is_stale = everything and state.is_chained and state.status == "optimal"
+            yield interval, Need(everything, thresholds, is_stale)

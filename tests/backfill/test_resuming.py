@@ -135,6 +135,23 @@ def test_failing_to_add_an_epsilon_loses_nothing(store, request):
     assert_same_results(results(store), before)
 
 
+@pytest.mark.parametrize("force", [False, True])
+def test_a_run_keeps_the_epsilons_that_another_stored_meanwhile(store, expected, force):
+    batches = plan_backfill(store, list_intervals(store), (0,), force).batches
+    backfill(store, epsilons=(10,))
+    assert sum(commit_batch(store, solve(store, batch)).intervals for batch in batches) == COUNT
+    assert_same_results(results(store), expected)
+
+
+def test_a_failure_does_not_replace_what_another_run_stored_meanwhile(store, expected):
+    batches = plan_backfill(store, list_intervals(store)).batches
+    backfill(store, epsilons=(0, 10))
+    for batch in batches:
+        lost = solving.give_up(solving.Job(batch, [], "highs"), MemoryError())
+        assert commit_batch(store, lost).intervals == 0
+    assert_same_results(results(store), expected)
+
+
 def test_results_of_an_input_corrected_meanwhile_are_not_stored(tmp_path):
     folder = write_folder(tmp_path / "case")
     store = store_of(tmp_path / "store.duckdb", folder)

@@ -15,7 +15,12 @@ from offerstack.ingest import ingest
 from offerstack.sources.case_folder import read_case_folder
 from offerstack.store import Store, changes
 from offerstack.store.inputs import list_intervals, load_cases
-from offerstack.store.results import commit_results
+from offerstack.store.results import write_results
+
+
+def commit_results(store, *arguments, **options):
+    with store.write() as connection:
+        return write_results(connection, *arguments, **options)
 
 
 @pytest.fixture(scope="module")
