@@ -15,6 +15,8 @@ import tempfile
 import threading
 from pathlib import Path
 
+from offerstack.importing import without_collecting
+
 
 def main() -> None:
     home = Path(tempfile.mkdtemp(prefix="offerstack-prefect-"))
@@ -38,18 +40,19 @@ def main() -> None:
 
 
 async def _serve() -> None:
-    import uvicorn
-    from prefect.server.api.server import create_app
-    from prefect.server.database import provide_database_interface
-    from sqlalchemy.schema import CreateIndex, CreateTable
+    with without_collecting():
+        import uvicorn
+        from prefect.server.api.server import create_app
+        from prefect.server.database import provide_database_interface
+        from sqlalchemy.schema import CreateIndex, CreateTable
 
+        app = create_app(ephemeral=True, webserver_only=True, final=True)
     database = provide_database_interface()
     async with (await database.engine()).begin() as connection:
         for table in database.Base.metadata.tables.values():
             await connection.execute(CreateTable(table))
             for index in table.indexes:  # Some are declared twice, which stops `create_all`.
                 await connection.execute(CreateIndex(index, if_not_exists=True))
-    app = create_app(ephemeral=True, webserver_only=True, final=True)
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
     await uvicorn.Server(uvicorn.Config(app, log_level="error")).serve([listener])

@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 import socket
 import threading
 from pathlib import Path
@@ -21,6 +23,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # The libraries that the tests import make each collection slow.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -60,10 +63,15 @@ def no_seats(monkeypatch):
     monkeypatch.setattr(gurobi, "_local", threading.local())
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    return Store.open(tmp_path_factory.mktemp("empty") / "store.duckdb")
+
+
 @pytest.fixture
-def store(tmp_path):
+def store(empty_store, tmp_path):
     """An empty store. Its name is also that of a schema, which must do no harm."""
-    return Store.open(tmp_path / "market.duckdb")
+    return Store(shutil.copy(empty_store.path, tmp_path / "market.duckdb"))
 
 
 @pytest.fixture

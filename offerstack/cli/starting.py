@@ -1,10 +1,12 @@
 """Starting Prefect for a command."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
 import typer
+
+from offerstack.importing import without_collecting
 
 
 @contextmanager
@@ -19,7 +21,9 @@ def prefect_started(
 
         require_scheduler(dask)
     typer.echo("Starting Prefect...", err=True)
-    with orchestrator(verbose, meanwhile=lambda: _load_libraries(flow, validates)):
+    with ExitStack() as stack:
+        with without_collecting():
+            stack.enter_context(orchestrator(verbose, lambda: _load_libraries(flow, validates)))
         yield
 
 
