@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from offerstack.data_contracts.intervals import INTERVALS
 from offerstack.data_contracts.model import (
+    FILE_ID,
     INTERVAL,
     INTERVAL_KEY,
     Column,
@@ -14,7 +15,6 @@ from offerstack.data_contracts.model import (
     text,
 )
 
-_FILE = integer("file_id", "The input, in meta.files.")
 _RUN = integer("run_id", "The run, in meta.runs. Null for a call outside a run.", nullable=True)
 _HASH = text("content_hash", "SHA-256 of the interval's rows in all market tables.")
 _TABLE = text("table_name", "The market table.")
@@ -107,7 +107,7 @@ FILE_INTERVALS = Table(
     "The intervals that each input holds, whether or not the store now has that version.",
     ("file_id", *INTERVAL_KEY),
     (
-        _FILE,
+        FILE_ID,
         *_ANY_INTERVAL,
         replace(_HASH, nullable=True),
         flag("is_valid", "It passed validation."),
@@ -120,7 +120,7 @@ INTERVAL_SOURCES = per_interval(
     "interval_sources",
     "Where each interval in the market tables came from.",
     (),
-    _FILE,
+    FILE_ID,
     _HASH,
     *TIMING,
 )
@@ -138,7 +138,7 @@ VALIDATIONS = Table(
     "How each input fared in each suite of expectations and each cross-table check.",
     ("file_id", "kind", "name"),
     (
-        _FILE,
+        FILE_ID,
         text(
             "kind",
             "A table's suite, a cross-table check, or a warning, which sets nothing aside.",
@@ -159,7 +159,7 @@ QUARANTINE = Table(
     "Why intervals were set aside: one row for each rule that an interval of an input breaks.",
     ("file_id", *INTERVAL_KEY, "table_name", "column_name", "rule"),
     (
-        _FILE,
+        FILE_ID,
         text("path", "Path of the input."),
         *_ANY_INTERVAL,
         _TABLE,
@@ -175,7 +175,7 @@ UNMODELLED = Table(
     "unmodelled",
     "Symbols of an input that hold data which offerstack does not model.",
     ("file_id", "symbol"),
-    (_FILE, text("symbol", "Name of the symbol or parameter.")),
+    (FILE_ID, text("symbol", "Name of the symbol or parameter.")),
 )
 
 TABLES = (

@@ -1,6 +1,6 @@
 """The vocabulary of a contract. It imports nothing heavy, so the command line can read it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 SqlType = Literal[
@@ -91,8 +91,8 @@ def flag(name: str, doc: str) -> Column:
 
 def optional(column: Column, default: Value = None) -> Column:
     """Let users leave the column out. With no default it is null, and so nullable."""
-    changes = {"optional": True, "default": default, "nullable": column.nullable or default is None}
-    return Column(**{**vars(column), **changes})
+    nullable = column.nullable or default is None
+    return replace(column, optional=True, default=default, nullable=nullable)
 
 
 INTERVAL = (
@@ -111,6 +111,7 @@ RESERVE_TYPE = text(
     "Partly loaded spinning reserve, tail-water depressed reserve or interruptible load.",
     *RESERVE_TYPES,
 )
+FILE_ID = integer("file_id", "The input, in meta.files.")
 NODE = text("node", "Pricing node.")
 OFFER = text("offer", "The unit or interruptible load that offers.")
 TRANCHE = integer("tranche", "Number of the tranche within its stack.", 1)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from offerstack.data_contracts.model import (
+    FILE_ID,
     INTERVAL,
     ISLAND,
     NODE,
@@ -173,7 +174,6 @@ TABLES = (
     TWO_ISLAND_SETTINGS,
 )
 
-_FILE = integer("file_id", "The input, in meta.files.")
 _HELD = (
     text("table_name", "The market table."),
     *(replace(each, doc=f"{each.doc} Null for supply points.", nullable=True) for each in PERIOD),
@@ -186,7 +186,7 @@ FILE_PERIODS = Table(
     "file_periods",
     "The trading periods that each of the Authority's files holds, stored or not.",
     ("file_id", *_HELD_KEY),
-    (_FILE, *_HELD, _HASH, flag("is_valid", "It passed validation.")),
+    (FILE_ID, *_HELD, _HASH, flag("is_valid", "It passed validation.")),
 )
 
 PERIOD_SOURCES = Table(
@@ -194,7 +194,7 @@ PERIOD_SOURCES = Table(
     "period_sources",
     "Where each stored trading period of the Authority's files came from.",
     _HELD_KEY,
-    (*_HELD, _FILE, _HASH, flag("is_final", "The file was not named as interim or provisional.")),
+    (*_HELD, FILE_ID, _HASH, flag("is_final", "The file was not named as interim or provisional.")),
 )
 
 META_TABLES = (FILE_PERIODS, PERIOD_SOURCES)

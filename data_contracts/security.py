@@ -124,7 +124,7 @@ ENERGY_SCARCITY = per_interval(
     "Prices at which load goes unserved. What a node's own row gives replaces the national value.",
     (optional(text("node", "Pricing node. Null: every node with load.")), _BLOCK),
     number("price", "$/MWh", "Price of the block.", 0, nullable=True),
-    optional(number("load_share", "fraction", "Size of the block as a share of the load.", 0)),
+    optional(number("load_share", "fraction", "Size of the block as a share of the load.", 0, 1)),
     optional(number("quantity_mw", "MW", "Size of the block, in place of a share.", 0)),
 )
 

@@ -13,6 +13,7 @@ from offerstack.errors import InputError
 from offerstack.market.clearing import clear
 from offerstack.sources.vspd import gdx, read_gdx
 from offerstack.sources.vspd.times import locate
+from offerstack.validation.checks import run_checks
 
 NAN, INF = float("nan"), float("inf")
 AT = ("7", "26-FEB-2025 12:00")
@@ -45,8 +46,10 @@ TIMED = {
 def read(monkeypatch):
     """Read the made file with records added to its `i_dateTime` symbols, or a symbol left out."""
 
-    def read(mode=101, spell=str, **changes):
+    def read(mode=101, spell=str, is_late=False, **changes):
         symbols = {"i_runMode": {("7", "studyMode"): mode, ("7", "intervalLength"): 5}}
+        if is_late:
+            symbols["i_priceCaseFilesPublishedSecs"] = {("7", "TP25"): 300}
         for name in TIMED | changes:
             if (added := changes.get(name, {})) is not None:
                 records = TIMED.get(name, {}) | added
@@ -144,6 +147,40 @@ def test_rules_follow_the_schedule(read, mode, demand, expected):
     moves_prices = pl.col("price_transfer") != "none"
     found = rules.select("movement_price", "calculates_load", "transfers_shortfall", moves_prices)
     assert found.row(0) == expected
+
+
+@pytest.mark.parametrize(("is_late", "load"), [(False, 46), (True, 50)])
+def test_only_early_dispatch_calculates_load_with_spds_losses(read, is_late, load):
+    reading = read(
+        is_late=is_late,
+        NodeParameter={("N", "demand"): 0, ("N", "initialLoad"): 20},
+        IslandParameter={("NI", "MWIPS"): 50, ("NI", "Losses"): 9, ("NI", "SPDLoadCalcLosses"): 4},
+    )
+    assert clear(split_cases(reading.tables)[0]).system_cost == load * 40
+
+
+@pytest.mark.parametrize("is_on", [0, 1])
+def test_the_limit_on_valid_prices_does_not_depend_on_the_scarcity_switch(read, is_on):
+    rules = read(
+        is_late=True,
+        Parameter={("enrgScarcity",): is_on},
+        ScarcityNationalFactor={("t1", "price"): 20_000, ("t1", "factor"): 1},
+    ).tables["rules"]
+    assert rules["invalid_price_limit"].item() == 5 * 20_000
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"OfferNode": {("H", "M"): 0}}, "unconnected"),
+        ({"NodeBus": {("M", "1"): 0}, "NodeParameter": {("M", "demand"): 5}}, "unallocated"),
+    ],
+)
+def test_a_node_that_is_off_the_grid_is_reported_and_the_rest_clears(read, changes, warning):
+    tables = read(**changes).tables
+    assert not any(faults.height for faults in run_checks(tables, "checks").values())
+    assert run_checks(tables, "checks/warnings")[warning]["sample"].to_list() == ["node=M"]
+    assert clear(split_cases(tables)[0]).system_cost == 30 * 40
 
 
 def test_a_constraint_without_a_right_hand_side_equals_zero(read):

@@ -210,6 +210,7 @@ def test_load_on_a_dead_bus_is_priced_at_the_files_penalty(cleared):
     [
         ("ScarcitySituationExists", {("TP2", "NI"): 1}),
         ("HVDCBranch", {("TP2", "L"): 2}),
+        ("NodeDemand", {("TP1", "N2"): 30}),
         ("FastILRbid", {("TP2", "B", "t1", "i_ILRBidMax"): 5}),
     ],
 )
@@ -221,6 +222,23 @@ def test_an_unmodelled_rule_takes_the_prices_of_its_own_interval_only(read, name
     first, second = (each.tables() for each in clear_batch(split_cases(reading.tables)))
     assert (first["node_prices"].height, second["node_prices"].height) == (2, 0)
     assert symbol in second["dispatch"]["message"].item()
+
+
+def test_early_sharing_is_not_priced_while_a_pole_is_open(cleared):
+    changes = {
+        "ReserveSharing": {("FIR",): 1},
+        "HVDCBranch": {("L",): 1},
+        "BranchOpenStatus": {("L",): 1},
+    }
+    days = date(2016, 10, 19), date(2016, 11, 21), date(2016, 11, 22)
+    found = [cleared(v3_file(day, **changes)).status for day in days]
+    assert found == ["optimal", "failed", "optimal"]
+
+
+@pytest.mark.parametrize(("mode", "counts"), [(101, True), (132, False)])
+def test_a_v4_outage_counts_only_in_dispatch(read, mode, counts):
+    symbols = v4_file(mode, NodeOutageBranch={("N2", "L"): 0}, BranchOpenStatus={("L",): 1})
+    assert read(symbols).tables["nodes"]["has_outage"].any() == counts
 
 
 def test_days_of_mixed_constraint_risk_offsets_are_not_priced(cleared):

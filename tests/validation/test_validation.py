@@ -23,6 +23,7 @@ LINE = {
     "reverse_capacity_mw": 1.0,
     "susceptance_pu": -1.0,
 }
+BLOCK = {"block": 1, "price": 10_000.0, "load_share": 0.05}
 GENERATION = {**TERM, "term": "generation"}
 
 
@@ -50,6 +51,10 @@ FAULTS = [
         "allocation_factor",
         "sum",
     ),
+    ("node_buses", [{"node": "N", "bus": "B", "allocation_factor": 0.0}], "allocation", "sum"),
+    ("energy_scarcity", [{**BLOCK, "price": None}], "price", "for the node or nationally"),
+    ("energy_scarcity", [{**BLOCK, "node": "N", "price": None}], "price", "or nationally"),
+    ("energy_scarcity", [{**BLOCK, "load_share": 5.0}], "load_share", "at most 1"),
     ("branches", [LINE], "to_bus", "in buses"),
     ("constraint_terms", [{**TERM, "term": "reserve"}], "reserve_class", "given for reserve"),
     ("constraint_terms", [GENERATION, GENERATION], "kind, constraint_name", "unique"),
@@ -58,6 +63,7 @@ FAULTS = [
     ("loss_curves", curve((1, 0.5, 2), (2, 1.0, 1)), "slope", "not fall"),
 ]
 HARMLESS = [
+    ("energy_scarcity", [BLOCK, {**BLOCK, "node": "N", "price": None}]),
     ("branches", [{**LINE, "is_open": True}]),
     ("constraint_terms", [{**GENERATION, "name": "absent"}]),
     ("offers", [{"offer": "G", "node": None}]),
@@ -95,7 +101,7 @@ def test_a_fault_is_traced_to_its_interval_table_column_and_rule(planted, number
 def test_what_vspd_ignores_gives_only_a_warning(planted):
     assert planted.failures["case_id"].cast(int).max() == len(FAULTS) - 1
     warned = planted.outcomes.filter(kind="warning", passed=False)
-    assert set(warned["name"]) == {"loose_references", "unconnected"}
+    assert set(warned["name"]) == {"loose_references", "unallocated", "unconnected"}
 
 
 def test_every_one_of_many_bad_rows_is_found_each_time(case):

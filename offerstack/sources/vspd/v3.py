@@ -126,9 +126,6 @@ def _virtual_reserve(old: Older) -> pl.DataFrame:
 
 def _sharing(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
     sharing = attach(frames["reserve_sharing"], old.records("RoundPower2Mono"), AT)
-    open_poles = frames["branches"].filter(pl.col("is_hvdc") != 0, pl.col("is_open") != 0)
-    if day < labels.SHARING_ON_CLOSED_POLES and sharing.join(open_poles, AT, "semi").height:
-        old.gdx.report(f"{old.prefix}ReserveSharing.losses of open poles")
     if day >= labels.ONE_ROUND_POWER_EXIT:
         return sharing
     return sharing.with_columns(
@@ -180,6 +177,12 @@ def _unmodelled(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
     for name in ("FastILRbid", "SustainedILRbid"):
         offered = old.records(name, "bid", "tranche", "label").filter(is_given, label="limitMW")
         found[name] = offered.join(bids, [*AT, "bid"], "semi")
+    # The first cases of real-time pricing leave their load to be calculated from meters.
+    demand = old.records("NodeDemand", "node").filter(is_given)
+    found["NodeDemand"] = old.times.join(demand, AT, "anti")
+    if day < labels.SHARING_ON_CLOSED_POLES:
+        open_poles = frames["branches"].filter(pl.col("is_hvdc") != 0, pl.col("is_open") != 0)
+        found["ReserveSharing"] = frames["reserve_sharing"].join(open_poles, AT, "semi")
     found = {old.prefix + name: rows for name, rows in found.items()}
     if day < labels.RISK_OFFSETS_AS_DATA:
         found["i_type1MixedConstraintReserveMap"] = old.times

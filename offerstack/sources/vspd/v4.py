@@ -5,9 +5,9 @@ import polars as pl
 from offerstack.sources.reading import Reading
 from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.older import Older, case_name, name_case
-from offerstack.sources.vspd.shapes import AT, ISLAND_LABELS, attach, finish
+from offerstack.sources.vspd.shapes import AT, attach, finish
 from offerstack.sources.vspd.times import locate
-from offerstack.sources.vspd.v5 import SCHEDULES
+from offerstack.sources.vspd.v5 import DISPATCH_MODES, SCHEDULES
 
 _FORMAT = "vspd-v4"
 _SETTINGS = {
@@ -33,7 +33,12 @@ _NODE_FIELDS = {
     "DispatchedLoad": "dispatchedLoad",
     "DispatchedGeneration": "dispatchedGeneration",
 }
-_ISLAND_FIELDS = {"IslandMWIPS": "MWIPS", "IslandPDS": "PSD", "IslandLosses": "Losses"}
+_ISLAND_FIELDS = {
+    "IslandMWIPS": "MWIPS",
+    "IslandPDS": "PSD",
+    "IslandLosses": "Losses",
+    "SPDLoadCalcLosses": "SPDLoadCalcLosses",
+}
 _BID_SETS = {
     "DispatchableBid": "dispatchable",
     "DiscreteModeBid": "discrete",
@@ -50,16 +55,11 @@ def read(gdx: Gdx) -> Reading:
     times = name_case(times, case_name(gdx), SCHEDULES.get(mode, "case"))
     old = Older(gdx, "i_dateTime", times.with_columns(origin=pl.lit(_FORMAT)))
     old.require("BranchCapacity", "ReserveMaximumFactor")
-    _network(old)
+    _network(old, is_dispatch=mode in DISPATCH_MODES)
     _participants(old)
     _security(old)
-    losses = old.records("SPDLoadCalcLosses", "island").filter(pl.col("value") != 0)
-    losses = gdx.translate("i_dateTimeSPDLoadCalcLosses", losses, "island", ISLAND_LABELS)
 
     frames = old.frames(mode, gdx.scalar("i_intervalLength"))
-    frames["islands"] = attach(frames["islands"], losses, [*AT, "island"]).with_columns(
-        final_losses_mw=pl.when(~(pl.col("value") <= 0)).then("value")
-    )
     switch = frames["intervals"].select(*AT, transfers_shortfall=pl.col("transfers_shortfall") == 1)
     frames["rules"] = attach(frames["rules"].drop("transfers_shortfall"), switch, AT).with_columns(
         calculates_load="is_dispatch", shared_load_basis=pl.lit("bids")
@@ -67,12 +67,14 @@ def read(gdx: Gdx) -> Reading:
     return Reading(_FORMAT, finish(frames, times), gdx.unmodelled())
 
 
-def _network(old: Older) -> None:
+def _network(old: Older, is_dispatch: bool) -> None:
     old.fields("Parameter", _SETTINGS)
     old.fields("NodeParameter", _NODE_FIELDS, "node")
     old.fields("IslandParameter", _ISLAND_FIELDS, "island")
     old.copy("NodeToNode", "node", "other")
-    old.copy("NodeOutageBranch", "node", "branch")
+    # Only in dispatch is an outage a reason to move a node's shortfall.
+    outages = old.records("NodeOutageBranch", "node", "branch")
+    old.put("NodeOutageBranch", outages if is_dispatch else outages.clear())
     directions = {"forward": "forwardCap", "backward": "backwardCap"}
     old.put("BranchParameter", old.family("BranchCapacity", "branch", labels=directions))
 

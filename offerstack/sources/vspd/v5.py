@@ -19,6 +19,7 @@ SCHEDULES: dict[float, str] = {
     133: "NRSL",
     120: "WDS",
 }
+DISPATCH_MODES = (101, 201)
 _SWITCHES = {
     "checks_commissioning": "CommRiskDoCheckResOffers",
     "adjusts_secondary_risk": "CommRiskDoRiskAdjustment",
@@ -87,7 +88,7 @@ def _settings(gdx: Gdx, times: pl.DataFrame) -> pl.DataFrame:
     mode = pl.col("mode").cast(pl.Int64, strict=False)
     return times.with_columns(
         schedule=mode.replace_strict(SCHEDULES, default=pl.format("mode {}", mode)),
-        is_dispatch=mode.is_in([101, 201]),
+        is_dispatch=mode.is_in(DISPATCH_MODES),
     )
 
 
@@ -95,15 +96,12 @@ def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFr
     for summary in (
         frames["demand"].group_by(AT).agg(demand=pl.col("demand_mw").abs().sum()),
         frames["offers"].group_by(AT).agg(starts=pl.col("initial_mw").abs().sum()),
-        frames["energy_scarcity"]
-        .filter(pl.col("node").is_null())
-        .group_by(AT)
-        .agg(top_price=pl.col("price").max()),
+        frames["top_scarcity"],
     ):
         settings = attach(settings, summary, AT)
     is_dispatch, schedule = pl.col("is_dispatch"), pl.col("schedule")
     calculates_load = is_dispatch & (pl.col("demand") == 0)
-    is_early = pl.lit("published_seconds" not in settings.columns)
+    is_early = pl.lit(v5_security.is_early(settings))
     sets_prices = is_dispatch | schedule.is_in(["PRSS", "PRSL"])
     transfers_prices = sets_prices & (pl.col("transfers_prices") != 0)
     return settings.with_columns(

@@ -85,7 +85,10 @@ def network(gdx: Gdx) -> dict[str, pl.DataFrame]:
     )
     loads = gdx.fields("i_dateTimeNodeParameter", node, _NODE_FIELDS)
     transfers = gdx.members("i_dateTimeNodeToNode", [*node, "transfer_node"])
-    nodes = attach(named(node, node_buses, loads), loads.select(*node, "is_reference"), node)
+    # A unit's node can be off the grid for part of a day.
+    placed = (gdx.members(f"i_dateTime{k}Node", [*AT, "name", "node"]) for k in ("Offer", "Bid"))
+    nodes = named(node, node_buses, loads, *placed)
+    nodes = attach(nodes, loads.select(*node, "is_reference"), node)
     nodes = attach(attach(nodes, transfers, node), _outages(gdx, branches), node)
     return {
         "buses": attach(buses, live, bus),

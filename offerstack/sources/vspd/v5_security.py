@@ -49,6 +49,7 @@ _ISLAND_FIELDS = {
     "initial_generation_mw": "MWIPS",
     "load_change_mw": "PSD",
     "initial_losses_mw": "Losses",
+    "final_losses_mw": "SPDLoadCalcLosses",
 }
 _SHARING_FIELDS = {
     "shares_FIR": "sharingFIR",
@@ -64,6 +65,11 @@ _SHARING_FIELDS = {
     "forward_band_mw": "forwardHVDCcontrolBand",
     "reverse_band_mw": "backwardHVDCcontrolBand",
 }
+
+
+def is_early(settings: pl.DataFrame) -> bool:
+    """The file is older than the symbol that says how long each case's prices stood."""
+    return "published_seconds" not in settings.columns
 
 
 def constraints(gdx: Gdx) -> dict[str, pl.DataFrame]:
@@ -97,6 +103,9 @@ def reserves(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
         symbol, [*AT, "island"], _ISLAND_FIELDS, ["has_secondary_ce", "has_secondary_ece"]
     )
     islands = gdx.translate(symbol, islands, "island", ISLAND_LABELS)
+    # Later versions of vSPD only compare their own losses with SPD's.
+    is_used = ~(pl.col("final_losses_mw") <= 0) & is_early(settings)
+    islands = islands.with_columns(pl.when(is_used).then("final_losses_mw"))
     link = gdx.fields("i_dateTimeReserveSharing", AT, _SHARING_FIELDS, ["shares_FIR", "shares_SIR"])
     link = attach(named(AT, settings), link, AT)
     sharing = pl.concat(
@@ -151,7 +160,7 @@ def _risk_groups(gdx: Gdx) -> pl.DataFrame:
 
 
 def scarcity(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Scarcity blocks, for the intervals that have them switched on."""
+    """Scarcity blocks, for the intervals that have them switched on; and `top_scarcity` for all."""
     by_share, key = {"price": "price", "load_share": "factor"}, [*AT, "node", "tranche"]
     national = gdx.fields("i_dateTimeScarcityNationalFactor", [*AT, "tranche"], by_share)
     shares = gdx.fields("i_dateTimeScarcityNodeFactor", key, by_share)
@@ -168,7 +177,8 @@ def scarcity(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
     reserve = gdx.translate(symbol, reserve, "island", ISLAND_LABELS)
     reserve = gdx.translate(symbol, reserve, "reserve_class", CLASS_LABELS)
     blocks = {"energy": pl.concat([national, nodal], how="diagonal"), "reserve": reserve}
-    return {
+    top = national.group_by(AT).agg(top_price=pl.col("price").max())
+    return {"top_scarcity": top} | {
         f"{product}_scarcity": frame.with_columns(block=BLOCK_NUMBER).join(
             settings.filter(pl.col(f"has_{product}_scarcity") != 0), on=AT, how="semi"
         )
