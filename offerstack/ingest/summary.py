@@ -90,7 +90,11 @@ def summarise(
 ) -> FileSummary:
     unit = "period(s)" if kind == "published" else "interval(s)"
     if overridden := plan.count("overridden"):
-        notes = [*notes, f"{overridden} {unit} are taken from a final or later input instead"]
+        rival = "a final or later input"
+        fate = f"taken from {rival} instead"
+        if kind == "published":
+            fate = f"left out, because {rival} replaces their whole day"
+        notes = [*notes, f"{overridden} {unit} are {fate}"]
     if kind == "published" and (withdrawn := plan.count("withdrawn")):
         notes = [*notes, f"it replaces its days, so {withdrawn} {unit} that it lacks are withdrawn"]
     return FileSummary(

@@ -19,6 +19,7 @@ _SEPARATORS = ",;\t|"
 #: The header is looked for in this much of the file.
 _TOP_CHARACTERS = 65_536
 _TOP_LINES = 50
+_SHEET_ROWS = 1_048_576
 _WORKBOOK = "PK\x03\x04"
 
 
@@ -45,12 +46,7 @@ def find_header(path: Path, is_column: Callable[[str], bool]) -> Header:
     ]
     if not candidates:
         raise InputError(f"{path}: the file is empty; it needs at least a header")
-    best = max(candidates, key=lambda header: sum(map(is_column, header.names)))
-    width = sum(map(bool, best.names))
-    for number, line in enumerate(lines[: best.line - 1], start=1):
-        if 1 < width <= sum(map(bool, _split(line, best.separator))):
-            raise InputError(f"{path}, line {number}: a full row above the header; move it below")
-    return best
+    return max(candidates, key=lambda header: sum(map(is_column, header.names)))
 
 
 def read_cells(path: Path, header: Header) -> tuple[pl.DataFrame, Sequence[int]]:
@@ -59,10 +55,23 @@ def read_cells(path: Path, header: Header) -> tuple[pl.DataFrame, Sequence[int]]
     schema = dict.fromkeys(map(str, range(len(header.names))), pl.String)
     frames, lines = [pl.DataFrame(schema=schema)], array("L")
     with open_text(path) as text:
-        rows = _rows(path, islice(text, header.line, None), header, lines.append)
+        _refuse_rows_above(path, list(islice(text, header.line))[:-1], header)
+        rows = _rows(path, text, header, lines.append)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             frames.append(pl.DataFrame(list(zip(*chunk, strict=True)), schema, orient="col"))
+    if lines and lines[-1] == _SHEET_ROWS:
+        raise InputError(
+            f"{path}, line {_SHEET_ROWS}: the file ends on a spreadsheet's last row, so it was "
+            "probably cut short. Use the original or, if it is whole, add an empty line at its top"
+        )
     return _named(path, pl.concat(frames), header.names), lines
+
+
+def _refuse_rows_above(path: Path, lines: list[str], header: Header) -> None:
+    width = sum(map(bool, header.names))
+    for number, line in enumerate(lines, start=1):
+        if 1 < width <= sum(map(bool, _split(line, header.separator))):
+            raise InputError(f"{path}, line {number}: a full row above the header; move it below")
 
 
 def _split(line: str, separator: str) -> list[str]:

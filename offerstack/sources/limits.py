@@ -22,7 +22,9 @@ def check_size(path: Path, size_bytes: int = 0, rows: int = 0, columns: int = 0)
         (rows * columns, MAX_CELLS, "cells"),
     ):
         if amount > limit:
-            raise InputError(f"{path}: holds more than the limit of {limit:,} {unit}; split it")
+            raise InputError(
+                f"{path}: holds more than the limit of {limit:,} {unit}; split it by whole days"
+            )
 
 
 def check_text_size(path: Path, columns: int) -> None:

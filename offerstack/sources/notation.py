@@ -13,6 +13,8 @@ from offerstack.sources.table_file import TableFile
 DATE_AND_TIME = r"^(.+?)(?:[ T]+(\d\d?:\d\d.*))?$"
 
 _THOUSANDS_OR_DECIMALS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+#: A decimal mark comes last, and only once.
+_DECIMALS = {".": r"^[-+\d,\s]*\.\d+$", ",": r"^[-+\d.\s]*,\d+$"}
 _PLAIN_DATES = ("%Y/%m/%d", "%d/%b/%Y", "%d/%b/%y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y")
 _OPEN_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?")
 _ORDERS = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d")
@@ -20,9 +22,9 @@ _ORDERS = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d")
 
 def decimal_mark(file: TableFile, texts: Mapping[str, pl.Series]) -> str:
     """The point or the comma, from the distinct cells of each column of numbers."""
-    cells = pl.concat([pl.Series(dtype=pl.String), *texts.values()])
-    is_open = cells.str.contains(_THOUSANDS_OR_DECIMALS)
-    marks = set(cells.filter(~is_open).str.extract(r"^[-+$\d.,\s]*([.,])\d+$").drop_nulls())
+    cells = _bare(pl.concat([pl.Series(dtype=pl.String), *texts.values()]))
+    telling = cells.filter(~cells.str.contains(_THOUSANDS_OR_DECIMALS))
+    marks = {mark for mark, pattern in _DECIMALS.items() if telling.str.contains(pattern).any()}
     if marks == {","}:
         return ","
     if not marks and file.separator not in (",", None):
@@ -30,7 +32,7 @@ def decimal_mark(file: TableFile, texts: Mapping[str, pl.Series]) -> str:
             _refuse(
                 file,
                 name,
-                text.filter(text.str.contains(_THOUSANDS_OR_DECIMALS)).to_list(),
+                text.filter(_bare(text).str.contains(_THOUSANDS_OR_DECIMALS)).to_list(),
                 "could have a decimal mark or a thousands mark; save the file as comma-separated "
                 "CSV with decimal points",
             )
@@ -41,10 +43,15 @@ def numbers(text: pl.Series, mark: str) -> pl.Series:
     """Null where the text is no number. `1,234` alone is none: its comma could mean either."""
     other = "," if mark == "." else "."
     grouped = rf"^[+-]?[1-9]\d{{0,2}}(([{other}\s]\d{{3}})+[{mark}]\d+|(\s\d{{3}})+)$"
-    text = text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^(-?)\$", "$1")
+    text = _bare(text)
     text = text.str.replace_all(rf"[{other}\s]", "").zip_with(text.str.contains(grouped), text)
     # Swapping the marks leaves a stray point as a comma, which does not parse.
     return text.str.replace_many([mark, other], [".", ","]).cast(pl.Float64, strict=False)
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    """Numbers with a plain minus, and no dollar sign."""
+    return text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^(-?)\$", "$1")
 
 
 def calendar(file: TableFile, texts: Mapping[str, pl.Series]) -> dict[str, date]:

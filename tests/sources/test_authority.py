@@ -106,6 +106,12 @@ def test_grouped_numbers_keep_their_value(tmp_path_factory, cents, comma):
     assert rows["price"].to_list() == [each / 100 for each in cents]
 
 
+@pytest.mark.parametrize("cell", ["$1,200", "-$1,200", "\N{MINUS SIGN}1,200", "1,000,000"])
+def test_a_thousands_mark_is_never_taken_as_proof_of_decimal_commas(tmp_path, cell):
+    found = read(tmp_path, prices(50, f'"{cell}"', '"1,500"'))
+    assert found.rows["price"].to_list() == [50, None, None]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -115,6 +121,8 @@ def test_grouped_numbers_keep_their_value(tmp_path_factory, cents, comma):
         (prices(1).replace(f"{DAY},1", f"{DAY},"), "line 2.*no trading period"),
         (prices(1.234).replace(",", ";"), "line 2.*decimal mark or a thousands mark"),
         (prices(1).replace("Hour", "Hour,Run").replace(",1\n", ",1,A\n"), "unknown column 'Run'"),
+        (prices("$1.200").replace(",", ";"), "line 2.*decimal mark or a thousands mark"),
+        (prices(1).replace("\n", "\n" * 1_048_575, 1), "a spreadsheet's last row"),
         (prices(), "no rows"),
         (CLEAN.replace("13:10:08.000", "10:08.0"), "line 3.*lost its hour"),
         (CLEAN.replace(",Megawatts,", ",Size,"), "offers, but has no column Megawatts"),
@@ -146,10 +154,15 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 
 def test_a_folder_gives_its_tables_and_damaged_files_but_no_others(tmp_path):
     wanted = write(tmp_path, **{"20250314_Bids": "<html>", "bids": prices(1), "offers": CLEAN})
+    wanted += write(tmp_path, titled="a,b,c,d\n" + prices(1))
+    for name in ("20250314_Bids.xlsx", "20250315_Bids.xlsx"):
+        (tmp_path / name).write_bytes(b"PK\3\4")
+    wanted.insert(1, tmp_path / "20250315_Bids.xlsx")
     write(tmp_path, ours="trading_date,trading_period,node,price\n", photo=b"\0\1\2")
     assert find_inputs([tmp_path]) == wanted
 
 
 def test_only_its_name_makes_a_file_interim(tmp_path):
-    names = ["a_I.csv", "a_i (1).csv.gz", "a.csv", "a_Island.csv"]
-    assert [is_final(tmp_path / name) for name in names] == [False, False, True, True]
+    interim = ["a_I.csv", "a_i (1).csv.gz", "a_I - Copy.csv", "a_I-1.csv", "interim_prices.csv"]
+    assert not any(is_final(tmp_path / name) for name in interim)
+    assert all(is_final(tmp_path / name) for name in ("a.csv", "a_Island.csv", "a_prices.csv"))

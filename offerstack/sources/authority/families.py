@@ -13,9 +13,9 @@ from offerstack.sources.table_file import bare, column_names
 
 _NAMED_AS_ONE = re.compile(
     r"(?i)(\d{6,8}_(offers|bids|(final|dispatch)\w*prices\w*)|\w*supplypointstable)"
-    r"\.(csv|csv\.gz|parquet)"
+    r"\.((?P<readable>csv|csv\.gz|parquet)|xlsx?|ods|zip)"
 )
-_NOT_FINAL = re.compile(r"(?i)(_[ipt]|interim|provisional)( ?\(\d+\))?(\.|$)")
+_NOT_FINAL = re.compile(r"(?i)_[ipt](?![a-z0-9])|interim|provisional")
 #: A header must have this share of the columns that a family needs to be taken for it.
 _ENOUGH = 0.7
 
@@ -157,8 +157,11 @@ def family_of(path: Path) -> Family | None:
 
 def is_published(path: Path) -> bool:
     """It has a family's header. The name brings in damaged files too, so that they are reported."""
+    if named := _NAMED_AS_ONE.fullmatch(path.name):
+        # A workbook beside the CSV file that was saved from it is no loss.
+        return bool(named["readable"]) or not path.with_suffix(".csv").exists()
     try:
-        return bool(_NAMED_AS_ONE.fullmatch(path.name) or family_of(path))
+        return family_of(path) is not None
     except InputError:
         return False
 
