@@ -34,6 +34,8 @@ OVERHANG_PRICES = per_interval(
     ),
     integer("open_tranches", "Interruptible tranches in the knapsack.", 0, nullable=True),
     integer("facets", "Facets that made the LP's solution whole.", 0, nullable=True),
+    text("solver", "The solver of the payments model.", nullable=True),
+    text("message", "What went wrong.", nullable=True),
 )
 
 TABLES = (OVERHANG_PRICES,)

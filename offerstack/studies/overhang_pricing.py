@@ -67,13 +67,14 @@ def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:
     posed, rows = problems(clearing), []
     for island, reserve_class, epsilon in product(ISLANDS, RESERVE_CLASSES, epsilons):
         row = {"island": island, "reserve_class": reserve_class, "epsilon_mw": epsilon}
-        row["status"] = clearing.status
+        row |= {"status": clearing.status, "message": clearing.message}
         if problem := posed.get((island, reserve_class)):
             response = respond(problem, [epsilon], solver)[-1]
-            row["status"] = response.status
+            row["status"], row["message"] = response.status, response.message
+            row["solver"] = response.solver
             try:
                 row |= asdict(reprice(problem, response)) if response.status == "optimal" else {}
-            except SolverError:
-                row["status"] = "failed"
+            except SolverError as error:
+                row |= {"status": "failed", "message": str(error)}
         rows.append(row)
     return {OVERHANG_PRICES.name: pl.DataFrame(rows, schema(OVERHANG_PRICES.own_columns[1:]))}

@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from helpers.backfills import store_of, write_generated
 from helpers.studies import EXAMPLES
 from offerstack import run_study
+from offerstack.errors import SolverError
 from offerstack.overhang import Problem, reprice, respond
 from offerstack.overhang.facets import Knapsack
 from offerstack.overhang.pricing import MAX_OPEN_TRANCHES
@@ -97,3 +98,14 @@ def test_the_example_runs_once_and_follows_its_file(tmp_path):
     shorter.write_text(other.replace('name = "interruptible"', 'name = "overhang_pricing"'))
     run_study(shorter, store.path)
     assert store.query("FROM results.overhang_prices").is_empty()
+
+
+def test_a_price_that_could_not_be_found_says_why(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise SolverError("the hull was not reached")
+
+    monkeypatch.setattr("offerstack.studies.overhang_pricing.reprice", refuse)
+    store = store_of(tmp_path / "store.duckdb", write_generated(tmp_path / "market", [35]))
+    assert not run_study(EXAMPLE, store.path, solver="highs").is_complete
+    found = store.query("SELECT DISTINCT status, message FROM results.overhang_prices")
+    assert ("failed", "the hull was not reached") in found.rows()

@@ -60,6 +60,25 @@ def test_a_later_migration_is_applied_once(store, monkeypatch):
     assert Store.open(store.path).query("FROM meta.more").rows() == [(7,)]
 
 
+def test_a_store_of_the_first_format_opens_whole(store, tmp_path, monkeypatch):
+    first = dict([*scripts("migrations").items()][:1])
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "scripts", lambda folder: first if folder == "migrations" else {})
+        patch.setattr(schema, "STORE_TABLES", ())
+        old = Store.open(tmp_path / "old.duckdb")
+    with old.write() as connection:
+        connection.execute(
+            "INSERT INTO results.overhang_prices VALUES ('case', '2025-03-01', '2025-03-01', 1, "
+            "'study', 'NI', 'FIR', 0, 'optimal', 1, 2, 3, 4, 5, 6, 7, 8)"
+        )
+    [before] = old.query("FROM results.overhang_prices").rows()
+    assert Store.open(old.path).query("FROM results.overhang_prices").rows() == [
+        (*before, None, None)
+    ]
+    columns = "SELECT table_name, column_name, comment FROM duckdb_columns() ORDER BY ALL"
+    assert old.query(columns).equals(store.query(columns))
+
+
 def test_a_failed_migration_changes_nothing(store, monkeypatch):
     with_script(monkeypatch, "migrations", "9999_bad", "DROP TABLE market.offers; FROM nowhere")
     with pytest.raises(StoreError, match="nowhere"):

@@ -1,0 +1,2 @@
+ALTER TABLE results.overhang_prices ADD COLUMN solver VARCHAR;
+ALTER TABLE results.overhang_prices ADD COLUMN message VARCHAR;
