@@ -18,16 +18,23 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
         reader.ask(f"FROM results.{view} WHERE study = $study", study=study)
         for view in ("profit_by_sample_size", "profit_by_kind", "policy_comparisons")
     )
+    margins = reader.run("profit_intervals", study=study)
+    sizes = sizes.join(margins, ["split", "sample_size"], "left")
     sizes = sizes.drop_nulls("mean_per_hour").sort("sample_size")
     if sizes.is_empty():
         return [Panel(title, ["No stochastic policy has been simulated."])]
     notes = [
         "The line is the mean over replications, and each dot is one of them. Only the test set "
-        "is evidence of what a policy would earn."
+        "is evidence of what a policy would earn.",
+        "A bar is the line's 95% confidence interval, from batch means. All policies share most of "
+        "that doubt, so compare them by their gains below.",
     ]
+    if lacking := sizes["margin"].null_count():
+        notes.append(_too_few(lacking))
     baselines = kinds.filter(pl.col("kind") != "stochastic").drop_nulls("mean_per_hour")
-    means = pl.concat([sizes["by_replication_per_hour"].explode(), baselines["mean_per_hour"]])
-    drawn = means.drop_nulls().to_numpy()
+    ends = [sizes["mean_per_hour"] + side * sizes["margin"] for side in (-1, 1)]
+    means = [sizes["by_replication_per_hour"].explode(), baselines["mean_per_hour"]]
+    drawn = pl.concat([*ends, *means]).drop_nulls().to_numpy()
     span, charts = padded(drawn.min(), drawn.max()), []
     for split, name in _SPLITS.items():
         own = sizes.filter(split=split)
@@ -40,15 +47,24 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
     return [Panel(title, notes, charts), _gains(reader, study, comparisons)]
 
 
+def _too_few(points: int) -> str:
+    return f"{points:,} point(s) have too few half hours for an interval."
+
+
+def _bars(margins: pl.Series) -> Spec:
+    return {"error_y": {"array": margins, "color": BLUE, "thickness": 1.5}}
+
+
 def _size_axis(sizes: pl.Series) -> Spec:
     return {"type": "log", "tickvals": sizes.unique().sort(), "tickformat": "d"}
 
 
 def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame, span: list[float]) -> Chart:
     size, each = sizes["sample_size"], sizes.explode("by_replication_per_hour")
+    mean_line = line("Stochastic", size, sizes["mean_per_hour"], BLUE) | {"mode": "lines+markers"}
     traces = [
         points("Replications", each["sample_size"], each["by_replication_per_hour"], GREY, size=8),
-        line("Stochastic", size, sizes["mean_per_hour"], BLUE) | {"mode": "lines+markers"},
+        mean_line | _bars(sizes["margin"]),
     ]
     across = [size[0] / 1.3, size[-1] * 1.3]
     for kind, mean in baselines.select("kind", "mean_per_hour").rows():
@@ -72,7 +88,7 @@ def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:
         "interval from batch means. Replications of one size are drawn side by side."
     ]
     if lacking := gains["ci_low_per_hour"].null_count():
-        notes.append(f"{lacking:,} point(s) have too few half hours for an interval.")
+        notes.append(_too_few(lacking))
     figures = gains.select("difference_per_hour", "ci_low_per_hour", "ci_high_per_hour")
     values = figures.fill_null(0).to_numpy()
     span = padded(min(values.min(), 0), max(values.max(), 0))
@@ -89,8 +105,8 @@ def _gain(title: str, gains: pl.DataFrame, span: list[float]) -> Chart:
     offset = ((replication - replication.mean()) / replication.max()).over("sample_size")
     x = gains.select(pl.col("sample_size") * 1.25**offset).to_series()
     gain = gains["difference_per_hour"]
-    bars = {"array": gains["ci_high_per_hour"] - gain, "color": BLUE, "thickness": 1.5}
     trace = points("Mean gain and 95% interval", x, gain, BLUE, size=8)
-    trace |= {"error_y": bars, "text": gains["policy_id"], "hoverinfo": "y+text"}
+    trace |= _bars(gains["ci_high_per_hour"] - gain)
+    trace |= {"text": gains["policy_id"], "hoverinfo": "y+text"}
     y_axis = {"range": span, "zerolinecolor": GREY}
     return Chart(title, _SIZE, "Gain ($/h)", [trace], _size_axis(gains["sample_size"]), y_axis)

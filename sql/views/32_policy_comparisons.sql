@@ -19,60 +19,10 @@ means AS (
     FROM pairs
     GROUP BY ALL
 ),
--- The draws of one half hour are alike too, so they count as one observation.
-half_hours AS (
-    SELECT
-        study, split, policy_id, baseline_id, trading_date, trading_period,
-        sum(weight) AS weight,
-        sum(weight * difference) AS total,
-        count(*) OVER comparison AS half_hours,
-        count(*) OVER (comparison ORDER BY trading_date, trading_period) AS place,
-        count(*) OVER (comparison ORDER BY trading_date) AS last_place_of_day,
-        count(*) OVER (PARTITION BY study, split, policy_id, baseline_id, trading_date) AS in_day
-    FROM pairs
-    WHERE difference IS NOT NULL
-    GROUP BY study, split, policy_id, baseline_id, trading_date, trading_period
-    WINDOW comparison AS (PARTITION BY study, split, policy_id, baseline_id)
+observations AS (
+    SELECT *, [split, policy_id, baseline_id] AS series, difference AS value FROM pairs
 ),
--- Batches are runs in order of time, of whole days unless a day would overfill one.
-batched AS (
-    SELECT
-        *,
-        least(ceil(cbrt(half_hours - 0.5)), 30) AS batches,
-        max(in_day) OVER (PARTITION BY study, split, policy_id, baseline_id) AS longest_day,
-        if(longest_day * batches <= half_hours, last_place_of_day - in_day / 2, place - 0.5)
-            AS middle,
-        floor(batches * middle / half_hours) AS batch
-    FROM half_hours
-),
-batches AS (
-    SELECT
-        study, split, policy_id, baseline_id, half_hours,
-        sum(total) / sum(weight) AS batch_mean,
-        sum(weight) / sum(sum(weight)) OVER (PARTITION BY study, split, policy_id, baseline_id)
-            AS share
-    FROM batched
-    WHERE half_hours >= 12
-    GROUP BY study, split, policy_id, baseline_id, half_hours, batch
-),
--- With equal batches these are the usual standard error of batch means, and batches - 1.
-errors AS (
-    SELECT
-        study, split, policy_id, baseline_id,
-        sqrt(sum((share * (batch_mean - mean)) ^ 2 / nullif(1 - share, 0))) AS standard_error,
-        round(1 / sum(share ^ 2) - 1)::INTEGER AS freedom,
-        -- The 97.5% points of Student's t.
-        [
-            12.706205, 4.302653, 3.182446, 2.776445, 2.570582, 2.446912, 2.364624, 2.306004,
-            2.262157, 2.228139, 2.200985, 2.178813, 2.160369, 2.144787, 2.131450, 2.119905,
-            2.109816, 2.100922, 2.093024, 2.085963, 2.079614, 2.073873, 2.068658, 2.063899,
-            2.059539, 2.055529, 2.051831, 2.048407, 2.045230
-        ][freedom]::DOUBLE AS t
-    FROM batches
-    JOIN means USING (study, split, policy_id, baseline_id)
-    GROUP BY study, split, policy_id, baseline_id
-    HAVING freedom >= 1
-)
+-- include batch_means
 SELECT
     study, policy_id, kind, baseline_id, baseline_kind, split, pairs, unpaired,
     mean AS difference_per_hour,
@@ -80,8 +30,8 @@ SELECT
     mean + t * standard_error AS ci_high_per_hour,
     standard_error AS standard_error_per_hour,
     freedom AS degrees_of_freedom
-FROM means
-LEFT JOIN errors USING (study, split, policy_id, baseline_id)
+FROM (SELECT *, [split, policy_id, baseline_id] AS series FROM means)
+LEFT JOIN errors USING (study, series)
 ORDER BY study, split DESC, baseline_id, policy_id;
 
 COMMENT ON VIEW results.policy_comparisons IS 'Each policy less each baseline, scenario by scenario, with a 95% confidence interval from the means of batches of neighbouring half hours. Every policy that is not stochastic is a baseline.';

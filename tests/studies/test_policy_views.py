@@ -1,14 +1,17 @@
 """The views that judge policies, against NumPy and against the paper's own tables."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 from scipy import signal, stats
 
+from helpers.reports import trace
 from offerstack.case import Interval
 from offerstack.data_contracts import studies
+from offerstack.report.profit import profit_panels
+from offerstack.report.queries import Reader
 from offerstack.store import rows
 
 BASE, OURS = "price_taker", "stochastic-n2-r1"
@@ -63,6 +66,16 @@ def ours(store, view):
 def interval(store):
     row = ours(store, "policy_comparisons")
     return row["ci_low_per_hour"], row["ci_high_per_hour"]
+
+
+def test_the_reports_interval_is_that_of_the_replications_mean_profit(store):
+    first, second = np.random.default_rng(1).normal(1e4, 500, (2, 27))
+    add(store, {OURS: first, "stochastic-n2-r2": second})
+    batches = ((first + second) / 2).reshape(3, 9).mean(axis=1)
+    with store.read() as connection:
+        panel, _ = profit_panels(Reader(connection, date.min, date.max), "study")
+    [margin] = trace(panel.charts[0], "Stochastic")["error_y"]["array"]
+    assert margin == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem(batches))
 
 
 @pytest.mark.parametrize("count", [2, 20, 67])
