@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
+from itertools import count
 from typing import Any, TypeVar
 
 import distributed
@@ -60,6 +61,7 @@ class DaskPool:
         self._require_our_version()
 
     def run(self, work: Callable[[], R]) -> R:
+        allowances = (_TRANSFER_SECONDS * 2**tries for tries in count())  # For a slow link.
         try:
             future = self._client.submit(work, pure=False)
             try:
@@ -70,7 +72,7 @@ class DaskPool:
                     with suppress(TimeoutError):
                         if failure := future.exception(timeout=_POLL_SECONDS):
                             break
-                        result: R = future.result(timeout=_TRANSFER_SECONDS)
+                        result: R = future.result(timeout=next(allowances))
                         return result
                     self._await_threads()
             finally:

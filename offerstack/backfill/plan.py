@@ -132,5 +132,5 @@ def _needs(
         lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
         if everything or (is_wanted and state.has_problems and lacks_rows):
             thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
-            is_stale = everything and state.is_chained and state.status == "optimal"
+            is_stale = everything and state.is_chained
             yield interval, Need(everything, thresholds, is_stale)

@@ -98,13 +98,14 @@ def add_scarcity(draft: Draft, network: Network) -> tuple[Ints, Ints]:
     size, price = np.zeros((2, len(blocks), len(load)))
     for row in sorted(rows, key=lambda row: row["node"] is not None):
         block = blocks.index(row["block"])
-        nodes = load > 0 if row["node"] is None else grid.node_data["node"] == row["node"]
+        is_national = row["node"] is None
+        nodes = load > 0 if is_national else grid.node_data["node"] == row["node"]
         if row["quantity_mw"] is not None:
             size[block, nodes] = row["quantity_mw"]
         elif row["load_share"] is not None:
             size[block, nodes] = row["load_share"] * load[nodes]
         if row["price"] is not None:
-            price[block, nodes] = row["price"]
+            price[block, nodes | is_national] = row["price"]
     used = size > 0
     block_of, node_of = np.nonzero(used)
     keys = list(zip(block_of.tolist(), grid.node_data["node"][node_of].tolist(), strict=True))

@@ -51,7 +51,7 @@ def numbers(text: pl.Series, mark: str) -> pl.Series:
 
 def _bare(text: pl.Series) -> pl.Series:
     """Numbers with a plain minus, and no dollar sign."""
-    return text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^(-?)\$", "$1")
+    return text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^(-?)\$\s*", "$1")
 
 
 def calendar(file: TableFile, texts: Mapping[str, pl.Series]) -> dict[str, date]:

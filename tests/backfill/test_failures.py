@@ -3,11 +3,14 @@
 import polars as pl
 import pytest
 
-from helpers.backfills import assert_same_results, backfill, results, store_of
+from helpers.backfills import assert_same_results, backfill, results, solve, store_of
 from helpers.small_market import write_folder
 from offerstack.backfill import solve as solving
+from offerstack.backfill.commit import commit_batch
+from offerstack.backfill.plan import plan_backfill
 from offerstack.errors import SolverError
 from offerstack.market.clearing import Engine
+from offerstack.store.inputs import list_intervals
 
 
 def break_at(monkeypatch, step, period):
@@ -66,3 +69,13 @@ def test_with_no_seat_a_run_that_asks_for_gurobi_stops_and_says_why(store, no_se
     with pytest.raises(SolverError, match=r"Use limit \(2\) exceeded. Use --solver auto or highs"):
         backfill(store, solver="gurobi")
     assert results(store)["dispatch"].is_empty()
+
+
+def test_a_chain_is_replaced_whole_even_if_another_run_finished_it_meanwhile(tmp_path, monkeypatch):
+    folder = write_folder(tmp_path / "case", rules="starts_from_previous\ntrue\n")
+    store = store_of(tmp_path / "chained.duckdb", folder)
+    [batch] = plan_backfill(store, list_intervals(store)).batches
+    backfill(store)
+    break_at(monkeypatch, "clear", 2)
+    commit_batch(store, solve(store, batch))
+    assert results(store)["dispatch"]["status"].to_list() == ["optimal", "failed", "failed"]

@@ -106,7 +106,7 @@ def test_grouped_numbers_keep_their_value(tmp_path_factory, cents, comma):
     assert rows["price"].to_list() == [each / 100 for each in cents]
 
 
-@pytest.mark.parametrize("cell", ["$1,200", "-$1,200", "\N{MINUS SIGN}1,200", "1,000,000"])
+@pytest.mark.parametrize("cell", ["$1,200", "-$ 1,200", "\N{MINUS SIGN}1,200", "1,000,000"])
 def test_a_thousands_mark_is_never_taken_as_proof_of_decimal_commas(tmp_path, cell):
     found = read(tmp_path, prices(50, f'"{cell}"', '"1,500"'))
     assert found.rows["price"].to_list() == [50, None, None]

@@ -173,7 +173,7 @@ def test_the_limit_on_valid_prices_does_not_depend_on_the_scarcity_switch(read, 
     ("changes", "warning"),
     [
         ({"OfferNode": {("H", "M"): 0}}, "unconnected"),
-        ({"NodeBus": {("M", "1"): 0}, "NodeParameter": {("M", "demand"): 5}}, "unallocated"),
+        ({"NodeBus": {("M", "2"): 0}, "BusIsland": {("2", "NI"): 0}}, "unallocated"),
     ],
 )
 def test_a_node_that_is_off_the_grid_is_reported_and_the_rest_clears(read, changes, warning):
@@ -181,6 +181,11 @@ def test_a_node_that_is_off_the_grid_is_reported_and_the_rest_clears(read, chang
     assert not any(faults.height for faults in run_checks(tables, "checks").values())
     assert run_checks(tables, "checks/warnings")[warning]["sample"].to_list() == ["node=M"]
     assert clear(split_cases(tables)[0]).system_cost == 30 * 40
+
+
+def test_a_node_on_the_main_grid_needs_its_allocation_factors(read):
+    faults = run_checks(read(NodeBus={("M", "1"): 0}).tables, "checks")["allocation_factors"]
+    assert faults["sample"].to_list() == ["node=M, sum=0.0"]
 
 
 def test_a_constraint_without_a_right_hand_side_equals_zero(read):

@@ -158,8 +158,11 @@ def family_of(path: Path) -> Family | None:
 def is_published(path: Path) -> bool:
     """It has a family's header. The name brings in damaged files too, so that they are reported."""
     if named := _NAMED_AS_ONE.fullmatch(path.name):
-        # A workbook beside the CSV file that was saved from it is no loss.
-        return bool(named["readable"]) or not path.with_suffix(".csv").exists()
+        # A workbook or an archive is no loss if the same table is beside it in a form that we read.
+        siblings = (_NAMED_AS_ONE.fullmatch(each.name) for each in path.parent.iterdir())
+        return bool(named["readable"]) or not any(
+            each and each["readable"] and each[1].lower() == named[1].lower() for each in siblings
+        )
     try:
         return family_of(path) is not None
     except InputError:
