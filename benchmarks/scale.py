@@ -1,8 +1,8 @@
 """Backfill 3 days and then all of them, each into a new store, and project the cost of a year.
 
-Usage: python benchmarks/scale.py DAYS
+Usage: python benchmarks/scale.py DAYS [OPTION...]
 
-DAYS is a folder with one GDX file a day, of 48 half hours.
+DAYS is a folder with one GDX file a day. Options, such as --half-hourly, go to the backfill.
 """
 
 import sys
@@ -55,8 +55,8 @@ def megabytes(*paths: Path) -> float:
     return sum(path.stat().st_size for path in paths) / 1e6
 
 
-def backfill(files: list[Path], store: Store) -> Trial:
-    cost = measure("backfill", *files, "--db", store.path, "--workers", str(WORKERS))
+def backfill(files: list[Path], store: Store, options: list[str]) -> Trial:
+    cost = measure("backfill", *files, "--db", store.path, "--workers", str(WORKERS), *options)
     busy, solving, share = store.query(_SOLVING).row(0)
     print(
         f"{len(files)} days: {cost}\n"
@@ -87,14 +87,14 @@ def compare(few: Trial, many: Trial) -> None:
     )
 
 
-def main(days: Path) -> None:
+def main(days: Path, options: list[str]) -> None:
     files = sorted(days.glob("*.gdx"))
     if len(files) <= FEW_DAYS:
         sys.exit(f"{days} needs more than {FEW_DAYS} GDX files")
     with TemporaryDirectory() as folder:
         few, many = (Store(Path(folder) / f"{name}.duckdb") for name in ("few", "many"))
-        compare(backfill(files[:FEW_DAYS], few), backfill(files, many))
+        compare(backfill(files[:FEW_DAYS], few, options), backfill(files, many, options))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:])
