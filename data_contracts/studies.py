@@ -44,7 +44,12 @@ POLICIES = Table(
             "failed",
         ),
         number("objective", "$/h", "The optimiser's value for its sample.", nullable=True),
-        number("bound", "$/h", "No stacks of its kind do better. Null: none known.", nullable=True),
+        number(
+            "bound",
+            "$/h",
+            "No stacks of its kind do better, unless message qualifies it. Null: none known.",
+            nullable=True,
+        ),
         number("gap", "fraction", "Bound less objective, over the objective.", 0, nullable=True),
         number("seconds", "s", "Time to solve, with the surfaces that were not yet stored.", 0),
         integer("constraints", "Rows of the MIP. Null for other methods.", 0, nullable=True),
@@ -118,8 +123,9 @@ SIMULATIONS = Table(
             "Profit at the node, with contracts settled there. Sum over nodes for the whole.",
             nullable=True,
         ),
-        text("message", "What went wrong.", nullable=True),
+        text("message", "What went wrong, or what is unusual about the solution.", nullable=True),
         _HASH,
+        text("solver", "The solver used.", nullable=True),
     ),
 )
 

@@ -50,8 +50,9 @@ def ingest_cases(
             unmodelled=pl.DataFrame({"symbol": reading.unmodelled}, {"symbol": pl.String}),
         )
         plan = changes.plan(connection, record.file_id, later, is_whole)
-        changes.apply(connection, plan, reading.tables)
-    return summarise(identity.path, kind, record, plan, _notes(record))
+        studies = changes.apply(connection, plan, reading.tables)
+    undone = (f"study {name!r} loses some results; run it again" for name in studies)
+    return summarise(identity.path, kind, record, plan, [*_notes(record), *undone])
 
 
 def _described(tables: Tables) -> pl.DataFrame:

@@ -37,7 +37,8 @@ def settle(
         return case
     base = clear(case, "full", solver, time_limit_s)
     if base.status != "optimal":
-        raise SolverError(f"{describe(case)}: the recorded market did not clear: {base.status}")
+        cause = ": ".join(filter(None, (base.status, base.message)))
+        raise SolverError(f"{describe(case)}: the recorded market did not clear: {cause}")
     if adjusts_load:
         case = case.replace(
             demand=case["demand"]

@@ -8,6 +8,7 @@ from typing import get_args
 import polars as pl
 
 from offerstack.case import Interval
+from offerstack.errors import InputError
 from offerstack.report.queries import Reader
 from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
@@ -30,7 +31,10 @@ def residual_curves(
     reader: Reader, study: str, keys: PolicyKeys, tranches: pl.DataFrame
 ) -> dict[tuple[str, str], list[Curve]]:
     """By node and product, the curves of training scenarios, given the policy's other stacks."""
-    participant = _participant(reader, study, keys)
+    try:
+        participant = _participant(reader, study, keys)
+    except InputError:  # A correction took away the scenarios that place its plants.
+        return {key: [] for key in tranches.select("node", "product").rows()}
     stacks = stacks_of(participant, tranches)
     curves: dict[tuple[str, str], list[Curve]] = {(a.node, a.product): [] for a in participant.axes}
     for surface in _surfaces(reader, study, keys, participant):

@@ -97,12 +97,15 @@ def plan(
     return Plan(frame.with_columns(pl.col("interval_start").dt.convert_time_zone("UTC")))
 
 
-def apply(connection: DuckDBPyConnection, plan: Plan, tables: Tables) -> None:
-    """Remove replaced and withdrawn intervals with all that was built on them; add the new."""
+def apply(connection: DuckDBPyConnection, plan: Plan, tables: Tables) -> list[str]:
+    """Remove replaced and withdrawn intervals with all that was built on them; add the new.
+
+    Returns the studies that lose results.
+    """
     results = [name for (name,) in connection.execute(_RESULTS_OF_INTERVALS).fetchall()]
     inputs = [table.qualified for table in (*CASE_TABLES.values(), INTERVAL_SOURCES, INTERVAL_RUNS)]
     changed = plan.having("replaced", "withdrawn")
-    forget_intervals(connection, changed)
+    studies = forget_intervals(connection, changed)
     rows.delete(connection, [*results, *inputs], changed)
     added = plan.having("new", "replaced")
     rows.insert(connection, INTERVAL_SOURCES, added)
@@ -110,3 +113,4 @@ def apply(connection: DuckDBPyConnection, plan: Plan, tables: Tables) -> None:
         frame = tables[name].join(added, on=INTERVAL_KEY, how="semi")
         # In order of time, reading a batch of intervals skips most of the table.
         rows.insert(connection, table, frame.sort("interval_start", "case_id", *table.key[2:]))
+    return studies

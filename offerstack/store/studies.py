@@ -16,6 +16,7 @@ from offerstack.data_contracts.studies import (
     SHARED_WORK,
     STUDIES,
     STUDY_INTERVALS,
+    STUDY_SCENARIOS,
 )
 from offerstack.errors import StoreError
 from offerstack.frames import conform, schema
@@ -24,6 +25,14 @@ from offerstack.store.database import Store
 from offerstack.store.inputs import StoredInterval, still_current
 
 Row = Mapping[str, object]
+
+_MARK_PARTIAL = """
+    UPDATE meta.runs
+    SET outcome = 'partial',
+        message = concat_ws(chr(10), message, 'Some of its intervals have since been corrected.')
+    WHERE outcome = 'done'
+        AND run_id IN (SELECT run_id FROM meta.studies WHERE list_contains(?::VARCHAR[], study))
+"""
 
 
 class InputChangedError(StoreError):
@@ -109,12 +118,19 @@ def shared_work(store: Store, table: Table, hashes: Iterable[str], *columns: str
     return found
 
 
-def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> None:
-    """Remove the work done on these intervals, and all of each policy that learnt from one."""
+def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> list[str]:
+    """Remove the work done on these intervals, and all of each policy that learnt from one.
+
+    Returns the studies that used them, whose last runs then count as partial.
+    """
     if intervals.is_empty():
-        return
+        return []
+    users = (rows.select(connection, t, intervals) for t in (STUDY_SCENARIOS, STUDY_INTERVALS))
+    studies = sorted({study for found in users for study in found["study"]})
+    connection.execute(_MARK_PARTIAL, [studies])
     learners = rows.select(connection, POLICY_SAMPLES, intervals).unique(POLICIES.key)
     rows.delete(connection, [table.qualified for table in OF_POLICY], learners, POLICIES.key)
     rows.delete(
         connection, [table.qualified for table in (*SHARED_WORK, STUDY_INTERVALS)], intervals
     )
+    return studies

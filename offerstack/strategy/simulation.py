@@ -21,6 +21,9 @@ class Outcome:
     quantities: Floats
     prices: Floats
     profit: float
+    solver: str | None = None
+    message: str | None = None
+    violation_cost: float = 0.0
 
     def by_node(self, participant: Participant) -> pl.DataFrame:
         """One row for each site, plant and contract node. Their profits sum to the whole."""
@@ -51,7 +54,9 @@ def simulate(
     quantities = np.full(len(participant.axes), np.nan)
     prices = np.full(len(participant.axes) + len(participant.contracts), np.nan)
     if clearing.status != "optimal":
-        return Outcome(clearing.status, quantities, prices, np.nan)
+        return Outcome(
+            clearing.status, quantities, prices, np.nan, clearing.solver, clearing.message
+        )
     energy = dict(clearing.node_prices.select("node", "price").iter_rows())
     reserve_mw = f"{participant.reserve_class.lower()}_mw"
     for k, item in enumerate(participant.priced):
@@ -67,4 +72,6 @@ def simulate(
             island = clearing.island_of(item.node)
             market = {"island": island, "reserve_class": participant.reserve_class}
             prices[k] = clearing.reserve_prices.filter(**market)["price"].item()
-    return Outcome("optimal", quantities, prices, float(participant.profit(quantities, prices)))
+    profit = float(participant.profit(quantities, prices))
+    about = clearing.solver, clearing.message, clearing.violation_cost
+    return Outcome("optimal", quantities, prices, profit, *about)

@@ -14,6 +14,11 @@ def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:
     if study not in studies:
         raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")
     tranches = study_rows(store, POLICY_TRANCHES, study)
+    if tranches.is_empty():
+        raise InputError(
+            f"{store.path}: study {study!r} has no stacks: it is not a policy study, or none of "
+            "its policies has any. `offerstack sql` exports other results"
+        )
     if policy is not None:
         policies = tranches["policy_id"].unique().to_list()
         if policy not in policies:

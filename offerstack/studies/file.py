@@ -2,7 +2,10 @@
 
 import tomllib
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +53,19 @@ def read_study(path: str | Path) -> StudyFile:
     path = Path(path).expanduser()
     text = _text(path)
     data = _with_tuples(_parse(path, text))
-    kind = next((kind for kind in KINDS if data.keys() & kind.TABLES), KINDS[0])
+    kind = _kind(data.keys())
     try:
         return StudyFile(path, text, kind.model_validate(data, strict=True))
     except ValidationError as failure:
         raise InputError(f"{path}: {explain(failure, kind, data)}") from None
+
+
+def _kind(tables: Collection[str]) -> type[Keys]:
+    """The kind whose table is among these or, so that the error can name it, nearly is."""
+    for cutoff, kind in product((1.0, 0.8), KINDS):
+        if any(get_close_matches(table.lower(), kind.TABLES, cutoff=cutoff) for table in tables):
+            return kind
+    return KINDS[0]
 
 
 def _text(path: Path) -> str:

@@ -22,6 +22,7 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.studies.kind import Keys, Summary
+from offerstack.studies.licence import licence_notes, require_licence
 from offerstack.studies.origins import generated_notes
 from offerstack.studies.pools import Pool, half_hours
 from offerstack.studies.tabular import UNFINISHED, IntervalStudy
@@ -43,6 +44,7 @@ class OverhangPricingKeys(Keys):
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
         keys = self.overhang_pricing
         intervals = keys.intervals.choose(half_hours(store), "overhang_pricing.intervals")
+        require_licence(store, intervals, solver or "auto")
         settings = (sorted(set(keys.epsilons_mw)), solver or "auto")
         compute, summary = partial(_prices, *settings), partial(self._summary, store)
         return IntervalStudy(store, TABLES, intervals, settings, compute, summary)
@@ -58,16 +60,20 @@ class OverhangPricingKeys(Keys):
         errors = [f"{failed:,} problem(s) did not solve (see results.overhang_prices)."]
         if infeasible := rows.filter(status="infeasible").height:
             lines.append(f"{infeasible:,} problem(s) have no response within their threshold.")
-        notes = generated_notes(store, self.name, STUDY_INTERVALS)
+        notes = licence_notes(rows["solver"])
+        notes += generated_notes(store, self.name, STUDY_INTERVALS)
         return Summary("\n".join(lines), tuple(errors if failed else ()), tuple(notes))
 
 
 def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:
     clearing = clear(without_chaining(case), solver=solver)
     posed, rows = problems(clearing), []
+    status, cause = clearing.status, clearing.message
+    if status == "infeasible":  # In these rows that word is an answer about the threshold.
+        status, cause = "failed", "the market is infeasible"
     for island, reserve_class, epsilon in product(ISLANDS, RESERVE_CLASSES, epsilons):
         row = {"island": island, "reserve_class": reserve_class, "epsilon_mw": epsilon}
-        row |= {"status": clearing.status, "message": clearing.message}
+        row |= {"status": status, "message": cause}
         if problem := posed.get((island, reserve_class)):
             response = respond(problem, [epsilon], solver)[-1]
             row["status"], row["message"] = response.status, response.message

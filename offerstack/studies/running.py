@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from offerstack.errors import InputError
 from offerstack.progress import progress_bar
 from offerstack.solver.select import SolverName, fallback_note
 from offerstack.store import Store
@@ -55,6 +56,8 @@ def work_through(
     has_results = False
     keys, path = file.keys, str(file.path.absolute())
     settings = {"file": path, "force": force, "solver": solver, **settings}
+    if not force:
+        _refuse_other_kind(file, store)
     with recorded_run(store, "study run", settings) as run:
         about = {
             "kind": keys.KIND,
@@ -88,6 +91,16 @@ def work_through(
         run.outcome = "done" if summary.is_complete else "partial"
         run.message = str(summary)
     return summary
+
+
+def _refuse_other_kind(file: StudyFile, store: Store) -> None:
+    name = file.keys.name
+    other = "SELECT kind FROM meta.studies WHERE study = ? AND kind <> ?"
+    for (kind,) in store.query(other, [name, file.keys.KIND]).rows():
+        raise InputError(
+            f"{file.path}: name: {name!r} is a stored study of the kind {kind}. Choose another "
+            "name, or give --force to replace all its results"
+        )
 
 
 def _with_note(job: Job, solver: SolverName | None) -> tuple[Any, str | None]:

@@ -11,6 +11,7 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.studies.comparing import Clearings, stored_names, summarise
 from offerstack.studies.kind import Keys
+from offerstack.studies.licence import require_licence
 from offerstack.studies.pools import half_hours
 from offerstack.studies.tabular import IntervalStudy
 from offerstack.whatif.comparison import check_variants, compare
@@ -39,6 +40,7 @@ class WhatIfKeys(Keys):
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
         keys, solver = self.what_if, solver or self.what_if.solver
         intervals = keys.intervals.choose(half_hours(store), "what_if.intervals")
+        require_licence(store, intervals, solver)
 
         @cache
         def known(table: str) -> set[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from copy import copy
+from dataclasses import replace
 
 import polars as pl
 
@@ -20,6 +21,7 @@ from offerstack.whatif.variants import Variant
 
 #: The names that a table of the market has.
 Known = Callable[[str], Collection[str]]
+NO_EFFECT = "no effect in this interval"
 _ROUNDING_MW = 1e-6
 
 
@@ -65,6 +67,9 @@ def _vary(recorded: Case, variant: Variant, engine: Engine) -> Outcome:
             branch, mw = missed.select("branch", error).sort("loss_mw").row(-1)
             cause = "an overload, or a price of zero or less"
             return outcome.failing("inexact", f"{branch} is {mw:.3g} MW off the quadratic: {cause}")
+    if outcome.parts and (idle := ", ".join(variant.idle_changes(recorded))):
+        said = filter(None, (outcome.message, f"{idle}: {NO_EFFECT}"))
+        return replace(outcome, message="; ".join(said))
     return outcome
 
 

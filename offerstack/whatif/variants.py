@@ -4,12 +4,15 @@ from collections.abc import Collection, Iterator
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
 from offerstack.case import Case
 from offerstack.data_contracts.model import ISLANDS
+from offerstack.market.draft import Inputs
 from offerstack.market.grid import Grid
+from offerstack.market.load import given_load
 from offerstack.sections import Megawatts, Price, Section, Step
 from offerstack.whatif.losses import with_break_points, with_fine_chords, with_segments
 
@@ -169,6 +172,19 @@ class Variant(Section):
             for change in changes:
                 case = change.apply(case)
         return self.losses.apply(case) if self.losses else case
+
+    def idle_changes(self, case: Case) -> Iterator[str]:
+        """The key of each change that leaves what the market is given as it was."""
+        for key in ("demand", "offers", "branches"):
+            for number, change in enumerate(getattr(self, key), 1):
+                before, case = case, change.apply(case)
+                if key == "demand":  # A bid may stand for the demand that was changed.
+                    old, new = (given_load(Inputs(each, "full")) for each in (before, case))
+                    is_same = np.array_equal(old, new)
+                else:
+                    is_same = all(case[name].equals(before[name]) for name in case.tables)
+                if is_same:
+                    yield f"{key}[{number}]"
 
     def references(self) -> Iterator[tuple[str, str, str]]:
         """The key, the market table and the name of everything that it names."""

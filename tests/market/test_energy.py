@@ -121,6 +121,12 @@ def test_load_goes_unserved_in_blocks_that_a_node_can_override(own, price, cost)
     assert (prices(found)["B"], found.violation_cost) == pytest.approx((price, cost))
 
 
+def test_a_block_at_a_node_with_no_load_takes_the_national_price():
+    case = unit(grid({"A": 0, "B": 50}, line("A", "B")), "G", "A", (10, 80))
+    own = {"node": "A", "block": 1, "price": None, "quantity_mw": 8}
+    assert clear(case.replace(energy_scarcity=[own, *NATIONAL])).system_cost == 50 * 10
+
+
 def chain(*periods, case_id="chain"):
     """G ramps 30 MW a period. Only period 0 says where it starts."""
     for period in periods:

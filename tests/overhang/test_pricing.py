@@ -10,10 +10,11 @@ from scipy.spatial import ConvexHull
 from helpers.backfills import store_of, write_generated
 from helpers.studies import EXAMPLES
 from offerstack import run_study
-from offerstack.errors import SolverError
+from offerstack.errors import InputError, SolverError
 from offerstack.overhang import Problem, reprice, respond
 from offerstack.overhang.facets import Knapsack
 from offerstack.overhang.pricing import MAX_OPEN_TRANCHES
+from offerstack.studies.export import stacks_csv
 
 EXAMPLE = EXAMPLES / "overhang_pricing.toml"
 
@@ -96,8 +97,13 @@ def test_the_example_runs_once_and_follows_its_file(tmp_path):
     assert store.query("FROM results.overhang_prices ORDER BY ALL").equals(prices.head(8))
     other = EXAMPLE.with_stem("interruptible").read_text()
     shorter.write_text(other.replace('name = "interruptible"', 'name = "overhang_pricing"'))
-    run_study(shorter, store.path)
+    with pytest.raises(InputError, match="stored study of the kind overhang_pricing"):
+        run_study(shorter, store.path)
+    assert store.query("FROM results.overhang_prices").height == 8
+    run_study(shorter, store.path, force=True)
     assert store.query("FROM results.overhang_prices").is_empty()
+    with pytest.raises(InputError, match="has no stacks"):
+        stacks_csv(store, "overhang_pricing")
 
 
 def test_a_price_that_could_not_be_found_says_why(tmp_path, monkeypatch):

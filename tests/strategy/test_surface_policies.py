@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers.markets import grid, unit
+from helpers.markets import grid, line, unit
 from helpers.participants import (
     best_on_grid,
     random_consumer,
@@ -18,7 +18,7 @@ from helpers.participants import (
 )
 from offerstack.strategy import mip
 from offerstack.strategy.method import Options, Scenario
-from offerstack.strategy.parties import Consumer, Generator
+from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.strategy.surfaces import best_fixed, clairvoyant, optimise
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice
 
@@ -143,6 +143,23 @@ def test_linked_quantities_without_a_surface_have_a_finite_bound():
     ours = {"offer": "ours", "node": "A", "capacity_mw": 50, "marginal_cost": 10}
     plants = [{**ours, "max_reserve_mw": 30}, {**ours, "offer": "new", "node": "B"}]
     assert checked(Generator(plants=plants).participant(), [Scenario(case)]).bound < np.inf
+
+
+def test_five_plants_bracket_the_mip():
+    buses, hub = "ABCDE", "H"
+    scenarios = []
+    for load in (90, 170):
+        case = grid(dict.fromkeys(buses, 0) | {hub: load}, *(line(bus, hub, 25) for bus in buses))
+        scenarios.append(Scenario(unit(case, "rivals", hub, (30, 40.5), (60, 70.5), (120, 200))))
+    plants = [
+        {"offer": bus, "node": bus, "capacity_mw": 20, "marginal_cost": 5 + 7 * k}
+        for k, bus in enumerate(buses)
+    ]
+    participant = Generator(plants=plants).participant(Limits(offer_tranches=2))
+    plan = checked(participant, scenarios)
+    exact = mip.optimise(participant, scenarios, replace(OPTIONS, target_gap=0), "strong-big-m")
+    assert 0 < plan.objective - 1e-3 <= exact.objective <= plan.bound < np.inf
+    assert plan.status == "feasible"
 
 
 def test_a_rough_surface_still_bounds_the_optimum():

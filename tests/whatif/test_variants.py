@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from helpers.markets import grid, line, link, random_market, require, reserve, unit
+from helpers.markets import bid, grid, line, link, random_market, require, reserve, unit
 from helpers.real_cases import real_cases
 from offerstack.errors import InputError
 from offerstack.market.clearing import Engine
@@ -187,3 +187,11 @@ def test_a_real_interval_has_two_prices_and_the_same_dispatch(reference):
     assert len(set(read("nodes", "price").values()) - {0}) <= 2
     assert totals["system_cost_change"] == pytest.approx(0, abs=0.01)
     assert totals["quadratic_loss_mw"] == pytest.approx(totals["loss_mw"], rel=0.05)
+
+
+def test_a_change_with_no_effect_is_named():
+    case = bid(two_buses(), "mill", "B", (500, 80))
+    offers = [{"names": ["cheap"], "price": 1}, {"product": "reserve", "price": 1}]
+    totals, _ = vary(case, demand=[{"factor": 0, "nodes": ["B"]}], offers=offers)
+    assert totals["message"] == "demand[1], offers[2]: no effect in this interval"
+    assert vary(two_buses(), demand=[{"factor": 2}])[0]["message"] is None

@@ -117,7 +117,8 @@ class _Study:
         bound, message = self._bound(best, with_lattice)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
-        is_closed = relative_gap(best.score, bound) <= self.options.target_gap
+        # A bound that rests on sampled regimes proves no optimum.
+        is_closed = not self.direct and relative_gap(best.score, bound) <= self.options.target_gap
         return Plan(
             best.stacks,
             best.score,

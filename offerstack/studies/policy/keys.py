@@ -1,6 +1,6 @@
 """The file of a policy study, and its check against the store."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Self
 
 import polars as pl
@@ -9,16 +9,14 @@ from pydantic import model_validator
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.errors import InputError
-from offerstack.market.draft import Inputs
-from offerstack.market.load import given_load
-from offerstack.market.model import build_market
 from offerstack.mistakes import Mistake, nearest
-from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.select import SolverName
 from offerstack.store import Store, rows
-from offerstack.store.inputs import StoredInterval, as_frame, load_cases
+from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.studies.kind import Keys
+from offerstack.studies.licence import require_licence
 from offerstack.studies.policy.policies import Solve, list_policies
 from offerstack.studies.policy.scenarios import Noise, Scenarios
 from offerstack.studies.policy.study import PolicyStudy
@@ -50,10 +48,18 @@ class PolicyKeys(Keys):
         options = self.solve.options(solver)
         train = [draw for draw in draws if draw.split == "train"]
         policies = list(list_policies(participant, self.solve, options, self.scenarios, train))
-        if options.solver == "gurobi":
-            _require_licence(store, names.intervals[0])
+        require_licence(store, names.intervals, options.solver)
+        plants = self.generator.plants if self.generator else ()
+        notes = [note for p in plants if p.node for note in names.surprises(p.offer, p.node)]
         return PolicyStudy(
-            store, self.name, self.scenarios.seed, participant, options.solver, draws, policies
+            store,
+            self.name,
+            self.scenarios.seed,
+            participant,
+            options.solver,
+            draws,
+            policies,
+            notes,
         )
 
     def _participant(self, names: "_Names") -> Participant:
@@ -108,6 +114,15 @@ class _Names:
             raise Mistake(f"{key}: {offer!r} is recorded at {places}; give the plant's node")
         return str(known.item())
 
+    def surprises(self, offer: str, node: str) -> Iterator[str]:
+        """Where a plant's own node may hide a slip in its name or place."""
+        places = set(self.offers.filter(offer=offer)["node"].drop_nulls())
+        if places and node not in places:
+            yield f"note: {offer} is moved from {' and '.join(sorted(places))} to {node}."
+        neighbours = sorted(set(self.offers.filter(node=node)["offer"]))
+        if neighbours and offer not in self.offers["offer"]:
+            yield f"note: {offer} is a new unit, beside the recorded {', '.join(neighbours)}."
+
 
 def _check_noise(noise: Noise, participant: Participant, names: _Names) -> None:
     bidding = set(names.bids.filter("is_dispatchable", ~pl.col("is_difference"))["node"])
@@ -119,10 +134,3 @@ def _check_noise(noise: Noise, participant: Participant, names: _Names) -> None:
                 f"scenarios.noise.nodes: a bid replaces the demand at {node!r}, so noise would "
                 f"do nothing there; {nearest(node, sorted(set(names.nodes['node']) - bidding))}"
             )
-
-
-def _require_licence(store: Store, interval: StoredInterval) -> None:
-    """Refuse at once a market that Gurobi could not even clear."""
-    for case in load_cases(store, [interval]):
-        inputs = Inputs(case, "full")
-        open_session(build_market(inputs, given_load(inputs)).program, "gurobi")

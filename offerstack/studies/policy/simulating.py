@@ -15,6 +15,9 @@ from offerstack.studies.policy.jobs import Failure, Markets, attempt
 from offerstack.studies.policy.scenarios import Draw
 
 CLAIRVOYANT = "clairvoyant"
+#: How the message of such a simulation starts.
+BREACH = "the stacks make the market shed load or break a limit"
+_NOTICEABLE = 1.0  # $/h
 
 #: One simulation: a row for each node, with the columns of results.simulations from `node` on.
 Rows = list[dict[str, Any]]
@@ -66,11 +69,23 @@ def _simulator(
         simulate(markets.case(draw), participant, price_taker(participant), engine)
         return engine
 
+    @cache
+    def recorded_violations() -> float:
+        recorded = Engine("full", markets.solver).clear(markets.case(draw))
+        return recorded.violation_cost if recorded.status == "optimal" else 0.0
+
     def clear(stacks: Stacks) -> Rows:
         outcome = simulate(markets.case(draw), participant, stacks, copy(warm_engine()))
         if outcome.status != "optimal":
-            return _without_figures(participant, outcome.status, "the market did not clear")
-        return [{**row, "status": "optimal"} for row in outcome.by_node(participant).to_dicts()]
+            cause = outcome.message or "the market did not clear"
+            rows = _without_figures(participant, outcome.status, cause)
+        else:
+            message, cost = outcome.message, outcome.violation_cost
+            if cost > _NOTICEABLE and (added := cost - recorded_violations()) > _NOTICEABLE:
+                message = f"{BREACH}, at a penalty of ${added:,.0f}/h that profit leaves out"
+            about = {"status": "optimal", "message": message}
+            rows = [row | about for row in outcome.by_node(participant).to_dicts()]
+        return [row | {"solver": outcome.solver} for row in rows]
 
     @cache
     def run(stacks: Stacks | Failure) -> Rows:

@@ -52,6 +52,7 @@ class PolicyStudy:
     solver: SolverName
     draws: Sequence[Draw]
     policies: Sequence[Policy]
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self._tally = Tally()
@@ -75,7 +76,8 @@ class PolicyStudy:
         yield self._simulations(ledger)
 
     def summary(self) -> Summary:
-        return summarise(self.store, self.name, self.policies, self.draws, self._tally)
+        found = summarise(self.store, self.name, self.policies, self.draws, self._tally)
+        return replace(found, notes=(*self.notes, *found.notes))
 
     def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
         """Leave only rows that the file would give now. Returns the policies left to solve."""

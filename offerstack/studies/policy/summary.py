@@ -5,18 +5,25 @@ from dataclasses import dataclass
 from typing import Any
 
 from offerstack.data_contracts.studies import STUDY_SCENARIOS
-from offerstack.solver.gurobi import licence
-from offerstack.solver.select import EVALUATION_NOTE
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.studies.kind import Summary
+from offerstack.studies.licence import licence_notes
 from offerstack.studies.origins import generated_notes
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.policy.simulating import BREACH
 from offerstack.studies.pools import span
 
 #: The table's columns of figures, and their formats.
 _FIGURES = {"objective": ",.0f", "gap": ".2%", "seconds": ".1f", "train": ",.0f", "test": ",.0f"}
+_SIMULATED = """
+    SELECT
+        list(DISTINCT solver) AS solvers,
+        count(DISTINCT (policy_id, split, case_id, interval_start, draw))
+            FILTER (starts_with(message, ?)) AS breaches
+    FROM results.simulations WHERE study = ?
+"""
 
 
 @dataclass
@@ -41,9 +48,10 @@ def summarise(
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
     ]
-    notes = []
-    if any("gurobi" in (row["solver"] or "") for row in rows) and licence().is_evaluation:
-        notes.append(EVALUATION_NOTE)
+    [(solvers, breaches)] = store.query(_SIMULATED, [BREACH, study]).rows()
+    notes = licence_notes([*(row["solver"] for row in rows), *(solvers or ())])
+    if breaches:
+        notes.append(f"note: in {breaches:,} simulation(s) {BREACH} (see results.simulations).")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
 
