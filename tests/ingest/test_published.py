@@ -43,7 +43,7 @@ def test_final_prices_replace_interim_ones_and_never_the_reverse(store, give):
     give(a=prices(1, 2))
     summary = give(a_I=prices(7, 8, 9))
     assert stored(store) == [(1, 1, True), (2, 2, True)]
-    assert "taken from a final" in summary.notes[0]
+    assert "3 period(s) are left out, because a final" in summary.notes[0]
     give(a=prices(3, 4), a_I=prices(7, 8, 9))
     assert stored(store) == [(1, 3, True), (2, 4, True)]
 
