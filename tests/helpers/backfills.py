@@ -41,10 +41,12 @@ def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs")
 
 
 def results(store):
-    return {
-        name: store.query(f"FROM {table.qualified}").sort(table.key)
-        for name, table in INTERVAL_RESULTS.items()
-    }
+    return rows_of(store, INTERVAL_RESULTS.values())
+
+
+def rows_of(store, tables):
+    with store.read() as connection:
+        return {t.name: connection.sql(f"FROM {t.qualified}").pl().sort(t.key) for t in tables}
 
 
 def assert_same_results(ours, theirs):

@@ -6,7 +6,7 @@ Supply is 50 MW at $10, 50 MW at $40 and 200 MW at $90. Other demand varies by h
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from helpers.backfills import store_of
+from helpers.backfills import rows_of, store_of
 from helpers.small_market import write_folder
 from offerstack.data_contracts.studies import OF_POLICY, STUDY_SCENARIOS
 
@@ -67,10 +67,5 @@ def write_study(folder, *changes, more=""):
 
 def study_results(store):
     """Every row of the studies in a store, but for timings."""
-    return {
-        table.name: store.query(f"FROM {table.qualified}")
-        .sort(table.key)
-        .drop("seconds", strict=False)
-        .rows()
-        for table in (*OF_POLICY, STUDY_SCENARIOS)
-    }
+    found = rows_of(store, (*OF_POLICY, STUDY_SCENARIOS))
+    return {name: rows.drop("seconds", strict=False).rows() for name, rows in found.items()}
