@@ -152,9 +152,11 @@ class Search:
             return []
         return self.options_by_distance(0 if breaches[0] > TOLERANCE else int(breaches.argmax()), x)
 
+    def options(self, choice: int) -> range:
+        return range(self._first[choice], self._first[choice + 1])
+
     def options_by_distance(self, choice: int, x: Floats) -> list[int]:
-        first, end = self._first[choice : choice + 2]
-        return [int(first + i) for i in np.argsort(self.distances(x)[first:end], kind="stable")]
+        return sorted(self.options(choice), key=self.distances(x).__getitem__)
 
     def _solve_with_binaries(self, deadline: float) -> Solution:
         """Add binaries for the choices that are broken, until a solution breaks none."""

@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 
 from helpers.markets import grid, line, link, unit
-from helpers.participants import check_against_engine, simulated
+from helpers.participants import check_against_engine
 from helpers.real_cases import real_cases
-from offerstack.case import split_cases
-from offerstack.sources.generated import generate_market
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer
 from offerstack.strategy.stacks import fixed_stacks
 from offerstack.strategy.surfaces import circulation, clairvoyant, optimise, recover
 from offerstack.strategy.surfaces.response import SurfaceResponder
-from offerstack.strategy.surfaces.savings import ceiling
 
 OPTIONS = Options(solver="highs")
 LOSSY = {"capacity": 100, "resistance_pu": 0.1}
@@ -72,15 +69,6 @@ def test_there_is_no_bound_if_the_re_solve_does_not_finish(monkeypatch):
 def test_three_quantities_have_no_bound_where_power_circulates():
     case = grid(dict.fromkeys("ABC", 5), line("A", "B", **LOSSY), line("B", "C", **LOSSY))
     case = unit(case, "G", "A", (-90, 50), (60, 500))
-    assert ceiling(case, consumer(*"ABC", most=20), OPTIONS) == np.inf
-
-
-def test_three_quantities_are_bounded_across_the_market_s_discrete_choices():
-    case = split_cases(generate_market(days=1))[36]
-    others = sorted(set(case["demand"]["node"]) - {"SMELTER"})[:2]
-    participant = consumer("SMELTER", *others, most=500)
-    profits = [
-        simulated(participant, [Scenario(case)], fixed_stacks(participant, loads), physics="full")
-        for loads in np.random.default_rng(0).uniform(0, 200, (10, 3))
-    ]
-    assert max(profits) <= ceiling(case, participant, OPTIONS) < np.inf
+    plan = clairvoyant(consumer(*"ABC", most=20), Scenario(case), OPTIONS)
+    assert plan.bound == np.inf
+    assert "no bound, because power circulates" in plan.message

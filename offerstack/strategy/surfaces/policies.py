@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from offerstack.case import describe
 from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
@@ -18,7 +19,7 @@ from offerstack.strategy.surfaces.direct import DirectResponder
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
 from offerstack.strategy.surfaces.response import Responder, SurfaceResponder
-from offerstack.strategy.surfaces.savings import ceiling
+from offerstack.strategy.surfaces.savings import NoBound, ceiling
 from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
@@ -117,7 +118,7 @@ class _Study:
         bound, message = self._bound(best, with_lattice)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
-        # A bound that rests on sampled regimes proves no optimum.
+        # A bound that may have missed circulating flows proves no optimum.
         is_closed = not self.direct and relative_gap(best.score, bound) <= self.options.target_gap
         return Plan(
             best.stacks,
@@ -138,11 +139,7 @@ class _Study:
                 "finish, so the objective may be off and there is no bound"
             )
         if self.direct:
-            ceilings = np.array([ceiling(d.case, participant, self.options) for d in self.direct])
-            if not np.isfinite(ceilings).all():
-                return np.inf, "there is no bound past ten quantities, or where power circulates"
-            message = "past two quantities, the bound takes the market's choices from a sample"
-            return score(ceilings, self.weights, risk_weight), message
+            return self._savings_bound()
         outcomes = [enclose(surface, participant) for surface in self.surfaces]
         bound = score(np.array([each.ceiling for each in outcomes]), self.weights, risk_weight)
         for k, axis in enumerate(participant.axes if with_lattice else ()):
@@ -152,6 +149,18 @@ class _Study:
                 relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
                 bound = min(bound, relaxation.bound(self._bounding_weights(best)))
         return bound, ""
+
+    def _savings_bound(self) -> tuple[float, str]:
+        ceilings = []
+        for each in self.direct:
+            try:
+                ceilings.append(ceiling(each.case, self.participant, self.options))
+            except NoBound as reason:
+                return np.inf, f"{describe(each.case)}: there is no bound, because {reason}"
+        return score(np.array(ceilings), self.weights, self.options.risk_weight), (
+            "past two quantities the bound is weak, and circulating flows are looked for only at "
+            "a sample of quantities"
+        )
 
     def _bounding_weights(self, best: Candidate) -> Floats:
         """The mean of the worst 5% is at most the mean over any other 5%."""

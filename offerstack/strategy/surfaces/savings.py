@@ -2,7 +2,8 @@
 
 Prices are a subgradient of the cost in the regime that the market chooses. So net sales earn at
 most the cost, in that regime, of having them withdrawn again, which is convex and so greatest at a
-corner of the range. From that comes the least that the market and the participant can spend.
+corner of the range. From that comes the least that the market and the participant can spend. The
+bound is the greatest such saving among the regimes that cannot be ruled out.
 """
 
 from itertools import product
@@ -13,60 +14,127 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.market.network import burning_branches, is_physical
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Builder, Floats
-from offerstack.solver.select import SolverName, open_session, solve
+from offerstack.solver.program import Builder, Floats, Program
+from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, open_market
 from offerstack.strategy.surfaces.polygons import box, clip
+from offerstack.strategy.surfaces.probe import Regime
 
 _MAX_AXES = 10
-#: Points inside the range at which regimes are looked for, besides its corners.
+_MAX_REGIMES = 200
+#: Points inside the range at which the market is cleared, besides its corners.
 _CHECKS = 16
+#: A regime is ruled out only if it is dearer by this much, in $/h, which covers rounding.
+_MARGIN = 10.0
+
+
+class NoBound(Exception):
+    """Says why."""
 
 
 def ceiling(case: Case, participant: Participant, options: Options) -> float:
-    """The most that any stacks can earn. Infinite past ten quantities, or if the LP burns power."""
-    if len(participant.axes) > _MAX_AXES:
-        return np.inf
-    # A plant can offer less than its ramp floor, and is not the one who pays the penalty.
-    is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
-    freed = case["offers"].with_columns(pl.when(is_rival).then("ramp_down_mw_per_hour"))
-    opened = open_market(case.replace(offers=freed), participant, options.physics)
-    builder = Builder(opened.market.program)
-    withdrawn = builder.variables("withdrawn", len(opened.prices), -np.inf)
-    item, row = np.nonzero(opened.prices)
-    builder.add(row, withdrawn[item], -opened.prices[item, row])
-    search = Search(open_session(builder.build(), options.solver), opened.market.choices())
-    corners = _corners(opened, participant)
-
-    search.set_bounds(withdrawn, 0.0, 0.0)
-    if not (regimes := _regimes(opened, search, corners)):
-        return np.inf
-    sold = np.array([-contract.quantity_mw for contract in participant.contracts])
-    dearest = -np.inf
-    for regime, corner in product(regimes, corners):
-        fixed = np.concatenate([corner, participant.signs * corner, sold])
-        search.set_bounds(np.concatenate([opened.variables, withdrawn]), fixed, fixed)
-        found = search.solve_with(regime)
-        dearest = max(dearest, found.objective if found.status == "optimal" else np.inf)
-    saving = dearest - _least_joint_cost(opened, participant, options.solver)
-    return float(saving + participant.contract_income)
+    """The most that any stacks can earn."""
+    savings = Savings(case, participant, options)
+    return max(map(savings.most, savings.possible_regimes())) + participant.contract_income
 
 
-def _regimes(opened: OpenMarket, search: Search, corners: Floats) -> set[tuple[int, ...]]:
-    """Those that the market chooses across the range; none if the LP is not always the market."""
-    random, network, regimes = np.random.default_rng(0), opened.market.network, set()
-    inside = random.dirichlet(np.full(len(corners), 3 / len(corners)), _CHECKS) @ corners
-    for point in (*corners, *inside):
-        search.set_bounds(opened.variables, point, point)
+class Savings:
+    def __init__(self, case: Case, participant: Participant, options: Options) -> None:
+        if len(participant.axes) > _MAX_AXES:
+            raise NoBound(f"there are more than {_MAX_AXES} quantities")
+        # A plant can offer less than its ramp floor, and is not the one who pays the penalty.
+        is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
+        freed = case["offers"].with_columns(pl.when(is_rival).then("ramp_down_mw_per_hour"))
+        opened = open_market(case.replace(offers=freed), participant, options.physics)
+        self._opened, self._participant = opened, participant
+        self._solver: SolverName = options.solver
+        self._corners = _corners(opened, participant)
+        builder = Builder(opened.market.program)
+        self._withdrawn = builder.variables("withdrawn", len(opened.prices), -np.inf)
+        item, row = np.nonzero(opened.prices)
+        builder.add(row, self._withdrawn[item], -opened.prices[item, row])
+        self._market = self._open(builder.build())
+        self._joint = self._open(_with_own_costs(opened, participant))
+
+    def _open(self, program: Program) -> Search:
+        return Search(open_session(program, self._solver), self._opened.market.choices())
+
+    def most(self, regime: Regime) -> float:
+        """The most that the participant earns in a regime, but for its contracts' fixed prices."""
+        least = self._joint.solve_with(regime)
+        if least.status == "infeasible":
+            return -np.inf
+        if least.status != "optimal":
+            raise NoBound(f"a solve ended as {least.status}")
+        return float(self._corner_costs(regime, is_withdrawn=True).max() - least.objective)
+
+    def chosen(self, point: Floats) -> Regime:
+        """The regime that the market chooses at these quantities."""
+        search, network = self._market, self._opened.market.network
+        search.set_bounds(self._withdrawn, 0.0, 0.0)
+        search.set_bounds(self._opened.variables, point, point)
         found = search.solve()
         if found.status != "optimal":
-            return set()
+            raise NoBound(f"a solve ended as {found.status}")
         if burning_branches(network, found) or not is_physical(network, found.x):
-            return set()
-        regimes.add(search.nearest(found.x))
-    return regimes
+            raise NoBound("power circulates at some quantities")
+        return search.nearest(found.x)
+
+    def possible_regimes(self) -> list[Regime]:
+        """Every regime that the market chooses anywhere in the range, and some that it does not."""
+        search = self._open(self._excess_cost())
+        nodes: list[Regime] = [()]
+        regimes: list[Regime] = []
+        while nodes:
+            node = nodes.pop()
+            found = search.solve_with(node)
+            # A solve that fails rules nothing out, which can only weaken the bound.
+            if found.status == "infeasible" or (found.has_point and found.objective > _MARGIN):
+                continue
+            if len(node) == search.choice_count:
+                regimes.append(node)
+            else:
+                nodes += [(*node, each) for each in search.options(len(node))]
+            if len(regimes) > _MAX_REGIMES:
+                raise NoBound(f"the market may choose among more than {_MAX_REGIMES} regimes")
+        if not regimes:
+            raise NoBound("rounding ruled out every regime")
+        return regimes
+
+    def _excess_cost(self) -> Program:
+        """Cost, less the most that the market can be spending at the same quantities.
+
+        It spends no more than in any one regime, and there a mix of corners costs at most the same
+        mix of their costs. Any regimes would do; those that it is seen to choose rule out most.
+        """
+        corners, builder = self._corners, Builder(self._opened.market.program)
+        shares = np.random.default_rng(0).dirichlet([3 / len(corners)] * len(corners), _CHECKS)
+        seen = {self.chosen(point) for point in (*corners, *shares @ corners)}
+        costs = np.array([self._corner_costs(each, is_withdrawn=False) for each in sorted(seen)])
+        builder.offset -= costs.min()
+        spent = builder.variables("spent", 1, cost=-1.0)
+        for own in costs - costs.min():
+            mix = builder.variables("mix", len(corners))
+            builder.constrain("mix", (mix, 1), lower=1, upper=1)
+            builder.constrain("spent", (spent, 1), (mix, -own), upper=0)
+            for variable, ends in zip(self._opened.variables, corners.T, strict=True):
+                builder.constrain("mixed", (mix, ends), (variable, -1), lower=0, upper=0)
+        return builder.build()
+
+    def _corner_costs(self, regime: Regime, *, is_withdrawn: bool) -> Floats:
+        participant, costs = self._participant, []
+        sold = [-contract.quantity_mw for contract in participant.contracts]
+        for corner in self._corners:
+            withdrawn = is_withdrawn * np.concatenate([participant.signs * corner, sold])
+            self._market.set_bounds(self._opened.variables, corner, corner)
+            self._market.set_bounds(self._withdrawn, withdrawn, withdrawn)
+            found = self._market.solve_with(regime)
+            if found.status != "optimal":
+                raise NoBound(f"a solve ended as {found.status}")
+            costs.append(found.objective)
+        return np.array(costs)
 
 
 def _corners(opened: OpenMarket, participant: Participant) -> Floats:
@@ -94,13 +162,12 @@ def _range(opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats
     return lower, upper
 
 
-def _least_joint_cost(opened: OpenMarket, participant: Participant, solver: SolverName) -> float:
-    """Discrete choices, links and running costs are relaxed, and steps taken in any order."""
+def _with_own_costs(opened: OpenMarket, participant: Participant) -> Program:
+    """Links and running costs are relaxed, and steps taken in any order."""
     builder = Builder(opened.market.program)
     for variable, axis in zip(opened.variables, participant.axes, strict=True):
         if axis.steps:
             widths, rates = np.array(axis.steps).T
             steps = builder.variables("step", len(widths), upper=widths, cost=-rates)
             builder.constrain("steps", (steps, 1), (variable, -1), lower=0, upper=0)
-    found = solve(builder.build(), solver)
-    return found.objective if found.status == "optimal" else -np.inf
+    return builder.build()
