@@ -186,7 +186,7 @@ class Search:
         return found
 
     def _add_binaries(self, builder: Builder, choice: int) -> Ints:
-        options = self._options[self._first[choice] : self._first[choice + 1]]
+        options = [self._options[each] for each in self.options(choice)]
         chosen = builder.variables("option", len(options), upper=1, integer=True)
         builder.constrain("one_option", (chosen, 1), lower=1, upper=1)
         for binary, option in zip(chosen, options, strict=True):

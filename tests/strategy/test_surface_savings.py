@@ -34,7 +34,7 @@ def test_no_quantities_earn_more_in_the_market_than_their_regime_s_bound(case, c
     for loads in np.random.default_rng(0).uniform(0, 200, (10, 3)):
         stacks = fixed_stacks(consumer, loads)
         profit = simulated(consumer, [Scenario(case)], stacks, physics="full")
-        assert profit <= bounds.most(bounds.chosen(loads)) <= most + 1e-3
+        assert profit <= bounds.most(bounds.chosen(loads)) <= most + 1e-3 < np.inf
 
 
 @pytest.mark.parametrize("seen_at", [0.0, 250.0, 500.0])

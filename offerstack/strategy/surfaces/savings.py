@@ -14,7 +14,7 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.market.network import burning_branches, is_physical
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Builder, Floats, Program
+from offerstack.solver.program import Builder, Floats, Program, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
@@ -31,7 +31,7 @@ _MARGIN = 10.0
 
 
 class NoBound(Exception):
-    """Says why."""
+    """No bound can be given. The message is the reason."""
 
 
 def ceiling(case: Case, participant: Participant, options: Options) -> float:
@@ -66,18 +66,15 @@ class Savings:
         least = self._joint.solve_with(regime)
         if least.status == "infeasible":
             return -np.inf
-        if least.status != "optimal":
-            raise NoBound(f"a solve ended as {least.status}")
-        return float(self._corner_costs(regime, is_withdrawn=True).max() - least.objective)
+        spent = _solved(least).objective
+        return float(self._corner_costs(regime, is_withdrawn=True).max() - spent)
 
     def chosen(self, point: Floats) -> Regime:
         """The regime that the market chooses at these quantities."""
         search, network = self._market, self._opened.market.network
         search.set_bounds(self._withdrawn, 0.0, 0.0)
         search.set_bounds(self._opened.variables, point, point)
-        found = search.solve()
-        if found.status != "optimal":
-            raise NoBound(f"a solve ended as {found.status}")
+        found = _solved(search.solve())
         if burning_branches(network, found) or not is_physical(network, found.x):
             raise NoBound("power circulates at some quantities")
         return search.nearest(found.x)
@@ -130,11 +127,14 @@ class Savings:
             withdrawn = is_withdrawn * np.concatenate([participant.signs * corner, sold])
             self._market.set_bounds(self._opened.variables, corner, corner)
             self._market.set_bounds(self._withdrawn, withdrawn, withdrawn)
-            found = self._market.solve_with(regime)
-            if found.status != "optimal":
-                raise NoBound(f"a solve ended as {found.status}")
-            costs.append(found.objective)
+            costs.append(_solved(self._market.solve_with(regime)).objective)
         return np.array(costs)
+
+
+def _solved(found: Solution) -> Solution:
+    if found.status != "optimal":
+        raise NoBound(f"a solve ended as {found.status}")
+    return found
 
 
 def _corners(opened: OpenMarket, participant: Participant) -> Floats:
