@@ -5,23 +5,46 @@ from offerstack.data_contracts.model import (
     NODE,
     OFFER,
     RESERVE_CLASS,
+    integer,
     number,
+    optional,
     per_interval,
     text,
 )
+
+#: The statuses of a clearing that has prices.
+PRICED = ("optimal", "feasible")
 
 DISPATCH = per_interval(
     "results",
     "dispatch",
     "The outcome of clearing each interval.",
     (),
-    text("status", "optimal, or why there are no prices: infeasible, time_limit, failed."),
+    text(
+        "status",
+        "optimal; feasible, if the dispatch is physical and priced but not proved the cheapest; "
+        "or why there are no prices: infeasible, time_limit, failed.",
+    ),
     number("system_cost", "$/h", "Cleared energy and reserve at offer prices.", nullable=True),
     number("violation_cost", "$/h", "Scarcity and broken limits at their prices.", nullable=True),
     number("losses_mw", "MW", "Losses on all branches.", nullable=True),
     text("solver", "The solver used."),
     number("seconds", "s", "Time to build and solve."),
     text("message", "What went wrong, or what is unusual about the solution.", nullable=True),
+    optional(
+        number(
+            "gap_per_hour",
+            "$/h",
+            "The most that a cheaper dispatch could save: 0 if optimal, null if not known.",
+            0,
+        )
+    ),
+    optional(
+        integer(
+            "rules_version",
+            "Version of offerstack's market rules that gave this result. Null: the first.",
+        )
+    ),
 )
 
 NODE_PRICES = per_interval(

@@ -32,13 +32,14 @@ def clear(
     physics: Physics = "full",
     solver: SolverName = "auto",
     time_limit_s: float = TIME_LIMIT_S,
+    prove: bool = False,
 ) -> Clearing:
     """Co-optimise energy and reserve in one interval.
 
     `lossless` is the papers' market: no losses, and a given requirement for each island in place
     of risks and sharing. A case that gives none takes those of its full clearing.
     """
-    return Engine(physics, solver, time_limit_s).clear(case)
+    return Engine(physics, solver, time_limit_s, prove).clear(case)
 
 
 def clear_batch(
@@ -46,9 +47,10 @@ def clear_batch(
     physics: Physics = "full",
     solver: SolverName = "auto",
     time_limit_s: float = TIME_LIMIT_S,
+    prove: bool = False,
 ) -> Iterator[Clearing]:
     """Clear intervals in order, each warm-started from the one before."""
-    engine = Engine(physics, solver, time_limit_s)
+    engine = Engine(physics, solver, time_limit_s, prove)
     before: dict[str, Clearing] = {}
     for case in cases:
         case_id = case.interval.case_id
@@ -64,11 +66,15 @@ class Engine:
     """Clears cases, and carries a basis from each to the next."""
 
     def __init__(
-        self, physics: Physics, solver: SolverName, time_limit_s: float = TIME_LIMIT_S
+        self,
+        physics: Physics,
+        solver: SolverName,
+        time_limit_s: float = TIME_LIMIT_S,
+        prove: bool = False,
     ) -> None:
         if physics not in ("full", "lossless"):
             raise InputError(f"unknown physics {physics!r}: choose full or lossless")
-        self.physics, self.solver = physics, solver
+        self.physics, self.solver, self.prove = physics, solver, prove
         self.settings = Settings(time_limit_s, is_scaled=True)
         #: Skip the integer re-solve, and so keep flows that cannot happen.
         self.allows_circulation = False
@@ -84,7 +90,7 @@ class Engine:
             before = None
         if before is None and _can_start_alone(case):
             return self.clear(case)
-        if before is None or before.status != "optimal":
+        if before is None or not before.has_prices:
             return self._refuse(case, "units start from the interval before, which has no result")
         output = dict(before.offer_dispatch.select("offer", "energy_mw").iter_rows())
         start = pl.col("offer").replace_strict(output, default=0.0, return_dtype=pl.Float64)
@@ -102,7 +108,7 @@ class Engine:
         began = time.perf_counter()
         if self.physics == "lossless" and needs_requirements(case):
             full = Engine("full", self.solver, self.settings.time_limit_s).clear(case)
-            if full.status != "optimal":
+            if not full.has_prices:
                 return full
             case = with_requirements(case, full)
         inputs = Inputs(case, self.physics)

@@ -31,7 +31,7 @@ def _mw(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The outcome of one interval. Unless `status` is `optimal`, asking for a figure raises."""
+    """The outcome of one interval. Unless it `has_prices`, asking for a figure raises."""
 
     interval: Interval
     seconds: float
@@ -44,6 +44,17 @@ class Clearing:
         return self._solution.status
 
     @property
+    def has_prices(self) -> bool:
+        """Whether the status is `optimal`, or `feasible`: physical, but not proved the cheapest."""
+        return self.status in contracts.PRICED
+
+    @property
+    def gap_per_hour(self) -> float | None:
+        """The most that a cheaper dispatch could save, in $/h, if that is known."""
+        gap = self._solution.objective - self._solution.bound
+        return round(max(gap, 0.0), 2) if self.has_prices and np.isfinite(gap) else None
+
+    @property
     def solver(self) -> str:
         return self._solution.solver
 
@@ -52,7 +63,7 @@ class Clearing:
         return self._solution.message or None
 
     def _require_result(self) -> None:
-        if self.status != "optimal":
+        if not self.has_prices:
             when = f"{self.interval.trading_date} period {self.interval.trading_period}"
             raise SolverError(f"case {self.interval.case_id}, {when}: no result: {self.status}")
 
@@ -175,7 +186,7 @@ class Clearing:
 
     def tables(self) -> Tables:
         """This interval's rows of the `results` tables."""
-        is_solved = self.status == "optimal"
+        is_solved = self.has_prices
         summary = {
             "status": self.status,
             "system_cost": round(self.system_cost, _PRICE_DECIMALS) if is_solved else None,
@@ -184,6 +195,7 @@ class Clearing:
             "solver": self.solver,
             "seconds": self.seconds,
             "message": self.message,
+            "gap_per_hour": self.gap_per_hour,
         }
         tables = {"dispatch": self.interval.label(pl.DataFrame([summary]), contracts.DISPATCH)}
         for table in contracts.TABLES[1:]:

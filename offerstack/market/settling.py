@@ -36,7 +36,7 @@ def settle(
     if not adjusts_load and not lacks_requirements:
         return case
     base = clear(case, "full", solver, time_limit_s)
-    if base.status != "optimal":
+    if not base.has_prices:
         cause = ": ".join(filter(None, (base.status, base.message)))
         raise SolverError(f"{describe(case)}: the recorded market did not clear: {cause}")
     if adjusts_load:

@@ -12,7 +12,7 @@ _SHARERS = ("offer", "reserve_class", "is_interruptible")
 
 def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
     """The problem of each (island, reserve class); none if the market did not clear."""
-    if clearing.status != "optimal":
+    if not clearing.has_prices:
         return {}
     markets = clearing.reserve_prices.select(*_MARKET, "required_mw", market_price="price")
     tranches = _available(clearing.reserve_tranches, markets)

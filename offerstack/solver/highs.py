@@ -15,6 +15,7 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
     _MODEL.kObjectiveBound: "infeasible",
     _MODEL.kUnbounded: "unbounded",
     _MODEL.kTimeLimit: "time_limit",
+    _MODEL.kSolutionLimit: "time_limit",
 }
 _FEASIBLE = 2
 _DEVEX = 1
@@ -32,6 +33,8 @@ class HighsSession(Session):
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("mip_rel_gap", settings.relative_gap)
         highs.setOptionValue("mip_abs_gap", settings.absolute_gap)
+        if settings.node_limit is not None:
+            highs.setOptionValue("mip_max_nodes", settings.node_limit)
         if settings.careful:
             highs.setOptionValue("presolve", "off")
             highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
@@ -86,22 +89,17 @@ class HighsSession(Session):
         status = _STATUSES.get(highs.getModelStatus(), "failed")
         message = highs.modelStatusToString(highs.getModelStatus()) if status == "failed" else ""
         info = highs.getInfo()
+        work = max(info.simplex_iteration_count, 0)
         bound = -np.inf if is_linear or status == "failed" else info.mip_dual_bound
         stopped = status == "time_limit" and not is_linear
         if not (status == "optimal" or (stopped and info.primal_solution_status == _FEASIBLE)):
-            return Solution(status, self.solver, bound=bound, message=message)
+            return Solution(status, self.solver, bound=bound, message=message, iterations=work)
         found, objective = highs.getSolution(), info.objective_function_value
         self._x = x = np.fromiter(found.col_value, float, len(self.program.cost))
         if is_linear:
-            return Solution(
-                status,
-                self.solver,
-                objective,
-                objective,
-                x,
-                np.fromiter(found.row_dual, float, len(self.program.row_lower)),
-            )
-        return Solution(status, self.solver, objective, bound, x)
+            duals = np.fromiter(found.row_dual, float, len(self.program.row_lower))
+            return Solution(status, self.solver, objective, objective, x, duals, iterations=work)
+        return Solution(status, self.solver, objective, bound, x, iterations=work)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[variables], self._upper[variables] = lower, upper

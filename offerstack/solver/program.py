@@ -14,7 +14,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 #: A count, or one label for each member.
 Keys = int | Sequence[Hashable] | Ints
-Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ class Program:
 class Solution:
     """What a solver found. `x` is empty if it has no feasible point, and `duals` for a MIP.
 
-    A dual is the rise in the objective for one more unit of the row's binding side.
+    A dual is the rise in the objective for one more unit of the row's binding side. `feasible` is
+    the status of a search over discrete choices that has an answer and no proof that it is best.
     """
 
     status: Status
@@ -78,6 +79,8 @@ class Solution:
     x: Floats = field(default_factory=lambda: np.empty(0))
     duals: Floats = field(default_factory=lambda: np.empty(0))
     message: str = ""
+    #: Simplex iterations of this solve: a measure of work that does not depend on the machine.
+    iterations: int = 0
 
     @property
     def has_point(self) -> bool:
