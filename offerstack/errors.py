@@ -13,5 +13,9 @@ class SolverError(OfferstackError):
     """A solver that cannot take the model, or a model without the solution asked for."""
 
 
+class LicenceError(SolverError):
+    """Gurobi has no licence, or has lost it. No other model would fare better, so a run stops."""
+
+
 class StoreError(OfferstackError):
     """A store that cannot be opened or written, or a query that it cannot answer."""

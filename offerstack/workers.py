@@ -1,5 +1,6 @@
 """Worker processes for solving. They are spawned, never forked, and never touch the store."""
 
+import logging
 import os
 import signal
 import threading
@@ -116,6 +117,8 @@ _current: ContextVar[Pool | None] = ContextVar("worker_pool", default=None)
 def _start_worker(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The command reports a lost licence once, for all its workers.
+    logging.getLogger("offerstack.solver.licence").disabled = True
     threading.Thread(target=_exit_at_end_of, args=(lifeline,), daemon=True).start()
 
 

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from helpers.file_service import file_service
 from offerstack.cli import main
-from offerstack.solver import gurobi
+from offerstack.solver import licence
 from offerstack.store import Store
 
 settings.register_profile(
@@ -60,7 +60,7 @@ def no_seats(monkeypatch):
         raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "Use limit (2) exceeded")
 
     monkeypatch.setattr(gurobipy, "Env", refuse)
-    monkeypatch.setattr(gurobi, "_local", threading.local())
+    monkeypatch.setattr(licence, "_local", threading.local())
 
 
 @pytest.fixture(scope="session")

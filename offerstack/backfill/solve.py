@@ -93,8 +93,9 @@ def _joined(results: Iterable[Tables]) -> Tables:
 
 
 def _licence_note(solver: SolverName, tables: Tables) -> str | None:
-    if not any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame):
-        return fallback_note(solver)
-    from offerstack.solver.gurobi import licence
+    is_used = any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame)
+    if (note := fallback_note(solver)) or not is_used:
+        return note
+    from offerstack.solver.licence import licence
 
     return EVALUATION_NOTE if licence().is_evaluation else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from offerstack.backfill.commit import Committed
 from offerstack.backfill.plan import Plan
 from offerstack.ingest import IngestSummary
+from offerstack.solver.select import distinct_notes
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store, rows
@@ -84,7 +85,7 @@ def summarise(
         already_done=plan.already_done,
         solved=solved,
         not_stored=plan.to_solve - solved,
-        licence_notes=tuple(sorted({each.licence_note for each in batches if each.licence_note})),
+        licence_notes=distinct_notes(each.licence_note for each in batches),
         **counts.row(0, named=True),
     )
 

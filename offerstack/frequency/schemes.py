@@ -10,7 +10,7 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.data_contracts import frequency as contracts
 from offerstack.data_contracts.whatif import BASE
-from offerstack.errors import SolverError
+from offerstack.errors import LicenceError, SolverError
 from offerstack.frames import Tables
 from offerstack.frequency.auction import Provider, Selection, fee, selections
 from offerstack.frequency.design import Exposure, FrequencyKeeping
@@ -51,6 +51,8 @@ def compare(
     failure = None
     try:
         case = settle(case, "full", solver, time_limit_s)
+    except LicenceError:
+        raise
     except SolverError as error:
         failure = Outcome("failed", message=str(error))
     results = []

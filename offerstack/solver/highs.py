@@ -5,6 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from offerstack.solver.basis import stays_feasible
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution, Status
 from offerstack.solver.session import Session, Settings
 
@@ -19,7 +20,6 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
 }
 _FEASIBLE = 2
 _DEVEX = 1
-_FEASIBILITY = 1e-7
 _PLACES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
 
@@ -124,15 +124,7 @@ class HighsSession(Session):
         for position, variable in enumerate(variables.tolist()):
             rates[basic[basic >= 0], position] = -highs.getReducedColumn(variable)[1][basic >= 0]
         rates[variables, np.arange(len(variables))] = 1.0
-        row_rates = program.matrix @ rates
-        rates[variables] = 0.0
-        values = np.concatenate([self._x, program.matrix @ self._x])
-        rates = np.vstack([rates, row_rates])
-        below = values - np.concatenate([self._lower, program.row_lower]) + _FEASIBILITY
-        above = np.concatenate([self._upper, program.row_upper]) - values + _FEASIBILITY
-        near = np.abs(rates) @ np.abs(moves).max(axis=0) > np.minimum(below, above)
-        shifts = moves @ rates[near].T
-        return np.asarray(((shifts >= -below[near]) & (shifts <= above[near])).all(axis=1))
+        return stays_feasible(program, (self._lower, self._upper), self._x, rates, variables, moves)
 
     def hint(self) -> Ints | None:
         status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]

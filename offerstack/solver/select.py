@@ -1,5 +1,6 @@
 """The one place that opens a solver."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from offerstack.errors import SolverError
@@ -18,26 +19,31 @@ EVALUATION_NOTE = (
 def open_session(
     program: Program, solver: SolverName = "auto", settings: Settings | None = None
 ) -> Session:
-    """Load a program. `auto` takes Gurobi if its licence covers the program, else HiGHS."""
+    """Load a program. `auto` takes Gurobi for as long as its licence covers it, else HiGHS."""
     if solver not in ("auto", "gurobi", "highs"):
         raise SolverError(f"unknown solver {solver!r}: choose auto, gurobi or highs")
     settings = settings or Settings()
-    if solver != "highs":
-        from offerstack.solver import gurobi
+    if solver == "highs":
+        return HighsSession(program, settings)
+    from offerstack.solver.fallback import open_either
+    from offerstack.solver.gurobi import GurobiSession
 
-        if solver == "gurobi" or not gurobi.licence().refusal(program):
-            return gurobi.GurobiSession(program, settings)
-    return HighsSession(program, settings)
+    return open_either(program, settings) if solver == "auto" else GurobiSession(program, settings)
 
 
 def fallback_note(solver: SolverName | None) -> str | None:
-    """What to tell the user if this thread has asked Gurobi for a seat, and got none."""
+    """What to tell the user if this thread has asked Gurobi for a seat, and got none or lost it."""
     if solver == "highs":
         return None
-    from offerstack.solver.gurobi import start_problem
+    from offerstack.solver.licence import held_licence
 
-    problem = start_problem()
-    return problem and f"note: Gurobi could not start on a worker ({problem}), so it used HiGHS."
+    held = held_licence()
+    return held.fallback_note if held else None
+
+
+def distinct_notes(notes: Iterable[str | None]) -> tuple[str, ...]:
+    """One note of each kind. Workers can word the cause, which is in brackets, differently."""
+    return tuple({note.partition(" (")[0]: note for note in sorted(filter(None, notes))}.values())
 
 
 def solve(

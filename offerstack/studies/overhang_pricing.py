@@ -12,7 +12,7 @@ from offerstack.case import Case
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.data_contracts.overhang_pricing import OVERHANG_PRICES, TABLES
 from offerstack.data_contracts.studies import STUDY_INTERVALS
-from offerstack.errors import SolverError
+from offerstack.errors import LicenceError, SolverError
 from offerstack.frames import Tables, schema
 from offerstack.market.clearing import clear
 from offerstack.market.settling import without_chaining
@@ -80,6 +80,8 @@ def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:
             row["solver"] = response.solver
             try:
                 row |= asdict(reprice(problem, response)) if response.status == "optimal" else {}
+            except LicenceError:
+                raise
             except SolverError as error:
                 row |= {"status": "failed", "message": str(error)}
         rows.append(row)

@@ -9,7 +9,7 @@ from typing import Any
 
 from offerstack.errors import InputError
 from offerstack.progress import progress_bar
-from offerstack.solver.select import SolverName, fallback_note
+from offerstack.solver.select import SolverName, distinct_notes, fallback_note
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run
 from offerstack.store.studies import open_ledger
@@ -86,7 +86,7 @@ def work_through(
         summary = replace(
             summary,
             errors=(*summary.errors, *errors),
-            notes=(*summary.notes, *sorted(filter(None, notes))),
+            notes=(*summary.notes, *distinct_notes(notes)),
         )
         run.outcome = "done" if summary.is_complete else "partial"
         run.message = str(summary)

@@ -9,7 +9,7 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.data_contracts import whatif as contracts
 from offerstack.data_contracts.whatif import BASE
-from offerstack.errors import SolverError
+from offerstack.errors import LicenceError, SolverError
 from offerstack.frames import Tables
 from offerstack.market.clearing import Engine
 from offerstack.market.settling import settle
@@ -40,6 +40,8 @@ def compare(
     engine = Engine("full", solver, time_limit_s)
     try:
         case = settle(case, "full", solver, time_limit_s)
+    except LicenceError:
+        raise
     except SolverError as error:
         base = Outcome("failed", message=str(error))
     else:

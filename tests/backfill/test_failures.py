@@ -1,9 +1,10 @@
-"""An interval that raises, and a Gurobi licence with no seat left."""
+"""An interval that raises, and a Gurobi that has no seat, loses it or takes Ctrl-C."""
 
 import polars as pl
 import pytest
 
 from helpers.backfills import assert_same_results, backfill, results, solve, store_of
+from helpers.licences import GONE, Faults
 from helpers.small_market import write_folder
 from offerstack.backfill import solve as solving
 from offerstack.backfill.commit import commit_batch
@@ -79,3 +80,28 @@ def test_a_chain_is_replaced_whole_even_if_another_run_finished_it_meanwhile(tmp
     break_at(monkeypatch, "clear", 2)
     commit_batch(store, solve(store, batch))
     assert results(store)["dispatch"]["status"].to_list() == ["optimal", "failed", "failed"]
+
+
+def test_a_licence_lost_in_mid_run_costs_no_interval_and_is_told_once(store, whole, monkeypatch):
+    Faults(monkeypatch, solves_left=30)
+    summary = backfill(store, solver="auto")
+    assert summary.is_complete
+    assert str(summary).count(f"lost its licence on a worker ({GONE}), so it used HiGHS") == 1
+    dispatch = results(store)["dispatch"]
+    assert (dispatch["solver"][0], dispatch["solver"][-1]) == ("gurobi", "highs")
+    expected = whole["dispatch"]["system_cost"].to_list()
+    assert dispatch["system_cost"].to_list() == pytest.approx(expected)
+
+
+def test_a_lost_licence_stops_a_run_that_asks_for_gurobi(store, monkeypatch):
+    Faults(monkeypatch, solves_left=3)
+    with pytest.raises(SolverError, match="Gurobi lost its licence"):
+        backfill(store, solver="gurobi")
+    assert set(results(store)["dispatch"]["status"]) <= {"optimal"}
+
+
+def test_ctrl_c_inside_gurobi_stops_the_run_and_fails_no_interval(store, monkeypatch):
+    Faults(monkeypatch, solves_left=3, errno=None)
+    with pytest.raises(KeyboardInterrupt):
+        backfill(store, solver="auto")
+    assert set(results(store)["dispatch"]["status"]) <= {"optimal"}

@@ -108,7 +108,7 @@ def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
 
 
 def test_a_model_beyond_the_licence_stops_an_explicit_gurobi_run(start, tmp_path):
-    from offerstack.solver.gurobi import licence
+    from offerstack.solver.licence import licence
 
     if not licence().is_evaluation:
         pytest.skip("needs Gurobi's evaluation licence")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from offerstack.errors import SolverError
-from offerstack.solver import gurobi
+from offerstack.solver.licence import EVALUATION_LIMIT, licence
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session, solve
 
@@ -46,10 +46,10 @@ def test_sos2_follows_a_concave_curve(solver):
 
 
 def test_auto_leaves_gurobi_when_the_licence_is_too_small():
-    if not gurobi.licence().is_evaluation:
+    if not licence().is_evaluation:
         pytest.skip("this Gurobi licence has no size limit")
     builder = Builder()
-    builder.variables("x", gurobi.EVALUATION_LIMIT + 1, cost=1)
+    builder.variables("x", EVALUATION_LIMIT + 1, cost=1)
     assert solve(builder.build()).solver == "highs"
     assert solve(merit_order(25)).solver == "gurobi"
     with pytest.raises(SolverError, match="evaluation licence"):

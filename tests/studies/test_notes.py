@@ -9,7 +9,7 @@ from offerstack.case import Case
 from offerstack.errors import InputError, SolverError
 from offerstack.ingest import ingest
 from offerstack.report.writing import gather
-from offerstack.solver import gurobi
+from offerstack.solver.licence import licence
 from offerstack.solver.select import EVALUATION_NOTE
 from offerstack.studies.running import check_study
 
@@ -68,7 +68,7 @@ def test_a_correction_marks_the_study_as_partial_and_the_report_survives(own_sto
 def test_a_what_if_study_names_idle_changes_and_an_evaluation_licence(own_store):
     notes = run_study(write(own_store, WHAT_IF), own_store.path).notes
     assert "in 1 case(s) a change has no effect" in notes[0]
-    assert (EVALUATION_NOTE in notes) == gurobi.licence().is_evaluation
+    assert (EVALUATION_NOTE in notes) == licence().is_evaluation
 
 
 def test_a_solver_that_cannot_run_costs_no_stored_result(own_store, request):

@@ -1,4 +1,4 @@
-"""What workers run to make policies. Whatever goes wrong comes back as a `Failure`."""
+"""What workers run to make policies. Any fault but a lost licence comes back as a `Failure`."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import polars as pl
 
 from offerstack.case import Case, Interval
-from offerstack.errors import OfferstackError, SolverError
+from offerstack.errors import LicenceError, OfferstackError, SolverError
 from offerstack.market.draft import Physics
 from offerstack.market.settling import settle
 from offerstack.solver.select import SolverName
@@ -43,6 +43,8 @@ class Solved:
 def attempt(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R | Failure:
     try:
         return work(*args, **kwargs)
+    except LicenceError:
+        raise
     except OfferstackError as error:
         return Failure(str(error))
     except Exception as error:  # One odd market must not cost a study the rest of its work.
