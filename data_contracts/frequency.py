@@ -22,9 +22,13 @@ _CONSTRAINED_ON = "Offer price less final price, on generation that a keeper's m
 
 OUTCOMES = by_interval(
     "frequency_outcomes",
-    "Totals of each scheme. One that is not optimal has no figures, and no rows in other tables.",
+    "Totals of each scheme. One that did not clear has no figures, and no rows in other tables.",
     _CASE,
-    text("status", "optimal, or why not: no_keeper, infeasible, time_limit, failed, base_failed."),
+    text(
+        "status",
+        "optimal; feasible, if a dispatch is not proved the cheapest; or why it did "
+        "not clear: no_keeper, infeasible, time_limit, failed, base_failed.",
+    ),
     number("fee_per_hour", "$/h", _FEE, nullable=True),
     number("constrained_on_per_hour", "$/h", _CONSTRAINED_ON, nullable=True),
     *MARKET_TOTALS,

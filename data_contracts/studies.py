@@ -112,7 +112,11 @@ SIMULATIONS = Table(
         *INTERVAL,
         _DRAW,
         NODE,
-        text("status", "optimal, or why there are no figures: infeasible, time_limit, failed."),
+        text(
+            "status",
+            "optimal; feasible, if the dispatch is not proved the cheapest; or why "
+            "there are no figures: infeasible, time_limit, failed.",
+        ),
         number("energy_mw", "MW", "Load or generation cleared.", nullable=True),
         number("energy_price", "$/MWh", "Price at the node.", nullable=True),
         number("reserve_mw", "MW", "Reserve cleared.", nullable=True),

@@ -79,9 +79,13 @@ _VARIANT = text("variant", f"Its name in the study file, or {BASE} for the inter
 
 OUTCOMES = by_interval(
     "whatif_outcomes",
-    "Totals of each variant. One that is not optimal has no figures, and no rows in other tables.",
+    "Totals of each variant. One that did not clear has no figures, and no rows in other tables.",
     (_VARIANT,),
-    text("status", "optimal, or why not: infeasible, time_limit, failed, inexact, base_failed."),
+    text(
+        "status",
+        "optimal; feasible, if a dispatch is not proved the cheapest; or why it did "
+        "not clear: infeasible, time_limit, failed, inexact, base_failed.",
+    ),
     *MARKET_TOTALS,
     *compared(
         _CONSTRAINED_ON,

@@ -13,6 +13,7 @@ import polars as pl
 from offerstack.accuracy.official import Run, read_run
 from offerstack.accuracy.pairing import Pairing, pair_intervals, stored_figures
 from offerstack.backfill.plan import plan_backfill
+from offerstack.data_contracts.clearing import PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.errors import SolverError
 from offerstack.market.clearing import Clearing, clear_batch
@@ -94,7 +95,7 @@ def _judge(store: Store, figures: pl.DataFrame) -> pl.DataFrame:
     """A differing price is a fault unless the costs agree and both lie within its derivatives."""
     has_same_cost = (_IS_COST & _MATCHES).any().over(_KEY)
     reason = pl.coalesce(
-        pl.when(pl.col("status") != "optimal").then(pl.format("our solve ended {}", "status")),
+        pl.when(~pl.col("status").is_in(PRICED)).then(pl.format("our solve ended {}", "status")),
         pl.when(_OURS.is_null()).then(pl.lit("we have no such price")),
         pl.when(~has_same_cost).then(pl.lit("the system cost differs")),
     )

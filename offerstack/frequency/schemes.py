@@ -126,7 +126,7 @@ class _Market:
                 outcome = self._keeping(keepers)
                 if outcome.status == "infeasible":
                     break
-                if outcome.status != "optimal":
+                if not outcome.parts:
                     return outcome
                 total = outcome.parts["outcomes"]["objective"].item() + fee(chosen)
                 if total > least - _TIE:

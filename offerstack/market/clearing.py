@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,20 +12,32 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.errors import InputError
 from offerstack.market.arrays import total
+from offerstack.market.dispatch import Dispatch, solve_market
 from offerstack.market.draft import Inputs, Physics
 from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
-from offerstack.market.network import burning_branches, is_physical, physical_choices
 from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
 from offerstack.market.result import Clearing
-from offerstack.solver.choices import Search
 from offerstack.solver.program import Floats, Ints, Solution
-from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.select import SolverName
 from offerstack.solver.session import Settings
 
 __all__ = ["Clearing", "clear", "clear_batch"]
 
 TIME_LIMIT_S = 60.0
+_UNPROVED_LOAD = "its load comes from an earlier solve that is not proved the cheapest"
+
+
+class Output(NamedTuple):
+    """Where an interval left the units: columns of offers and MW, or None if it did not clear."""
+
+    interval_start: datetime
+    energy_mw: pl.DataFrame | None
+
+    @classmethod
+    def of(cls, clearing: Clearing) -> "Output":
+        dispatch = clearing.offer_dispatch[["offer", "energy_mw"]] if clearing.has_prices else None
+        return cls(clearing.interval.interval_start, dispatch)
 
 
 def clear(
@@ -38,6 +51,9 @@ def clear(
 
     `lossless` is the papers' market: no losses, and a given requirement for each island in place
     of risks and sharing. A case that gives none takes those of its full clearing.
+
+    Where negative prices call for the integer re-solve, a fixed amount of work goes into it, and
+    the status is `feasible` if that gives no proof. With `prove`, it runs until `time_limit_s`.
     """
     return Engine(physics, solver, time_limit_s, prove).clear(case)
 
@@ -51,14 +67,15 @@ def clear_batch(
 ) -> Iterator[Clearing]:
     """Clear intervals in order, each warm-started from the one before."""
     engine = Engine(physics, solver, time_limit_s, prove)
-    before: dict[str, Clearing] = {}
+    # Only the output is kept of each case's latest interval, so any number of cases can interleave.
+    latest: dict[str, Output] = {}
     for case in cases:
         case_id = case.interval.case_id
         if case.row("rules")["starts_from_previous"]:
-            clearing = engine.clear_after(case, before.get(case_id))
+            clearing = engine.clear_after(case, latest.get(case_id))
         else:
             clearing = engine.clear(case)
-        before = {case_id: clearing} | {k: v for k, v in list(before.items())[:7] if k != case_id}
+        latest[case_id] = Output.of(clearing)
         yield clearing
 
 
@@ -80,20 +97,21 @@ class Engine:
         self.allows_circulation = False
         self._hint: Ints | None = None
 
-    def clear_after(self, case: Case, before: Clearing | None) -> Clearing:
+    def clear_after(self, case: Case, before: Output | None) -> Clearing:
         """Clear an interval whose units start where the one before left them.
 
         Without that result it needs initial MW of its own: ramping from zero would misprice it.
         """
         length = timedelta(minutes=case.row("intervals")["duration_minutes"])
-        if before and before.interval.interval_start + length != case.interval.interval_start:
+        if before and before.interval_start + length != case.interval.interval_start:
             before = None
         if before is None and _can_start_alone(case):
             return self.clear(case)
-        if before is None or not before.has_prices:
+        if before is None or before.energy_mw is None:
             return self._refuse(case, "units start from the interval before, which has no result")
-        output = dict(before.offer_dispatch.select("offer", "energy_mw").iter_rows())
-        start = pl.col("offer").replace_strict(output, default=0.0, return_dtype=pl.Float64)
+        start = pl.col("offer").replace_strict(
+            *before.energy_mw, default=0.0, return_dtype=pl.Float64
+        )
         return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
 
     def _refuse(self, case: Case, reason: str) -> Clearing:
@@ -114,13 +132,22 @@ class Engine:
         inputs = Inputs(case, self.physics)
         rules, loads = inputs.rules, Loads(inputs)
         is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
+        is_proved = True
         for count in range(1, rules["max_solves"] + 1):
-            market, solution, needed_choices = self._solve(inputs, loads.mw)
-            if solution.status != "optimal":
+            # Calculated loads take two solves, which split one budget. Any later ones get less.
+            share = 1 / max(count, 1 + rules["calculates_load"])
+            market, solution, needed_choices, _ = self.dispatch(inputs, loads.mw, share)
+            if not solution.is_priced:
                 return Clearing(
                     case.interval, time.perf_counter() - began, market, solution, np.empty(0)
                 )
             was_made_physical |= needed_choices
+            if is_proved:
+                is_proved = solution.status == "optimal"
+            elif solution.status == "optimal":
+                solution = replace(
+                    solution, status="feasible", bound=-np.inf, message=_UNPROVED_LOAD
+                )
             is_disconnected |= disconnected_buses(market, solution.x)
             is_due = rules["calculates_load"] and count == 1
             if rules["transfers_shortfall"] and count < rules["max_solves"]:
@@ -134,48 +161,26 @@ class Engine:
         prices = node_prices(market, solution, is_disconnected, was_made_physical)
         return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
 
-    def _solve(self, inputs: Inputs, load: Floats) -> tuple[Market, Solution, bool]:
-        """Dispatch, and again while negative prices reach branches that are not yet widened."""
-        widened: frozenset[int] = frozenset()
-        while True:
-            market = build_market(inputs, load, widened)
-            solution, needed_choices = self.dispatch(market)
-            is_solved = solution.status == "optimal"
-            burning = burning_branches(market.network, solution) if is_solved else widened
-            if burning <= widened:
-                return market, solution, needed_choices
-            widened |= burning
-
-    def dispatch(self, market: Market) -> tuple[Solution, bool]:
-        """Solve a market, and say if it needed choices to make its flows physical.
-
-        A solve that does not finish is tried once more, from cold and with safer settings.
-        """
-        solution, needed_choices = self._attempt(market, self.settings)
-        if solution.status != "optimal":
-            self._hint = None
-            solution, needed_choices = self._attempt(market, replace(self.settings, careful=True))
-        return solution, needed_choices
-
-    def _attempt(self, market: Market, settings: Settings) -> tuple[Solution, bool]:
-        session = open_session(market.program, self.solver, settings)
-        if not settings.careful:
-            session.follow(market.first_basis() if self._hint is None else self._hint)
-        search = Search(session, market.choices())
-        solution = search.solve()
-        if solution.status != "optimal":
-            return solution, False
-        self._hint = session.hint()
-        if self.allows_circulation or is_physical(market.network, solution.x):
-            return solution, False
-        # vSPD's integer re-solve leaves discrete bids and the waiver of secondary risks relaxed.
-        search.release()
-        choices = market.choices(("direction", "sharing")) + physical_choices(market.network)
-        solution = Search(session, choices).solve()
-        if solution.status == "time_limit":
-            reason = "power circulates at negative prices; the integer re-solve did not finish"
-            solution = replace(solution, message=reason)
-        return solution, True
+    def dispatch(self, inputs: Inputs, load: Floats, share: float) -> Dispatch:
+        """A solve that gives no prices is tried once more, from cold and with safer settings."""
+        for settings, hint in (
+            (self.settings, self._hint),
+            (replace(self.settings, careful=True), None),
+        ):
+            found = solve_market(
+                inputs,
+                load,
+                self.solver,
+                settings,
+                hint,
+                prove=self.prove,
+                share=share,
+                allows_circulation=self.allows_circulation,
+            )
+            if found.solution.is_priced:
+                break
+        self._hint = found.hint
+        return found
 
 
 def _can_start_alone(case: Case) -> bool:

@@ -33,12 +33,12 @@ class Inputs:
 class Draft:
     """`load` is the MW to be met at each node, and `choices` are by family.
 
-    The branches in `widened` can carry their whole flow on their steepest loss segment.
+    If `is_widened`, an AC branch can carry its whole flow on its steepest loss segment.
     """
 
     inputs: Inputs
     load: Floats
-    widened: frozenset[int] = frozenset()
+    is_widened: bool = False
     builder: Builder = field(default_factory=Builder)
     choices: dict[str, list[Choice]] = field(default_factory=dict)
     violations: list[Ints] = field(default_factory=list)

@@ -55,10 +55,8 @@ class Segments:
     slot: Ints
 
 
-def split_branches(
-    case: Case, grid: Grid, has_losses: bool, widened: frozenset[int] = frozenset()
-) -> Segments:
-    """On the branches in `widened`, the steepest segment is as wide as the capacity."""
+def split_branches(case: Case, grid: Grid, has_losses: bool, is_widened: bool = False) -> Segments:
+    """If `is_widened`, the steepest segment of an AC branch is as wide as its capacity."""
     data = grid.branch_data
     counts = data["loss_segments"] * has_losses
     is_open_circuit = ~grid.is_hvdc & (data["susceptance_pu"] == 0)
@@ -73,7 +71,7 @@ def split_branches(
             size = capacity[branch]
             overload = np.where(grid.is_hvdc[branch], 0.0, np.maximum(MAX_FLOW_MW - size, 0))
             upper = np.hstack([size * widths, overload])
-            is_wide = np.isin(branch[:, 0], list(widened))
+            is_wide = ~grid.is_hvdc[branch[:, 0]] & is_widened
             upper[is_wide, count - 1] = size[is_wide, 0]
             slope = 0.01 * data["resistance_pu"][branch] * size * np.append(slopes, slopes[-1])
             slot = np.arange(count + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.errors import SolverError
-from offerstack.market.network import physical_choices
+from offerstack.market.physical import physical_choices
 from offerstack.market.prices import dead_nodes, disconnected_buses, price_sources
 from offerstack.market.result import Clearing
 from offerstack.solver.choices import TOLERANCE, Search
@@ -37,7 +37,7 @@ class Margins:
         session = open_session(builder.build(), "highs")
         session.follow(market.first_basis())
         choices = market.choices()
-        self._search = Search(session, choices + physical_choices(market.network))
+        self._search = Search(session, choices + physical_choices(market))
         self._options = self._fix_choices(len(choices), clearing.objective)
 
     def _fix_choices(self, market_choices: int, objective: float) -> list[int]:

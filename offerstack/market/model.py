@@ -49,9 +49,9 @@ class Market:
         return np.asarray(program.keys[np.concatenate([flows, self.generation.totals, limits])])
 
 
-def build_market(inputs: Inputs, load: Floats, widened: frozenset[int] = frozenset()) -> Market:
+def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Market:
     """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
-    draft = Draft(inputs, load, widened)
+    draft = Draft(inputs, load, is_widened)
     network = add_network(draft)
     generation = add_offers(draft, network)
     purchases = add_bids(draft, network)

@@ -7,17 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from offerstack.data_contracts.model import ISLANDS
-from offerstack.market.arrays import total
+from offerstack.market.arrays import spread, total
 from offerstack.market.draft import Draft
 from offerstack.market.grid import Grid
 from offerstack.market.loops import find_loops
 from offerstack.market.losses import Segments, fixed_losses, split_branches
-from offerstack.solver.choices import Choice, in_order, zero
-from offerstack.solver.program import Bools, Floats, Ints, Solution
-
-_CIRCULATION_MW = 1e-4
-_EXCESS_LOSS_MW = 1e-6
-_NEGATIVE_PRICE = -1e-6
+from offerstack.solver.program import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -81,7 +76,7 @@ def add_network(draft: Draft) -> Network:
     """
     inputs, builder = draft.inputs, draft.builder
     grid, rules, buses = inputs.grid, inputs.rules, len(inputs.grid.buses)
-    segments = split_branches(inputs.case, grid, inputs.is_full, draft.widened)
+    segments = split_branches(inputs.case, grid, inputs.is_full, draft.is_widened)
     fixed = fixed_losses(grid, inputs.is_full)
     load = grid.at_buses(draft.load)
     load += (total(grid.from_bus, fixed, buses) + total(grid.to_bus, fixed, buses)) / 2
@@ -112,7 +107,8 @@ def add_network(draft: Draft) -> Network:
         grid, segments, fixed, balance, variables, to_flows, sent, rules["allows_round_power"]
     )
     _add_voltage_law(draft, network)
-    _add_capacities(draft, network)
+    if draft.is_widened:
+        _add_capacities(draft, network)
     return network
 
 
@@ -132,77 +128,12 @@ def _add_voltage_law(draft: Draft, network: Network) -> None:
 
 
 def _add_capacities(draft: Draft, network: Network) -> None:
-    """Flow <= capacity on a widened branch. On any other, the widths of its segments see to it."""
+    """Flow <= capacity, each way. Unless segments are widened, their widths see to it."""
     segments, data = network.segments, network.grid.branch_data
-    for branch in sorted(draft.widened):
-        for direction, way in ((1, "forward"), (-1, "reverse")):
-            own = (segments.branch == branch) & (segments.direction == direction)
-            flow = network.variables[own & ~segments.is_overload]
-            name, capacity = f"{way}_{data['branch'][branch]}", data[f"{way}_capacity_mw"][branch]
-            draft.builder.constrain(name, (flow, 1), upper=capacity)
-
-
-def burning_branches(network: Network, solution: Solution) -> frozenset[int]:
-    """AC branches that carry power at a negative price, where more loss lowers the cost.
-
-    SPD's steepest segment has no end, so it then takes the whole flow. Anywhere else the flatter
-    segments fill first, and ending it at capacity saves a row.
-    """
-    grid, is_negative = network.grid, solution.duals[network.balance] < _NEGATIVE_PRICE
-    is_burning = (is_negative[grid.from_bus] | is_negative[grid.to_bus]) & ~grid.is_hvdc
-    is_burning &= network.variable_losses(solution.x) > 0
-    return frozenset(np.flatnonzero(is_burning & (grid.branch_data["loss_segments"] > 1)).tolist())
-
-
-def is_physical(network: Network, x: Floats) -> bool:
-    """False if power circulates on a lossy branch, or an HVDC link loses more than its curve.
-
-    The LP does both to burn power when prices are negative.
-    """
-    grid, segments, flow = network.grid, network.segments, x[network.variables]
-    circulation = network.by_branch(np.abs(flow)) - np.abs(network.flows(x))
-    if (circulation[network.is_lossy] > _CIRCULATION_MW).any():
-        return False
-    for group in _opposed_links(network):
-        if sum(flow[side].sum() > _CIRCULATION_MW for side in group) > 1:
-            return False
-    for link in np.flatnonzero(grid.is_hvdc & network.is_lossy):
-        own = segments.branch == link
-        widths = segments.upper[own]
-        filled = np.clip(flow[own].sum() - (widths.cumsum() - widths), 0, widths)
-        if abs(segments.slope[own] @ (flow[own] - filled)) > _EXCESS_LOSS_MW:
-            return False
-    return True
-
-
-def physical_choices(network: Network) -> list[Choice]:
-    """One direction on each lossy branch, pole and the whole link; HVDC segments in order."""
-    grid, segments, variables = network.grid, network.segments, network.variables
-    choices: list[Choice] = [
-        (zero(variables[one]), zero(variables[other])) for one, other in _opposed_links(network)
-    ]
-    order = np.argsort(segments.branch, kind="stable")
-    first = np.searchsorted(segments.branch[order], np.arange(len(grid.branches) + 1))
-    for branch in np.flatnonzero(network.is_lossy):
-        own = order[first[branch] : first[branch + 1]]
-        if grid.is_hvdc[branch]:
-            choices += in_order(variables[own], segments.upper[own])
-        else:
-            is_forward = segments.direction[own] > 0
-            choices.append((zero(variables[own[is_forward]]), zero(variables[own[~is_forward]])))
-    return choices
-
-
-def _opposed_links(network: Network) -> list[tuple[Ints, Ints]]:
-    """Pairs of sets of segments, one for each direction, that cannot both carry power."""
-    grid = network.grid
-    poles = grid.branch_data["pole"]
-    groups = [poles == pole for pole in sorted({*poles[grid.is_hvdc].tolist()} - {None})]
-    if (grid.is_hvdc & network.is_lossy).any() and not network.allows_round_power:
-        groups.insert(0, grid.is_hvdc)
-    branch = network.segments.branch
-    north, south = grid.links_from(1), grid.links_from(0)
-    return [
-        (np.flatnonzero((group & north)[branch]), np.flatnonzero((group & south)[branch]))
-        for group in groups
-    ]
+    is_limited = ~network.grid.is_hvdc & (data["loss_segments"] > 1)
+    names = data["branch"][is_limited].tolist()
+    for direction, way in ((1, "forward"), (-1, "reverse")):
+        capacity = data[f"{way}_capacity_mw"][is_limited]
+        rows = spread(is_limited, draft.builder.rows(f"{way}_capacity", names, upper=capacity))
+        is_counted = (segments.direction == direction) & ~segments.is_overload
+        draft.add_where(rows[segments.branch[is_counted]], network.variables[is_counted])

@@ -29,7 +29,7 @@ def bus_prices(market: Market, solution: Solution) -> Floats:
     costs = [costs[0] + lossless, costs[1] - lossless]
 
     prices = duals.copy()
-    for bus, parent, branches in reversed(_peel(market, _is_idle(market, solution.x))):
+    for bus, parent, branches in reversed(radial_buses(market, _is_idle(market, solution.x))):
         susceptance = grid.branch_data["susceptance_pu"][branches]
         if np.ptp(np.sign(susceptance)):
             continue
@@ -52,7 +52,7 @@ def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
     There, both directions of an idle branch are fixed at zero. That cuts the spur off from the
     price, and it takes its neighbour's.
     """
-    for bus, parent, _ in reversed(_peel(market, _is_idle(market, x))):
+    for bus, parent, _ in reversed(radial_buses(market, _is_idle(market, x))):
         prices[bus] = prices[parent]
 
 
@@ -60,7 +60,7 @@ def spur_buses(market: Market, generating: Ints) -> list[int]:
     """The buses that can be on an idle spur while these offers generate."""
     x = np.zeros(len(market.program.cost))
     x[market.generation.totals[generating]] = 1.0
-    return [bus for bus, _, _ in _peel(market, _is_idle(market, x))]
+    return [bus for bus, _, _ in radial_buses(market, _is_idle(market, x))]
 
 
 def _is_idle(market: Market, x: Floats) -> Bools:
@@ -78,7 +78,7 @@ def _is_idle(market: Market, x: Floats) -> Bools:
     return is_idle
 
 
-def _peel(market: Market, is_idle: Bools) -> list[_Spur]:
+def radial_buses(market: Market, is_idle: Bools) -> list[_Spur]:
     """Take off idle buses that have one neighbour, tips first, until none is left."""
     grid = market.inputs.grid
     start, end = grid.from_bus, grid.to_bus

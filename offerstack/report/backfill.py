@@ -26,6 +26,11 @@ def backfill_part(reader: Reader, nodes: Sequence[str]) -> Part:
     warnings = generated_warning(coverage)
     if failed := total - solved - waiting:
         warnings.append(f"{failed:,} interval(s) failed to clear; see results.dispatch.")
+    if unproved := coverage["unproved"].sum():
+        warnings.append(
+            f"{unproved:,} interval(s) have a physical dispatch that is not proved the cheapest. "
+            "Their prices count in every figure."
+        )
     note = f"{solved:,} of {total:,} intervals are solved."
     panels = [Panel("Intervals", [note], table=reader.headed(coverage, "dispatch"))]
     if solved:

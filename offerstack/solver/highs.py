@@ -16,7 +16,6 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
     _MODEL.kObjectiveBound: "infeasible",
     _MODEL.kUnbounded: "unbounded",
     _MODEL.kTimeLimit: "time_limit",
-    _MODEL.kSolutionLimit: "time_limit",
 }
 _FEASIBLE = 2
 _DEVEX = 1
@@ -33,8 +32,6 @@ class HighsSession(Session):
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("mip_rel_gap", settings.relative_gap)
         highs.setOptionValue("mip_abs_gap", settings.absolute_gap)
-        if settings.node_limit is not None:
-            highs.setOptionValue("mip_max_nodes", settings.node_limit)
         if settings.careful:
             highs.setOptionValue("presolve", "off")
             highs.setOptionValue("mip_feasibility_tolerance", 1e-9)

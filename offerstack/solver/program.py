@@ -86,6 +86,10 @@ class Solution:
     def has_point(self) -> bool:
         return not np.isnan(self.objective)
 
+    @property
+    def is_priced(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
 
 class Builder:
     """Collects variables, rows and coefficients. Arguments broadcast as NumPy's do."""

@@ -13,7 +13,6 @@ class Settings:
     """Limits of a solve. A MIP stops when either gap is met. `careful` trades speed for safety.
 
     `is_scaled` says that the coefficients need no scaling, which HiGHS weighs up at every solve.
-    A MIP that reaches `node_limit` stops as it does at the time limit.
     """
 
     time_limit_s: float = np.inf
@@ -21,7 +20,6 @@ class Settings:
     absolute_gap: float = 1e-6
     careful: bool = False
     is_scaled: bool = False
-    node_limit: int | None = None
 
 
 class Session(ABC):

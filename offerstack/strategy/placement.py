@@ -114,12 +114,12 @@ class OpenMarket:
 
 
 def open_market(
-    case: Case, participant: Participant, physics: Physics, widened: frozenset[int] = frozenset()
+    case: Case, participant: Participant, physics: Physics, is_widened: bool = False
 ) -> OpenMarket:
     """Build the market of a settled case, leaving the participant's quantities to be chosen."""
     whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
     inputs = Inputs(place(case, participant, whole, linked=False), physics)
-    market = build_market(inputs, given_load(inputs), widened)
+    market = build_market(inputs, given_load(inputs), is_widened=is_widened)
     variables = np.array([_variable(market, participant, axis) for axis in participant.axes])
     program = market.program
     program.cost[variables] = 0.0

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from offerstack.case import Case
+from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Engine
 from offerstack.solver.program import Floats
 from offerstack.strategy.participant import Axis, Participant
@@ -15,7 +16,7 @@ from offerstack.strategy.stacks import Stacks
 
 @dataclass(frozen=True)
 class Outcome:
-    """Cleared MW by axis, and prices by axis and contract. They are NaN unless `optimal`."""
+    """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear."""
 
     status: str
     quantities: Floats
@@ -24,6 +25,10 @@ class Outcome:
     solver: str | None = None
     message: str | None = None
     violation_cost: float = 0.0
+
+    @property
+    def has_prices(self) -> bool:
+        return self.status in PRICED
 
     def by_node(self, participant: Participant) -> pl.DataFrame:
         """One row for each site, plant and contract node. Their profits sum to the whole."""
@@ -53,7 +58,7 @@ def simulate(
     clearing = (engine or Engine("full", "auto")).clear(place(case, participant, stacks))
     quantities = np.full(len(participant.axes), np.nan)
     prices = np.full(len(participant.axes) + len(participant.contracts), np.nan)
-    if clearing.status != "optimal":
+    if not clearing.has_prices:
         return Outcome(
             clearing.status, quantities, prices, np.nan, clearing.solver, clearing.message
         )
@@ -74,4 +79,4 @@ def simulate(
             prices[k] = clearing.reserve_prices.filter(**market)["price"].item()
     profit = float(participant.profit(quantities, prices))
     about = clearing.solver, clearing.message, clearing.violation_cost
-    return Outcome("optimal", quantities, prices, profit, *about)
+    return Outcome(clearing.status, quantities, prices, profit, *about)

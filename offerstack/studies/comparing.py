@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 from pydantic import Field
 
+from offerstack.data_contracts.clearing import PRICED
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import STUDY_INTERVALS
 from offerstack.sections import Section
@@ -19,7 +20,7 @@ from offerstack.studies.pools import Pool
 from offerstack.whatif.comparison import NO_EFFECT
 
 #: Statuses that say something about the market, and are not a failure to solve it.
-_FINDINGS = ("optimal", "no_keeper", "infeasible")
+_FINDINGS = (*PRICED, "no_keeper", "infeasible")
 
 
 class Clearings(Section):
@@ -47,7 +48,7 @@ def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]
     found = study_rows(store, outcomes, study)
     labels = outcomes.key[len(STUDY_INTERVALS.key) :]
     means = found.group_by(labels, maintain_order=True).agg(
-        cleared=pl.format("{} of {}", (pl.col("status") == "optimal").sum(), pl.len()),
+        cleared=pl.format("{} of {}", pl.col("status").is_in(PRICED).sum(), pl.len()),
         **{heading: pl.col(name).mean().round(2) + 0.0 for heading, name in figures.items()},
     )
     with pl.Config(
@@ -67,6 +68,8 @@ def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]
         line = f"{count:,} case(s) ended as {status} (see {outcomes.qualified})."
         if status not in _FINDINGS:
             errors.append(line)
+        elif status == "feasible":
+            notes.append(f"note: {count:,} case(s) are physical, but not proved the cheapest.")
         elif status != "optimal":
             notes.append(f"note: {line}")
     if broken := (found["violation_cost_change"] > 1).sum():

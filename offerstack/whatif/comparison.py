@@ -58,7 +58,7 @@ def _vary(recorded: Case, variant: Variant, engine: Engine) -> Outcome:
     case, pricing = variant.apply(recorded), None
     engine.allows_circulation = variant.allow_circulation
     dispatch = engine.clear(case)
-    if variant.pricing == "two_island" and dispatch.status == "optimal":
+    if variant.pricing == "two_island" and dispatch.has_prices:
         fresh = Engine("full", engine.solver, engine.settings.time_limit_s)
         pricing = fresh.clear(two_island_case(case, dispatch))
     outcome = measure(case, dispatch, pricing, recorded)

@@ -15,11 +15,12 @@ from offerstack.whatif.payments import offer_payments
 
 #: A finer change than this is the solver's noise.
 _DECIMALS = 6
+_UNPROVED_BASE = "its changes are from a base case that is not proved the cheapest"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`parts` are `outcomes`, `nodes`, `offers`, `reserves` and `branches`; none unless optimal."""
+    """`parts` are `outcomes`, `nodes`, `offers`, `reserves` and `branches`, if it cleared."""
 
     status: str
     solver: str | None = None
@@ -36,6 +37,8 @@ class Outcome:
     def against(self, base: "Outcome") -> "Outcome":
         """With the change in each figure from a base case that cleared."""
         parts = {name: _with_changes(part, base.parts[name]) for name, part in self.parts.items()}
+        if parts and self.status == "optimal" and base.status == "feasible":
+            return Outcome("feasible", self.solver, _UNPROVED_BASE, parts)
         return replace(self, parts=parts)
 
     def rows(self, **labels: str) -> Tables:
@@ -60,7 +63,7 @@ def measure(
     """
     pricing = pricing or dispatch
     for clearing in (dispatch, pricing):
-        if clearing.status != "optimal":
+        if not clearing.has_prices:
             return Outcome.of(clearing)
     nodes = dispatch.node_prices.drop("price").join(
         pricing.node_prices.select("node", "price"), on="node"
@@ -93,7 +96,7 @@ def measure(
         "reserves": dispatch.reserve_prices,
         "branches": branches,
     }
-    return replace(Outcome.of(dispatch), parts=parts)
+    return replace(Outcome.of(pricing if pricing.status == "feasible" else dispatch), parts=parts)
 
 
 def _with_changes(ours: pl.DataFrame, base: pl.DataFrame) -> pl.DataFrame:

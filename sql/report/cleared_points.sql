@@ -2,7 +2,8 @@
 WITH spread AS (
     SELECT
         *, ntile($most) OVER (PARTITION BY split, node ORDER BY interval_start, draw) AS share
-    FROM results.simulations WHERE study = $study AND policy_id = $policy AND status = 'optimal'
+    FROM results.simulations
+    WHERE study = $study AND policy_id = $policy AND status IN ('optimal', 'feasible')
 )
 SELECT DISTINCT ON (split, node, share)
     split, node, energy_mw, energy_price, reserve_mw, reserve_price

@@ -1,7 +1,7 @@
 -- The reference nodes of the latest solved interval or, if it has none, its largest loads.
 WITH latest AS (
     SELECT case_id, interval_start FROM results.dispatch
-    WHERE status = 'optimal' AND trading_date BETWEEN $first AND $last
+    WHERE status IN ('optimal', 'feasible') AND trading_date BETWEEN $first AND $last
     ORDER BY interval_start DESC, case_id DESC LIMIT 1
 )
 SELECT node FROM latest

@@ -24,10 +24,10 @@ WITH inputs AS (
             is_forecast
     ) = 1
 ), complete AS (
-    SELECT intervals.* FROM intervals
+    SELECT intervals.*, status FROM intervals
     LEFT JOIN results.dispatch USING (case_id, interval_start)
     WHERE weight IS DISTINCT FROM 0
-    QUALIFY bool_and(status IS NOT DISTINCT FROM 'optimal')
+    QUALIFY bool_and(coalesce(status IN ('optimal', 'feasible'), false))
         OVER (PARTITION BY intervals.trading_date, intervals.trading_period)
 )
 SELECT
@@ -37,7 +37,8 @@ SELECT
     sum(price * weight) / sum(weight) AS price,
     sum(weight) AS seconds,
     count(DISTINCT case_id)::INTEGER AS cases,
-    bool_and(is_forecast) AS is_forecast
+    bool_and(is_forecast) AS is_forecast,
+    bool_and(status = 'optimal') AS is_proved
 FROM complete JOIN results.node_prices USING (case_id, interval_start)
 GROUP BY complete.trading_date, complete.trading_period, node;
 
@@ -47,3 +48,4 @@ COMMENT ON COLUMN results.period_prices.price IS 'Mean of the prices at the node
 COMMENT ON COLUMN results.period_prices.seconds IS 'Sum of the weights: 1800 for a whole half hour, less if the store has only part of it or the node is absent from some intervals, more if cases overlap. Unit: s.';
 COMMENT ON COLUMN results.period_prices.cases IS 'How many cases the price is made from.';
 COMMENT ON COLUMN results.period_prices.is_forecast IS 'It comes from forecast schedules (NRSS, NRSL, WDS), which count only where the half hour has no other kind.';
+COMMENT ON COLUMN results.period_prices.is_proved IS 'Every interval behind it is optimal. False if one is feasible: physical, but not proved the cheapest.';

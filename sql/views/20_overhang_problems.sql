@@ -17,13 +17,15 @@ SELECT
     paid.payments_per_hour,
     coalesce(
         nullif(merit.status, 'optimal'), nullif(selected.status, 'optimal'), paid.status, 'optimal'
-    ) AS status
+    ) AS status,
+    dispatch.status IS DISTINCT FROM 'feasible' AS is_proved
 FROM (FROM results.overhang WHERE method = 'current') AS merit
 JOIN (FROM results.overhang WHERE method = 'intelligent') AS selected
     USING (case_id, interval_start, island, reserve_class)
 LEFT JOIN (FROM results.overhang WHERE method = 'payments') AS paid
     USING (case_id, interval_start, island, reserve_class)
-JOIN meta.interval_sources AS intervals USING (case_id, interval_start);
+JOIN meta.interval_sources AS intervals USING (case_id, interval_start)
+LEFT JOIN results.dispatch USING (case_id, interval_start);
 
 COMMENT ON VIEW results.overhang_problems IS 'The three overhang models side by side: one row for each interval, island, reserve class and epsilon. The figures of a model that did not solve are null.';
 COMMENT ON COLUMN results.overhang_problems.island IS 'North Island or South Island. One of: NI, SI.';
@@ -38,3 +40,4 @@ COMMENT ON COLUMN results.overhang_problems.intelligent_overhang_mw IS 'Overhang
 COMMENT ON COLUMN results.overhang_problems.payments_overhang_mw IS 'Overhang after constrained on and off payments. Unit: MW.';
 COMMENT ON COLUMN results.overhang_problems.payments_per_hour IS 'Constrained on and off payments. Unit: $/h.';
 COMMENT ON COLUMN results.overhang_problems.status IS 'optimal, or the status of the first model that did not solve.';
+COMMENT ON COLUMN results.overhang_problems.is_proved IS 'False if the dispatch that it comes from is feasible: physical, but not proved the cheapest.';

@@ -23,7 +23,8 @@ SELECT
     100 * sum(payments) / nullif(sum(procurement), 0) AS cost_increase_percent,
     count(*) FILTER (status = 'infeasible') AS infeasible,
     count(*) FILTER (status NOT IN ('optimal', 'infeasible')) AS failed,
-    (SELECT count(*) FROM results.dispatch WHERE status <> 'optimal') AS uncleared_intervals,
+    (SELECT count(*) FROM results.dispatch WHERE status NOT IN ('optimal', 'feasible'))
+        AS uncleared_intervals,
     count(*) FILTER (has_overhang) AS with_overhang,
     count(*) FILTER (has_overhang AND NOT still_has_overhang) AS removed_free,
     count(*) FILTER (still_has_overhang AND is_lessened) AS reduced_free,
@@ -32,7 +33,8 @@ SELECT
     sum(procurement) AS procurement_dollars,
     sum(payments) AS payments_dollars,
     100 * sum(payments) / nullif(sum(procurement) FILTER (still_has_overhang), 0)
-        AS affected_cost_increase_percent
+        AS affected_cost_increase_percent,
+    count(*) FILTER (NOT is_proved) AS unproved
 FROM problems
 GROUP BY epsilon_mw, GROUPING SETS ((problems.island, problems.reserve_class), ())
 ORDER BY epsilon_mw, problems.island NULLS FIRST, problems.reserve_class;
@@ -57,3 +59,4 @@ COMMENT ON COLUMN results.overhang_summary.max_overhang_mw IS 'Largest overhang 
 COMMENT ON COLUMN results.overhang_summary.procurement_dollars IS 'Requirement x clearing price x hours, over the problems whose payments model solved. Unit: $.';
 COMMENT ON COLUMN results.overhang_summary.payments_dollars IS 'Constrained on and off payments over the same problems. Unit: $.';
 COMMENT ON COLUMN results.overhang_summary.affected_cost_increase_percent IS 'The cost increase over only the problems in which intelligent selection leaves overhang. Unit: %.';
+COMMENT ON COLUMN results.overhang_summary.unproved IS 'Problems whose dispatch is feasible: physical, but not proved the cheapest. They count in every figure. Unit: count.';

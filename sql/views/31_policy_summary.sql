@@ -2,7 +2,7 @@ CREATE OR REPLACE VIEW results.policy_summary AS
 WITH shares AS (
     SELECT
         *,
-        if(status = 'optimal', weight, NULL) AS counted,
+        if(status IN ('optimal', 'feasible'), weight, NULL) AS counted,
         counted / sum(counted) OVER policy AS share,
         sum(counted * profit_per_hour) OVER policy / sum(counted) OVER policy AS mean,
         sum(counted) OVER (policy ORDER BY profit_per_hour ROWS UNBOUNDED PRECEDING)
@@ -14,7 +14,7 @@ WITH shares AS (
 SELECT
     study, policy_id, kind, sample_size, replication, split,
     count(*) AS scenarios,
-    count(*) FILTER (status <> 'optimal') AS failed,
+    count(*) FILTER (status NOT IN ('optimal', 'feasible')) AS failed,
     any_value(mean) AS mean_per_hour,
     sqrt(sum(share * (profit_per_hour - mean) ^ 2) / nullif(1 - sum(share ^ 2), 0)) AS sd_per_hour,
     sum(greatest(least(share, 0.05 - (share_so_far - share)), 0) * profit_per_hour) / 0.05
@@ -22,7 +22,8 @@ SELECT
     min(profit_per_hour) AS min_per_hour,
     max(profit_per_hour) AS max_per_hour,
     sum(share * energy_mw) AS mean_energy_mw,
-    sum(share * reserve_mw) AS mean_reserve_mw
+    sum(share * reserve_mw) AS mean_reserve_mw,
+    count(*) FILTER (status = 'feasible') AS unproved
 FROM shares
 GROUP BY study, policy_id, kind, sample_size, replication, split
 ORDER BY study, split DESC, kind, sample_size, replication, policy_id;
@@ -43,3 +44,4 @@ COMMENT ON COLUMN results.policy_summary.min_per_hour IS 'Lowest profit. Unit: $
 COMMENT ON COLUMN results.policy_summary.max_per_hour IS 'Highest profit. Unit: $/h.';
 COMMENT ON COLUMN results.policy_summary.mean_energy_mw IS 'Mean load or generation cleared. Unit: MW.';
 COMMENT ON COLUMN results.policy_summary.mean_reserve_mw IS 'Mean reserve cleared. Unit: MW.';
+COMMENT ON COLUMN results.policy_summary.unproved IS 'Scenarios whose dispatch is feasible: physical, but not proved the cheapest. They count in every figure. Unit: count.';

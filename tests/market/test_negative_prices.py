@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import linprog
 
 from helpers.markets import bid, column, edit, grid, line, link, output, prices, unit
+from offerstack.market import dispatch
 from offerstack.market.clearing import clear
-from offerstack.solver import choices
+from offerstack.solver import branching
 
 #: It loses a tenth of its flow.
 LOSSY = {"capacity": 100, "resistance_pu": 0.1, "loss_segments": 1}
@@ -17,7 +18,10 @@ LOSSY = {"capacity": 100, "resistance_pu": 0.1, "loss_segments": 1}
 @pytest.fixture(params=["branching", "binaries"], autouse=True)
 def route(request, monkeypatch):
     if request.param == "binaries":
-        monkeypatch.setattr(choices, "_MAX_BROKEN", 0)
+        monkeypatch.setattr(branching, "BUDGET", 0)
+        monkeypatch.setattr(
+            dispatch, "resolve", lambda *a, **k: branching.resolve(*a, **k | {"prove": True})
+        )
 
 
 def paid_to_run(demand, *branches):

@@ -6,19 +6,20 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from offerstack.solver import choices
+from offerstack.solver import branching
+from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search, in_order, within, zero
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session
 from offerstack.solver.session import Settings
 
 
-@pytest.fixture(params=["branching", "binaries", "both"], autouse=True)
+@pytest.fixture(params=["branching", "binaries", "neighbourhoods"], autouse=True)
 def route(request, monkeypatch):
     if request.param == "binaries":
-        monkeypatch.setattr(choices, "_MAX_BROKEN", 0)
-    if request.param == "both":
-        monkeypatch.setattr(choices, "_MAX_NODES", 3)
+        monkeypatch.setattr(branching, "BUDGET", 0)
+    if request.param == "neighbourhoods":
+        monkeypatch.setattr(branching, "_PLAIN_SHARE", 0)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -41,8 +42,12 @@ def test_the_search_finds_the_best_combination_and_its_duals(solver, seed):
     best = min((each for each in outcomes if each.success), key=lambda each: each.fun)
 
     search = Search(open_session(builder.build(), solver), options)
-    found = search.solve()
-    assert found.objective == pytest.approx(best.fun)
+    quick = resolve(search)
+    assert quick.bound - 1e-6 <= best.fun <= quick.objective + 1e-6
+    assert search.breaches(quick.x).max() < 1e-6
+    assert quick.status == "feasible" or quick.objective == pytest.approx(best.fun)
+    found = resolve(search, prove=True)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(best.fun))
     assert found.duals == pytest.approx(best.ineqlin.marginals)
     assert search.solve_with(search.imposed).objective == pytest.approx(best.fun)
 
@@ -58,7 +63,7 @@ def curve(total, solver, settings=None):
 def test_segments_fill_in_order_until_released(solver):
     x, session = curve(3, solver)
     search = Search(session, in_order(x, np.full(3, 2.0)))
-    found = search.solve()
+    found = resolve(search, prove=True)
     assert (*found.x, *found.duals) == pytest.approx((2, 1, 0, 3))
     search.release()
     assert session.solve().x == pytest.approx([0, 1, 2])
@@ -66,10 +71,10 @@ def test_segments_fill_in_order_until_released(solver):
 
 def test_choices_that_cannot_hold_are_infeasible(solver):
     x, session = curve(5, solver)
-    assert Search(session, [(zero(x[0]), zero(x[1]))]).solve().status == "infeasible"
+    assert resolve(Search(session, [(zero(x[0]), zero(x[1]))])).status == "infeasible"
 
 
 def test_a_search_out_of_time_has_no_point(solver):
     x, session = curve(3, solver, Settings(time_limit_s=0))
-    found = Search(session, in_order(x, np.full(3, 2.0))).solve()
+    found = resolve(Search(session, in_order(x, np.full(3, 2.0))))
     assert (found.status, found.has_point) == ("time_limit", False)

@@ -11,7 +11,7 @@ from helpers.real_cases import real_cases
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer
 from offerstack.strategy.stacks import fixed_stacks
-from offerstack.strategy.surfaces import circulation, clairvoyant, optimise, recover
+from offerstack.strategy.surfaces import clairvoyant, optimise, recover, recovery
 from offerstack.strategy.surfaces.response import SurfaceResponder
 
 OPTIONS = Options(solver="highs")
@@ -59,11 +59,18 @@ def test_a_real_spring_washer_is_priced_as_the_market_prices_it(reference):
     assert price == pytest.approx(17.89, abs=0.005)
 
 
-def test_there_is_no_bound_if_the_re_solve_does_not_finish(monkeypatch):
-    monkeypatch.setattr(circulation, "_TIME_LIMIT_S", -1.0)
-    plan = optimise(consumer("B", most=80), [Scenario(radial())], OPTIONS)
-    assert plan.bound == np.inf
-    assert "did not finish" in plan.message
+def test_a_scenario_that_is_not_proved_loosens_the_bound_and_does_not_remove_it(monkeypatch):
+    """The hard hour's best price is -$100, so the most that 80 MW could earn in it is 80 x 130."""
+    quiet = unit(grid({"A": 0, "B": 0}, line("A", "B", 100)), "G", "A", (20, 50), (60, 500))
+    participant, scenarios = consumer("B", most=80), [Scenario(radial()), Scenario(quiet)]
+    surfaces = [None, recover(quiet, participant, OPTIONS)]
+    proved = optimise(participant, scenarios, OPTIONS)
+    monkeypatch.setattr(recovery, "_BUDGET", 0)
+    surfaces[0] = recover(radial(), participant, OPTIONS)
+    plan = optimise(participant, scenarios, OPTIONS, surfaces)
+    assert proved.objective < plan.bound == pytest.approx((80 * 130 + 50 * 10) / 2, abs=5)
+    assert plan.status == "feasible"
+    assert "in 1 scenario(s)" in plan.message
 
 
 def test_three_quantities_have_no_bound_where_power_circulates():

@@ -159,10 +159,10 @@ def test_the_pricing_run_meets_the_losses_of_the_dispatch():
 def test_a_case_that_does_not_clear_has_a_status_and_no_figures(monkeypatch, stopping, statuses):
     dispatch, calls = Engine.dispatch, []
 
-    def stop(engine, market):
-        calls.append(market)
+    def stop(*arguments):
+        calls.append(found := dispatch(*arguments))
         is_late = len(calls) == stopping
-        return (Solution("time_limit", "highs"), False) if is_late else dispatch(engine, market)
+        return found._replace(solution=Solution("time_limit", "highs")) if is_late else found
 
     monkeypatch.setattr(Engine, "dispatch", stop)
     tables = what_if(two_buses(), [Variant(name="it")])

@@ -9,6 +9,7 @@ from scipy.sparse import csc_array
 from offerstack.case import Case, describe
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
+from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
@@ -118,7 +119,7 @@ def _reference(
     program = builder.build()
     program.cost[own] = [-axis.value(axis.upper) / axis.upper for axis in participant.axes]
     search = Search(open_session(program, solver), market.choices())
-    solution = search.solve()
+    solution = resolve(search, prove=True)
     if solution.status != "optimal":
         raise _failure(market, solution)
     lower, upper = search.bounds_with(search.imposed)

@@ -5,18 +5,20 @@ are discrete choices like any other, but there are hundreds, so a regime fixes o
 been seen to matter.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from offerstack.market.network import burning_branches, is_physical, physical_choices
+from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
 from offerstack.market.spurs import bus_prices, spur_buses
+from offerstack.solver.branching import resolve
 from offerstack.solver.choices import TOLERANCE, Search
 from offerstack.solver.program import Floats, Solution
-from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.select import SolverName
 from offerstack.solver.session import Settings
 from offerstack.strategy.placement import OpenMarket
-from offerstack.strategy.surfaces.probe import SAME_COST, Probe
+from offerstack.strategy.surfaces.probe import SAME_COST, SEARCH_SHARE, Probe
 
 _TIME_LIMIT_S = 60.0
 _FREE = 1e-6
@@ -24,9 +26,9 @@ _FREE = 1e-6
 
 @dataclass(frozen=True)
 class Repairs:
-    """The branches to widen, and the positions among the physical choices of those to make."""
+    """Whether to widen loss segments, and the positions of the physical choices to make."""
 
-    widened: frozenset[int] = frozenset()
+    is_widened: bool = False
     directed: frozenset[int] = frozenset()
 
 
@@ -40,12 +42,15 @@ class NeedsRepairs(Exception):
 class PhysicalProbe(Probe):
     """A probe whose `best` is the market's cost after any re-solve, or else raises `NeedsRepairs`.
 
-    If a re-solve does not finish, the probe is left with the LP, and `circulates` says so.
+    Unless it `may_repair`, it adds no more directions. If the market then costs more than the LP at
+    some point, `circulates` says so, and `excess_cost` says by how much.
     """
 
-    def __init__(self, opened: OpenMarket, repairs: Repairs, solver: SolverName) -> None:
+    def __init__(
+        self, opened: OpenMarket, repairs: Repairs, solver: SolverName, *, may_repair: bool
+    ) -> None:
         market = opened.market
-        self._repairs, self._physical = repairs, physical_choices(market.network)
+        self._repairs, self._physical = repairs, physical_choices(market)
         directed = [self._physical[index] for index in sorted(repairs.directed)]
         super().__init__(market, opened.variables, opened.prices, solver, directed)
         grid = market.inputs.grid
@@ -59,7 +64,9 @@ class PhysicalProbe(Probe):
         own = market.inputs.offers.energy_owner[np.isin(market.generation.tranches, self.variables)]
         spurs = market.network.balance[spur_buses(market, own)]
         self._prices_spur = bool(opened.prices[:, spurs].any())
-        self.circulates = False
+        self._may_repair, self.circulates, self.excess_cost = may_repair, False, 0.0
+        #: The participant's prices wherever the market was cleared.
+        self.prices_seen: list[Floats] = []
 
     def _published(self, found: Solution) -> Floats:
         """A contract on an idle spur settles at the price that the market picks for it."""
@@ -75,29 +82,44 @@ class PhysicalProbe(Probe):
         if is_dear and not (self._link_choices.breaches(found.x) > TOLERANCE).any():
             return False
         network = self.market.network
-        is_widened = burning_branches(network, found) <= self._repairs.widened
-        return not (is_widened and is_physical(network, found.x))
+        return self._must_widen(found) or not is_physical(network, found.x)
+
+    def _must_widen(self, found: Solution) -> bool:
+        return not self._repairs.is_widened and gains_by_losses(self.market.network, found)
 
     def _confirm(self, point: Floats, found: Solution) -> None:
-        if self.circulates:
+        if self._must_widen(found):
+            raise NeedsRepairs(point, replace(self._repairs, is_widened=True))
+        if is_physical(self.market.network, found.x):
+            self.prices_seen.append(self._prices @ self._published(found))
             return
-        network, known = self.market.network, self._repairs
-        widened, directed = known.widened | burning_branches(network, found), known.directed
-        if widened == known.widened and not is_physical(network, found.x):
-            ordinary = self.market.choices()
-            settings = Settings(_TIME_LIMIT_S)
-            session = open_session(self._program, self._solver, settings)
-            search = Search(session, ordinary + self._physical)
-            search.set_bounds(self.variables, point, point)
-            physical = search.solve()
-            if physical.status != "optimal":
-                self.circulates = True
-                return
-            widened |= burning_branches(network, physical)
-            # At a price of zero, power can circulate without changing the cost.
-            if physical.objective > found.objective + SAME_COST:
-                broken = np.flatnonzero(search.breaches(found.x) > TOLERANCE)
-                needed = np.union1d(broken, search.imposed_choices) - len(ordinary)
-                directed |= frozenset(needed[needed >= 0].tolist())
-        if (repairs := Repairs(widened, directed)) != known:
-            raise NeedsRepairs(point, repairs)
+        search, ordinary = self._physical_search, len(self.market.choices())
+        search.set_bounds(self.variables, point, point)
+        before, guess = search.work, search.nearest(found.x)[:ordinary]
+        physical = resolve(search, guess=guess, share=SEARCH_SHARE)
+        self.search_work += search.work - before
+        if not physical.is_priced:
+            self.circulates = True
+            return
+        if self._must_widen(physical):
+            raise NeedsRepairs(point, replace(self._repairs, is_widened=True))
+        self.prices_seen.append(self._prices @ self._published(physical))
+        # At a price of zero, power can circulate without changing the cost.
+        if physical.objective <= found.objective + SAME_COST:
+            return
+        broken = np.flatnonzero(search.breaches(found.x) > TOLERANCE)
+        imposed = search.choices_of(sorted(set(search.imposed) - set(search.forced)))
+        needed = np.union1d(broken, imposed) - ordinary
+        directed = self._repairs.directed | frozenset(needed[needed >= 0].tolist())
+        if directed != self._repairs.directed and self._may_repair:
+            raise NeedsRepairs(point, replace(self._repairs, directed=directed))
+        self.circulates = True
+        self.excess_cost = max(self.excess_cost, physical.objective - found.objective)
+
+    @cached_property
+    def _physical_search(self) -> Search:
+        solved = self._search.session
+        session = solved.sibling(self._program, Settings(_TIME_LIMIT_S))
+        if (hint := solved.hint()) is not None:
+            session.follow(hint)
+        return Search(session, self.market.choices() + self._physical)

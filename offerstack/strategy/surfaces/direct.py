@@ -43,7 +43,7 @@ class DirectResponder:
 
     def profit(self, stacks: Stacks) -> float:
         outcome = simulate(self.case, self.participant, stacks, self._engine)
-        if outcome.status != "optimal":
+        if not outcome.has_prices:
             raise SolverError(f"{describe(self.case)}: the market did not clear: {outcome.status}")
         return outcome.profit
 

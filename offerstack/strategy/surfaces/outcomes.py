@@ -6,6 +6,7 @@ at a corner with one plane's prices.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -97,6 +98,20 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
         (slack_mw * margin + slack_price * exposure)[keep],
         slack_mw,
         slack_price,
+    )
+
+
+def loose_ceiling(surface: Surface, participant: Participant) -> float:
+    """The most earned at any quantities, with each price at the best that was seen anywhere.
+
+    This is for a surface that is not proved, where it is not known which price goes with which
+    quantity. Profit is linear between corners, and in each price.
+    """
+    corners = within_range(surface, participant).corners
+    extremes = np.array(list(product(*surface.price_range.T)))
+    return max(
+        float(participant.profit(corners, np.tile(each, (len(corners), 1))).max())
+        for each in extremes
     )
 
 

@@ -16,7 +16,7 @@ from offerstack.strategy.stacks import CLEARANCE_MW, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
 from offerstack.strategy.surfaces.bound import Relaxation
 from offerstack.strategy.surfaces.direct import DirectResponder
-from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, within_range
+from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
 from offerstack.strategy.surfaces.response import Responder, SurfaceResponder
 from offerstack.strategy.surfaces.savings import NoBound, ceiling
@@ -118,8 +118,8 @@ class _Study:
         bound, message = self._bound(best, with_lattice)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
-        # A bound that may have missed circulating flows proves no optimum.
-        is_closed = not self.direct and relative_gap(best.score, bound) <= self.options.target_gap
+        # A bound that needs a word of warning proves no optimum.
+        is_closed = not message and relative_gap(best.score, bound) <= self.options.target_gap
         return Plan(
             best.stacks,
             best.score,
@@ -133,22 +133,28 @@ class _Study:
     def _bound(self, best: Candidate, with_lattice: bool) -> tuple[float, str]:
         """The tightest bound that there is time for, and what the user should know of it."""
         participant, risk_weight = self.participant, self.options.risk_weight
-        if count := sum(not surface.is_proven for surface in self.surfaces):
-            return np.inf, (
-                f"in {count} scenario(s) the search of the market's discrete choices did not "
-                "finish, so the objective may be off and there is no bound"
-            )
         if self.direct:
             return self._savings_bound()
         outcomes = [enclose(surface, participant) for surface in self.surfaces]
-        bound = score(np.array([each.ceiling for each in outcomes]), self.weights, risk_weight)
-        for k, axis in enumerate(participant.axes if with_lattice else ()):
+        ceilings = np.array([each.ceiling for each in outcomes])
+        is_proven = np.array([surface.is_proven for surface in self.surfaces])
+        for i in np.flatnonzero(~is_proven):
+            ceilings[i] = max(ceilings[i], loose_ceiling(self.surfaces[i], participant))
+        bound, weights = score(ceilings, self.weights, risk_weight), self._bounding_weights(best)
+        # Only proved scenarios are held to one stack. The others count at their ceilings.
+        unproved = float(weights[~is_proven] @ ceilings[~is_proven])
+        for k, axis in enumerate(participant.axes if with_lattice and is_proven.any() else ()):
             is_open = relative_gap(best.score, bound) > self.options.target_gap
             if axis.product == "energy" and is_open and not self.ascent.is_late:
                 residuals = self.ascent.residuals(best.stacks, k)
                 relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
-                bound = min(bound, relaxation.bound(self._bounding_weights(best)))
-        return bound, ""
+                bound = min(bound, relaxation.bound(weights * is_proven) + unproved)
+        if is_proven.all():
+            return bound, ""
+        return bound, (
+            f"in {(~is_proven).sum()} scenario(s) the market's discrete choices are not proved, so "
+            "the objective may be off, and the bound allows them their best prices at any quantity"
+        )
 
     def _savings_bound(self) -> tuple[float, str]:
         ceilings = []

@@ -8,6 +8,7 @@ import numpy as np
 from offerstack.case import describe
 from offerstack.errors import SolverError
 from offerstack.market.model import Market
+from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Choice, Search
 from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
@@ -23,6 +24,8 @@ SAME_COST = 0.01
 _UNREACHABLE_PRICE = 1e4
 _TIME_LIMIT_S = 120.0
 _LARGE = 3000
+#: A surface clears the market at many points, so each gets this share of a clearing's effort.
+SEARCH_SHARE = 0.2
 
 
 class Reading(NamedTuple):
@@ -68,6 +71,8 @@ class Probe:
         self._sieve: Search | None = None
         self._seeds: list[Floats] = []
         self.solves = 0
+        #: The work spent on choosing among regimes, and on tracing them.
+        self.search_work = self.tracing_work = 0.0
         #: The last solution.
         self.x: Floats = np.empty(0)
 
@@ -99,8 +104,15 @@ class Probe:
             if is_retry:
                 search = self._open(careful=True)
             search.set_bounds(self.variables, point, point)
-            found = search.solve() if regime is None else search.solve_with(regime)
-            if found.status == "optimal":
+            before = search.work
+            found = (
+                resolve(search, share=SEARCH_SHARE) if regime is None else search.solve_with(regime)
+            )
+            if regime is None or may_fail:
+                self.search_work += search.work - before
+            else:
+                self.tracing_work += search.work - before
+            if found.is_priced:
                 self._last, self.x = search.session, found.x
                 if self._sieve is None and len(self._program.cost) > _LARGE:
                     self._seeds.append(found.x)
@@ -145,12 +157,12 @@ class Probe:
         return self._last.basis_holds(self.variables, moves)
 
     def best(self, point: Floats) -> tuple[float, Regime]:
-        """The true cost at a point, and a regime that attains it."""
+        """The least cost found at a point, and a regime that attains it."""
         found = self._solve(point, None)
         self._confirm(point, found)
         return found.objective, self.regime()
 
-    # This probe takes the LP for the market.
+    # Ignore the integer re-solve: treat the LP's solution as the market's.
 
     def _published(self, found: Solution) -> Floats:
         return found.duals

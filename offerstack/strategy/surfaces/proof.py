@@ -14,8 +14,6 @@ from offerstack.strategy.surfaces.polygons import clip, is_solid
 from offerstack.strategy.surfaces.probe import SAME_COST, Probe, Reading, Regime
 from offerstack.strategy.surfaces.surface import Surface
 
-_MAX_SOLVES = 20_000
-
 
 class OutOfSolves(Exception):
     """The tree is too large to search."""
@@ -24,11 +22,10 @@ class OutOfSolves(Exception):
 class Proof:
     """A search that stops at each cheaper regime, and goes on once the surface includes it."""
 
-    def __init__(self, probe: Probe, dimension: int) -> None:
-        self._probe, self._dimension = probe, dimension
+    def __init__(self, probe: Probe, dimension: int, budget: float) -> None:
+        self._probe, self._dimension, self._budget = probe, dimension, budget
         self._nodes: list[Regime] = [()]
         self._readings: list[Reading] = []
-        self._solves = 0
 
     def cheaper_regime(
         self, surface: Surface, readings: Sequence[Reading]
@@ -66,8 +63,7 @@ class Proof:
             if (point := self._uncovered(surface.cell(cell), below, slopes)) is None:
                 cells = cells[1:]
                 continue
-            self._solves += 1
-            if self._solves > _MAX_SOLVES:
+            if self._probe.search_work > self._budget:
                 raise OutOfSolves
             if (reading := self._probe.relax(point, node)) is None:
                 break

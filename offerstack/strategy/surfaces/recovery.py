@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from offerstack.case import Case
+from offerstack.solver.branching import BUDGET
 from offerstack.solver.program import Floats
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
@@ -20,8 +21,10 @@ from offerstack.strategy.surfaces.proof import OutOfSolves, Proof
 from offerstack.strategy.surfaces.regimes import Regimes
 from offerstack.strategy.surfaces.surface import FORMAT, Surface
 
-#: How often the market is cleared to check a surface: at random, and where its LP burns power.
-_CHECKS, _MAX_DOUBTS = 4, 200
+#: The market is cleared at this many random points to check a surface.
+_CHECKS = 4
+#: The most work to spend on proving a surface, and on checking it where its LP burns power.
+_BUDGET = 6 * BUDGET
 _MAX_REGIMES = 40
 
 
@@ -56,28 +59,40 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
         domain = clip(domain, domain @ row - limit)
     repairs = Repairs()
     seeds: list[Floats] = []
+    work = 0.0
     while True:
-        opened = open_market(case, participant, options.physics, repairs.widened)
-        probe = PhysicalProbe(opened, repairs, options.solver)
+        opened = open_market(case, participant, options.physics, repairs.is_widened)
+        probe = PhysicalProbe(opened, repairs, options.solver, may_repair=work < _BUDGET / 2)
+        probe.search_work = work
         try:
             surface = _trace(probe, domain, options.surface_tolerance, seeds)
         except NeedsRepairs as need:
             repairs, seeds = need.repairs, [need.point, *seeds]
+            work = probe.search_work + probe.tracing_work
         else:
             return replace(surface, seconds=time.perf_counter() - began)
 
 
 def _trace(probe: PhysicalProbe, domain: Floats, tolerance: float, seeds: list[Floats]) -> Surface:
     regimes, random = Regimes(probe, domain, tolerance, seeds), np.random.default_rng(0)
-    surface = _with_every_regime(regimes, Proof(probe, dimension(domain)))
+    surface = _with_every_regime(regimes, Proof(probe, dimension(domain), _BUDGET))
     is_doubtful = np.array([reading.is_doubtful for reading in regimes.readings])
     doubts = random.permutation(surface.middles[is_doubtful[surface.planes]])
-    points = [*doubts[:_MAX_DOUBTS], *_spread(domain, _CHECKS * probe.has_choices, random)]
-    misses = [probe.best(point)[0] - surface.heights(point).max() for point in points]
-    error = float(np.abs(misses).max(initial=0.0))
-    is_confirmed = len(doubts) <= _MAX_DOUBTS and not probe.circulates
-    is_confirmed &= error <= surface.tolerance + 2 * SAME_COST
-    return replace(surface, error=error, is_proven=surface.is_proven and is_confirmed)
+    checks = _spread(domain, _CHECKS * probe.has_choices, random)
+    error, is_proven = 0.0, surface.is_proven
+    for count, point in enumerate((*checks, *doubts)):
+        if count >= len(checks) and (probe.circulates or probe.search_work > _BUDGET):
+            is_proven = False
+            break
+        error = max(error, abs(probe.best(point)[0] - float(surface.heights(point).max())))
+    is_proven &= not probe.circulates and error <= surface.tolerance + 2 * SAME_COST
+    seen = np.vstack([surface.prices[surface.planes], *probe.prices_seen])
+    return replace(
+        surface,
+        error=max(error, probe.excess_cost),
+        is_proven=is_proven,
+        price_range=np.array([seen.min(axis=0), seen.max(axis=0)]),
+    )
 
 
 def _with_every_regime(regimes: Regimes, proof: Proof) -> Surface:

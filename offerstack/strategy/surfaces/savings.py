@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 
 from offerstack.case import Case
-from offerstack.market.network import burning_branches, is_physical
+from offerstack.market.physical import gains_by_losses, is_physical
+from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
 from offerstack.solver.program import Builder, Floats, Program, Solution
 from offerstack.solver.select import SolverName, open_session
@@ -74,8 +75,8 @@ class Savings:
         search, network = self._market, self._opened.market.network
         search.set_bounds(self._withdrawn, 0.0, 0.0)
         search.set_bounds(self._opened.variables, point, point)
-        found = _solved(search.solve())
-        if burning_branches(network, found) or not is_physical(network, found.x):
+        found = _solved(resolve(search, prove=True))
+        if gains_by_losses(network, found) or not is_physical(network, found.x):
             raise NoBound("power circulates at some quantities")
         return search.nearest(found.x)
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
 
@@ -12,7 +12,7 @@ from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.surfaces.polygons import clip
 
 #: Part of every stored surface's key. Raise it when the market or the fields below change.
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class Surface:
     seconds: float = 0.0
     #: Whether the market is known to have no cheaper regime, and to accept these ones.
     is_proven: bool = False
+    #: The lowest, then the highest, of each price: on the surface, or where it was checked.
+    price_range: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def pieces(self) -> int:
@@ -46,7 +48,7 @@ class Surface:
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
         np.savez_compressed(
-            buffer, **{field.name: getattr(self, field.name) for field in fields(self)}
+            buffer, **{each.name: getattr(self, each.name) for each in fields(self)}
         )
         return buffer.getvalue()
 

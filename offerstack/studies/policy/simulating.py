@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Engine
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.participant import Participant
@@ -72,18 +73,18 @@ def _simulator(
     @cache
     def recorded_violations() -> float:
         recorded = Engine("full", markets.solver).clear(markets.case(draw))
-        return recorded.violation_cost if recorded.status == "optimal" else 0.0
+        return recorded.violation_cost if recorded.has_prices else 0.0
 
     def clear(stacks: Stacks) -> Rows:
         outcome = simulate(markets.case(draw), participant, stacks, copy(warm_engine()))
-        if outcome.status != "optimal":
+        if not outcome.has_prices:
             cause = outcome.message or "the market did not clear"
             rows = _without_figures(participant, outcome.status, cause)
         else:
             message, cost = outcome.message, outcome.violation_cost
             if cost > _NOTICEABLE and (added := cost - recorded_violations()) > _NOTICEABLE:
                 message = f"{BREACH}, at a penalty of ${added:,.0f}/h that profit leaves out"
-            about = {"status": "optimal", "message": message}
+            about = {"status": outcome.status, "message": message}
             rows = [row | about for row in outcome.by_node(participant).to_dicts()]
         return [row | {"solver": outcome.solver} for row in rows]
 
@@ -103,7 +104,7 @@ def _without_figures(participant: Participant, status: str, message: str) -> Row
 
 
 def _cleared(rows: Rows) -> bool:
-    return bool(rows[0]["status"] == "optimal")
+    return bool(rows[0]["status"] in PRICED)
 
 
 def _profit(rows: Rows) -> float:

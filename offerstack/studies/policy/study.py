@@ -39,7 +39,7 @@ T = TypeVar("T")
 _SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
 _BATCHES = 24
 #: The statuses of a simulation that are answers. Any other is tried again.
-_ANSWERED = ("optimal", "infeasible")
+_ANSWERED = ("optimal", "feasible", "infeasible")
 _SIMULATION = ("policy_id", "split", "case_id", "interval_start", "draw", "input_hash")
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from offerstack.data_contracts.studies import STUDY_SCENARIOS
+from offerstack.market.dispatch import UNPROVED
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.studies.kind import Summary
@@ -21,7 +22,9 @@ _SIMULATED = """
     SELECT
         list(DISTINCT solver) AS solvers,
         count(DISTINCT (policy_id, split, case_id, interval_start, draw))
-            FILTER (starts_with(message, ?)) AS breaches
+            FILTER (starts_with(message, ?)) AS breaches,
+        count(DISTINCT (policy_id, split, case_id, interval_start, draw))
+            FILTER (status = 'feasible') AS unproved
     FROM results.simulations WHERE study = ?
 """
 
@@ -48,10 +51,12 @@ def summarise(
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
     ]
-    [(solvers, breaches)] = store.query(_SIMULATED, [BREACH, study]).rows()
+    [(solvers, breaches, unproved)] = store.query(_SIMULATED, [BREACH, study]).rows()
     notes = licence_notes([*(row["solver"] for row in rows), *(solvers or ())])
     if breaches:
         notes.append(f"note: in {breaches:,} simulation(s) {BREACH} (see results.simulations).")
+    if unproved:
+        notes.append(f"note: in {unproved:,} simulation(s) {UNPROVED}.")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
 

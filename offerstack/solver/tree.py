@@ -1,0 +1,101 @@
+"""Branch and bound on the options of discrete choices, within a budget of work."""
+
+import time
+
+import numpy as np
+
+from offerstack.solver.choices import TOLERANCE, Search
+from offerstack.solver.program import Solution
+
+Options = tuple[int, ...]
+
+
+class Stopped(Exception):
+    """A solve failed or time ran out. `solution` has the status."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+
+
+class Tree:
+    """Depth-first searches that share the best solution found so far."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, session = search, search.session
+        self.deadline = time.monotonic() + session.settings.time_limit_s
+        self.best, self.cutoff = Solution("infeasible", session.solver), np.inf
+        #: The options that gave the best solution, and its basis.
+        self.imposed: Options = ()
+        self.basis: object = None
+        self._work_before = search.work
+
+    @property
+    def work(self) -> float:
+        return self.search.work - self._work_before
+
+    def solve(self, options: Options, cutoff: float | None = None) -> Solution | None:
+        """The LP with these options, or None if it cannot beat the cutoff: by default, the best."""
+        cutoff = self.cutoff if cutoff is None else cutoff
+        if time.monotonic() > self.deadline:
+            raise Stopped(Solution("time_limit", self.search.session.solver))
+        found = self.search.solve_with(options, cutoff)
+        if found.status not in ("optimal", "infeasible"):
+            raise Stopped(found)
+        return found if found.objective < cutoff else None
+
+    def keep(self, found: Solution, options: Options) -> None:
+        """Take the solution just found, which respects every choice, as the best."""
+        self.best, self.imposed, self.basis = found, options, self.search.session.snapshot()
+        self.cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
+
+    def explore(self, given: Options, until: float, tried: int = 0) -> bool:
+        """Search below the `given` options, trying out so many choices before each branching.
+
+        False if the work reaches `until` before the search is complete.
+        """
+        search, session = self.search, self.search.session
+        nodes: list[tuple[float, Options, object]] = [(-np.inf, given, None)]
+        while nodes:
+            bound, options, parent = nodes.pop()
+            if bound >= self.cutoff:
+                continue
+            if self.work >= until:
+                return False
+            session.restore(parent)
+            if (found := self.solve(options)) is None:
+                continue
+            breaches = search.breaches(found.x)
+            broken = np.flatnonzero(breaches > TOLERANCE)
+            if not len(broken):
+                self.keep(found, options)
+                continue
+            basis = session.snapshot()
+            if tried:
+                worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
+                children = self._try_out(found, options, worst[:tried])
+            else:
+                nearest = search.branch(found.x)
+                children = [(found.objective, (*options, option)) for option in nearest]
+            for rank, child in reversed(list(enumerate(children))):
+                nodes.append((*child, basis if rank else None))
+        return True
+
+    def _try_out(
+        self, found: Solution, options: Options, choices: list[int]
+    ) -> list[tuple[float, Options]]:
+        """Strong branching: impose what is forced, or else branch where the cost rises most."""
+        given, strongest, children = len(options), -np.inf, []
+        for choice in choices:
+            nearest, *others = self.search.options_by_distance(choice, found.x)
+            tries = [(self.solve((*options, option)), option) for option in others]
+            if not any(solution for solution, _ in tries):
+                options = (*options, nearest)
+            elif len(options) == given:
+                tries.append((self.solve((*options, nearest)), nearest))
+                viable = sorted((s.objective, (*options, option)) for s, option in tries if s)
+                if len(viable) == 1:
+                    options = viable[0][1]
+                rise = np.prod([max(cost - found.objective, 1e-3) for cost, _ in viable[:2]])
+                if rise > strongest:
+                    strongest, children = float(rise), viable
+        return children if len(options) == given else [(found.objective, options)]
