@@ -76,11 +76,12 @@ def test_a_surface_finds_every_set_of_discrete_bids():
     assert surface.regime.max() + 1 == 2**3
 
 
-def test_too_many_regimes_leave_stacks_but_no_bound(monkeypatch):
+def test_too_many_regimes_leave_stacks_and_a_looser_bound(monkeypatch):
+    """The lowest price at any load is $20, so 120 MW could earn at most 120 x (100 - 20)."""
     monkeypatch.setattr(recovery, "_MAX_REGIMES", 4)
     plan = optimise(load(120), [Scenario(with_discrete_bids())], OPTIONS)
-    assert (plan.bound, plan.status) == (np.inf, "feasible")
-    assert "no bound" in plan.message
+    assert (plan.bound, plan.status) == (pytest.approx(9600), "feasible")
+    assert "not proved" in plan.message
 
 
 def test_a_bound_below_the_objective_is_set_aside(monkeypatch):
