@@ -35,6 +35,7 @@ CASE_TABLES: dict[str, Table] = {
         participants.RESERVE_TRANCHES,
         participants.BIDS,
         participants.BID_TRANCHES,
+        participants.BATTERY_PAIRS,
         security.CONSTRAINTS,
         security.CONSTRAINT_TERMS,
         security.RISKS,

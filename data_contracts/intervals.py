@@ -1,6 +1,13 @@
 """Intervals, and the market rules in force in each."""
 
+from datetime import date
+
 from offerstack.data_contracts.model import flag, integer, number, optional, per_interval, text
+
+#: The date of the first input file that follows version 16 of SPD's formulation.
+SPD_V16 = date(2026, 6, 23)
+#: The newest market rules that offerstack knows, as it states them to users.
+NEWEST_RULES = f"SPD v16, from {SPD_V16.day} {SPD_V16:%B %Y}"
 
 INTERVALS = per_interval(
     "market",
@@ -129,5 +136,46 @@ RULES = per_interval(
             "Symbols of the source that change this interval's prices and are not modelled. "
             "An interval that has any is not cleared.",
         )
+    ),
+    optional(
+        text(
+            "unknown_inputs",
+            "Symbols and labels of the source that hold data and that offerstack does not know. "
+            "They are also in unmodelled, unless the user chose to go on without them.",
+        )
+    ),
+    optional(
+        flag("separates_link_risks", "A group's branches are at risk only in a link risk."), False
+    ),
+    optional(
+        flag(
+            "pools_shortfall",
+            "Reserve shortfall is paid once for each kind of risk, not for each unit and group.",
+        ),
+        False,
+    ),
+    optional(
+        flag(
+            "allows_ce_deficit",
+            "Beyond its scarcity blocks, a contingent risk can go uncovered at a penalty.",
+        ),
+        True,
+    ),
+    optional(
+        flag(
+            "prices_unheld_reserve",
+            "An island that holds no reserve is priced at the marginal cost of its risks.",
+        ),
+        False,
+    ),
+    optional(
+        number(
+            "pro_rata_price",
+            "$/h",
+            "Tie-break on the difference between the cleared shares of two tranches that have "
+            "one price and one bus.",
+            0,
+        ),
+        0.0,
     ),
 )

@@ -94,3 +94,14 @@ BID_TRANCHES = per_interval(
     _PRICE,
     number("quantity_mw", "MW", "Width of the tranche; negative for a cut in load.", -1e6, 1e6),
 )
+
+BATTERY_PAIRS = per_interval(
+    "market",
+    "battery_pairs",
+    "Nodes that may be the two sides of a battery. If one trader is at both, the generation node "
+    "does not generate while the load node buys energy or provides interruptible load.",
+    (
+        text("load_node", "Where it bids, and offers interruptible load."),
+        text("generation_node", "Where it offers energy."),
+    ),
+)

@@ -63,7 +63,11 @@ RISKS = per_interval(
     (
         ISLAND,
         RESERVE_CLASS,
-        text("risk", "What is lost.", "generator", "hvdc", "manual", "hvdc_secondary"),
+        text(
+            "risk",
+            "What is lost. A link is the AC branches of a risk group.",
+            *("generator", "hvdc", "manual", "hvdc_secondary", "link"),
+        ),
         _EVENT,
     ),
     optional(number("adjustment_factor", "ratio", "Reserve needed per MW at risk.", 0), 1.0),
@@ -83,6 +87,9 @@ RISK_GROUPS = per_interval(
         _EVENT,
         text("member", "Kind of member.", "offer", "branch"),
         text("name", "The offer or branch."),
+        optional(
+            text("risk", "The kind of risk that it counts in.", "generator", "link"), "generator"
+        ),
     ),
     optional(number("factor", "ratio", "Multiplier of a branch's forward flow."), 1.0),
 )

@@ -28,6 +28,13 @@ class Inputs:
         self.offers = Offers(case, self.grid)
         self.bids = Bids(case, self.grid)
 
+    def most_rise_mw(self) -> Floats:
+        """How far each offer's generation may rise in the interval."""
+        rise = self.offers.data.limit("ramp_up_mw_per_hour") * self.hours
+        if (cap := self.rules["intermittent_rise_mw"]) is None:
+            return rise
+        return np.where(self.offers.follows_weather, np.minimum(rise, cap), rise)
+
 
 @dataclass
 class Draft:

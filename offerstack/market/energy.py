@@ -42,11 +42,8 @@ def _add_ramping(draft: Draft, generation: Ints) -> None:
     """start - fall <= generation, with that of its secondary units, <= start + rise."""
     inputs = draft.inputs
     offers, data = inputs.offers, inputs.offers.data
-    rise = data.limit("ramp_up_mw_per_hour") * inputs.hours
-    if (cap := inputs.rules["intermittent_rise_mw"]) is not None:
-        rise = np.where(offers.follows_weather, np.minimum(rise, cap), rise)
     lower = data["initial_mw"] - data.limit("ramp_down_mw_per_hour") * inputs.hours
-    upper = data["initial_mw"] + rise
+    upper = data["initial_mw"] + inputs.most_rise_mw()
     most = offers.offered_mw + total(offers.primary, offers.offered_mw, len(offers))
     lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper < most, upper, np.inf)
     ramps = (offers.offered_mw > 0) & (offers.primary < 0)

@@ -31,7 +31,8 @@ class Margins:
         market = clearing._market
         self._market, self._x = market, clearing._x
         builder = Builder(market.program)
-        self._rows = np.concatenate([market.network.balance, market.reserves.supply.ravel()])
+        reserve = [market.pricing_rows(self._x, *where) for where in np.ndindex(2, 2)]
+        self._rows = np.concatenate([market.network.balance, *reserve])
         self._moves = builder.variables("move", len(self._rows), upper=0)
         builder.add(self._rows, self._moves, -1)
         session = open_session(builder.build(), "highs")
@@ -70,8 +71,10 @@ class Margins:
         return self._margin(grid.link_bus[own], grid.link_share[own])
 
     def of_reserve(self, island: str, reserve_class: str) -> Margin:
-        position = 2 * ISLANDS.index(island) + RESERVE_CLASSES.index(reserve_class)
-        return self._margin(np.array([len(self._market.network.balance) + position]), np.ones(1))
+        """Where the price is that of the island's risks, they all move together."""
+        where = ISLANDS.index(island), RESERVE_CLASSES.index(reserve_class)
+        positions = np.flatnonzero(np.isin(self._rows, self._market.pricing_rows(self._x, *where)))
+        return self._margin(positions, np.ones(len(positions)))
 
     def _margin(self, positions: Ints, shares: Floats) -> Margin:
         """The dual just to one side of a kink is the derivative on that side."""

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offerstack.market.batteries import add_batteries
 from offerstack.market.constraints import add_constraints
 from offerstack.market.draft import Draft, Inputs
 from offerstack.market.energy import Stack, add_bids, add_offers, add_scarcity
 from offerstack.market.network import Network, add_network
+from offerstack.market.pro_rata import add_pro_rata
 from offerstack.market.reserves import Reserves, add_reserves
 from offerstack.market.risks import Cover, add_requirements, add_risks, add_virtual_reserve
 from offerstack.market.sharing import add_sharing
@@ -15,7 +17,11 @@ from offerstack.solver.choices import Choice
 from offerstack.solver.program import Floats, Ints, Program
 
 #: The search branches first on the earliest of these that is broken.
-_FAMILIES = ("direction", "sharing", "waivers", "bids")
+_FAMILIES = ("direction", "sharing", "batteries", "waivers", "bids")
+#: The families that stay discrete in vSPD's integer re-solve. It relaxes the others.
+RESOLVE_FAMILIES = ("direction", "sharing", "batteries")
+#: Less reserve than this is the solver's noise.
+_NONE_MW = 1e-7
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,16 @@ class Market:
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
         return [choice for family in families for choice in self.families.get(family, [])]
 
+    def pricing_rows(self, x: Floats, island: int, reserve_class: int) -> Ints:
+        """The rows whose duals add up to a reserve price.
+
+        That is the island's supply or, where it holds none and the rules say so, its risks.
+        """
+        where = island, reserve_class
+        if self.inputs.rules["prices_unheld_reserve"] and x[self.reserves.held[where]] < _NONE_MW:
+            return np.concatenate([np.empty(0, np.int64), *self.cover_rows.get(where, [])])
+        return np.array([self.reserves.supply[where]])
+
     def first_basis(self) -> Ints:
         """A cold start's hint: a flow on each branch, each unit's output, no limit binding."""
         program, slot = self.program, self.network.segments.slot
@@ -57,6 +73,8 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
     purchases = add_bids(draft, network)
     unserved, unserved_node = add_scarcity(draft, network)
     reserves = add_reserves(draft, generation.totals, purchases.totals)
+    add_pro_rata(draft, generation.tranches)
+    add_batteries(draft, generation.totals, purchases.totals, reserves.tranches)
     add_constraints(draft, network, generation.totals, reserves.tranches, purchases.totals)
     cover, lent = Cover(draft, reserves), {}
     if inputs.is_full:

@@ -12,6 +12,7 @@ from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.errors import SolverError
 from offerstack.frames import Tables, conform
 from offerstack.market.arrays import total
+from offerstack.market.caveats import warnings_of, why_infeasible
 from offerstack.market.model import Market
 from offerstack.market.reserves import reserve_limits
 from offerstack.solver.program import Floats, Solution
@@ -60,7 +61,10 @@ class Clearing:
 
     @property
     def message(self) -> str | None:
-        return self._solution.message or None
+        """Why it has no prices or no proof, and any warning about its inputs."""
+        case = self._market.inputs.case
+        cause = why_infeasible(case) if self.status == "infeasible" else None
+        return "; ".join(filter(None, [self._solution.message, cause, *warnings_of(case)])) or None
 
     def _require_result(self) -> None:
         if not self.has_prices:
@@ -121,11 +125,13 @@ class Clearing:
             required[where] = max(x[market.reserves.held[where]] - least, 0)
         for reserve_class, lent in market.lent.items():
             required[:, reserve_class] = np.maximum(required[:, reserve_class], x[lent])
+        duals = self._solution.duals
+        prices = [duals[market.pricing_rows(x, *where)].sum() for where in np.ndindex(2, 2)]
         return pl.DataFrame(
             {
                 "island": np.repeat(ISLANDS, 2),
                 "reserve_class": np.tile(RESERVE_CLASSES, 2),
-                "price": _price(self._solution.duals[market.reserves.supply.ravel()]),
+                "price": _price(np.array(prices)),
                 "cleared_mw": _mw(cleared),
                 "required_mw": _mw(np.minimum(required.ravel(), cleared)),
             }

@@ -14,6 +14,7 @@ from offerstack.market.draft import Draft
 from offerstack.market.losses import MAX_FLOW_MW
 from offerstack.market.network import Network
 from offerstack.market.reserves import Reserves
+from offerstack.market.risk_groups import RiskGroup, risk_groups
 from offerstack.market.sharing import Sharing
 from offerstack.solver.choices import zero
 from offerstack.solver.program import Bools, Ints
@@ -28,29 +29,60 @@ class Cover:
     def __init__(self, draft: Draft, reserves: Reserves) -> None:
         self.draft, self.reserves = draft, reserves
         self.rows: dict[tuple[int, int], list[Ints]] = {}
-        self._deficits: dict[tuple[str, str, str], Ints] = {}
+        self._deficits: dict[str, Ints] = {}
+        self._pools: dict[str, list[Ints]] = {}
         self._scarcity = draft.inputs.case["reserve_scarcity"].rows(named=True)
 
-    def add(self, risk: _Risk, kind: str, keys: list[Any], required: ArrayLike) -> Ints:
-        """Rows with the reserve, deficit and shortfall terms, for the caller to complete."""
-        draft, builder = self.draft, self.draft.builder
-        island, reserve_class, event = risk["island"], risk["reserve_class"], risk["event"]
-        name = f"{kind}_{island}_{reserve_class}_{event}"
+    def add(
+        self, risk: _Risk, kind: str, keys: list[Any], required: ArrayLike, pooled_sets: int = 1
+    ) -> Ints:
+        """Rows with the reserve, deficit and shortfall terms, for the caller to complete.
+
+        Each row has its own set of scarcity blocks. Where the rules pool shortfall, all rows of a
+        kind of risk share `pooled_sets` sets.
+        """
+        builder, rules = self.draft.builder, self.draft.inputs.rules
+        name = f"{kind}_{_label(risk)}"
         rows = builder.rows(name, keys, lower=required)
         self.rows.setdefault(_market(risk), []).append(rows)
-        if (island, reserve_class, event) not in self._deficits:
-            price = draft.inputs.rules[f"{reserve_class}_deficit_{event}_price".lower()]
-            deficit = draft.violation(f"deficit_{island}_{reserve_class}_{event}", 1, price)
-            self._deficits[island, reserve_class, event] = deficit
+        # A given requirement is no part of SPD, and keeps its deficit under any rules.
+        if risk["event"] == "ECE" or rules["allows_ce_deficit"] or kind == "requirement":
+            builder.add(rows, self._deficit(risk))
         builder.add(rows, self.reserves.held[_market(risk)])
-        builder.add(rows, self._deficits[island, reserve_class, event])
-        for block in self._scarcity if event == "CE" else ():
-            if _market(block) == _market(risk):
-                label = f"shortfall_{block['block']}_{name}"
-                builder.add(
-                    rows, draft.violation(label, keys, block["price"], block["quantity_mw"])
-                )
+        if rules["pools_shortfall"]:
+            pool = f"{risk['risk']}_{_label(risk)}"
+            if pool not in self._pools:
+                self._pools[pool] = self._shortfall(risk, pool, [0], pooled_sets)
+            blocks = self._pools[pool]
+        else:
+            blocks = self._shortfall(risk, name, keys, 1)
+        for block in blocks:
+            builder.add(rows, block)
         return rows
+
+    def _deficit(self, risk: _Risk) -> Ints:
+        if (label := _label(risk)) not in self._deficits:
+            penalty = f"{risk['reserve_class']}_deficit_{risk['event']}_price".lower()
+            price = self.draft.inputs.rules[penalty]
+            self._deficits[label] = self.draft.violation(f"deficit_{label}", 1, price)
+        return self._deficits[label]
+
+    def _shortfall(self, risk: _Risk, name: str, keys: list[Any], sets: int) -> list[Ints]:
+        """For each scarcity block, a variable for each key. Only contingent events have them."""
+        return [
+            self.draft.violation(
+                f"shortfall_{block['block']}_{name}",
+                keys,
+                block["price"],
+                sets * block["quantity_mw"],
+            )
+            for block in self._scarcity
+            if risk["event"] == "CE" and _market(block) == _market(risk)
+        ]
+
+
+def _label(risk: _Risk) -> str:
+    return f"{risk['island']}_{risk['reserve_class']}_{risk['event']}"
 
 
 def _market(row: _Risk) -> tuple[int, int]:
@@ -60,13 +92,15 @@ def _market(row: _Risk) -> tuple[int, int]:
 def add_requirements(cover: Cover) -> None:
     """Given requirements, which count as contingent events that cannot be shared."""
     for row in cover.draft.inputs.case["reserve_requirements"].iter_rows(named=True):
-        cover.add({**row, "event": "CE"}, "requirement", [0], row["required_mw"])
+        risk = {**row, "risk": "requirement", "event": "CE"}
+        cover.add(risk, "requirement", [0], row["required_mw"])
 
 
 def add_risks(cover: Cover, network: Network, generation: Ints, sharing: Sharing) -> None:
     writer = _Writer(cover, network, generation, sharing)
     kinds = {
         "generator": writer.generators,
+        "link": writer.links,
         "hvdc": writer.hvdc,
         "manual": writer.manual,
         "hvdc_secondary": writer.hvdc_secondary,
@@ -97,7 +131,6 @@ class _Writer:
         )
         self.draft, self.builder = cover.draft, cover.draft.builder
         self.offers = self.draft.inputs.offers
-        self.groups = Columns(self.draft.inputs.case["risk_groups"])
         self._largest_share: dict[str, Ints] = {}
 
     def hvdc(self, risk: _Risk) -> None:
@@ -118,34 +151,38 @@ class _Writer:
         counted_elsewhere = data[f"secondary_risk_{risk['event'].lower()}_mw"]
         margin = (data["fk_band_mw"] - counted_elsewhere)[units] - self._free_reserve(risk)
         names = data["offer"][units].tolist()
-        rows = self.cover.add(risk, "generator", names, risk["adjustment_factor"] * margin)
+        groups = risk_groups(self.draft.inputs, risk["risk"], risk["event"], _market(risk)[0])
+        sets = len(names) + sum(group.has_units for group in groups)
+        rows = self.cover.add(risk, "generator", names, risk["adjustment_factor"] * margin, sets)
         self._add_units(risk, spread(units, rows))
-        members = self.groups.where(self.groups["event"] == risk["event"])
-        groups = [
-            self._group(risk, members.where(members["risk_group"] == name))
-            for name in sorted(set(members["risk_group"]))
+        takes_links = not self.draft.inputs.rules["separates_link_risks"]
+        group_rows = [
+            self._group(risk, group, sets)
+            for group in groups
+            if (takes_links if group.is_link else group.has_units)
         ]
-        self._add_shared(risk, np.concatenate([rows, *groups]))
+        self._add_shared(risk, np.concatenate([rows, *group_rows]))
 
-    def _group(self, risk: _Risk, members: Columns) -> Ints:
+    def links(self, risk: _Risk) -> None:
+        """At risk: the flow on a group's branches, and the reserve of its units."""
+        groups = risk_groups(self.draft.inputs, risk["risk"], risk["event"], _market(risk)[0])
+        sets = sum(group.has_units for group in groups)
+        if rows := [self._group(risk, group, sets) for group in groups if group.is_link]:
+            self._add_shared(risk, np.concatenate(rows))
+
+    def _group(self, risk: _Risk, group: RiskGroup, pooled_sets: int) -> Ints:
         """A group with branches in the island risks their flow in place of its generation."""
-        offers, grid, island = self.offers, self.network.grid, _market(risk)[0]
-        is_member = np.isin(offers.data["offer"], members["name"][members["member"] == "offer"])
-        units = is_member & offers.in_service & (offers.island == island)
-        branch = np.where(members["member"] == "branch", grid.branches.find(members["name"]), -1)
-        is_line = take(~grid.is_hvdc, branch, False) & (members["factor"] != 0)
-        is_link = (grid.bus_island[grid.from_bus[branch[is_line]]] == island).any()
-        if not is_link and not units.any():
-            return np.empty(0, np.int64)
-        margin = 0.0 if is_link else offers.data["fk_band_mw"][units].sum()
-        margin -= offers.data[f"secondary_risk_{risk['event'].lower()}_mw"][is_member].sum()
-        factor = risk["adjustment_factor"]
+        data, factor = self.offers.data, risk["adjustment_factor"]
+        margin = 0.0 if group.is_link else data["fk_band_mw"][group.units].sum()
+        margin -= data[f"secondary_risk_{risk['event'].lower()}_mw"][group.offers].sum()
         required = factor * (margin - self._free_reserve(risk))
-        rows = self.cover.add(risk, f"group_{members['risk_group'][0]}", [0], required)
-        self._add_output(risk, np.where(units, rows[0], -1), with_generation=not is_link)
-        if is_link:
-            factors, first = -factor * members["factor"][is_line], np.zeros(is_line.sum(), np.int64)
-            self.network.add_flows(self.draft, rows, first, branch[is_line], factors)
+        kind = "link" if risk["risk"] == "link" else "group"
+        rows = self.cover.add(risk, f"{kind}_{group.name}", [0], required, pooled_sets)
+        row_of_offer = np.where(group.units, rows[0], -1)
+        self._add_output(risk, row_of_offer, with_generation=not group.is_link)
+        if group.is_link:
+            first = np.zeros(len(group.branches), np.int64)
+            self.network.add_flows(self.draft, rows, first, group.branches, -factor * group.factors)
         return rows
 
     def hvdc_secondary(self, risk: _Risk) -> None:
@@ -202,7 +239,7 @@ class _Writer:
         island, position = _market(risk)
         if position not in self.sharing.received or not risk["sharing_factor"]:
             return
-        builder, event = self.builder, f"{risk['island']}_{risk['reserve_class']}_{risk['event']}"
+        builder, event = self.builder, _label(risk)
         if event not in self._largest_share:
             self._largest_share[event] = builder.variables(
                 f"most_{event}", 1, cost=_EFFECTIVE_PRICE

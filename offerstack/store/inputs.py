@@ -11,7 +11,7 @@ from offerstack.case import Case, Interval, split_cases
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_KEY
-from offerstack.frames import schema
+from offerstack.frames import conform, schema
 from offerstack.store import rows
 from offerstack.store.database import Store
 
@@ -57,8 +57,13 @@ def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
     """The cases in order of time, without any that was corrected or withdrawn since listing."""
     with store.read() as connection:
         chosen = as_frame(still_current(connection, intervals))
+        # A reader does not migrate the store, so an older one lacks the newer tables.
+        stored = {name for (name,) in connection.execute("SHOW TABLES FROM market").fetchall()}
         tables = {
-            name: rows.select(connection, table, chosen) for name, table in CASE_TABLES.items()
+            name: rows.select(connection, table, chosen)
+            if name in stored
+            else conform(None, table.columns, name)
+            for name, table in CASE_TABLES.items()
         }
     return split_cases(tables)
 

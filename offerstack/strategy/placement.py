@@ -118,7 +118,7 @@ def open_market(
 ) -> OpenMarket:
     """Build the market of a settled case, leaving the participant's quantities to be chosen."""
     whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
-    inputs = Inputs(place(case, participant, whole, linked=False), physics)
+    inputs = Inputs(without_ties(place(case, participant, whole, linked=False)), physics)
     market = build_market(inputs, given_load(inputs), is_widened=is_widened)
     variables = np.array([_variable(market, participant, axis) for axis in participant.axes])
     program = market.program
@@ -127,8 +127,20 @@ def open_market(
     return OpenMarket(market, variables, price_rows(market, participant))
 
 
+def without_ties(case: Case) -> Case:
+    """The case with no pro rata rule, for a market in which a tranche's price is a placeholder.
+
+    Among the other offers, the rule only chooses between dispatches of the same cost.
+    """
+    return case.replace(rules=[{**case.row("rules"), "pro_rata_price": 0.0}])
+
+
 def price_rows(market: Market, participant: Participant) -> Floats:
-    """The matrix that takes a market's duals to the participant's prices."""
+    """The matrix that takes a market's duals to the participant's prices.
+
+    Reserve is priced by the island's supply. SPD v16 publishes another price only where the island
+    holds no reserve, and there the participant is paid for none.
+    """
     grid = market.inputs.grid
     items = participant.priced
     rows = np.zeros((len(items), len(market.program.row_lower)))

@@ -29,7 +29,9 @@ class Gdx:
             raise self._damaged(error) from error
         self._symbols = {row["name"].lower(): row for row in listing.iter_rows(named=True)}
         self._read: set[str] = set()
-        self._unmodelled: set[str] = set()
+        self._dropped: list[tuple[str, pl.DataFrame]] = []
+        #: Data that was read and cannot be modelled.
+        self.reported: set[str] = set()
         self._restated: dict[str, pl.DataFrame] = {}
 
     def _damaged(self, error: Exception) -> InputError:
@@ -101,10 +103,11 @@ class Gdx:
     def translate(
         self, symbol: str, frame: pl.DataFrame, column: str, labels: Mapping[str, str]
     ) -> pl.DataFrame:
-        """Rename the labels in a column. Rows with other labels go, and are reported."""
+        """Rename the labels in a column. Rows with other labels go, and count as unused."""
         wanted = {label.lower(): ours for label, ours in labels.items()}
         found = {label: wanted.get(label.lower()) for label in frame[column].unique()}
-        self._unmodelled.update(f"{symbol}.{label}" for label, ours in found.items() if not ours)
+        for label in (label for label, ours in found.items() if not ours):
+            self.leave(symbol, label, frame.filter(pl.col(column) == label))
         renamed = pl.col(column).replace_strict(found, default=None, return_dtype=pl.String)
         return frame.with_columns(renamed).drop_nulls(column)
 
@@ -112,14 +115,19 @@ class Gdx:
         """Mark symbols as understood though unused, such as lists of labels."""
         self._read.update(symbol.lower() for symbol in symbols)
 
-    def report(self, name: str) -> None:
-        """Note data that was read and cannot be modelled."""
-        self._unmodelled.add(name)
+    def leave(self, symbol: str, label: str, rows: pl.DataFrame) -> None:
+        """Note records that were read and have no place in the tables."""
+        self._dropped.append((f"{symbol}.{label}", self._with_data(symbol, rows)))
 
-    def unmodelled(self) -> tuple[str, ...]:
-        unread = {
-            found["name"]
-            for name, found in self._symbols.items()
-            if name not in self._read and found["records"] and found["type"] != "Alias"
-        }
-        return tuple(sorted(unread | self._unmodelled))
+    def unused(self) -> list[tuple[str, pl.DataFrame]]:
+        """Each symbol or label that holds data and was not taken, with its records."""
+        for name, found in self._symbols.items():
+            if name not in self._read and found["records"] and found["type"] != "Alias":
+                rows = self.records(name, [f"key_{key}" for key in range(found["dim"])])
+                self._dropped.append((found["name"], self._with_data(name, rows)))
+        return [(name, rows) for name, rows in self._dropped if rows.height]
+
+    def _with_data(self, symbol: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """A parameter's zero says no more than its absence. A set's members all read as zero."""
+        is_parameter = self._symbols.get(symbol.lower(), {}).get("type") == "Parameter"
+        return rows.filter(pl.col("value") != 0) if is_parameter and "value" in rows else rows

@@ -8,8 +8,9 @@ from offerstack.sources.reading import Reading
 from offerstack.sources.vspd import v3_labels as labels
 from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.older import UNUSED, Older
-from offerstack.sources.vspd.shapes import AT, CLASS_LABELS, ISLAND_LABELS, attach, finish, named
-from offerstack.sources.vspd.v3_constraints import add_constraints
+from offerstack.sources.vspd.shapes import AT, CLASS_LABELS, ISLAND_LABELS, attach, named
+from offerstack.sources.vspd.unknown import conclude
+from offerstack.sources.vspd.v3_constraints import LATER_WEIGHTS, add_constraints
 from offerstack.sources.vspd.v3_periods import file_date, read_periods
 
 _FORMAT = "vspd-v3"
@@ -39,7 +40,10 @@ def read(gdx: Gdx) -> Reading:
     frames["virtual_reserve"] = _virtual_reserve(old)
     frames["reserve_sharing"] = _sharing(old, frames, day)
     frames["rules"] = attach(_rules(old, frames["rules"], day), _unmodelled(old, frames, day), AT)
-    return Reading(_FORMAT, finish(frames, times), gdx.unmodelled())
+    # Each of these is read on the dates when it is in force.
+    dated = [*labels.not_in_force(day), "BranchCapacityDirected", "ReverseRatingsApplied"]
+    not_in_force = [*(old.prefix + name for name in dated), *LATER_WEIGHTS]
+    return conclude(gdx, _FORMAT, frames, times, not_in_force)
 
 
 def _capacities(old: Older, day: date) -> None:
@@ -159,7 +163,7 @@ def _penalties(gdx: Gdx) -> list[pl.Expr]:
     for name, sides in labels.PENALTIES.items():
         prices = given.filter(name=name)["value"]
         if prices.n_unique() > 1:
-            gdx.report(f"{symbol}.{sides[1]}")
+            gdx.leave(symbol, sides[1], given.filter(name=name))
         columns.append(pl.lit(prices.max(), pl.Float64).alias(f"{name}_price"))
     return columns
 
@@ -189,6 +193,5 @@ def _unmodelled(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
     reasons = pl.concat(
         named(AT, rows).with_columns(unmodelled=pl.lit(symbol)) for symbol, rows in found.items()
     )
-    for symbol in reasons["unmodelled"].unique():
-        old.gdx.report(symbol)
+    old.gdx.reported.update(reasons["unmodelled"])
     return reasons.group_by(AT).agg(pl.col("unmodelled").sort().str.join(", "))

@@ -27,6 +27,8 @@ _LATER_MIXED_TERMS = {
     "HVDClineLoss": "loss",
     "HVDClineFixedLoss": "fixed_loss",
 }
+#: The symbols of those terms, which count only from the day of the Pole 3 model.
+LATER_WEIGHTS = [f"i_type1MixedConstraint{part}Weight" for part in _LATER_MIXED_TERMS]
 
 
 def add_constraints(old: Older, frames: dict[str, pl.DataFrame], day: date) -> None:

@@ -5,8 +5,9 @@ import polars as pl
 from offerstack.sources.reading import Reading
 from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.older import Older, case_name, name_case
-from offerstack.sources.vspd.shapes import AT, attach, finish
+from offerstack.sources.vspd.shapes import AT, attach
 from offerstack.sources.vspd.times import locate
+from offerstack.sources.vspd.unknown import conclude
 from offerstack.sources.vspd.v5 import DISPATCH_MODES, SCHEDULES
 
 _FORMAT = "vspd-v4"
@@ -64,7 +65,7 @@ def read(gdx: Gdx) -> Reading:
     frames["rules"] = attach(frames["rules"].drop("transfers_shortfall"), switch, AT).with_columns(
         calculates_load="is_dispatch", shared_load_basis=pl.lit("bids")
     )
-    return Reading(_FORMAT, finish(frames, times), gdx.unmodelled())
+    return conclude(gdx, _FORMAT, frames, times)
 
 
 def _network(old: Older, is_dispatch: bool) -> None:

@@ -5,10 +5,11 @@ from datetime import date
 import polars as pl
 
 from offerstack.sources.reading import Reading
-from offerstack.sources.vspd import v5_market, v5_security
+from offerstack.sources.vspd import v5_market, v5_security, v16
 from offerstack.sources.vspd.gdx import Gdx
-from offerstack.sources.vspd.shapes import AT, attach, finish
+from offerstack.sources.vspd.shapes import AT, attach
 from offerstack.sources.vspd.times import locate
+from offerstack.sources.vspd.unknown import conclude
 
 SCHEDULES: dict[float, str] = {
     101: "RTD",
@@ -58,22 +59,26 @@ def read(gdx: Gdx) -> Reading:
         "i_dateTimeReserveOffer",
         "i_dateTimeRiskParameter",
     )
-    gdx.skip("i_gdxDate", "i_caseDefn", "i_node", "i_bus")
+    gdx.skip("i_caseDefn", "i_node", "i_bus")
     times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
-    frames = read_frames(gdx, times.with_columns(origin=pl.lit("vspd-v5")))
-    return Reading("vspd-v5", finish(frames, times), gdx.unmodelled())
+    is_v16 = v16.is_in_force(gdx, times)
+    frames = read_frames(gdx, times.with_columns(origin=pl.lit("vspd-v5")), is_v16)
+    return conclude(gdx, "vspd-v5", frames, times, () if is_v16 else v16.NEW_INPUTS)
 
 
-def read_frames(gdx: Gdx, times: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def read_frames(gdx: Gdx, times: pl.DataFrame, is_v16: bool = False) -> dict[str, pl.DataFrame]:
     """The tables of these intervals, still keyed by `AT` and with their working columns."""
     settings = _settings(gdx, times)
     frames = v5_market.network(gdx)
     frames |= v5_market.participants(gdx, settings)
     frames |= v5_security.constraints(gdx)
-    frames |= v5_security.reserves(gdx, settings)
+    frames |= v5_security.reserves(gdx, settings, is_v16)
     frames |= v5_security.scarcity(gdx, settings)
     frames["intervals"] = settings
-    frames["rules"] = _rules(settings, frames)
+    frames["rules"] = _rules(settings, frames, is_v16)
+    if is_v16:
+        frames["rules"] = frames["rules"].with_columns(**v16.RULES)
+        frames["battery_pairs"] = v16.battery_pairs(gdx, frames["nodes"])
     return frames
 
 
@@ -92,7 +97,7 @@ def _settings(gdx: Gdx, times: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
+def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame], is_v16: bool) -> pl.DataFrame:
     for summary in (
         frames["demand"].group_by(AT).agg(demand=pl.col("demand_mw").abs().sum()),
         frames["offers"].group_by(AT).agg(starts=pl.col("initial_mw").abs().sum()),
@@ -104,6 +109,7 @@ def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFr
     is_early = pl.lit(v5_security.is_early(settings))
     sets_prices = is_dispatch | schedule.is_in(["PRSS", "PRSL"])
     transfers_prices = sets_prices & (pl.col("transfers_prices") != 0)
+    bad_price_factor = pl.col("bad_price_factor").replace(0, 3 if is_v16 else 5)
     return settings.with_columns(
         pl.col("max_solves").replace(0, 5),
         movement_price=is_dispatch * _DISPATCH_MOVEMENT_PRICE,
@@ -119,7 +125,7 @@ def _rules(settings: pl.DataFrame, frames: dict[str, pl.DataFrame]) -> pl.DataFr
         .otherwise(pl.lit("island")),
         invalid_price_limit=pl.when(is_early)
         .then(_EARLY_INVALID_PRICE)
-        .otherwise(pl.col("bad_price_factor").replace(0, 5) * pl.col("top_price")),
+        .otherwise(bad_price_factor * pl.col("top_price")),
         doubts_offer_prices=~is_early,
         shared_load_basis=pl.when(
             schedule == "PRSS",

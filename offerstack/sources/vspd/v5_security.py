@@ -32,7 +32,9 @@ RISK_LABELS = {
     "HVDCsecRisk": "hvdc_secondary CE",
     "HVDCsecRiskECE": "hvdc_secondary ECE",
 }
-_GROUP_EVENTS = {"genRisk": "CE", "genRiskECE": "ECE"}
+_GROUP_LABELS = {label: RISK_LABELS[label] for label in ("genRisk", "genRiskECE")}
+#: Risk classes of SPD v16.
+_LINK_LABELS = {"ACCELink": "link CE", "ACECELink": "link ECE"}
 _RISK_FIELDS = {
     "free_reserve_mw": "freeReserve",
     "adjustment_factor": "adjustFactor",
@@ -97,7 +99,7 @@ def constraints(gdx: Gdx) -> dict[str, pl.DataFrame]:
     return {"constraints": limits.with_columns(SENSE), "constraint_terms": terms}
 
 
-def reserves(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def reserves(gdx: Gdx, settings: pl.DataFrame, is_v16: bool) -> dict[str, pl.DataFrame]:
     symbol = "i_dateTimeIslandParameter"
     islands = gdx.fields(
         symbol, [*AT, "island"], _ISLAND_FIELDS, ["has_secondary_ce", "has_secondary_ece"]
@@ -118,20 +120,18 @@ def reserves(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
     )
     return {
         "islands": attach(islands, link.select(*AT, "shared_free_factor"), AT),
-        "risks": _risks(gdx, islands, link),
-        "risk_groups": _risk_groups(gdx),
+        "risks": _risks(gdx, islands, link, is_v16),
+        "risk_groups": _risk_groups(gdx, is_v16),
         "reserve_sharing": sharing,
     }
 
 
-def _risks(gdx: Gdx, islands: pl.DataFrame, link: pl.DataFrame) -> pl.DataFrame:
+def _risks(gdx: Gdx, islands: pl.DataFrame, link: pl.DataFrame, is_v16: bool) -> pl.DataFrame:
     symbol = "i_dateTimeRiskParameter"
     risks = gdx.fields(symbol, [*AT, "island", "reserve_class", "risk"], _RISK_FIELDS)
-    labels = {"island": ISLAND_LABELS, "reserve_class": CLASS_LABELS, "risk": RISK_LABELS}
-    for column, known in labels.items():
-        risks = gdx.translate(symbol, risks, column, known)
-    risk, words = pl.col("risk"), pl.col("risk").str.split(" ")
-    risks = risks.with_columns(risk=words.list.first(), event=words.list.last())
+    risks = gdx.translate(symbol, risks, "island", ISLAND_LABELS)
+    risks = gdx.translate(symbol, risks, "reserve_class", CLASS_LABELS)
+    risks, risk = _split_classes(gdx, symbol, risks, RISK_LABELS, is_v16), pl.col("risk")
     risks = attach(attach(risks, islands, [*AT, "island"]), link, AT)
     is_ce, is_secondary = pl.col("event") == "CE", risk == "hvdc_secondary"
     is_enabled = pl.when(is_ce).then("has_secondary_ce").otherwise("has_secondary_ece") != 0
@@ -146,16 +146,25 @@ def _risks(gdx: Gdx, islands: pl.DataFrame, link: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _risk_groups(gdx: Gdx) -> pl.DataFrame:
+def _split_classes(
+    gdx: Gdx, symbol: str, frame: pl.DataFrame, labels: dict[str, str], is_v16: bool
+) -> pl.DataFrame:
+    """Turn the risk classes in the column `risk` into a `risk` and an `event`."""
+    frame = gdx.translate(symbol, frame, "risk", labels | (_LINK_LABELS if is_v16 else {}))
+    words = pl.col("risk").str.split(" ")
+    return frame.with_columns(risk=words.list.first(), event=words.list.last())
+
+
+def _risk_groups(gdx: Gdx, is_v16: bool) -> pl.DataFrame:
     parts = []
     for member, symbol in (
         ("offer", "i_dateTimeRiskGroup"),
         ("branch", "i_dateTimeRiskGroupBranch"),
     ):
-        part = gdx.records(symbol, [*AT, "risk_group", "name", "event"])
+        part = gdx.records(symbol, [*AT, "risk_group", "name", "risk"])
         factor = pl.col("value") if member == "branch" else pl.lit(1.0)
         part = part.with_columns(member=pl.lit(member), factor=factor)
-        parts.append(gdx.translate(symbol, part, "event", _GROUP_EVENTS))
+        parts.append(_split_classes(gdx, symbol, part, _GROUP_LABELS, is_v16))
     return pl.concat(parts)
 
 

@@ -11,7 +11,7 @@ from offerstack.market.model import build_market
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.placement import own_tranches, place, price_rows
+from offerstack.strategy.placement import own_tranches, place, price_rows, without_ties
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stack, Stacks
 from offerstack.strategy.surfaces.polygons import box
@@ -50,7 +50,7 @@ class DirectResponder:
     def residual(self, stacks: Stacks, axis: int) -> Residual:
         participant, own = self.participant, self.participant.axes[axis]
         opened = (*stacks[:axis], Stack((0.0,), (own.upper,)), *stacks[axis + 1 :])
-        inputs = Inputs(place(self.case, participant, opened), self.options.physics)
+        inputs = Inputs(without_ties(place(self.case, participant, opened)), self.options.physics)
         market = build_market(inputs, given_load(inputs))
         tranches = [own_tranches(market, participant, each) for each in participant.axes]
         prices = price_rows(market, participant)

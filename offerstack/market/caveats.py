@@ -1,0 +1,34 @@
+"""What the reader of an interval's result must be told about its inputs."""
+
+import polars as pl
+
+from offerstack.case import Case
+
+
+def warnings_of(case: Case) -> list[str]:
+    """A line for each part of the case's source that its clearing leaves out."""
+    rules, warnings = case.row("rules"), []
+    if rules["unknown_inputs"] and not rules["unmodelled"]:
+        warnings.append(f"prices may be wrong: not modelled: {rules['unknown_inputs']}")
+    if rules["separates_link_risks"] and (groups := _groups_without_risk(case)):
+        warnings.append(
+            f"risk group {', '.join(groups)} is not covered, as in vSPD: "
+            "it has branches but is not a link risk"
+        )
+    return warnings
+
+
+def why_infeasible(case: Case) -> str | None:
+    """The likely cause, where the rules have a limit that cannot be broken at any price."""
+    if case.row("rules")["allows_ce_deficit"]:
+        return None
+    return (
+        "no feasible dispatch; the likely cause is a contingent risk that reserve and its "
+        "scarcity blocks cannot cover, for which SPD v16 allows no deficit"
+    )
+
+
+def _groups_without_risk(case: Case) -> list[str]:
+    branches = case["risk_groups"].filter(pl.col("factor") != 0, member="branch")
+    members = set(branches.select("risk_group", "event", "risk").iter_rows())
+    return sorted({group for group, event, _ in members if (group, event, "link") not in members})
