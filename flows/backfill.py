@@ -33,6 +33,7 @@ def backfill(
     dask: str | None = None,
     half_hourly: bool = False,
     also_stored: bool = False,
+    allow_unmodelled: bool = False,
 ) -> Summary:
     """Complete the results of the inputs' intervals or, with none or `also_stored`, of all."""
     inputs = find_inputs(paths)
@@ -45,6 +46,7 @@ def backfill(
         "epsilons": epsilons,
         "force": force,
         "half_hourly": half_hourly,
+        "allow_unmodelled": allow_unmodelled,
         "solver": solver,
         "dask": dask,
     }
@@ -52,7 +54,7 @@ def backfill(
         worker_pool(workers, dask) as pool,
         recorded_run(store, "backfill", {**settings, "workers": pool.size}) as run,
     ):
-        ingested = ingest_and_validate(store, inputs, run.id) if inputs else None
+        ingested = ingest_and_validate(store, inputs, run.id, allow_unmodelled) if inputs else None
         file_ids = ingested.file_ids if ingested and not also_stored else None
         plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly)
 

@@ -40,6 +40,7 @@ def catch_up(
     dask: str | None = None,
     half_hourly: bool = False,
     base_url: str | None = None,
+    allow_unmodelled: bool = False,
 ) -> None:
     """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time."""
     with _turn_at(db):
@@ -47,7 +48,15 @@ def catch_up(
         first, last = now - timedelta(days=days), now - timedelta(days=1)
         fetched = fetch_files(db, first, last, cache, base_url, due=now - PUBLISHING_DELAY)
         solving = (epsilons, False, workers, solver, dask, half_hourly)
-        summary = backfill(db, tuple(fetched.paths), first, last, *solving, also_stored=True)
+        summary = backfill(
+            db,
+            tuple(fetched.paths),
+            first,
+            last,
+            *solving,
+            also_stored=True,
+            allow_unmodelled=allow_unmodelled,
+        )
     _publish("catch-up", f"Catch-up, {first} to {last}", *_outcome(fetched, summary))
 
 
@@ -64,12 +73,21 @@ def date_range(
     dask: str | None = None,
     half_hourly: bool = False,
     base_url: str | None = None,
+    allow_unmodelled: bool = False,
 ) -> None:
     """Fetch and solve the trading days from `first` to `last`."""
     with _turn_at(db):
         fetched = fetch_files(db, first, last, cache, base_url)
         solving = (epsilons, force, workers, solver, dask, half_hourly)
-        summary = backfill(db, tuple(fetched.paths), first, last, *solving, also_stored=True)
+        summary = backfill(
+            db,
+            tuple(fetched.paths),
+            first,
+            last,
+            *solving,
+            also_stored=True,
+            allow_unmodelled=allow_unmodelled,
+        )
     _publish("backfill", f"Backfill, {first} to {last}", *_outcome(fetched, summary))
 
 

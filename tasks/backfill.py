@@ -17,14 +17,16 @@ from offerstack.workers import run_on_worker
 
 
 @step
-def ingest_and_validate(store: Store, inputs: Sequence[Path], run_id: int) -> IngestSummary:
+def ingest_and_validate(
+    store: Store, inputs: Sequence[Path], run_id: int, allow_unmodelled: bool = False
+) -> IngestSummary:
     with progress_bar("Reading", len(inputs)) as advance:
 
         def report(file: FileSummary) -> None:
             file.tell()
             advance(file.kind != "built")
 
-        return ingest(store, inputs, run_id, report)
+        return ingest(store, inputs, run_id, report, allow_unmodelled)
 
 
 @step

@@ -28,6 +28,7 @@ class Summary:
     problems_with_overhang: int
     store_has_generated: bool
     store_has_other: bool
+    with_unknown_inputs: int = 0
 
     @property
     def is_complete(self) -> bool:
@@ -64,6 +65,11 @@ class Summary:
 
     def _cautions(self) -> Iterator[str]:
         yield from self.licence_notes
+        if self.with_unknown_inputs:
+            yield (
+                f"warning: the prices of {_count(self.with_unknown_inputs, 'interval')} leave out "
+                "data that is not modelled, and may be wrong (see results.dispatch.message)."
+            )
         if self.store_has_generated and self.store_has_other:
             yield (
                 "warning: this store mixes generated intervals with others, and its summary views "

@@ -9,6 +9,7 @@ import typer
 from offerstack.cli.options import (
     DEFAULT_CACHE,
     DEFAULT_DB,
+    AllowUnmodelled,
     BaseUrl,
     CacheOption,
     Dask,
@@ -60,6 +61,7 @@ def backfill(
     cache: CacheOption = DEFAULT_CACHE,
     base_url: BaseUrl = None,
     verbose: Verbose = False,
+    allow_unmodelled: AllowUnmodelled = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
     from offerstack.sources.recognise import find_inputs
@@ -94,6 +96,7 @@ def backfill(
             dask,
             half_hourly,
             also_stored=fetched is not None,
+            allow_unmodelled=allow_unmodelled,
         )
     typer.echo(summary, err=True)
     if fetched and fetched.problems:

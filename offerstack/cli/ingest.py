@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.options import DEFAULT_DB, Db
+from offerstack.cli.options import DEFAULT_DB, AllowUnmodelled, Db
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run
 
@@ -19,6 +19,7 @@ def ingest(
         ),
     ],
     db: Db = DEFAULT_DB,
+    allow_unmodelled: AllowUnmodelled = False,
 ) -> None:
     """Validate inputs and store them, without solving."""
     from offerstack import ingest as library
@@ -26,8 +27,9 @@ def ingest(
 
     inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
     store = Store.open(db)
-    with recorded_run(store, "ingest", {"paths": paths}) as run:
-        summary = library.ingest(store, inputs, run.id, library.FileSummary.tell)
+    settings = {"paths": paths, "allow_unmodelled": allow_unmodelled}
+    with recorded_run(store, "ingest", settings) as run:
+        summary = library.ingest(store, inputs, run.id, library.FileSummary.tell, allow_unmodelled)
         run.outcome = "partial" if summary.problems else "done"
         run.message = str(summary)
     typer.echo(summary, err=True)

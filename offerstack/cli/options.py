@@ -47,6 +47,13 @@ Epsilons = Annotated[
 HalfHourly = Annotated[
     bool, typer.Option("--half-hourly", help="Solve one case for each half hour, not all.")
 ]
+AllowUnmodelled = Annotated[
+    bool,
+    typer.Option(
+        "--allow-unmodelled",
+        help="Keep intervals that have data unknown to offerstack. Their prices may be wrong.",
+    ),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 CacheOption = Annotated[
     Path,

@@ -9,6 +9,7 @@ import typer
 from offerstack.cli.options import (
     DEFAULT_CACHE,
     DEFAULT_DB,
+    AllowUnmodelled,
     BaseUrl,
     CacheOption,
     Dask,
@@ -45,6 +46,7 @@ def serve(
     solver: SolverOption = Solver.AUTO,
     dask: Dask = None,
     half_hourly: HalfHourly = False,
+    allow_unmodelled: AllowUnmodelled = False,
 ) -> None:
     """Catch up every night, and run the backfills and studies asked of Prefect, until stopped."""
     from offerstack.download.cache import Cache
@@ -60,6 +62,7 @@ def serve(
         **({} if solver is Solver.AUTO else {"solver": solver.value}),
         "dask": dask,
         "half_hourly": half_hourly,
+        "allow_unmodelled": allow_unmodelled,
         "db": str(Store.open(db).path),
     }
     typer.echo("Starting Prefect...", err=True)

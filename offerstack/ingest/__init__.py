@@ -19,27 +19,31 @@ def ingest(
     paths: Iterable[Path | str],
     run_id: int | None = None,
     on_file: Callable[[FileSummary], object] | None = None,
+    allow_unmodelled: bool = False,
 ) -> IngestSummary:
     """Read, validate and store each input, calling `on_file` as each is done.
 
     Bad input is reported in the summary; only a missing path or an unusable store raises.
-    Where inputs hold the same interval, the last one wins.
+    Where inputs hold the same interval, the last one wins. An interval with data that offerstack
+    does not know is set aside, unless `allow_unmodelled`.
     """
     summaries = []
-    for summary in _summaries(store, find_inputs(paths), run_id):
+    for summary in _summaries(store, find_inputs(paths), run_id, allow_unmodelled):
         summaries.append(summary)
         if on_file:
             on_file(summary)
     return IngestSummary(tuple(summaries))
 
 
-def _summaries(store: Store, paths: list[Path], run_id: int | None) -> Iterator[FileSummary]:
+def _summaries(
+    store: Store, paths: list[Path], run_id: int | None, allow_unmodelled: bool
+) -> Iterator[FileSummary]:
     inputs = [_identify(path) for path in paths]
     published = []
     for position, each in enumerate(inputs):
         if isinstance(each, Identity):
             later = [other for other in inputs[position:] if isinstance(other, Identity)]
-            each = _ingest_one(store, each, later, run_id)
+            each = _ingest_one(store, each, later, run_id, allow_unmodelled)
         if each.kind == "published" and each.file_id is not None:
             published.append(each.file_id)
         yield each
@@ -57,7 +61,11 @@ def _identify(path: Path) -> Identity | FileSummary:
 
 
 def _ingest_one(
-    store: Store, identity: Identity, later: Sequence[Identity], run_id: int | None
+    store: Store,
+    identity: Identity,
+    later: Sequence[Identity],
+    run_id: int | None,
+    allow_unmodelled: bool,
 ) -> FileSummary:
     path = identity.path
     try:
@@ -65,7 +73,12 @@ def _ingest_one(
             later = [other for other in later if is_final(other.path) or not is_final(path)]
             return ingest_published(store, identity, found, _rivals(identity, later), run_id)
         return ingest_cases(
-            store, identity, lambda: read_input(path), _rivals(identity, later), run_id
+            store,
+            identity,
+            lambda: read_input(path, allow_unmodelled),
+            _rivals(identity, later),
+            run_id,
+            allow_unmodelled=allow_unmodelled,
         )
     except InputError as error:
         with store.write() as connection:

@@ -23,11 +23,16 @@ def ingest_cases(
     later: Sequence[str],
     run_id: int | None,
     kind: Kind = "cases",
+    allow_unmodelled: bool = False,
 ) -> FileSummary:
-    """`read` is called only if the store lacks something of this content."""
+    """`read` is called only if the store lacks something of this content.
+
+    With `allow_unmodelled`, that includes intervals which were set aside as not modelled.
+    """
     is_whole = kind == "built"
     with store.read() as connection:
-        if record := files.find(connection, identity.sha256):
+        record = files.find(connection, identity.sha256)
+        if record and not (allow_unmodelled and "unmodelled" in record.failures["column_name"]):
             plan = changes.plan(connection, record.file_id, later, is_whole)
             if not plan.count("new", "replaced", "withdrawn"):
                 return summarise(identity.path, kind, record, plan)

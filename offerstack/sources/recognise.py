@@ -53,14 +53,14 @@ def family(path: Path) -> Family | None:
     return family_of(path)
 
 
-def read_input(path: Path) -> Reading:
+def read_input(path: Path, allow_unmodelled: bool = False) -> Reading:
     """Read a GDX file or a case folder."""
     if path.is_dir():
         return read_case_folder(path)
     if not path.stat().st_size:
         raise InputError(f"{path}: the file is empty")
     if is_gdx(path):
-        return read_gdx(path)
+        return read_gdx(path, allow_unmodelled)
     if path in data_files(path.parent) and is_case_folder(path.parent):
         raise InputError(f"{path}: part of a case folder; give the folder instead")
     raise InputError(f"{path}: not a GDX file, a case folder or a table with a known header")

@@ -1,5 +1,6 @@
 """A short account of a store."""
 
+from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.store.database import Store
 
 # Each query gives phrases, or no row if there is nothing to say.
@@ -40,6 +41,11 @@ _FACTS = {
     "Not modelled": """
         SELECT count(DISTINCT symbol) || ' symbol(s); see meta.unmodelled' FROM meta.unmodelled
         HAVING count(*) > 0""",
+    # A reader does not migrate the store, and an older one lacks this column.
+    "Warnings": """
+        SELECT count(*) || ' interval(s) kept without ' || unknown_inputs
+        FROM (FROM market.rules UNION ALL BY NAME SELECT NULL::VARCHAR AS unknown_inputs)
+        WHERE unknown_inputs IS NOT NULL GROUP BY unknown_inputs ORDER BY unknown_inputs""",
     "Last run": """
         SELECT command || strftime(started_at, ', started %Y-%m-%d %H:%M: ') || outcome
         FROM meta.runs ORDER BY run_id DESC LIMIT 1""",
@@ -53,4 +59,5 @@ def describe(store: Store) -> dict[str, str]:
             label: ", ".join(phrase for (phrase,) in connection.execute(query).fetchall()) or "none"
             for label, query in _FACTS.items()
         }
-    return {"Store": f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)", **facts}
+    size = f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)"
+    return {"Store": size, "Newest rules": NEWEST_RULES, **facts}

@@ -4,6 +4,10 @@ SELECT
         SELECT count(*) FROM results.dispatch SEMI JOIN chosen USING (case_id, interval_start)
         WHERE status != 'optimal'
     ) AS failed_intervals,
+    (
+        SELECT count(unknown_inputs) FROM market.rules
+        SEMI JOIN chosen USING (case_id, interval_start)
+    ) AS with_unknown_inputs,
     count(*) FILTER (status NOT IN ('optimal', 'infeasible')) AS failed_models,
     count(*) FILTER (method = 'current' AND status = 'optimal') AS problems,
     count(*) FILTER (method = 'current' AND overhang_mw > 0) AS problems_with_overhang,

@@ -15,9 +15,21 @@ import pytest
 from helpers.backfills import assert_same_results, backfill, results
 from helpers.clusters import cluster, wait_until
 from helpers.commands import finish
+from helpers.made_gdx import serve, stand_in
+from helpers.v16_files import (
+    ROTOHIKO,
+    ROTOHIKO_LOAD,
+    V16_DAY,
+    moved,
+    real_symbols,
+    relabelled,
+    with_busy_rotohiko,
+)
 from offerstack.backfill.solve import solve_batch
 from offerstack.flows.orchestrator import orchestrator
+from offerstack.market.clearing import clear
 from offerstack.store import Store
+from offerstack.store.inputs import list_intervals, load_cases
 from offerstack.studies.running import run_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -181,3 +193,27 @@ def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
 
     alive = weakref.WeakSet()
     assert many() < 10
+
+
+def test_a_file_of_july_2026_is_cleared_by_its_own_rules(flow, reference, tmp_path, monkeypatch):
+    symbols = with_busy_rotohiko(relabelled(moved(real_symbols(reference, "NRSS_202501271000"))))
+    *last, _ = max(symbols["i_dateTimeTradePeriodMap"])
+    serve(monkeypatch, symbols | {"i_dateTimeStorage": {(*last, ROTOHIKO): 5}})
+    store, paths = Store(tmp_path / "july.duckdb"), (stand_in(tmp_path / "Pricing_20260727.gdx"),)
+    summary = flow(store.path, paths, workers=1, solver="highs")
+    assert (summary.solved, summary.is_complete) == (7, False)
+    summary = flow(store.path, paths, workers=1, solver="highs", allow_unmodelled=True)
+    assert (summary.solved, summary.is_complete) == (1, True)
+
+    dispatch = store.query("FROM results.dispatch ORDER BY interval_start")
+    assert set(dispatch.select("trading_date", "status").rows()) == {(V16_DAY, "optimal")}
+    assert dispatch["message"].is_not_null().to_list() == [False] * 7 + [True]
+    north = store.query("FROM results.reserve_prices").filter(island="NI", reserve_class="FIR")
+    assert north.filter(trading_period=22)["cleared_mw"].item() > 80
+    stored = store.query("FROM results.offer_dispatch ORDER BY interval_start").filter(
+        offer=ROTOHIKO
+    )
+    cases = load_cases(store, list_intervals(store))
+    for case, generated in zip(cases, stored["energy_mw"], strict=True):
+        bought = clear(case, solver="highs").purchases.filter(bid=ROTOHIKO_LOAD)["purchase_mw"]
+        assert sorted([bought.item(), generated]) == [0, 33]
