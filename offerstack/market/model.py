@@ -18,8 +18,6 @@ from offerstack.solver.program import Floats, Ints, Program
 
 #: The search branches first on the earliest of these that is broken.
 _FAMILIES = ("direction", "sharing", "batteries", "waivers", "bids")
-#: The families that stay discrete in vSPD's integer re-solve. It relaxes the others.
-RESOLVE_FAMILIES = ("direction", "sharing", "batteries")
 #: Less reserve than this is the solver's noise.
 _NONE_MW = 1e-7
 

@@ -12,6 +12,7 @@ from helpers.file_service import daily
 from helpers.participants import random_scenarios
 from helpers.small_market import write_folder
 from offerstack import Consumer, run_study
+from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.sql import scripts
 from offerstack.store.dictionary import dictionary
 
@@ -43,6 +44,10 @@ def store(tmp_path_factory):
 def test_the_dictionary_is_up_to_date():
     written = (ROOT / "docs" / "dictionary.md").read_text("utf-8")
     assert written == dictionary() + "\n", "run make docs"
+
+
+def test_the_readme_states_the_newest_rules():
+    assert NEWEST_RULES in (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", scripts("examples"))

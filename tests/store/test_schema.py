@@ -1,10 +1,15 @@
 import duckdb
 import pytest
 
-from offerstack.data_contracts import STORE_TABLES
+from helpers.small_market import write_folder
+from offerstack.data_contracts import CASE_TABLES, STORE_TABLES
 from offerstack.errors import StoreError
+from offerstack.ingest import ingest
 from offerstack.sql import scripts
 from offerstack.store import Store, schema
+from offerstack.store.inputs import list_intervals, load_cases
+from offerstack.store.rows import registered
+from offerstack.store.status import describe
 
 
 def with_script(monkeypatch, folder, name, text):
@@ -77,6 +82,33 @@ def test_a_store_of_the_first_format_opens_whole(store, tmp_path, monkeypatch):
     ]
     columns = "SELECT table_name, column_name, comment FROM duckdb_columns() ORDER BY ALL"
     assert old.query(columns).equals(store.query(columns))
+
+
+@pytest.mark.parametrize("format", [1, 2])
+def test_the_cases_of_a_released_store_outlast_spd_v16(store, tmp_path, monkeypatch, format):
+    """They load alike before and after it is migrated, and keep their hashes."""
+    group = "risk_group,event,member,name\nall,CE,offer,G\n"
+    ingest(store, [write_folder(tmp_path / "case", risk_groups=group)])
+    released = dict([*scripts("migrations").items()][:format])
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "scripts", lambda folder: released if folder == "migrations" else {})
+        patch.setattr(schema, "STORE_TABLES", ())
+        old = Store.open(tmp_path / "old.duckdb")
+    held = old.query("SELECT schema_name || '.' || table_name FROM duckdb_tables()").to_series()
+    for table in set(held) - {"meta.migrations", "meta.definitions"}:
+        rows = store.query(f"FROM {table}").select(old.query(f"FROM {table}").columns)
+        with old.write() as connection, registered(connection, "copied", rows):
+            connection.execute(f"INSERT INTO {table} FROM copied")
+
+    intervals = list_intervals(store)
+    expected = load_cases(store, intervals)
+    for _ in ("as released", "migrated"):
+        assert describe(old)["Warnings"] == "none"
+        for case, fresh in zip(load_cases(old, intervals), expected, strict=True):
+            assert all(case[name].equals(fresh[name]) for name in CASE_TABLES)
+            assert case["risk_groups"]["risk"].to_list() == ["generator"]
+        Store.open(old.path)
+    assert ingest(old, [tmp_path / "case"]).intervals["unchanged"] == len(intervals) > 0
 
 
 def test_a_failed_migration_changes_nothing(store, monkeypatch):
