@@ -19,7 +19,6 @@ _STATUSES: dict[int, Status] = {
     GRB.CUTOFF: "infeasible",
     GRB.UNBOUNDED: "unbounded",
     GRB.TIME_LIMIT: "time_limit",
-    GRB.NODE_LIMIT: "time_limit",
 }
 
 
@@ -54,8 +53,6 @@ class GurobiSession(Session):
         parameters.TimeLimit = min(settings.time_limit_s, GRB.INFINITY)
         parameters.MIPGap = settings.relative_gap
         parameters.MIPGapAbs = settings.absolute_gap
-        if settings.node_limit is not None:
-            parameters.NodeLimit = settings.node_limit
         if settings.careful:
             parameters.NumericFocus = 3
             parameters.IntegralityFocus = 1

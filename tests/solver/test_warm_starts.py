@@ -6,14 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from helpers.programs import market_split
 from offerstack.case import split_cases
 from offerstack.market.draft import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.model import build_market
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session, solve
-from offerstack.solver.session import Settings
 from offerstack.sources.generated import generate_market
 
 
@@ -155,10 +153,3 @@ def test_gurobi_vouches_for_no_basis_that_it_has_not_just_found_optimal():
     assert not session.basis_holds(fixed, still).any()
     assert session.solve().status == "infeasible"
     assert not session.basis_holds(fixed, still).any()
-
-
-def test_a_mip_stops_at_its_node_limit_with_an_incumbent_and_a_bound(solver):
-    found = solve(market_split(), solver, Settings(node_limit=5))
-    assert (found.status, found.has_point) == ("time_limit", True)
-    assert -np.inf < found.bound < found.objective
-    assert found.iterations > 0
