@@ -1,7 +1,6 @@
 """One dispatch of an interval at given loads: the first solve, and any integer re-solve."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,15 +41,14 @@ def solve_market(
 ) -> Dispatch:
     """Most intervals need only the first solve, with loss segments that end at capacity.
 
-    `prove` and `share` set the effort of each search, as in `resolve`.
+    `prove` and `share` set the effort, as in `resolve`. The integer re-solve gets the most.
     """
     market = build_market(inputs, load)
     session = open_session(market.program, solver, settings)
     if not settings.careful:
         session.follow(market.first_basis() if hint is None else hint)
     search = Search(session, market.choices())
-    solve = partial(resolve, prove=prove, share=share)
-    solution = solve(search)
+    solution = resolve(search, prove=prove, share=share / 2)
     if not solution.is_priced:
         return Dispatch(market, solution, False, None)
     hint = session.hint()
@@ -63,12 +61,12 @@ def solve_market(
     session = similar_session(session, market)
     if is_accepted:
         search = Search(session, market.choices())
-        solution = solve(search)
+        solution = resolve(search, prove=prove, share=share / 2)
         if not solution.is_priced or allows_circulation or is_physical(market.network, solution.x):
             return Dispatch(market, _explained(solution), False, hint)
         search.release()
     search = Search(session, market.choices(_KEPT_DISCRETE) + physical_choices(market))
-    solution = solve(search, guess=guess)
+    solution = resolve(search, guess=guess, prove=prove, share=share)
     if solution.status == "time_limit":
         reason = "power circulates, and time ran out before a physical dispatch was found"
         solution = replace(solution, message=reason)

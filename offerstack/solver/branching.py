@@ -18,7 +18,7 @@ from offerstack.solver.tree import Options, Stopped, Tree
 #: The work, as `Search` counts it, of about 100 re-solves of the national market.
 BUDGET = 5e8
 #: The share of it for a plain tree search, which is all that most intervals need.
-_PLAIN_SHARE = 0.5
+_PLAIN_SHARE = 0.4
 #: When a proof is asked for, branching gets this many budgets before binaries take over.
 _PROOF_BUDGETS = 8
 _FIRST_NEIGHBOURHOOD = 6
@@ -41,7 +41,7 @@ def resolve(
     """
     tree, bound = Tree(search), -np.inf
     try:
-        is_proved = guess is None and tree.explore(search.forced, _PLAIN_SHARE * BUDGET * share)
+        is_proved = guess is None and tree.explore(search.forced, _PLAIN_SHARE * BUDGET)
         if not is_proved and (root := tree.solve(search.forced)):
             bound = root.objective
             _dive(tree, (*search.forced, *(guess or ())))
