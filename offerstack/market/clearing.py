@@ -134,7 +134,7 @@ class Engine:
         is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
         is_proved = True
         for count in range(1, rules["max_solves"] + 1):
-            # Each solve of the loop gets half the effort of the one before, so the total is bounded.
+            # Each solve gets half the effort of the one before, so the total is bounded.
             # Calculated loads always take two solves, which get the same.
             share = 0.5 ** max(count - 1, rules["calculates_load"])
             market, solution, needed_choices, _ = self.dispatch(inputs, loads.mw, share)

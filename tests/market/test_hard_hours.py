@@ -95,7 +95,9 @@ def test_any_number_of_chained_cases_can_interleave():
         case = unit(case, "cheap", "A", (10, 100), **ramps)
         start = case.interval.interval_start + step * timedelta(minutes=30)
         case = case.replace(rules=[{"starts_from_previous": True}])
-        return type(case)(case.interval._replace(case_id=str(number), interval_start=start), case.tables)
+        return type(case)(
+            case.interval._replace(case_id=str(number), interval_start=start), case.tables
+        )
 
     order = [(number, step) for step in range(3) for number in range(1, 13)]
     found = clear_batch([interval(*each) for each in order], solver="highs")
