@@ -54,10 +54,12 @@ def relabelled(symbols):
 def with_busy_rotohiko(symbols):
     """Rotohiko offers 33 MW at $80 and bids 33 MW at $400, in every interval."""
     symbols = {name: dict(records) for name, records in symbols.items()}
-    [trader] = {key[3] for key in symbols["i_dateTimeOfferTrader"] if key[2] == ROTOHIKO}
+    # In some files its load is on a dead bus, so both sides go on the generator's.
+    for name in ("i_dateTimeNodeBus", "i_dateTimeNodeBusAllocationFactor"):
+        kept = {key: value for key, value in symbols[name].items() if key[2] != ROTOHIKO_LOAD}
+        own = {key: value for key, value in kept.items() if key[2] == ROTOHIKO}
+        symbols[name] = kept | {(*key[:2], ROTOHIKO_LOAD, key[3]): own[key] for key in own}
     for *at, _ in symbols["i_dateTimeTradePeriodMap"]:
-        symbols["i_dateTimeBidNode"][*at, ROTOHIKO_LOAD, ROTOHIKO_LOAD] = 0
-        symbols["i_dateTimeBidTrader"][*at, ROTOHIKO_LOAD, trader] = 0
         for kind, name, price in (("Offer", ROTOHIKO, 80), ("Bid", ROTOHIKO_LOAD, 400)):
             symbols[f"i_dateTimeEnergy{kind}"][*at, name, "t1", "limitMW"] = 33
             symbols[f"i_dateTimeEnergy{kind}"][*at, name, "t1", "price"] = price
