@@ -8,6 +8,8 @@ from offerstack.market.draft import Draft, Inputs
 from offerstack.solver.choices import within
 from offerstack.solver.program import Ints
 
+#: The name of the rows that add up each battery's purchase and interruptible load.
+CHARGING = "battery_charging"
 #: A choice needs a finite bound to tighten. This far above what is offered, the bound never binds.
 _SPARE_MW = 1.0
 
@@ -44,7 +46,7 @@ def add_batteries(draft: Draft, generation: Ints, purchases: Ints, reserve: Ints
         most = np.maximum(bids.tranches["quantity_mw"][is_bidder[bids.owner]], 0).sum()
         most += offers.reserve["quantity_mw"][interruptible].sum()
         parts = np.concatenate([purchases[is_bidder], reserve[interruptible]])
-        charging = _add_total(draft, "battery_charging", pair, parts, most)
+        charging = _add_total(draft, CHARGING, pair, parts, most)
 
         is_generator = offers.data["node"] == generation_node
         most = offers.offered_mw[is_generator].sum()

@@ -7,6 +7,7 @@ import numpy as np
 
 from offerstack.case import describe
 from offerstack.errors import SolverError
+from offerstack.market.batteries import CHARGING
 from offerstack.market.model import Market
 from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Choice, Search
@@ -14,6 +15,7 @@ from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sieve import Sieve
+from offerstack.strategy.participant import MUST_BUY_PRICE
 
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]
@@ -41,6 +43,14 @@ class Reading(NamedTuple):
     is_doubtful: bool
 
 
+def _own_charging_rows(market: Market, variables: Ints) -> list[int]:
+    """The rows that count any of these tranches as a battery's charging."""
+    bids = market.inputs.bids.owner[np.isin(market.purchases.tranches, variables)]
+    own = market.program.matrix[:, np.concatenate([variables, market.purchases.totals[bids]])]
+    blocks = [block for block in market.program.row_blocks if block.name == CHARGING]
+    return [row for block in blocks for row in np.intersect1d(block.indices, own.nonzero()[0])]
+
+
 class Probe:
     def __init__(
         self,
@@ -60,6 +70,9 @@ class Probe:
             if variable in market.generation.tranches:
                 spilled = builder.variables("spilled", 1, cost=_UNREACHABLE_PRICE)
                 builder.add(np.flatnonzero(column), spilled, -column[column != 0])
+        # Likewise, let a load that is one side of a battery run while the other side generates.
+        for row in _own_charging_rows(market, variables):
+            builder.add(row, builder.variables("overruled", 1, cost=MUST_BUY_PRICE), -1)
         self._program = builder.build()
         self._program.cost[variables] = 0.0
         self._search = self._open(careful=False)
