@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from offerstack.market.dispatch import UNPROVED
 from offerstack.report.panels import MOST_ROWS, Panel, Part
 from offerstack.report.profit import profit_panels
 from offerstack.report.queries import Reader, generated_warning, shortened
@@ -26,9 +27,15 @@ def study_part(reader: Reader, study: str) -> Part:
                 f"{failed:,} of {policies.height:,} policies failed, and {missing:,} "
                 "simulation(s) failed or are missing."
             )
+        if unproved := policies["unproved"].sum():
+            warnings.append(
+                f"In {unproved:,} simulation(s) {UNPROVED}. They count in every figure."
+            )
         panels = []
         if policies.height:
-            table = reader.headed(policies.drop("has_failed"), "policies", "policy_summary")
+            table = reader.headed(
+                policies.drop("has_failed", "unproved"), "policies", "policy_summary"
+            )
             panels = [
                 stacks_panel(reader, study, PolicyKeys.model_validate_json(settings)),
                 *profit_panels(reader, study),

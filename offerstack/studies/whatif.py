@@ -29,6 +29,7 @@ _FIGURES = {
 
 class WhatIf(Clearings):
     variants: tuple[Variant, ...] = Field(min_length=1)
+    prove: bool = False
 
 
 class WhatIfKeys(Keys):
@@ -51,7 +52,13 @@ class WhatIfKeys(Keys):
             store,
             TABLES,
             intervals,
-            ([variant.model_dump() for variant in keys.variants], solver),
-            partial(compare, variants=keys.variants, solver=solver, time_limit_s=keys.time_limit_s),
+            ([variant.model_dump() for variant in keys.variants], solver, keys.prove),
+            partial(
+                compare,
+                variants=keys.variants,
+                solver=solver,
+                time_limit_s=keys.time_limit_s,
+                prove=keys.prove,
+            ),
             partial(summarise, store, self.name, OUTCOMES, _FIGURES),
         )

@@ -26,18 +26,26 @@ _ROUNDING_MW = 1e-6
 
 
 def what_if(
-    case: Case, variants: Sequence[Variant], solver: SolverName = "auto", time_limit_s: float = 60
+    case: Case,
+    variants: Sequence[Variant],
+    solver: SolverName = "auto",
+    time_limit_s: float = 60,
+    prove: bool = False,
 ) -> Tables:
     """The `whatif_*` tables of one interval. A name that the case lacks is an error."""
     check_variants(variants, names_in(case))
-    return compare(case, variants, solver, time_limit_s)
+    return compare(case, variants, solver, time_limit_s, prove)
 
 
 def compare(
-    case: Case, variants: Sequence[Variant], solver: SolverName, time_limit_s: float
+    case: Case,
+    variants: Sequence[Variant],
+    solver: SolverName,
+    time_limit_s: float,
+    prove: bool = False,
 ) -> Tables:
     """As `what_if`, where a name may be absent from this interval."""
-    engine = Engine("full", solver, time_limit_s)
+    engine = Engine("full", solver, time_limit_s, prove)
     try:
         case = settle(case, "full", solver, time_limit_s)
     except LicenceError:
@@ -59,7 +67,7 @@ def _vary(recorded: Case, variant: Variant, engine: Engine) -> Outcome:
     engine.allows_circulation = variant.allow_circulation
     dispatch = engine.clear(case)
     if variant.pricing == "two_island" and dispatch.has_prices:
-        fresh = Engine("full", engine.solver, engine.settings.time_limit_s)
+        fresh = Engine("full", engine.solver, engine.settings.time_limit_s, engine.prove)
         pricing = fresh.clear(two_island_case(case, dispatch))
     outcome = measure(case, dispatch, pricing, recorded)
     if outcome.parts and variant.losses and (limit := variant.losses.quadratic_within_mw):

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from helpers.markets import edit, grid, line, output, prices, unit
@@ -9,6 +10,11 @@ from helpers.real_cases import real_cases
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.solver import branching
 from offerstack.solver.tree import Tree
+from offerstack.strategy.parties import Consumer
+from offerstack.strategy.simulation import simulate
+from offerstack.strategy.stacks import fixed_stacks
+from offerstack.whatif.comparison import what_if
+from offerstack.whatif.variants import Variant
 
 LOSSY = {"capacity": 100, "resistance_pu": 0.1, "loss_segments": 1}
 
@@ -102,3 +108,15 @@ def test_any_number_of_chained_cases_can_interleave():
     order = [(number, step) for step in range(3) for number in range(1, 13)]
     found = clear_batch([interval(*each) for each in order], solver="highs")
     assert [output(each)["cheap"] for each in found] == [n + 10 * (s + 1) for n, s in order]
+
+
+def test_what_if_and_simulation_carry_on_through_an_unproved_hour(monkeypatch):
+    consumer = Consumer(utility=30, sites=[{"node": "B", "max_load_mw": 40}]).participant()
+    stacks, variants = fixed_stacks(consumer, np.array([40.0])), [Variant(name="same")]
+    profit = simulate(ring(), consumer, stacks).profit
+    monkeypatch.setattr(branching, "BUDGET", 0)
+    outcome = simulate(ring(), consumer, stacks)
+    assert (outcome.status, outcome.profit) == ("feasible", pytest.approx(profit))
+    for prove, status in ((False, "feasible"), (True, "optimal")):
+        found = what_if(ring(), variants, prove=prove)["whatif_outcomes"]
+        assert found.select("status", "system_cost_change").rows() == [(status, 0)] * 2

@@ -106,3 +106,13 @@ def test_real_half_hours_match_vspds_published_prices(reference, tmp_path):
     assert both.height == theirs.filter(pl.col("node").is_in(both["node"].implode())).height
     assert theirs.join(both, on="node", how="anti").filter(pl.col("official") != 0).is_empty()
     assert ((both["price"] - both["official"]).abs() <= 0.01).mean() >= 0.99
+
+
+def test_an_interval_that_is_not_proved_counts_and_marks_its_half_hour(store, tmp_path):
+    intervals = [("a", 0, "RTD", 900, LOW), ("b", 5, "RTD", 900, HIGH), ("c", 30, "RTD", 300, LOW)]
+    add(store, tmp_path / "day", *intervals)
+    backfill(store)
+    with store.write() as connection:
+        connection.execute("UPDATE results.dispatch SET status = 'feasible' WHERE case_id = 'b'")
+    found = store.query("SELECT price, is_proved FROM results.period_prices ORDER BY ALL DESC")
+    assert found.rows() == [(65, False), (50, True)]

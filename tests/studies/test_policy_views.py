@@ -206,3 +206,15 @@ def test_table_viii_averages_the_extremes_of_the_replications(store):
         ("clairvoyant", 1, 7, 4, 10),
         ("stochastic", 2, 5, 2, 8.5),
     ]
+
+
+def test_a_simulation_that_is_not_proved_counts_and_is_marked(store):
+    add(store, {OURS: [10, 20, 60], BASE: [0, 0, 0]})
+    with store.write() as connection:
+        connection.execute(
+            "UPDATE results.simulations SET status = 'feasible' WHERE interval_start = "
+            "(SELECT max(interval_start) FROM results.simulations)"
+        )
+    row = ours(store, "policy_summary")
+    assert (row["mean_per_hour"], row["failed"], row["unproved"]) == (pytest.approx(30), 0, 1)
+    assert ours(store, "policy_comparisons")["unpaired"] == 0
