@@ -15,6 +15,11 @@ def warnings_of(case: Case) -> list[str]:
             f"risk group {', '.join(groups)} is not covered, as in vSPD: "
             "it has branches but is not a link risk"
         )
+    if rules["separates_link_risks"] and (groups := _links_without_factors(case)):
+        warnings.append(
+            f"risk group {', '.join(groups)} is not covered, as in vSPD: "
+            "no island has an adjustment factor for its link class"
+        )
     return warnings
 
 
@@ -32,3 +37,9 @@ def _groups_without_risk(case: Case) -> list[str]:
     branches = case["risk_groups"].filter(pl.col("factor") != 0, member="branch")
     members = set(branches.select("risk_group", "event", "risk").iter_rows())
     return sorted({group for group, event, _ in members if (group, event, "link") not in members})
+
+
+def _links_without_factors(case: Case) -> list[str]:
+    in_force = case["risks"].filter(pl.col("adjustment_factor") != 0, risk="link")
+    links = case["risk_groups"].filter(risk="link").join(in_force, on="event", how="anti")
+    return sorted(set(links["risk_group"]))

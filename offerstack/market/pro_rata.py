@@ -10,6 +10,9 @@ from offerstack.solver.program import Floats, Ints
 
 #: A capped size below this is what rounding leaves of a tranche that cannot clear.
 _LEAST_MW = 1e-6
+#: The least that a MW out of proportion costs, in $/MWh. The slacks are shares, so for large
+#: tranches they would otherwise lose to the tie-break that keeps free reserve from clearing.
+_LEAST_PRICE = 1e-5
 
 
 def add_pro_rata(draft: Draft, tranches: Ints) -> None:
@@ -27,8 +30,9 @@ def add_pro_rata(draft: Draft, tranches: Ints) -> None:
     rows = builder.rows("pro_rata", keys, 0, 0)
     builder.add(rows, tranches[one], 1 / size[one])
     builder.add(rows, tranches[other], -1 / size[other])
-    builder.add(rows, builder.variables("pro_rata_ahead", keys, cost=price), -1)
-    builder.add(rows, builder.variables("pro_rata_behind", keys, cost=price))
+    cost = np.maximum(price, _LEAST_PRICE / (1 / size[one] + 1 / size[other]))
+    builder.add(rows, builder.variables("pro_rata_ahead", keys, cost=cost), -1)
+    builder.add(rows, builder.variables("pro_rata_behind", keys, cost=cost))
 
 
 def _capped_sizes(inputs: Inputs) -> Floats:

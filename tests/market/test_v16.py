@@ -312,3 +312,16 @@ def test_only_tranches_of_different_offers_at_one_bus_are_tied():
     case = unit(case, "H", "A", (10, 5), (10.01, 5))
     assert ties(case) == [(("G", 1), ("H", 1)), (("G", 2), ("H", 1))]
     assert ties(case.replace(rules=[])) == []
+
+
+@pytest.mark.parametrize("mw", [150, 250, 800])
+def test_free_reserve_for_a_risk_does_not_undo_a_tie(mw, solver):
+    case = unit(grid({"A": mw}, rules=V16), "G", "A", (10, mw), is_risk=True)
+    case = risk(reserve(unit(case, "H", "A", (10, mw)), "R", (0, 900), node="A"), "generator")
+    assert output(clear(case, solver=solver)) == pytest.approx({"G": mw / 2, "H": mw / 2, "R": 0})
+
+
+def test_a_link_group_whose_class_has_no_factor_is_named():
+    case = group(exporting(), "link", "A-B", "G")
+    assert "export is not covered" in clear(case).message
+    assert clear(risk(case, "link")).message is None

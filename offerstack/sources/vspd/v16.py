@@ -1,5 +1,6 @@
 """What SPD v16 changes in a v5 file: its rules, and the nodes that may be batteries."""
 
+import logging
 from datetime import date
 
 import polars as pl
@@ -8,6 +9,8 @@ from offerstack.data_contracts.intervals import SPD_V16
 from offerstack.errors import InputError
 from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.shapes import AT
+
+logger = logging.getLogger(__name__)
 
 _BATTERY_SYMBOL = "i_busUnitAndKey3Match"
 #: What an earlier file may carry to no effect. A group in a link class is not among them, since
@@ -47,6 +50,18 @@ def is_in_force(gdx: Gdx, times: pl.DataFrame) -> bool:
         raise InputError(
             f"{gdx.path}: i_gdxDate is {year:g}, {month:g}, {day:g}: not a date"
         ) from error
+
+
+def warn_of_missing_symbols(gdx: Gdx) -> None:
+    """vSPD stops without these, even where they would be empty."""
+    for symbol, lost in (
+        (_BATTERY_SYMBOL, "only the three batteries that vSPD names keep to one mode"),
+        ("i_dateTimeRiskGroupBranch", "no link risk is covered"),
+    ):
+        if not gdx.dimension(symbol):
+            logger.warning(
+                "%s: a file of SPD v16 should have %s; without it, %s", gdx.path, symbol, lost
+            )
 
 
 def battery_pairs(gdx: Gdx, nodes: pl.DataFrame) -> pl.DataFrame:

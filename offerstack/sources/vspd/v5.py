@@ -77,6 +77,7 @@ def read_frames(gdx: Gdx, times: pl.DataFrame, is_v16: bool = False) -> dict[str
     frames["intervals"] = settings
     frames["rules"] = _rules(settings, frames, is_v16)
     if is_v16:
+        v16.warn_of_missing_symbols(gdx)
         frames["rules"] = frames["rules"].with_columns(**v16.RULES)
         frames["battery_pairs"] = v16.battery_pairs(gdx, frames["nodes"])
     return frames
