@@ -60,7 +60,7 @@ RUNS = Table(
         integer("run_id", "Number of the run."),
         text("command", "What was run."),
         text("settings", "Its settings, as JSON."),
-        text("versions", "Versions of offerstack, Python and the main libraries, as JSON."),
+        text("versions", "Versions of offerstack, its rules, Python and main libraries, as JSON."),
         Column("started_at", "TIMESTAMPTZ", "When it started."),
         Column("finished_at", "TIMESTAMPTZ", "Null if it is running or was killed.", nullable=True),
         text(
@@ -98,6 +98,11 @@ FILES = Table(
         text("read_by", "The version of offerstack that read it."),
         Column("read_at", "TIMESTAMPTZ", "When it was read."),
         _RUN,
+        integer(
+            "rules_version",
+            "Version of offerstack's market rules that it was read by. Null: the first.",
+            nullable=True,
+        ),
     ),
 )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.backfill.solve import Solved
-from offerstack.data_contracts.clearing import DISPATCH
+from offerstack.data_contracts.clearing import DISPATCH, PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES
 from offerstack.frames import Tables
@@ -70,7 +70,7 @@ def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Com
 
 
 def _cleared(dispatch: pl.DataFrame) -> set[tuple[object, ...]]:
-    return set(dispatch.filter(status="optimal").select(INTERVAL_KEY).iter_rows())
+    return set(dispatch.filter(pl.col("status").is_in(PRICED)).select(INTERVAL_KEY).iter_rows())
 
 
 def _with_other_thresholds(fresh: Tables, stored: Tables) -> Tables:

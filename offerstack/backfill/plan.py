@@ -7,15 +7,17 @@ inputs alone, never on the number of workers, the dates asked for or what is alr
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import polars as pl
 
 from offerstack.case import Interval
+from offerstack.data_contracts.clearing import PRICED
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.store.inputs import StoredInterval
+from offerstack.store.staleness import stale_intervals, unread_intervals
 
 #: A batch lies within one slot of this many trading periods, and has at most this many intervals.
 BATCH_SIZE = 12
@@ -26,7 +28,8 @@ class Need(NamedTuple):
     """What an interval lacks: all of its results, or only some overhang rows.
 
     `epsilons` has those already stored too, so that replacing its results loses none.
-    `is_stale` says that its chained case is being cleared again, so even a failure replaces them.
+    `is_stale` says that the rules have changed or that its chained case is being cleared again, so
+    even a failure replaces them.
     """
 
     everything: bool
@@ -44,10 +47,14 @@ class Batch:
 
 @dataclass(frozen=True)
 class Plan:
-    """The batches, in order of time, that would complete the results of the selected intervals."""
+    """The batches, in order of time, that would complete the results of the selected intervals.
+
+    Those that are `unread` are left out: the store lacks some of their input.
+    """
 
     selected: Sequence[StoredInterval]
     batches: Sequence[Batch]
+    unread: frozenset[Interval] = frozenset()
 
     @property
     def to_solve(self) -> int:
@@ -55,7 +62,7 @@ class Plan:
 
     @property
     def already_done(self) -> int:
-        needed = {interval for batch in self.batches for interval in batch.needs}
+        needed = {interval for batch in self.batches for interval in batch.needs} | self.unread
         return sum(each.interval not in needed for each in self.selected)
 
 
@@ -78,21 +85,35 @@ def plan_backfill(
     epsilons: Sequence[float] = (0.0,),
     force: bool = False,
     half_hourly: bool = False,
+    prove: bool = False,
 ) -> Plan:
-    """With `half_hourly`, only the interval that stands for each half hour in a study is solved."""
+    """With `half_hourly`, only the interval that stands for each half hour in a study is solved.
+
+    With `prove`, an interval that is only `feasible` is not done.
+    """
     states = _states(store)
     if half_hourly:
         standing = set(store.query(scripts("studies")["half_hours"]).select(_IN_UTC).iter_rows())
         selected = [each for each in selected if each.interval[:2] in standing]
         states = [s for s in states if s.is_chained or s.stored.interval[:2] in standing]
-    wanted = {each.interval for each in selected}
+    with store.read() as connection:
+        stale, all_unread = stale_intervals(connection), unread_intervals(connection)
+    unread = frozenset(each.interval for each in selected if each.interval[:2] in all_unread)
+    wanted = {each.interval for each in selected} - unread
+    finished = _finished_statuses(force, prove)
     batches = []
     for members in _batches(states):
-        if needs := dict(_needs(members, wanted, epsilons, force)):
+        if needs := dict(_needs(members, wanted, epsilons, finished, stale)):
             last = max(i for i, state in enumerate(members) if state.stored.interval in needs)
             batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
     batches.sort(key=lambda batch: batch.intervals[0].interval.interval_start)
-    return Plan(selected, batches)
+    return Plan(selected, batches, unread)
+
+
+def _finished_statuses(force: bool, prove: bool) -> Sequence[str]:
+    if force:
+        return ()
+    return ("optimal",) if prove else PRICED
 
 
 def _states(store: Store) -> list[_State]:
@@ -118,19 +139,24 @@ def _batches(states: list[_State]) -> Iterator[list[_State]]:
 
 
 def _needs(
-    members: list[_State], wanted: set[Interval], epsilons: Sequence[float], force: bool
+    members: list[_State],
+    wanted: set[Interval],
+    epsilons: Sequence[float],
+    finished: Sequence[str],
+    stale: set[tuple[str, datetime]],
 ) -> Iterator[tuple[Interval, Need]]:
     follows_change = False
     for state in members:
         interval = state.stored.interval
         is_wanted = interval in wanted
         asked = set(epsilons if is_wanted else ())
-        everything = is_wanted and (force or state.status != "optimal")
+        has_old_rules = interval[:2] in stale
+        everything = is_wanted and (has_old_rules or state.status not in finished)
         # Stored results that started from an interval being cleared again are stale, wanted or not.
         everything |= follows_change and state.status is not None
         follows_change |= everything and state.is_chained
         lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
         if everything or (is_wanted and state.has_problems and lacks_rows):
             thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
-            is_stale = everything and state.is_chained
+            is_stale = everything and (has_old_rules or state.is_chained)
             yield interval, Need(everything, thresholds, is_stale)

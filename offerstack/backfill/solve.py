@@ -12,8 +12,9 @@ from offerstack.data_contracts import INTERVAL_RESULTS
 from offerstack.data_contracts.clearing import DISPATCH
 from offerstack.errors import SolverError
 from offerstack.frames import Tables, conform
-from offerstack.market.clearing import clear_batch
+from offerstack.market.clearing import TIME_LIMIT_S, clear_batch
 from offerstack.overhang import measure
+from offerstack.rules import RULES_VERSION
 from offerstack.solver.select import EVALUATION_NOTE, SolverName, fallback_note
 
 
@@ -22,6 +23,8 @@ class Job:
     batch: Batch
     cases: list[Case]
     solver: SolverName
+    time_limit_s: float = TIME_LIMIT_S
+    prove: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def give_up(job: Job, error: Exception) -> Solved:
 
 
 def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
-    for clearing in clear_batch(cases, solver=job.solver):
+    for clearing in clear_batch(cases, "full", job.solver, job.time_limit_s, job.prove):
         need = job.batch.needs.get(clearing.interval)
         tables, began = clearing.tables() if need else {}, time.perf_counter()
         if need:
@@ -85,11 +88,16 @@ def _failure(interval: Interval, error: Exception) -> Tables:
 
 
 def _joined(results: Iterable[Tables]) -> Tables:
+    """One frame a table, with the version of the rules that this worker has."""
     parts: dict[str, list[pl.DataFrame]] = {}
     for tables in results:
         for name, frame in tables.items():
             parts.setdefault(name, []).append(frame)
-    return {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
+    joined = {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
+    if joined:
+        version = pl.lit(RULES_VERSION, pl.Int32)
+        joined[DISPATCH.name] = joined[DISPATCH.name].with_columns(rules_version=version)
+    return joined
 
 
 def _licence_note(solver: SolverName, tables: Tables) -> str | None:

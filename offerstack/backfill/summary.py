@@ -11,6 +11,7 @@ from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store, rows
 from offerstack.store.inputs import as_frame
+from offerstack.store.staleness import stale_intervals
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,23 @@ class Summary:
     not_stored: int
     licence_notes: tuple[str, ...]
     failed_intervals: int
+    feasible_intervals: int
     failed_models: int
     problems: int
     problems_with_overhang: int
     store_has_generated: bool
     store_has_other: bool
+    #: Left unsolved or stale, because an older offerstack did not keep all of their input.
+    unread: int
+    #: Stale anywhere in the store, after the run.
+    stale_in_store: int
     with_unknown_inputs: int = 0
 
     @property
     def is_complete(self) -> bool:
         set_aside = self.ingested and self.ingested.problems
-        return not (set_aside or self.failed_intervals or self.failed_models or self.not_stored)
+        left = (self.failed_intervals, self.failed_models, self.not_stored, self.unread)
+        return not (set_aside or any(left))
 
     def __str__(self) -> str:
         return "\n".join([*self._work(), *self._failures(), *self._cautions()])
@@ -45,8 +52,13 @@ class Summary:
             yield f"Solved {_count(self.solved, 'interval')}; {self.already_done:,} already done."
         elif self.already_done:
             yield f"Nothing to solve: {_count(self.already_done, 'interval')} already done."
-        else:
+        elif not self.unread:
             yield "Nothing to solve: these inputs and dates give no interval."
+        if self.feasible_intervals:
+            yield (
+                f"{_count(self.feasible_intervals, 'interval')} feasible: priced, but not proved "
+                "the cheapest. --prove searches on, until --time-limit."
+            )
         if self.problems:
             share = self.problems_with_overhang / self.problems
             yield (
@@ -62,8 +74,19 @@ class Summary:
         ):
             if number:
                 yield f"error: {_count(number, noun)} {what}. The next backfill tries again."
+        if self.unread:
+            yield (
+                f"error: {_count(self.unread, 'interval')} not solved: an older offerstack left "
+                "out data that the rules now need, so any stored results are stale. "
+                "Give the files again; `offerstack status` has the dates."
+            )
 
     def _cautions(self) -> Iterator[str]:
+        if self.stale_in_store:
+            yield (
+                f"warning: the results of {_count(self.stale_in_store, 'interval')} in the store "
+                "are stale; see `offerstack status`."
+            )
         yield from self.licence_notes
         if self.with_unknown_inputs:
             yield (
@@ -85,6 +108,7 @@ def summarise(
     chosen = as_frame(plan.selected)
     with store.read() as connection, rows.registered(connection, "chosen", chosen):
         counts = connection.sql(scripts("backfill")["outcome"], params={"generated": ORIGIN}).pl()
+        stale = stale_intervals(connection)
     solved = sum(batch.intervals for batch in batches)
     return Summary(
         ingested,
@@ -92,6 +116,8 @@ def summarise(
         solved=solved,
         not_stored=plan.to_solve - solved,
         licence_notes=distinct_notes(each.licence_note for each in batches),
+        unread=len(plan.unread),
+        stale_in_store=len(stale),
         **counts.row(0, named=True),
     )
 

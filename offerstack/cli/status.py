@@ -8,7 +8,7 @@ from offerstack.store.status import describe
 
 
 def status(db: Db = DEFAULT_DB) -> None:
-    """Say what the store holds, what is still to solve and what was set aside."""
+    """Say what the store holds, what is still to solve or stale, and what was set aside."""
     facts = describe(Store(db, READER_WAIT_SECONDS))
     width = max(map(len, facts))
     for label, fact in facts.items():

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 from offerstack.data_contracts import meta
 from offerstack.data_contracts.model import Table
 from offerstack.frames import conform
+from offerstack.rules import RULES_VERSION
 from offerstack.sources.recognise import Identity
 from offerstack.store import rows
 
@@ -34,8 +35,9 @@ class FileRecord:
 def find(connection: DuckDBPyConnection, sha256: str) -> FileRecord | None:
     """The record of this content, if this version of offerstack has read it."""
     found = connection.execute(
-        "SELECT file_id FROM meta.files WHERE sha256 = ? AND read_by = ? AND outcome <> 'refused'",
-        [sha256, version("offerstack")],
+        "SELECT file_id FROM meta.files "
+        "WHERE sha256 = ? AND read_by = ? AND rules_version = ? AND outcome <> 'refused'",
+        [sha256, version("offerstack"), RULES_VERSION],
     ).fetchall()
     return _load(connection, found[0][0]) if found else None
 
@@ -81,16 +83,18 @@ def _save_file(
         USING (
             SELECT (SELECT coalesce(max(file_id), 0) + 1 FROM meta.files) AS file_id,
                 ? AS path, ? AS name, ? AS sha256, ? AS size_bytes, ? AS format, ? AS outcome,
-                ? AS message, ? AS read_by, now() AS read_at, ?::INTEGER AS run_id
+                ? AS message, ? AS read_by, now() AS read_at, ?::INTEGER AS run_id,
+                ? AS rules_version
         ) AS new USING (sha256)
         WHEN NOT MATCHED THEN INSERT BY NAME
         WHEN MATCHED THEN UPDATE SET format = new.format, outcome = new.outcome,
-            message = new.message, read_by = new.read_by, read_at = new.read_at, run_id = new.run_id
+            message = new.message, read_by = new.read_by, read_at = new.read_at,
+            run_id = new.run_id, rules_version = new.rules_version
         RETURNING file_id
         """,
         [
             *(_path(identity), identity.name, identity.sha256, identity.size_bytes),
-            *(format, outcome, message, version("offerstack"), run_id),
+            *(format, outcome, message, version("offerstack"), run_id, RULES_VERSION),
         ],
     ).fetchall()
     return int(file_id)

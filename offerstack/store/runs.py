@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Literal
 
 from offerstack.errors import StoreError
+from offerstack.rules import RULES_VERSION
 from offerstack.store.database import Store
 
 Outcome = Literal["done", "partial", "failed"]
@@ -19,6 +20,7 @@ _PACKAGES = ("offerstack", "duckdb", "polars", "great-expectations", "highspy", 
 def start_run(store: Store, command: str, settings: Mapping[str, object]) -> int:
     """Record a run as unfinished, and return its number."""
     versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    versions["rules"] = str(RULES_VERSION)
     with store.write() as connection:
         [(run_id,)] = connection.execute(
             "INSERT INTO meta.runs (run_id, command, settings, versions, started_at, outcome) "

@@ -2,6 +2,7 @@
 
 from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.store.database import Store
+from offerstack.store.staleness import describe_stale
 
 # Each query gives phrases, or no row if there is nothing to say.
 _FACTS = {
@@ -12,6 +13,7 @@ _FACTS = {
         FROM market.intervals GROUP BY origin ORDER BY min(trading_date), origin""",
     "Cleared": """
         SELECT count(*) || ' ' || coalesce(status, 'not yet solved')
+            || if(status = 'feasible', ' (priced, not proved the cheapest)', '')
         FROM market.intervals LEFT JOIN results.dispatch USING (case_id, interval_start)
         GROUP BY status ORDER BY count(*) DESC, status""",
     "Set aside": """
@@ -59,5 +61,6 @@ def describe(store: Store) -> dict[str, str]:
             label: ", ".join(phrase for (phrase,) in connection.execute(query).fetchall()) or "none"
             for label, query in _FACTS.items()
         }
+        facts["Stale"] = ", ".join(describe_stale(connection)) or "none"
     size = f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)"
     return {"Store": size, "Newest rules": NEWEST_RULES, **facts}

@@ -18,6 +18,7 @@ from offerstack.studies.kind import Keys
 from offerstack.studies.licence import require_licence
 from offerstack.studies.pools import half_hours
 from offerstack.studies.tabular import IntervalStudy
+from offerstack.studies.unread import require_read
 
 _FIGURES = {
     "objective change $/h": "objective_change",
@@ -40,6 +41,7 @@ class FrequencyKeys(Keys):
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
         keys, solver = self.frequency_keeping, solver or self.frequency_keeping.solver
         intervals = keys.intervals.choose(half_hours(store), "frequency_keeping.intervals")
+        require_read(store, intervals)
         require_licence(store, intervals, solver)
         recorded = keeper_names(stored_names(store, intervals, "constraints", "constraint_name"))
         if not recorded and not keys.providers:

@@ -5,11 +5,13 @@ import json
 from dataclasses import asdict, is_dataclass
 from importlib.metadata import version
 
-_VERSION = version("offerstack")
+from offerstack.rules import RULES_VERSION
+
+_VERSION = (version("offerstack"), RULES_VERSION)
 
 
 def input_hash(*inputs: object) -> str:
-    """A name for the work done on these inputs by this version of offerstack."""
+    """A name for the work done on these inputs by this version of offerstack and its rules."""
     return _digest(_VERSION, *inputs).hex()
 
 

@@ -26,6 +26,7 @@ from offerstack.studies.licence import licence_notes, require_licence
 from offerstack.studies.origins import generated_notes
 from offerstack.studies.pools import Pool, half_hours
 from offerstack.studies.tabular import UNFINISHED, IntervalStudy
+from offerstack.studies.unread import require_read
 
 _CENT = 0.005
 
@@ -44,6 +45,7 @@ class OverhangPricingKeys(Keys):
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
         keys = self.overhang_pricing
         intervals = keys.intervals.choose(half_hours(store), "overhang_pricing.intervals")
+        require_read(store, intervals)
         require_licence(store, intervals, solver or "auto")
         settings = (sorted(set(keys.epsilons_mw)), solver or "auto")
         compute, summary = partial(_prices, *settings), partial(self._summary, store)

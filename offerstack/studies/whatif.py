@@ -14,6 +14,7 @@ from offerstack.studies.kind import Keys
 from offerstack.studies.licence import require_licence
 from offerstack.studies.pools import half_hours
 from offerstack.studies.tabular import IntervalStudy
+from offerstack.studies.unread import require_read
 from offerstack.whatif.comparison import check_variants, compare
 from offerstack.whatif.variants import Variant
 
@@ -41,6 +42,7 @@ class WhatIfKeys(Keys):
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
         keys, solver = self.what_if, solver or self.what_if.solver
         intervals = keys.intervals.choose(half_hours(store), "what_if.intervals")
+        require_read(store, intervals)
         require_licence(store, intervals, solver)
 
         @cache

@@ -21,6 +21,7 @@ from offerstack.studies.policy.policies import Solve, list_policies
 from offerstack.studies.policy.scenarios import Noise, Scenarios
 from offerstack.studies.policy.study import PolicyStudy
 from offerstack.studies.pools import half_hours, when
+from offerstack.studies.unread import require_read
 
 
 class PolicyKeys(Keys):
@@ -48,6 +49,7 @@ class PolicyKeys(Keys):
         options = self.solve.options(solver)
         train = [draw for draw in draws if draw.split == "train"]
         policies = list(list_policies(participant, self.solve, options, self.scenarios, train))
+        require_read(store, names.intervals)
         require_licence(store, names.intervals, options.solver)
         plants = self.generator.plants if self.generator else ()
         notes = [note for p in plants if p.node for note in names.surprises(p.offer, p.node)]

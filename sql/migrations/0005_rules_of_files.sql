@@ -1,0 +1,1 @@
+ALTER TABLE meta.files ADD COLUMN rules_version INTEGER;
