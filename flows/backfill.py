@@ -10,6 +10,7 @@ from prefect import flow
 from offerstack.backfill.solve import Job, give_up
 from offerstack.backfill.summary import Summary
 from offerstack.flows.fan_out import fan_out, worker_pool
+from offerstack.market.clearing import TIME_LIMIT_S
 from offerstack.progress import progress_bar
 from offerstack.solver.select import SolverName
 from offerstack.sources.recognise import find_inputs
@@ -34,6 +35,8 @@ def backfill(
     half_hourly: bool = False,
     also_stored: bool = False,
     allow_unmodelled: bool = False,
+    prove: bool = False,
+    time_limit_s: float = TIME_LIMIT_S,
 ) -> Summary:
     """Complete the results of the inputs' intervals or, with none or `also_stored`, of all."""
     inputs = find_inputs(paths)
@@ -47,6 +50,8 @@ def backfill(
         "force": force,
         "half_hourly": half_hourly,
         "allow_unmodelled": allow_unmodelled,
+        "prove": prove,
+        "time_limit_s": time_limit_s,
         "solver": solver,
         "dask": dask,
     }
@@ -56,9 +61,12 @@ def backfill(
     ):
         ingested = ingest_and_validate(store, inputs, run.id, allow_unmodelled) if inputs else None
         file_ids = ingested.file_ids if ingested and not also_stored else None
-        plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly)
+        plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly, prove)
 
-        jobs = (Job(batch, load_cases(store, batch.intervals), solver) for batch in plan.batches)
+        jobs = (
+            Job(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)
+            for batch in plan.batches
+        )
         committed, solving_seconds, began = [], 0.0, time.perf_counter()
         with progress_bar("Solving", plan.to_solve) as advance:
             for solved in fan_out(solve, jobs, pool.size, if_lost=give_up):

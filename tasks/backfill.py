@@ -38,9 +38,10 @@ def find_work(
     epsilons: Sequence[float],
     force: bool,
     half_hourly: bool,
+    prove: bool = False,
 ) -> Plan:
     selected = list_intervals(store, first, last, file_ids)
-    return plan_backfill(store, selected, epsilons, force, half_hourly)
+    return plan_backfill(store, selected, epsilons, force, half_hourly, prove)
 
 
 @step

@@ -1,5 +1,6 @@
 """`offerstack backfill`."""
 
+import math
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -62,12 +63,26 @@ def backfill(
     base_url: BaseUrl = None,
     verbose: Verbose = False,
     allow_unmodelled: AllowUnmodelled = False,
+    prove: Annotated[
+        bool,
+        typer.Option(
+            "--prove",
+            help="Search until each dispatch is proved the cheapest, or until --time-limit. "
+            "Intervals that are only feasible are solved again.",
+        ),
+    ] = False,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),
+    ] = None,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
     from offerstack.sources.recognise import find_inputs
 
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit must be finite and above 0 seconds, not {time_limit}")
     thresholds, fetched = checked_epsilons(epsilons), None
     if first and last and not paths and not offline:
         from offerstack.download.catch_up import fetch_for_store
@@ -83,6 +98,7 @@ def backfill(
     store = Store.open(db)
     with prefect_started("backfill", verbose, validates=bool(paths), dask=dask):
         from offerstack.flows.backfill import backfill as flow
+        from offerstack.market.clearing import TIME_LIMIT_S
 
         summary = flow(
             store.path,
@@ -97,6 +113,8 @@ def backfill(
             half_hourly,
             also_stored=fetched is not None,
             allow_unmodelled=allow_unmodelled,
+            prove=prove,
+            time_limit_s=TIME_LIMIT_S if time_limit is None else time_limit,
         )
     typer.echo(summary, err=True)
     if fetched and fetched.problems:

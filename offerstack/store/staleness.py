@@ -23,7 +23,7 @@ _STALE = """
         JOIN {files} AS files ON files.file_id = held.file_id
         GROUP BY ALL
     ), alone AS (
-        SELECT case_id, interval_start, trading_date, starts_from_previous,
+        SELECT case_id, interval_start, i.trading_date, starts_from_previous,
             versions.version IS NOT NULL AS has_result,
             {solved_before} AS own_change,
             {read_before} IS NOT NULL AS lacks_data

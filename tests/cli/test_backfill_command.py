@@ -36,6 +36,7 @@ def test_telemetry_is_off_unless_the_user_says_otherwise(start):
         ("case --epsilon nan", "--epsilon must be finite and at least 0"),
         ("case --from 2025-03-02 --to 2025-03-01", "is after --to"),
         ("case --from 1/3/2025", "YYYY-MM-DD"),
+        ("case --time-limit 0", "--time-limit must be finite and above 0"),
         ("case --workers 0", "--workers"),
         ("case --db case/nodes.csv", "not an offerstack store"),
     ],
@@ -68,7 +69,8 @@ def test_a_users_own_server_is_used_and_reported_if_it_is_down(start, tmp_path):
 def test_two_backfills_at_once_with_different_workers_agree_with_the_library(start, tmp_path):
     folder = write_generated(tmp_path / "case", range(11, 27))
     (tmp_path / "empty.gdx").touch()
-    one = start("backfill", "case", "--workers", 1, "--db", "one.duckdb")
+    effort = ("--prove", "--time-limit", 500)
+    one = start("backfill", "case", "--workers", 1, "--db", "one.duckdb", *effort)
     three = start("backfill", "empty.gdx", "case", "--workers", 3, "--db", "three.duckdb")
     plain = store_of(tmp_path / "plain.duckdb", folder)
     backfill(plain, solver="auto")
@@ -78,6 +80,8 @@ def test_two_backfills_at_once_with_different_workers_agree_with_the_library(sta
     assert "16/16" in err
     assert "Solved 16 intervals" in err
     assert not any(word in err for word in ("Traceback", "Flow run", "WARNING", "ERROR"))
+    settings = Store(tmp_path / "one.duckdb").query("SELECT settings FROM meta.runs").item()
+    assert '"prove": true, "time_limit_s": 500.0' in settings
     code, _, err = finish(three)
     assert code == 1
     assert err.count("error: empty.gdx: the file is empty") == 1

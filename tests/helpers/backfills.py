@@ -26,17 +26,19 @@ def write_generated(folder, periods):
 
 def store_of(path, *inputs):
     store = Store.open(path)
-    assert not ingest(store, inputs).problems
+    problems = ingest(store, inputs).problems
+    assert not problems, problems
     return store
 
 
-def solve(store, batch, solver="highs"):
-    return solve_batch(Job(batch, load_cases(store, batch.intervals), solver))
+def solve(store, batch, solver="highs", **effort):
+    return solve_batch(Job(batch, load_cases(store, batch.intervals), solver, **effort))
 
 
-def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs"):
-    plan = plan_backfill(store, selected or list_intervals(store), epsilons, force)
-    committed = [commit_batch(store, solve(store, batch, solver)) for batch in plan.batches]
+def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs", **effort):
+    selected, prove = selected or list_intervals(store), effort.get("prove", False)
+    plan = plan_backfill(store, selected, epsilons, force, prove=prove)
+    committed = [commit_batch(store, solve(store, each, solver, **effort)) for each in plan.batches]
     return summarise(store, None, plan, committed)
 
 

@@ -2,12 +2,14 @@
 
 from functools import cache
 
+import numpy as np
 import polars as pl
 import pytest
 
 from helpers.real_cases import real_cases
 from offerstack.calendar import NEW_ZEALAND
 from offerstack.market.clearing import clear, clear_batch
+from offerstack.market.margins import Margins
 from offerstack.solver.choices import Search
 
 OLDER = ("FP_2013102016", "NRSS_202303022100", "RTD_20201028")
@@ -21,14 +23,19 @@ FILES = (
     "RTD_202307311230",
     "RTD_202502261155",
 )
+#: vSPD prints prices to three decimals.
+ROUNDING = 0.001
+
+
+@cache
+def clearings(reference, name):
+    return list(clear_batch(real_cases(reference, f"{name}*"), solver="highs"))
 
 
 @cache
 def replay(reference, name):
     """Our result tables, with vSPD's time labels."""
-    parts = [
-        each.tables() for each in clear_batch(real_cases(reference, f"{name}*"), solver="highs")
-    ]
+    parts = [each.tables() for each in clearings(reference, name)]
     local = pl.col("interval_start").dt.convert_time_zone(NEW_ZEALAND.key)
     label = local.dt.strftime("%d-%b-%Y %H:%M").str.to_uppercase()
     return {
@@ -75,10 +82,19 @@ def test_loads_match_and_so_do_prices_wherever_power_is_traded(reference, name):
     assert (both["gap"] <= 0.05).mean() >= 0.95
 
 
-@pytest.mark.xfail(reason="at an idle bus on a lossy spur the dual is not unique", strict=True)
-def test_999_in_1000_node_prices_are_within_a_cent(reference):
-    gaps = pl.concat(nodes(reference, name)["gap"] for name in FILES if name not in OLDER)
-    assert (gaps <= 0.01).mean() >= 0.999
+@pytest.mark.parametrize("name", FILES)
+def test_every_node_price_is_vspds_or_an_equally_valid_dual(reference, name):
+    """A valid dual lies between what one MW less saves and what one more costs."""
+    cleared = {each.interval.interval_start: each for each in clearings(reference, name)}
+    differing = nodes(reference, name).filter(pl.col("gap") > 0.01)
+    for (start,), rows in differing.group_by("interval_start"):
+        margins = Margins(cleared[start])
+        for node, *prices in rows.select("node", "price", "Price").iter_rows():
+            left, right = margins.of_node(node)
+            # A range without an end would let any price pass.
+            assert np.isfinite([left, right]).all(), (start, node)
+            assert left - ROUNDING <= min(prices), (start, node)
+            assert max(prices) <= right + ROUNDING, (start, node)
 
 
 @pytest.mark.parametrize("name", OLDER)
