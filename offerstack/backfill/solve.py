@@ -63,7 +63,10 @@ def give_up(job: Job, error: Exception) -> Solved:
 
 
 def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
-    for clearing in clear_batch(cases, "full", job.solver, job.time_limit_s, job.prove):
+    clearings = clear_batch(
+        cases, solver=job.solver, time_limit_s=job.time_limit_s, prove=job.prove
+    )
+    for clearing in clearings:
         need = job.batch.needs.get(clearing.interval)
         tables, began = clearing.tables() if need else {}, time.perf_counter()
         if need:

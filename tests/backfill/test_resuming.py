@@ -1,7 +1,6 @@
 """Whatever a store already holds, a backfill adds what is missing and ends with the same tables."""
 
 import shutil
-from functools import partial
 
 import polars as pl
 import pytest
@@ -51,7 +50,10 @@ def store(unsolved, tmp_path):
 
 @pytest.fixture
 def no_time_to_clear(monkeypatch):
-    monkeypatch.setattr(solving, "clear_batch", partial(clear_batch, time_limit_s=0))
+    def hurried(cases, **options):
+        return clear_batch(cases, **options | {"time_limit_s": 0})
+
+    monkeypatch.setattr(solving, "clear_batch", hurried)
     return monkeypatch
 
 
