@@ -17,11 +17,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy cannot follow the package-dir mapping, so it reads the unpacked wheel.
+# mypy and import-linter cannot follow the package-dir mapping, so they read the unpacked wheel.
 typecheck: $(VENV)/installed-dev
 	rm -rf build
 	$(BIN)/python -m build --wheel --outdir build/wheel . > /dev/null
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/unpacked
+	cd build/unpacked && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
 	cd build/unpacked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache -p offerstack
 

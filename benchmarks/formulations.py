@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from four_nodes import SITE, scenario
 
 from offerstack.case import split_cases
-from offerstack.market.settling import settle
+from offerstack.market.freezing import freeze_inputs
 from offerstack.sources.vspd import read_gdx
 from offerstack.strategy.method import Options, Scenario, relative_gap
 from offerstack.strategy.mip import FORMULATIONS, optimise
@@ -60,7 +60,7 @@ def real_network(path: Path, seconds: float) -> None:
     smelter = Consumer(sites=(site,), utility=400).participant()
     cases = split_cases(read_gdx(path).tables)
     scenarios = [
-        Scenario(settle(c, "lossless", "highs")) for c in cases[:: max(len(cases) // 8, 1)]
+        Scenario(freeze_inputs(c, "lossless", "highs")) for c in cases[:: max(len(cases) // 8, 1)]
     ]
     print("scenarios,seconds,status,objective,gap_percent")
     for count in (1, 2, 8):

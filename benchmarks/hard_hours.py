@@ -14,7 +14,7 @@ from hard_cases import sweep
 
 from offerstack.case import Case, split_cases
 from offerstack.market.clearing import Clearing, clear
-from offerstack.market.settling import without_chaining
+from offerstack.market.freezing import without_chaining
 from offerstack.sources.vspd import read_gdx
 
 

@@ -9,7 +9,7 @@ import sys
 import time
 from dataclasses import replace
 
-from offerstack import Options, Scenario, optimise, settle
+from offerstack import Options, Scenario, freeze_inputs, optimise
 from offerstack.case import split_cases
 from offerstack.sources.vspd import read_gdx
 from offerstack.strategy import mip
@@ -19,7 +19,7 @@ from offerstack.studies.file import read_study
 def main(gdx: str, study: str, count: int = 8, multiple: int = 100) -> None:
     cases = split_cases(read_gdx(gdx).tables)
     chosen = cases[:: len(cases) // count][:count]
-    scenarios = [Scenario(settle(case, "lossless", "highs")) for case in chosen]
+    scenarios = [Scenario(freeze_inputs(case, "lossless", "highs")) for case in chosen]
     participant = read_study(study).keys.consumer.participant()
     options = Options(physics="lossless", solver="highs")
 

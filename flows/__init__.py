@@ -1,3 +1,3 @@
 """Prefect flows: what runs, and in what order."""
 
-import offerstack.tasks  # noqa: F401  Turns Prefect's telemetry off before Prefect is imported.
+import offerstack.runtime.telemetry  # noqa: F401  It must come before Prefect is imported.

@@ -9,16 +9,15 @@ from prefect import flow
 
 from offerstack.backfill.solve import Job, give_up
 from offerstack.backfill.summary import Summary
-from offerstack.flows.fan_out import fan_out, worker_pool
 from offerstack.market.clearing import TIME_LIMIT_S
-from offerstack.progress import progress_bar
+from offerstack.runtime.fan_out import fan_out, unread, worker_pool
+from offerstack.runtime.progress import progress_bar
 from offerstack.solver.select import SolverName
 from offerstack.sources.recognise import find_inputs
 from offerstack.store import Store
 from offerstack.store.inputs import load_cases
 from offerstack.store.runs import recorded_run
 from offerstack.tasks.backfill import commit, find_work, ingest_and_validate, solve, sum_up
-from offerstack.tasks.options import unread
 
 
 @flow(name="offerstack-backfill", persist_result=False)

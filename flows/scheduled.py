@@ -16,8 +16,8 @@ from prefect.artifacts import create_markdown_artifact
 from pydantic import Field, PositiveInt
 
 from offerstack.backfill.summary import Summary
+from offerstack.common.errors import OfferstackError, StoreError
 from offerstack.download.fetch import Fetched, today
-from offerstack.errors import OfferstackError, StoreError
 from offerstack.flows.backfill import backfill
 from offerstack.flows.study import study
 from offerstack.solver.select import SolverName

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from offerstack.flows.fan_out import fan_out, worker_pool
+from offerstack.runtime.fan_out import fan_out, worker_pool
 from offerstack.solver.select import SolverName
 from offerstack.studies.kind import Summary
 from offerstack.studies.running import work_through

@@ -5,15 +5,15 @@ from datetime import date
 from pathlib import Path
 
 from offerstack.backfill.commit import commit_batch
-from offerstack.backfill.plan import Plan, plan_backfill
+from offerstack.backfill.plan import BackfillPlan, plan_backfill
 from offerstack.backfill.solve import Job, Solved, solve_batch
 from offerstack.backfill.summary import summarise
 from offerstack.ingest import FileSummary, IngestSummary, ingest
-from offerstack.progress import progress_bar
+from offerstack.runtime.progress import progress_bar
+from offerstack.runtime.workers import run_on_worker
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
 from offerstack.tasks.options import step
-from offerstack.workers import run_on_worker
 
 
 @step
@@ -39,7 +39,7 @@ def find_work(
     force: bool,
     half_hourly: bool,
     prove: bool = False,
-) -> Plan:
+) -> BackfillPlan:
     selected = list_intervals(store, first, last, file_ids)
     return plan_backfill(store, selected, epsilons, force, half_hourly, prove)
 

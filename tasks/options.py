@@ -1,14 +1,13 @@
 """What every task shares: how it is declared, and how it takes large arguments."""
 
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
-from prefect.utilities.annotations import quote
 
-from offerstack.workers import WorkerLostError
+from offerstack.runtime.workers import WorkerLostError
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -24,11 +23,6 @@ def step(function: Callable[P, R]) -> Task[P, R]:
         retries=2,
         retry_condition_fn=_lost_its_worker,
     )
-
-
-def unread(argument: R) -> R:
-    """Pass a large argument to a task without Prefect searching it for futures."""
-    return cast(R, quote(argument))
 
 
 def _lost_its_worker(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from offerstack.runtime.workers import run_on_worker
 from offerstack.studies.kind import Job
 from offerstack.studies.running import check_study
 from offerstack.tasks.options import step
-from offerstack.workers import run_on_worker
 
 check = step(check_study)
 

@@ -9,7 +9,7 @@ from helpers.small_market import write_folder
 from offerstack.backfill import solve as solving
 from offerstack.backfill.commit import commit_batch
 from offerstack.backfill.plan import plan_backfill
-from offerstack.errors import SolverError
+from offerstack.common.errors import SolverError
 from offerstack.market.clearing import Engine
 from offerstack.store.inputs import list_intervals
 

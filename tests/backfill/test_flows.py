@@ -26,8 +26,8 @@ from helpers.v16_files import (
     with_busy_rotohiko,
 )
 from offerstack.backfill.solve import solve_batch
-from offerstack.flows.orchestrator import orchestrator
 from offerstack.market.clearing import clear
+from offerstack.runtime.orchestrator import orchestrator
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals, load_cases
 from offerstack.studies.running import run_study
@@ -130,7 +130,7 @@ def test_ctrl_c_ends_the_command_and_its_workers_and_keeps_finished_batches(
     script = """
 import itertools, signal, sys, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
-import offerstack.cli, offerstack.flows.fan_out as fan_out, offerstack.tasks.backfill as tasks
+import offerstack.cli, offerstack.runtime.fan_out as fan_out, offerstack.tasks.backfill as tasks
 solve_batch = tasks.solve_batch
 def stall(job):
     if job.batch.intervals[0].interval.trading_period == 25:
@@ -169,7 +169,7 @@ offerstack.cli.main(["backfill", "--db", sys.argv[1], "--solver", "highs", "--wo
 def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
     import prefect
 
-    from offerstack.flows.fan_out import fan_out
+    from offerstack.runtime.fan_out import fan_out
     from offerstack.tasks.options import step, unread
 
     class Large:

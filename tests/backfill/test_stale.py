@@ -10,13 +10,13 @@ from helpers.studies import market_store, write_study
 from helpers.v16_files import moved, real_symbols, with_busy_rotohiko
 from offerstack import run_study
 from offerstack.backfill import solve as solving
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.ingest import ingest
-from offerstack.rules import CHANGES, FIRST_VERSION, RULES_VERSION
 from offerstack.sources.vspd import v16
 from offerstack.sql import scripts
 from offerstack.store import Store, runs
 from offerstack.store.inputs import list_intervals
+from offerstack.store.rule_versions import CHANGES, FIRST_VERSION, RULES_VERSION
 from offerstack.store.status import describe
 from offerstack.studies import hashing
 

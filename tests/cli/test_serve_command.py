@@ -12,7 +12,7 @@ import yaml
 
 from helpers.commands import finish
 from helpers.studies import market_store
-from offerstack.calendar import NEW_ZEALAND
+from offerstack.common.calendar import NEW_ZEALAND
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

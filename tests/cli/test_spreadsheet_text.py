@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers.small_market import write_folder
+from offerstack.common.spreadsheets import protected, unprotected
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.ingest import ingest
-from offerstack.spreadsheets import protected, unprotected
 from offerstack.sql import literal
 
 

@@ -12,9 +12,9 @@ import httpx
 import pytest
 
 from helpers.file_service import answer, daily
+from offerstack.common.errors import InputError
 from offerstack.download.catalogue import Kind
 from offerstack.download.fetch import fetch
-from offerstack.errors import InputError
 
 FIRST, SECOND, THIRD = NAMES = [daily(f"2025010{day}") for day in (1, 2, 3)]
 JANUARY = date(2025, 1, 1), date(2025, 1, 3)

@@ -7,7 +7,7 @@ import pytest
 from filelock import FileLock, Timeout
 
 from helpers.file_service import daily
-from offerstack.errors import OfferstackError
+from offerstack.common.errors import OfferstackError
 
 
 @pytest.fixture

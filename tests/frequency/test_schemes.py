@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from helpers.markets import edit, grid, link, output, require, reserve, risk, unit
 from helpers.real_cases import real_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.frequency.design import FrequencyKeeping
 from offerstack.frequency.keepers import Keeper, recorded_keepers, with_keepers, without_keepers
 from offerstack.frequency.schemes import keep_frequency

@@ -115,9 +115,9 @@ def best_on_grid(participant, scenarios, points):
 def _random_stacks(participant, random, prices):
     stacks = []
     for axis in participant.axes:
-        asks = axis.sign * random.uniform(*prices[axis.product], 3).round(2)
+        signed_prices = axis.sign * random.uniform(*prices[axis.product], 3).round(2)
         ends = random.uniform(axis.lower, axis.upper, 3).round(3)
-        stacks.append(Stack.of(axis, zip(np.sort(asks), np.sort(ends), strict=True)))
+        stacks.append(Stack.of(axis, zip(np.sort(signed_prices), np.sort(ends), strict=True)))
     return tuple(stacks)
 
 

@@ -9,8 +9,8 @@ from helpers.backfills import counts
 from helpers.small_market import demand, write_folder
 from offerstack import ingest as library
 from offerstack.case import join_cases
+from offerstack.common.errors import StoreError
 from offerstack.data_contracts import CASE_TABLES, INTERVAL_RESULTS, STORE_TABLES
-from offerstack.errors import StoreError
 from offerstack.ingest import ingest
 from offerstack.sources.case_folder import read_case_folder
 from offerstack.store import Store, changes

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from helpers.studies import EXAMPLES
 from offerstack import Store, run_study
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.interruptible import Contracts, Customer, coordinate
 from offerstack.interruptible.markets import Market
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from helpers.markets import column, edit, grid, output, prices, random_market, require, unit
 from offerstack.case import Case
-from offerstack.errors import InputError, SolverError
+from offerstack.common.errors import InputError, SolverError
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.solver.highs import HighsSession
 from offerstack.solver.program import Solution

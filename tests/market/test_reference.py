@@ -7,10 +7,9 @@ import polars as pl
 import pytest
 
 from helpers.real_cases import real_cases
-from offerstack.calendar import NEW_ZEALAND
+from offerstack.common.calendar import NEW_ZEALAND
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.market.margins import Margins
-from offerstack.solver.choices import Search
 
 OLDER = ("FP_2013102016", "NRSS_202303022100", "RTD_20201028")
 FILES = (
@@ -132,11 +131,8 @@ def test_free_energy_does_not_leave_power_circulating(reference):
     assert (idle["loss_mw"] - idle["fixed_loss_mw"]).max() < 1e-4
 
 
-def test_a_grid_of_negative_prices_stops_at_the_time_limit_and_says_why(reference, monkeypatch):
-    # Time runs out when the binaries are reached, however busy the machine is.
-    with_binaries = Search._solve_with_binaries
-    monkeypatch.setattr(Search, "_solve_with_binaries", lambda self, _: with_binaries(self, -1e9))
+def test_a_whole_grid_of_negative_prices_is_priced_and_physical(reference):
     found = clear(repriced(reference, pl.col("price") - 2000), solver="highs")
-    tables = found.tables()
-    assert (found.status, tables["node_prices"].height) == ("time_limit", 0)
-    assert "power circulates" in tables["dispatch"]["message"].item()
+    assert found.has_prices
+    assert found.node_prices["price"].median() < 0
+    assert found.circulation["circulating_mw"].max() < 1e-3

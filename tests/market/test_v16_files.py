@@ -18,7 +18,7 @@ from helpers.v16_files import (
     with_busy_rotohiko,
 )
 from offerstack.case import split_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import clear
 from offerstack.sources.vspd import read_gdx
 from offerstack.whatif.comparison import what_if

@@ -4,7 +4,7 @@ from math import inf, nan
 
 import pytest
 
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.overhang import Problem, respond, selection
 from offerstack.solver.program import Solution
 

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 from helpers.backfills import store_of, write_generated
 from helpers.studies import EXAMPLES
 from offerstack import run_study
-from offerstack.errors import InputError, SolverError
+from offerstack.common.errors import InputError, SolverError
 from offerstack.overhang import Problem, reprice, respond
 from offerstack.overhang.facets import Knapsack
 from offerstack.overhang.pricing import MAX_OPEN_TRANCHES

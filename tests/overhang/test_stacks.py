@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from offerstack.case import Interval
+from offerstack.common.frames import schema
 from offerstack.data_contracts import INTERVAL_RESULTS
-from offerstack.frames import schema
 from offerstack.overhang import measure, problems, respond
 
 

@@ -14,7 +14,7 @@ import pytest
 from gurobipy import GRB
 
 from helpers.licences import GONE, Faults
-from offerstack.errors import LicenceError
+from offerstack.common.errors import LicenceError
 from offerstack.solver import licence
 from offerstack.solver.program import Builder
 from offerstack.solver.select import distinct_notes, fallback_note, open_session, solve

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session, solve
-from offerstack.solver.sieve import Sieve
+from offerstack.solver.sifting import SiftedSession
 
 
 @given(st.integers(0, 10**6))
@@ -18,7 +18,7 @@ def test_a_sieve_gives_the_whole_programs_optimum(seed):
     builder.add(rows, demand, -1)
     program = builder.build()
     whole = open_session(program, "highs")
-    sieve = Sieve(whole, [whole.solve().x], demand)
+    sieve = SiftedSession(whole, [whole.solve().x], demand)
     for level in random.uniform(0, 90, 4):
         wanted = level + random.uniform(0, 3, 3)
         sieve.set_bounds(demand, wanted, wanted)

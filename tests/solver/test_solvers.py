@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from offerstack.errors import SolverError
+from offerstack.common.errors import SolverError
 from offerstack.solver.licence import EVALUATION_LIMIT, licence
 from offerstack.solver.program import Builder
 from offerstack.solver.select import open_session, solve

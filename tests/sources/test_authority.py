@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from helpers.authority import DAY, SUPPLY_POINTS, offers, prices, write
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.sources import limits
 from offerstack.sources.authority.families import family_of, is_final
 from offerstack.sources.authority.read import read_published

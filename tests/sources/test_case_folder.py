@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from helpers.small_market import demand, write_folder
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.sources.case_folder import read_case_folder, write_case_folder
 from offerstack.sources.recognise import find_inputs, identify, read_input
 

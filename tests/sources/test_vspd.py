@@ -9,7 +9,7 @@ import pytest
 
 from helpers.made_gdx import serve
 from offerstack.case import split_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import clear
 from offerstack.sources.vspd import gdx, read_gdx
 from offerstack.sources.vspd.times import locate

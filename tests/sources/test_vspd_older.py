@@ -8,7 +8,7 @@ from helpers.made_gdx import serve
 from helpers.markets import output, prices
 from helpers.older_files import v3_file, v4_file
 from offerstack.case import split_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.sources.vspd import read_gdx
 from offerstack.validation.checks import run_checks

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from offerstack.errors import StoreError
+from offerstack.common.errors import StoreError
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run, start_run
 

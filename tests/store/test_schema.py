@@ -2,8 +2,8 @@ import duckdb
 import pytest
 
 from helpers.small_market import write_folder
+from offerstack.common.errors import StoreError
 from offerstack.data_contracts import CASE_TABLES, STORE_TABLES
-from offerstack.errors import StoreError
 from offerstack.ingest import ingest
 from offerstack.sql import scripts
 from offerstack.store import Store, schema

@@ -4,7 +4,7 @@ import pytest
 from helpers.markets import bid, line, output, prices, unit
 from helpers.one_bus import one_bus, site
 from helpers.real_cases import real_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import clear, clear_batch
 from offerstack.strategy.baselines import mean_scenario
 from offerstack.strategy.method import Scenario

@@ -15,7 +15,7 @@ from helpers.participants import (
     random_scenarios,
     simulated,
 )
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import Engine
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Scenario
@@ -124,8 +124,8 @@ def test_the_optimum_is_the_best_of_all_stacks_by_enumeration(tranches, risk_wei
     scenarios = [Scenario(one_bus(mw, offers), weight) for mw, offers, weight in markets]
     owner = plant(20, 60, Limits(offer_tranches=tranches))
     stacks = {
-        Stack.of(owner.axes[0], zip(asks, ends, strict=True))
-        for asks in combinations_with_replacement((29.99, 89.99, 119.99), tranches)
+        Stack.of(owner.axes[0], zip(signed_prices, ends, strict=True))
+        for signed_prices in combinations_with_replacement((29.99, 89.99, 119.99), tranches)
         for ends in combinations_with_replacement((19.999, 39.999, 60), tranches)
     }
     best = max(simulated(owner, scenarios, (stack,), risk_weight) for stack in stacks)

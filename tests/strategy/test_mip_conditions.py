@@ -15,7 +15,7 @@ from helpers.participants import (
     simulated,
 )
 from helpers.real_cases import real_cases
-from offerstack.market.settling import settle
+from offerstack.market.freezing import freeze_inputs
 from offerstack.solver.select import solve
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.mip import FORMULATIONS, optimise
@@ -74,9 +74,9 @@ def test_both_derivations_of_big_m_hold_every_price_and_give_one_optimum(seed):
             assert ranges.is_proven
             dispatcher = Dispatcher(ranges.follower, "highs")
             for y in np.random.default_rng(seed).uniform(*participant.box, (30, 2)):
-                worth = ranges.follower.worth @ dispatcher.clear(y).duals
-                assert (ranges.worth.low - 1e-6 <= worth).all()
-                assert (worth <= ranges.worth.high + 1e-6).all()
+                shadow_price = ranges.follower.shadow_price @ dispatcher.clear(y).duals
+                assert (ranges.shadow_price.low - 1e-6 <= shadow_price).all()
+                assert (shadow_price <= ranges.shadow_price.high + 1e-6).all()
         result = search(replace(problem, ranges=found), start, OPTIONS, np.inf)
         optima.append(result.answer.objective)
     assert optima[0] == pytest.approx(optima[1], abs=0.01)
@@ -130,7 +130,7 @@ def test_losses_and_risks_are_modelled_but_a_plants_own_risk_is_not():
 
 
 def test_one_real_scenario_is_solved_and_the_engine_agrees(reference):
-    case = settle(real_cases(reference, "NRSL_202502261200*")[13], "lossless", "highs")
+    case = freeze_inputs(real_cases(reference, "NRSL_202502261200*")[13], "lossless", "highs")
     row = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 600, "max_reserve_mw": 150}
     smelter, scenarios = Consumer(sites=[row], utility=400).participant(), [Scenario(case)]
     plan = optimise(smelter, scenarios, Options("lossless", "highs"), "strong-big-m")

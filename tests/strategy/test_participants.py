@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from helpers.one_bus import plant, site, steps
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.strategy.method import Plan, score
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.strategy.stacks import Stack
@@ -85,13 +85,15 @@ def test_tidying_a_stack_keeps_what_it_asks_for_at_every_price(pairs, is_bid):
     axis = (site(1, firm_load_mw=20) if is_bid else plant(1)).axes[0]
     stack = Stack.of(axis, pairs)
     assert stack.faults(axis) == []
-    for worth in range(-9 if is_bid else 0, 10):
-        wanted = max([axis.lower, *(end for ask, end in pairs if ask <= worth)])
-        assert stack.widths[np.array(stack.asks) <= worth].sum() == min(wanted, 100)
+    for shadow_price in range(-9 if is_bid else 0, 10):
+        wanted = max(
+            [axis.lower, *(end for signed_price, end in pairs if signed_price <= shadow_price)]
+        )
+        assert stack.widths[np.array(stack.signed_prices) <= shadow_price].sum() == min(wanted, 100)
 
 
 @pytest.mark.parametrize(
-    ("asks", "ends", "fault"),
+    ("signed_prices", "ends", "fault"),
     [
         (range(6), range(1, 7), "more than 5 tranches"),
         ((2, 1), (1, 2), "prices out of order"),
@@ -102,8 +104,8 @@ def test_tidying_a_stack_keeps_what_it_asks_for_at_every_price(pairs, is_bid):
         ((1,), (101,), "a total out of range"),
     ],
 )
-def test_each_fault_of_a_stack_is_named(asks, ends, fault):
-    assert Stack(tuple(asks), tuple(ends)).faults(plant(1).axes[0]) == [fault]
+def test_each_fault_of_a_stack_is_named(signed_prices, ends, fault):
+    assert Stack(tuple(signed_prices), tuple(ends)).faults(plant(1).axes[0]) == [fault]
 
 
 @given(st.lists(st.tuples(st.integers(-99, 99), st.integers(1, 9)), min_size=1), st.floats(0, 1))

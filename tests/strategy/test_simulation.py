@@ -7,9 +7,9 @@ import pytest
 from helpers.markets import bid, column, grid, line, output, prices, reserve, risk, unit
 from helpers.one_bus import one_bus, plant, site
 from helpers.real_cases import real_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import Engine, clear
-from offerstack.market.settling import settle
+from offerstack.market.freezing import freeze_inputs
 from offerstack.solver.select import open_session
 from offerstack.solver.session import Settings
 from offerstack.strategy.parties import Consumer
@@ -116,14 +116,17 @@ def test_a_plant_that_sets_the_risk_is_worth_its_price_less_the_reserve_that_it_
     solution = open_session(opened.market.program, "highs", Settings(10)).solve()
     assert solution.x[opened.variables] == pytest.approx([40])
     assert opened.prices @ solution.duals == pytest.approx([20])
-    worth = opened.market.program.matrix[:, opened.variables].T @ solution.duals
-    assert worth == pytest.approx([15])
+    shadow_price = opened.market.program.matrix[:, opened.variables].T @ solution.duals
+    assert shadow_price == pytest.approx([15])
 
 
 def test_an_interval_without_a_start_of_its_own_loses_its_ramp_limits():
     case = unit(MARKET, "slow", "town", (1, 50), ramp_up_mw_per_hour=2)
-    assert output(clear(settle(case)))["slow"] == 1
-    assert output(clear(settle(case.replace(rules=[{"starts_from_previous": True}]))))["slow"] == 50
+    assert output(clear(freeze_inputs(case)))["slow"] == 1
+    assert (
+        output(clear(freeze_inputs(case.replace(rules=[{"starts_from_previous": True}]))))["slow"]
+        == 50
+    )
 
 
 @pytest.fixture(scope="module", params=[("RTD_2023*", True), ("RTD_2025*", False)])
@@ -132,7 +135,7 @@ def dispatch(reference, request):
     pattern, calculates_load = request.param
     (case,) = real_cases(reference, pattern)
     assert case.row("rules")["calculates_load"] == calculates_load
-    return settle(case), clear(case)
+    return freeze_inputs(case), clear(case)
 
 
 def test_settling_leaves_a_real_clearing_as_it_was(dispatch):

@@ -7,7 +7,7 @@ import pytest
 from helpers.backfills import store_of, write_generated
 from helpers.studies import EXAMPLES, market_store, write_market
 from offerstack import run_study
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.ingest import ingest
 
 VARIANT = '[[what_if.variants]]\nname = "it"\n'

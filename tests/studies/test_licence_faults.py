@@ -6,7 +6,7 @@ from gurobipy import GRB
 from helpers.licences import Faults
 from helpers.studies import write_study
 from offerstack import run_study
-from offerstack.errors import LicenceError
+from offerstack.common.errors import LicenceError
 
 WHAT_IF = """
 name = "more"

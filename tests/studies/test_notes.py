@@ -6,7 +6,7 @@ from helpers.backfills import change
 from helpers.studies import DEMANDS, write_market
 from offerstack import run_study
 from offerstack.case import Case
-from offerstack.errors import InputError, SolverError
+from offerstack.common.errors import InputError, SolverError
 from offerstack.ingest import ingest
 from offerstack.report.writing import gather
 from offerstack.solver.licence import licence

@@ -11,8 +11,9 @@ import pytest
 import offerstack
 from helpers.studies import DEMANDS, STUDY, market_store, study_results, write_market, write_study
 from offerstack import run_study
-from offerstack.errors import InputError, SolverError, StoreError
+from offerstack.common.errors import InputError, SolverError, StoreError
 from offerstack.ingest import ingest
+from offerstack.runtime.workers import WorkerLostError
 from offerstack.store import Store
 from offerstack.store.runs import start_run
 from offerstack.store.studies import open_ledger
@@ -22,7 +23,6 @@ from offerstack.strategy.stacks import Stack
 from offerstack.studies.export import stacks_csv
 from offerstack.studies.policy import simulating
 from offerstack.studies.running import check_study, work_through
-from offerstack.workers import WorkerLostError
 
 PROFITS = """
     SELECT policy_id, trading_period, draw, sum(profit_per_hour) AS profit

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from offerstack.calendar import period_start, periods_in_day
 from offerstack.case import Case, Interval, join_cases
+from offerstack.common.calendar import period_start, periods_in_day
 from offerstack.data_contracts.intervals import INTERVALS
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
+from offerstack.studies.half_hours import HalfHourSet, half_hours
 from offerstack.studies.policy.scenarios import Scenarios
-from offerstack.studies.pools import Pool, half_hours
 
 
 def stored_days(first, count):
@@ -46,7 +46,7 @@ WEEK = stored_days(date(2025, 3, 31), 7)
     ],
 )
 def test_a_pool_holds_the_half_hours_of_new_zealands_calendar(keys, first, last, count):
-    pool = Pool.model_validate(tomllib.loads(f"pool = {{ {keys} }}")["pool"])
+    pool = HalfHourSet.model_validate(tomllib.loads(f"pool = {{ {keys} }}")["pool"])
     chosen = [(day.day, period) for (_, _, day, period), _ in pool.choose(WEEK, "pool")]
     assert (chosen[0], chosen[-1], len(chosen)) == (first, last, count)
 

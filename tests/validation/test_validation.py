@@ -8,8 +8,8 @@ import pytest
 
 from helpers.small_market import write_folder
 from offerstack.case import Case, Interval, join_cases, split_cases
+from offerstack.common.errors import OfferstackError
 from offerstack.data_contracts import expectations
-from offerstack.errors import OfferstackError
 from offerstack.sources.case_folder import read_case_folder
 from offerstack.validation import validate
 

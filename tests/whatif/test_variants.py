@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from helpers.markets import bid, grid, line, link, random_market, require, reserve, unit
 from helpers.real_cases import real_cases
-from offerstack.errors import InputError
+from offerstack.common.errors import InputError
 from offerstack.market.clearing import Engine
 from offerstack.solver.program import Solution
 from offerstack.whatif.comparison import what_if

@@ -1,0 +1,184 @@
+"""Compare a run of vSPD with the store, and give each figure a verdict.
+
+`match`: within tolerance. `not_unique`: both prices are valid duals. `only_ours`: vSPD does not
+report it. `fault`: anything else, with a `reason`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC
+
+import polars as pl
+
+from offerstack.accuracy.official import Run, read_run
+from offerstack.accuracy.pairing import Pairing, pair_intervals, stored_figures
+from offerstack.backfill.plan import plan_backfill
+from offerstack.common.errors import SolverError
+from offerstack.data_contracts.clearing import PRICED
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.market.clearing import Clearing, clear_batch
+from offerstack.market.margins import Margins
+from offerstack.store import Store
+from offerstack.store.inputs import list_intervals, load_cases
+
+_PRICE_TOLERANCE = 0.01
+_COST_TOLERANCE, _COST_SHARE = 1.0, 1e-5
+#: vSPD prints as few as three decimals.
+_ROUNDING = 0.001
+_FLOAT_NOISE = 1e-9
+
+_KEY = list(INTERVAL_KEY)
+_FIGURE = [*_KEY, "kind", "name"]
+_OURS, _THEIRS, _REASON = pl.col("ours"), pl.col("theirs"), pl.col("reason")
+_IS_COST = pl.col("kind") == "cost"
+_MATCHES = (_OURS - _THEIRS).abs() <= _FLOAT_NOISE + pl.when(_IS_COST).then(
+    pl.max_horizontal(_COST_TOLERANCE, _COST_SHARE * _THEIRS.abs())
+).otherwise(_PRICE_TOLERANCE)
+COLUMNS = (
+    *_KEY,
+    "trading_period",
+    "kind",
+    "name",
+    "ours",
+    "theirs",
+    "left",
+    "right",
+    "verdict",
+    "reason",
+)
+
+
+def _with_verdicts(figures: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
+    """`reason` says why a figure is a fault if it differs, and is null if it would not be."""
+    reason = pl.when(~_MATCHES | _OURS.is_null()).then(reason)
+    verdict = pl.coalesce(
+        pl.when(_THEIRS.is_null()).then(pl.lit("only_ours")),
+        pl.when(_MATCHES).then(pl.lit("match")),
+        pl.when(reason.is_null()).then(pl.lit("not_unique")),
+        pl.lit("fault"),
+    )
+    return figures.with_columns(verdict=verdict, reason=reason)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`figures` has the `COLUMNS`. Its kinds are node, reserve, cost and half_hour."""
+
+    name: str
+    pairing: Pairing
+    figures: pl.DataFrame
+    #: Published prices that could not be compared, because their half hour is not all solved.
+    published_left_out: int
+
+
+def compare_run(store: Store, run: Run) -> Comparison:
+    official = read_run(run)
+    pairing = pair_intervals(store, run.name, official.intervals)
+    paired = pairing.paired
+    if official.intervals["case_id"].has_nulls():
+        theirs = official.figures.drop("case_id").join(paired.select(_KEY), "interval_start")
+    else:
+        theirs = official.figures.join(paired, _KEY, "semi")
+    both = theirs.join(stored_figures(store, paired), _FIGURE, "full", coalesce=True)
+    figures = _judge(store, both.join(paired, _KEY))
+
+    is_unfinished = pl.col("trading_period").is_in(list(pairing.unfinished_periods))
+    published = official.published.filter(~is_unfinished)
+    figures = pl.concat([figures, _judge_half_hours(published, figures)], how="diagonal")
+    figures = figures.select(COLUMNS).sort(
+        "interval_start", "trading_period", "case_id", "kind", "name", nulls_last=True
+    )
+    return Comparison(run.name, pairing, figures, official.published.height - published.height)
+
+
+def _judge(store: Store, figures: pl.DataFrame) -> pl.DataFrame:
+    """A differing price is a fault unless the costs agree and both lie within its derivatives."""
+    has_same_cost = (_IS_COST & _MATCHES).any().over(_KEY)
+    reason = pl.coalesce(
+        pl.when(~pl.col("status").is_in(PRICED)).then(pl.format("our solve ended {}", "status")),
+        pl.when(_OURS.is_null()).then(pl.lit("we have no such price")),
+        pl.when(~has_same_cost).then(pl.lit("the system cost differs")),
+    )
+    figures = figures.with_columns(reason=reason)
+    margins = _find_margins(store, figures.filter(~_MATCHES & _REASON.is_null()))
+    is_inside = pl.all_horizontal(
+        price.is_between(pl.col("left") - _ROUNDING, pl.col("right") + _ROUNDING)
+        for price in (_OURS, _THEIRS)
+    )
+    reason = pl.coalesce(
+        _REASON,
+        "failure",
+        pl.when(pl.col("left").is_null()).then(pl.lit("the stored case could not be re-solved")),
+        pl.when(~is_inside).then(pl.lit("a price is outside the derivatives")),
+    )
+    return _with_verdicts(figures.join(margins, _FIGURE, "left"), reason)
+
+
+def _find_margins(store: Store, prices: pl.DataFrame) -> pl.DataFrame:
+    """The `left` and `right` derivative for each price, or the `failure` to find them."""
+    wanted = {
+        (case_id, start.astimezone(UTC)): names
+        for case_id, start, names in prices.group_by(_KEY)
+        .agg(pl.struct("kind", "name"))
+        .iter_rows()
+    }
+    rows = [
+        (*clearing.interval[:2], *row)
+        for clearing in _clear_again(store, set(wanted))
+        for row in _margins_of(clearing, wanted[clearing.interval[:2]])
+    ]
+    schema = prices.select(_FIGURE).schema
+    schema.update({"left": pl.Float64(), "right": pl.Float64(), "failure": pl.String()})
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _clear_again(store: Store, keys: set[tuple[object, ...]]) -> Iterator[Clearing]:
+    """Clear stored intervals in the backfill's batches, where each may depend on those before."""
+    selected = [each for each in list_intervals(store) if each.interval[:2] in keys]
+    for batch in plan_backfill(store, selected, force=True).batches:
+        clearings = clear_batch(load_cases(store, batch.intervals), solver="highs")
+        yield from (each for each in clearings if each.interval[:2] in keys)
+
+
+def _margins_of(clearing: Clearing, prices: list[dict[str, str]]) -> list[tuple[object, ...]]:
+    names = [(price["kind"], price["name"]) for price in prices]
+    try:
+        margins = Margins(clearing)
+        found = [
+            margins.of_node(name) if kind == "node" else margins.of_reserve(*name.split())
+            for kind, name in names
+        ]
+    except SolverError as error:
+        return [(*name, None, None, str(error)) for name in names]
+    return [(*name, *margin, None) for name, margin in zip(names, found, strict=True)]
+
+
+def _judge_half_hours(published: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
+    """Weigh our prices as vSPD does: by the period's number, an absent node counting as zero.
+
+    A difference is explained if the same weights give vSPD's price from its own interval prices,
+    and none of those is a fault.
+    """
+    weight = pl.col("weight").fill_null(0)
+    seconds = weight.filter(_IS_COST).sum().over("trading_period")
+    means = (
+        figures.with_columns(share=weight / seconds)
+        .filter(_THEIRS.is_not_null() & (weight > 0))
+        .group_by("trading_period", "kind", "name")
+        .agg(
+            ours=(_OURS * pl.col("share")).sum().round(5),
+            expected=(_THEIRS * pl.col("share")).sum(),
+            has_fault=(pl.col("verdict") == "fault").any(),
+        )
+    )
+    reason = pl.coalesce(
+        pl.when(_OURS.is_null()).then(pl.lit("we have no such price")),
+        pl.when("has_fault").then(pl.lit("one of its intervals has a fault")),
+        pl.when((pl.col("expected") - _THEIRS).abs() > _ROUNDING).then(
+            pl.lit("it is not the weighted mean of vSPD's interval prices")
+        ),
+    )
+    both = published.join(means, ["trading_period", "kind", "name"], "left")
+    # vSPD publishes a zero for every node and period that it has no price for.
+    both = both.filter(_OURS.is_not_null() | (_THEIRS != 0))
+    return _with_verdicts(both.with_columns(kind=pl.lit("half_hour")), reason)

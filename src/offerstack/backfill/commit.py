@@ -1,0 +1,107 @@
+"""Store what a solved batch lacked, and leave the rest as it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from offerstack.backfill.solve import Solved
+from offerstack.common.frames import Tables
+from offerstack.data_contracts.clearing import DISPATCH, PRICED
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES
+from offerstack.overhang.problem import TOLERANCE
+from offerstack.store import Store, rows
+from offerstack.store.inputs import StoredInterval, as_frame
+from offerstack.store.results import write_results
+
+#: The statuses of an overhang model that are answers. Any other is tried again.
+_ANSWERED = ("optimal", "infeasible")
+#: The columns that state an overhang problem, as opposed to its answers.
+_PROBLEM = (
+    (OVERHANG, ("required_mw", "clearing_price")),
+    (OVERHANG_TRANCHES, ("price", "available_mw", "forced_mw")),
+)
+
+
+@dataclass(frozen=True)
+class Committed:
+    """How many of a batch's intervals were stored."""
+
+    intervals: int
+    licence_note: str | None = None
+
+
+def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Committed:
+    """Store a batch in one transaction, beside whatever another run has stored since its plan.
+
+    An interval is left as it was if its input has changed, or if it has sound results and did not
+    clear this time.
+    """
+    if not solved.tables:
+        return Committed(0)
+    needs, tables = solved.batch.needs, solved.tables
+    needed = [each for each in solved.batch.intervals if each.interval in needs]
+    with store.write() as connection:
+        cleared = _cleared(tables[DISPATCH.name])
+        sound = _cleared(rows.select(connection, DISPATCH, as_frame(needed)))
+        due = [
+            each
+            for each in needed
+            if each.interval[:2] in cleared
+            or each.interval[:2] not in sound
+            or needs[each.interval].is_stale
+        ]
+        whole, partial = due, []
+        if sound:
+            earlier = {t.name: rows.select(connection, t, as_frame(due)) for t, _ in _PROBLEM}
+            # Another solver can find another of several equal optima, and so pose other overhang
+            # problems. Rows from the two must not be mixed.
+            alike = (cleared & sound) - _with_other_problems(earlier, tables)
+            same = [each for each in due if each.interval[:2] in alike]
+            partial = [each for each in same if not needs[each.interval].everything]
+            whole = [each for each in due if each not in partial]
+            missing = _rows_of(partial, _unanswered(earlier, tables))
+            tables = _with_other_thresholds(tables, _rows_of(same, earlier))
+        refused = write_results(connection, whole, _rows_of(whole, tables), run_id) if whole else []
+        if partial:
+            refused += write_results(connection, partial, missing, run_id, merge=True)
+    return Committed(len(due) - len(refused), solved.licence_note)
+
+
+def _cleared(dispatch: pl.DataFrame) -> set[tuple[object, ...]]:
+    return set(dispatch.filter(pl.col("status").is_in(PRICED)).select(INTERVAL_KEY).iter_rows())
+
+
+def _with_other_thresholds(fresh: Tables, stored: Tables) -> Tables:
+    """The fresh rows, and the stored overhang rows of the models that were not solved again."""
+    again = fresh[OVERHANG.name]
+    return fresh | {
+        name: pl.concat([fresh[name], old.join(again, OVERHANG.key, "anti", nulls_equal=True)])
+        for name, old in stored.items()
+    }
+
+
+def _unanswered(stored: Tables, fresh: Tables) -> Tables:
+    """The fresh overhang rows of the models that have no stored answer."""
+    answered = stored[OVERHANG.name].filter(pl.col("status").is_in(_ANSWERED))
+    return {
+        name: fresh[name].join(answered, on=OVERHANG.key, how="anti", nulls_equal=True)
+        for name in stored
+    }
+
+
+def _with_other_problems(stored: Tables, fresh: Tables) -> set[tuple[object, ...]]:
+    changed: set[tuple[object, ...]] = set()
+    for table, columns in _PROBLEM:
+        old, new = (side[table.name].filter(method="current") for side in (stored, fresh))
+        both = old.join(new, on=table.key, how="full", coalesce=True, nulls_equal=True)
+        gaps = ((pl.col(name) - pl.col(f"{name}_right")).abs() for name in columns)
+        differs = pl.any_horizontal((gap > TOLERANCE).fill_null(True) for gap in gaps)
+        changed.update(both.filter(differs).select(INTERVAL_KEY).iter_rows())
+    return changed
+
+
+def _rows_of(intervals: Sequence[StoredInterval], tables: Tables) -> Tables:
+    chosen = as_frame(intervals)
+    return {name: frame.join(chosen, on=INTERVAL_KEY, how="semi") for name, frame in tables.items()}

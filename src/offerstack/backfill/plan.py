@@ -1,0 +1,162 @@
+"""Split the stored intervals into batches, and find what each batch still lacks.
+
+A warm start can change which of several equal optima is found. So batches depend on the stored
+inputs alone, never on the number of workers, the dates asked for or what is already solved.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import polars as pl
+
+from offerstack.case import Interval
+from offerstack.data_contracts.clearing import PRICED
+from offerstack.sql import scripts
+from offerstack.store import Store
+from offerstack.store.inputs import StoredInterval
+from offerstack.store.staleness import stale_intervals, unread_intervals
+
+#: A batch lies within one slot of this many trading periods, and has at most this many intervals.
+BATCH_SIZE = 12
+_IN_UTC = ("case_id", pl.col("interval_start").dt.convert_time_zone("UTC"))
+
+
+class Need(NamedTuple):
+    """What an interval lacks: all of its results, or only some overhang rows.
+
+    `epsilons` has those already stored too, so that replacing its results loses none.
+    `is_stale` says that the rules have changed or that its chained case is being cleared again, so
+    even a failure replaces them.
+    """
+
+    everything: bool
+    epsilons: tuple[float, ...]
+    is_stale: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Intervals to clear in order, each from the one before. Only those in `needs` are stored."""
+
+    intervals: tuple[StoredInterval, ...]
+    needs: dict[Interval, Need]
+
+
+@dataclass(frozen=True)
+class BackfillPlan:
+    """The batches, in order of time, that would complete the results of the selected intervals.
+
+    Those that are `unread` are left out: the store lacks some of their input.
+    """
+
+    selected: Sequence[StoredInterval]
+    batches: Sequence[Batch]
+    unread: frozenset[Interval] = frozenset()
+
+    @property
+    def to_solve(self) -> int:
+        return sum(len(batch.needs) for batch in self.batches)
+
+    @property
+    def already_done(self) -> int:
+        needed = {interval for batch in self.batches for interval in batch.needs} | self.unread
+        return sum(each.interval not in needed for each in self.selected)
+
+
+class _State(NamedTuple):
+    """A row of sql/backfill/state.sql."""
+
+    stored: StoredInterval
+    schedule: str
+    shares_case: bool
+    is_chained: bool
+    status: str | None
+    has_problems: bool
+    has_failed_model: bool
+    epsilons: list[float]
+
+
+def plan_backfill(
+    store: Store,
+    selected: Sequence[StoredInterval],
+    epsilons: Sequence[float] = (0.0,),
+    force: bool = False,
+    half_hourly: bool = False,
+    prove: bool = False,
+) -> BackfillPlan:
+    """With `half_hourly`, only the interval that stands for each half hour in a study is solved.
+
+    With `prove`, an interval that is only `feasible` is not done.
+    """
+    states = _states(store)
+    if half_hourly:
+        standing = set(store.query(scripts("studies")["half_hours"]).select(_IN_UTC).iter_rows())
+        selected = [each for each in selected if each.interval[:2] in standing]
+        states = [s for s in states if s.is_chained or s.stored.interval[:2] in standing]
+    with store.read() as connection:
+        stale, all_unread = stale_intervals(connection), unread_intervals(connection)
+    unread = frozenset(each.interval for each in selected if each.interval[:2] in all_unread)
+    wanted = {each.interval for each in selected} - unread
+    finished = _finished_statuses(force, prove)
+    batches = []
+    for members in _batches(states):
+        if needs := dict(_needs(members, wanted, epsilons, finished, stale)):
+            last = max(i for i, state in enumerate(members) if state.stored.interval in needs)
+            batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
+    batches.sort(key=lambda batch: batch.intervals[0].interval.interval_start)
+    return BackfillPlan(selected, batches, unread)
+
+
+def _finished_statuses(force: bool, prove: bool) -> Sequence[str]:
+    if force:
+        return ()
+    return ("optimal",) if prove else PRICED
+
+
+def _states(store: Store) -> list[_State]:
+    with store.read() as connection:
+        found = connection.execute(scripts("backfill")["state"]).fetchall()
+    return [
+        _State(StoredInterval(Interval(case_id, start.astimezone(UTC), day, period), sha), *rest)
+        for case_id, start, day, period, sha, *rest in found
+    ]
+
+
+def _batches(states: list[_State]) -> Iterator[list[_State]]:
+    """A chained case is one batch. Cases of one interval share a slot with their own schedule."""
+    groups: dict[object, list[_State]] = defaultdict(list)
+    for state in states:
+        case_id, _, day, period = state.stored.interval
+        family = (state.schedule, case_id if state.shares_case else None)
+        slot = (family, day, (period - 1) // BATCH_SIZE)
+        groups[case_id if state.is_chained else slot].append(state)
+    for members in groups.values():
+        size = len(members) if members[0].is_chained else BATCH_SIZE
+        yield from (members[start : start + size] for start in range(0, len(members), size))
+
+
+def _needs(
+    members: list[_State],
+    wanted: set[Interval],
+    epsilons: Sequence[float],
+    finished: Sequence[str],
+    stale: set[tuple[str, datetime]],
+) -> Iterator[tuple[Interval, Need]]:
+    follows_change = False
+    for state in members:
+        interval = state.stored.interval
+        is_wanted = interval in wanted
+        asked = set(epsilons if is_wanted else ())
+        has_old_rules = interval[:2] in stale
+        everything = is_wanted and (has_old_rules or state.status not in finished)
+        # Stored results that started from an interval being cleared again are stale, wanted or not.
+        everything |= follows_change and state.status is not None
+        follows_change |= everything and state.is_chained
+        lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
+        if everything or (is_wanted and state.has_problems and lacks_rows):
+            thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
+            is_stale = everything and (has_old_rules or state.is_chained)
+            yield interval, Need(everything, thresholds, is_stale)

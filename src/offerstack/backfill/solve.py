@@ -1,0 +1,112 @@
+"""Solve one batch. This is all that a worker runs: cases in, frames out."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from offerstack.backfill.plan import Batch
+from offerstack.case import Case, Interval
+from offerstack.common.errors import SolverError
+from offerstack.common.frames import Tables, conform
+from offerstack.data_contracts import INTERVAL_RESULTS
+from offerstack.data_contracts.clearing import DISPATCH
+from offerstack.market.clearing import TIME_LIMIT_S, clear_batch
+from offerstack.overhang import measure
+from offerstack.solver.select import EVALUATION_NOTE, SolverName, fallback_note
+from offerstack.store.rule_versions import RULES_VERSION
+
+
+@dataclass(frozen=True)
+class Job:
+    batch: Batch
+    cases: list[Case]
+    solver: SolverName
+    time_limit_s: float = TIME_LIMIT_S
+    prove: bool = False
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Every result of the intervals that the batch needs. `seconds` went on their models."""
+
+    batch: Batch
+    tables: Tables
+    licence_note: str | None = None
+    seconds: float = 0.0
+
+
+def solve_batch(job: Job) -> Solved:
+    """An interval that raises is marked as failed, with any that start from it. The rest go on."""
+    results: dict[Interval, Tables] = {}
+    left, seconds = job.cases, 0.0
+    while left:
+        try:
+            for interval, tables, spent in _results(job, left):
+                results[interval] = tables
+                seconds += spent
+        except Exception as error:
+            if isinstance(error, SolverError) and job.solver == "gurobi":
+                raise  # The licence would refuse every other batch too.
+            broken, *rest = (case for case in left if case.interval not in results)
+            for case in (broken, *(case for case in rest if _starts_from(case, broken))):
+                results[case.interval] = _failure(case.interval, error)
+        left = [case for case in left if case.interval not in results]
+    tables = _joined(results[each] for each in job.batch.needs if each in results)
+    return Solved(job.batch, tables, _licence_note(job.solver, tables), seconds)
+
+
+def give_up(job: Job, error: Exception) -> Solved:
+    """Mark all that a batch needs as failed."""
+    return Solved(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
+
+
+def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
+    clearings = clear_batch(
+        cases, solver=job.solver, time_limit_s=job.time_limit_s, prove=job.prove
+    )
+    for clearing in clearings:
+        need = job.batch.needs.get(clearing.interval)
+        tables, began = clearing.tables() if need else {}, time.perf_counter()
+        if need:
+            tables |= measure(clearing, need.epsilons, job.solver)
+        yield clearing.interval, tables, clearing.seconds + time.perf_counter() - began
+
+
+def _starts_from(case: Case, earlier: Case) -> bool:
+    is_same_case = case.interval.case_id == earlier.interval.case_id
+    return is_same_case and bool(case.row("rules")["starts_from_previous"])
+
+
+def _failure(interval: Interval, error: Exception) -> Tables:
+    row = dict.fromkeys(column.name for column in DISPATCH.own_columns) | {
+        "status": "failed",
+        "solver": "none",
+        "seconds": 0.0,
+        "message": f"{type(error).__name__}: {error}",
+    }
+    empty = {name: conform(None, table.columns, name) for name, table in INTERVAL_RESULTS.items()}
+    return empty | {DISPATCH.name: interval.label(pl.DataFrame([row]), DISPATCH)}
+
+
+def _joined(results: Iterable[Tables]) -> Tables:
+    """One frame a table, with the version of the rules that this worker has."""
+    parts: dict[str, list[pl.DataFrame]] = {}
+    for tables in results:
+        for name, frame in tables.items():
+            parts.setdefault(name, []).append(frame)
+    joined = {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
+    if joined:
+        version = pl.lit(RULES_VERSION, pl.Int32)
+        joined[DISPATCH.name] = joined[DISPATCH.name].with_columns(rules_version=version)
+    return joined
+
+
+def _licence_note(solver: SolverName, tables: Tables) -> str | None:
+    is_used = any("gurobi" in frame["solver"] for frame in tables.values() if "solver" in frame)
+    if (note := fallback_note(solver)) or not is_used:
+        return note
+    from offerstack.solver.licence import licence
+
+    return EVALUATION_NOTE if licence().is_evaluation else None

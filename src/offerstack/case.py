@@ -1,0 +1,125 @@
+"""A `Case`: everything that the market knows about one interval."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from offerstack.common.calendar import NEW_ZEALAND, period_of
+from offerstack.common.errors import InputError
+from offerstack.common.frames import Tables, conform, schema
+from offerstack.data_contracts import CASE_TABLES
+from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, Table
+
+Rows = pl.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+
+
+class Interval(NamedTuple):
+    case_id: str
+    interval_start: datetime
+    trading_date: date
+    trading_period: int
+
+    @classmethod
+    def at(cls, start: datetime, case_id: str = "case") -> "Interval":
+        """The interval that starts at `start`, read as New Zealand time if it has no zone."""
+        aware = start if start.tzinfo else start.replace(tzinfo=NEW_ZEALAND)
+        return cls(case_id, aware.astimezone(UTC), *period_of(aware))
+
+    def label(self, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
+        """Turn a frame of this interval's rows into rows of `table`."""
+        rows = conform(frame, table.own_columns, table.name)
+        labels = [each.new_from_index(0, rows.height) for each in _as_row(self)]
+        return conform(rows.hstack(labels), table.columns, table.name)
+
+
+@lru_cache(maxsize=1)
+def _as_row(interval: Interval) -> pl.DataFrame:
+    return pl.DataFrame([interval], schema(INTERVAL), orient="row")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The `market` tables of one interval, without the interval columns: `case["offers"]`."""
+
+    interval: Interval
+    tables: Mapping[str, pl.DataFrame]
+
+    @classmethod
+    def build(cls, interval: Interval | None = None, **tables: Rows) -> "Case":
+        """Make a case from frames or rows. Tables and optional columns may be left out."""
+        empty = {
+            name: conform(None, table.own_columns, name) for name, table in CASE_TABLES.items()
+        }
+        return cls(interval or Interval.at(datetime(2025, 1, 1)), empty).replace(**tables)
+
+    def replace(self, **tables: Rows) -> "Case":
+        """A copy with some tables replaced."""
+        if unknown := set(tables) - set(CASE_TABLES):
+            raise InputError(f"unknown table {', '.join(sorted(unknown))}")
+        changed = {name: _frame(rows, CASE_TABLES[name]) for name, rows in tables.items()}
+        return Case(self.interval, {**self.tables, **changed})
+
+    def extend(self, **tables: Rows) -> "Case":
+        """A copy with rows added to some tables."""
+        added = self.replace(**tables)
+        return self.replace(**{name: pl.concat([self[name], added[name]]) for name in tables})
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return self.tables[name]
+
+    def row(self, name: str) -> dict[str, Any]:
+        """The one row of `intervals` or `rules`, or the contract's defaults if there is none."""
+        if self[name].height:
+            return self[name].row(0, named=True)
+        return {column.name: column.default for column in CASE_TABLES[name].own_columns}
+
+
+def _frame(rows: Rows, table: Table) -> pl.DataFrame:
+    if isinstance(rows, Mapping):
+        rows = pl.DataFrame(dict(rows), strict=False)
+    elif not isinstance(rows, pl.DataFrame):
+        defaults = {column.name: column.default for column in table.columns if column.optional}
+        rows = pl.DataFrame([{**defaults, **row} for row in rows], infer_schema_length=None)
+    return conform(rows, table.own_columns, table.name)
+
+
+def split_cases(tables: Tables) -> list[Case]:
+    """One case for each row of `intervals`, in order of time."""
+    intervals = tables["intervals"].sort("interval_start", "case_id").select(INTERVAL_COLUMNS)
+    parts = {
+        name: frame.drop("trading_date", "trading_period").partition_by(
+            list(INTERVAL_KEY), as_dict=True, include_key=False
+        )
+        for name, frame in tables.items()
+        if name in CASE_TABLES
+    }
+    empty = Case.build().tables
+    return [
+        Case(
+            Interval(row[0], row[1].astimezone(UTC), row[2], row[3]),
+            {name: parts.get(name, {}).get(row[:2], empty[name]) for name in CASE_TABLES},
+        )
+        for row in intervals.iter_rows()
+    ]
+
+
+def join_cases(cases: Iterable[Case]) -> Tables:
+    """The tables that hold these cases: the inverse of `split_cases`."""
+    cases = [case.replace(intervals=[case.row("intervals")]) for case in cases]
+    return {
+        name: pl.concat(
+            [conform(None, table.columns, name)]
+            + [case.interval.label(case[name], table) for case in cases]
+        )
+        for name, table in CASE_TABLES.items()
+    }
+
+
+def describe(case: Case) -> str:
+    """The case, as an error names it."""
+    interval = case.interval
+    return f"case {interval.case_id}, {interval.trading_date} period {interval.trading_period}"

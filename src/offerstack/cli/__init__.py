@@ -1,0 +1,63 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick.
+
+Exit 0: all done. 1: finished, but some input was set aside or some solve failed.
+2: could not start. Data goes to standard output and everything else to standard error.
+"""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from offerstack.cli import (
+    backfill,
+    compare,
+    demo,
+    download,
+    ingest,
+    report,
+    serve,
+    sql,
+    status,
+    study,
+)
+from offerstack.common.errors import OfferstackError
+
+app = typer.Typer(
+    help="Replay New Zealand's electricity market and query the results in SQL.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(demo.demo)
+app.command()(download.download)
+app.command()(ingest.ingest)
+app.command()(backfill.backfill)
+app.command()(compare.compare)
+app.add_typer(study.app, name="study")
+app.command()(report.report)
+app.command()(serve.serve)
+app.command()(sql.sql)
+app.command()(status.status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. It reports failure by raising `OfferstackError` or `typer.Exit(1)`."""
+    logger, handler = logging.getLogger("offerstack"), logging.StreamHandler()
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        sys.exit(app(arguments, prog_name="offerstack", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        # A bad option, or with no arguments at all, the help.
+        message = error.format_message()
+        typer.echo(message if message.startswith("Usage:") else f"error: {message}", err=True)
+        sys.exit(2)
+    except (OfferstackError, OSError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True

@@ -1,0 +1,137 @@
+"""`offerstack backfill`."""
+
+import math
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from offerstack.cli.options import (
+    DEFAULT_CACHE,
+    DEFAULT_DB,
+    AllowUnmodelled,
+    BaseUrl,
+    CacheOption,
+    Dask,
+    Db,
+    Epsilons,
+    HalfHourly,
+    Solver,
+    SolverOption,
+    Verbose,
+    Workers,
+    checked_epsilons,
+    parse_date,
+)
+from offerstack.cli.starting import prefect_started
+from offerstack.common.errors import InputError
+from offerstack.store import Store
+
+
+def backfill(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[PATH...]",
+            help="GDX files, the Authority's CSV files, case folders, or folders to search. "
+            "None: what the store holds, after fetching the days from --from to --to if "
+            "both are given.",
+        ),
+    ] = None,
+    first: Annotated[
+        date | None,
+        typer.Option(
+            "--from", parser=parse_date, metavar="DATE", help="First trading day to solve."
+        ),
+    ] = None,
+    last: Annotated[
+        date | None,
+        typer.Option("--to", parser=parse_date, metavar="DATE", help="Last trading day to solve."),
+    ] = None,
+    epsilons: Epsilons = None,
+    force: Annotated[bool, typer.Option("--force", help="Solve finished intervals again.")] = False,
+    db: Db = DEFAULT_DB,
+    workers: Workers = None,
+    solver: SolverOption = Solver.AUTO,
+    dask: Dask = None,
+    half_hourly: HalfHourly = False,
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Fetch nothing: solve only what the store holds.")
+    ] = False,
+    cache: CacheOption = DEFAULT_CACHE,
+    base_url: BaseUrl = None,
+    verbose: Verbose = False,
+    allow_unmodelled: AllowUnmodelled = False,
+    prove: Annotated[
+        bool,
+        typer.Option(
+            "--prove",
+            help="Search until each dispatch is proved the cheapest, or until --time-limit. "
+            "Intervals that are only feasible are solved again.",
+        ),
+    ] = False,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),
+    ] = None,
+) -> None:
+    """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
+    from offerstack.sources.recognise import find_inputs
+
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit must be finite and above 0 seconds, not {time_limit}")
+    thresholds, fetched = checked_epsilons(epsilons), None
+    if first and last and not paths and not offline:
+        from offerstack.download.catch_up import fetch_for_store
+
+        fetched = fetch_for_store(db, first, last, cache, base_url)
+        typer.echo(fetched, err=True)
+        if not (paths := fetched.paths) and not db.expanduser().exists():
+            raise InputError(f"nothing to solve: no file was fetched, and {db} does not exist")
+    if paths:
+        find_inputs(paths)
+    else:
+        _require_intervals(Store(db), first, last)
+    store = Store.open(db)
+    with prefect_started("backfill", verbose, validates=bool(paths), dask=dask):
+        from offerstack.flows.backfill import backfill as flow
+        from offerstack.market.clearing import TIME_LIMIT_S
+
+        summary = flow(
+            store.path,
+            tuple(paths or ()),
+            first,
+            last,
+            thresholds,
+            force,
+            workers,
+            solver.value,
+            dask,
+            half_hourly,
+            also_stored=fetched is not None,
+            allow_unmodelled=allow_unmodelled,
+            prove=prove,
+            time_limit_s=TIME_LIMIT_S if time_limit is None else time_limit,
+        )
+    typer.echo(summary, err=True)
+    if fetched and fetched.problems:
+        typer.echo("error: some days were not fetched (see above).", err=True)
+        raise typer.Exit(1)
+    if not summary.is_complete:
+        raise typer.Exit(1)
+
+
+def _require_intervals(store: Store, first: date | None, last: date | None) -> None:
+    from offerstack.download.catch_up import stored_days
+
+    advice = "Give the files to read" + ("" if first and last else ", or --from and --to to fetch")
+    if not (days := stored_days(store)):
+        raise InputError(f"{store.path}: holds no intervals. {advice}")
+    if not any((first or day) <= day <= (last or day) for day in days):
+        raise InputError(
+            f"{store.path}: holds no intervals on those dates; its first is on {min(days)} and "
+            f"its last on {max(days)}. {advice}"
+        )

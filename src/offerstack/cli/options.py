@@ -1,0 +1,86 @@
+"""Options that several commands share."""
+
+import math
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from offerstack.common.errors import InputError
+
+DEFAULT_DB = Path("offerstack.duckdb")
+DEFAULT_CACHE = Path("offerstack-cache")
+#: How long a command that only reads waits for a writer, which holds the file for seconds.
+READER_WAIT_SECONDS = 30.0
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    GUROBI = "gurobi"
+    HIGHS = "highs"
+
+
+Db = Annotated[
+    Path, typer.Option("--db", envvar="OFFERSTACK_DB", metavar="FILE", help="The DuckDB store.")
+]
+Dask = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler, as tcp://HOST:PORT."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Solver processes. Default: one a core, up to 4."),
+]
+SolverOption = Annotated[
+    Solver, typer.Option(help="auto takes Gurobi where its licence covers a model, else HiGHS.")
+]
+Epsilons = Annotated[
+    list[float] | None,
+    typer.Option(
+        "--epsilon",
+        metavar="MW",
+        help="Overhang that the payments model allows. Repeat it for several. Default: 0.",
+    ),
+]
+HalfHourly = Annotated[
+    bool, typer.Option("--half-hourly", help="Solve one case for each half hour, not all.")
+]
+AllowUnmodelled = Annotated[
+    bool,
+    typer.Option(
+        "--allow-unmodelled",
+        help="Keep intervals that have data unknown to offerstack. Their prices may be wrong.",
+    ),
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
+CacheOption = Annotated[
+    Path,
+    typer.Option(
+        "--cache", envvar="OFFERSTACK_CACHE", metavar="FOLDER", help="Where fetched files are kept."
+    ),
+]
+BaseUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--base-url",
+        envvar="OFFERSTACK_BASE_URL",
+        metavar="URL",
+        help="Where files are fetched from. Default: the Electricity Authority's public datasets.",
+    ),
+]
+
+
+def parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date written as YYYY-MM-DD") from None
+
+
+def checked_epsilons(epsilons: list[float] | None) -> tuple[float, ...]:
+    for epsilon in epsilons or ():
+        if not 0 <= epsilon < math.inf:
+            raise InputError(f"--epsilon must be finite and at least 0 MW, not {epsilon}")
+    return tuple(epsilons or (0.0,))

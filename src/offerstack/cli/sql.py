@@ -1,0 +1,114 @@
+"""`offerstack sql`."""
+
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout, suppress
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from duckdb import DuckDBPyRelation, token_type, tokenize
+
+from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.common.errors import InputError
+from offerstack.common.spreadsheets import FORMULA, NOT_PLAIN
+from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
+from offerstack.sql import literal
+from offerstack.store import Store
+
+_TABLE_ROWS = 1000
+_UNLIMITED_WIDTH = 100_000
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+
+
+_COPY_OPTIONS = {
+    Format.CSV: "FORMAT csv, HEADER true",
+    Format.JSON: "FORMAT json, ARRAY true",
+    Format.PARQUET: "FORMAT parquet",
+}
+
+
+def sql(
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY|FILE", help="DuckDB SQL, or a file that holds it.")
+    ],
+    output: Annotated[
+        Format, typer.Option("--format", help=f"A table shows up to {_TABLE_ROWS} rows.")
+    ] = Format.TABLE,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Query the store, read-only. Times are in New Zealand time."""
+    if output is Format.PARQUET and sys.stdout.isatty():
+        raise InputError("Parquet is binary: send it to a file with `> FILE.parquet`")
+    text = _query_text(query)
+    # The answer goes through a file, so that a slow pipe does not keep a backfill waiting.
+    with TemporaryDirectory() as folder:
+        answer = Path(folder) / "answer"
+        with Store(db, READER_WAIT_SECONDS).read() as connection:
+            relation = connection.sql(text)
+            if relation is None:
+                return
+            _write(relation, output, answer)
+        with answer.open("rb") as stream:
+            shutil.copyfileobj(stream, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+def _query_text(query: str) -> str:
+    path, is_file = Path(query), False
+    with suppress(OSError):  # A long query is too long for a file name.
+        is_file = path.is_file()
+    if is_file:
+        with open_text(path) as stream:
+            query = stream.read()
+        if UNDECODED in query:
+            raise InputError(f"{path}: the text {NOT_UNICODE}")
+    elif path.suffix.lower() == ".sql" and len(query.split()) == 1:
+        raise InputError(f"{path}: no such file")
+    return _without_last_comments(query)
+
+
+def _without_last_comments(query: str) -> str:
+    """DuckDB cannot build on a query that has a comment after its semicolon."""
+    data = query.encode()
+    for start, kind in reversed(tokenize(query)):
+        if kind != token_type.comment:
+            return data.decode()
+        data = data[:start]
+    raise InputError("the query is empty")
+
+
+def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
+    if output is not Format.TABLE:
+        columns = ", ".join(_as_in_csv(relation)) if output is Format.CSV else "*"
+        target = f"{literal(str(path))} ({_COPY_OPTIONS[output]})"
+        relation.query("__answer", f"COPY (SELECT {columns} FROM __answer) TO {target}")
+        return
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
+    with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
+        relation.show(max_rows=_TABLE_ROWS, max_width=width)
+
+
+def _as_in_csv(relation: DuckDBPyRelation) -> Iterator[str]:
+    """Each column, with an apostrophe before text that a spreadsheet would change."""
+    for position, (name, type) in enumerate(zip(relation.columns, relation.types, strict=True), 1):
+        value = f"#{position}"
+        if type.id in ("varchar", "enum"):
+            value += "::VARCHAR"
+            at_risk = f"regexp_matches({value}, {literal(NOT_PLAIN)})"
+            if name.endswith("case_id"):
+                # The market's own ids stay bare, for scripts to join on.
+                at_risk += f" AND NOT regexp_full_match({value}, '[1-9][0-9]*')"
+            value = f"if({at_risk}, chr(39) || {value}, {value})"
+        heading = f"'{name}" if re.match(FORMULA, name) else name
+        yield '{} AS "{}"'.format(value, heading.replace('"', '""'))

@@ -1,0 +1,37 @@
+"""Starting Prefect for a command."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+import typer
+
+from offerstack.common.importing import without_collecting
+
+
+@contextmanager
+def prefect_started(
+    flow: str, verbose: bool, *, validates: bool = False, dask: str | None = None
+) -> Iterator[None]:
+    """Run flows inside this block. Refuse bad input before it, because it takes seconds."""
+    from offerstack.runtime.orchestrator import orchestrator
+
+    if dask:
+        from offerstack.runtime.cluster import require_scheduler
+
+        require_scheduler(dask)
+    typer.echo("Starting Prefect...", err=True)
+    with ExitStack() as stack:
+        with without_collecting():
+            stack.enter_context(orchestrator(verbose, lambda: _load_libraries(flow, validates)))
+        yield
+
+
+def _load_libraries(flow: str, validates: bool) -> None:
+    """Importing these takes about as long as a private Prefect server takes to start."""
+    import_module(f"offerstack.flows.{flow}")
+    if validates:
+        from offerstack.case import Case
+        from offerstack.validation.suites import run_suites
+
+        run_suites(dict(Case.build().tables))

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, the trading calendar, frames and settings."""

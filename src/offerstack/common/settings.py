@@ -1,0 +1,30 @@
+"""The building blocks of study files, which notebooks use too."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Megawatts = Annotated[float, Field(ge=0, le=1e5)]
+Size = Annotated[float, Field(gt=0, le=1e5)]
+Price = Annotated[float, Field(ge=-1e5, le=1e5)]
+
+
+class SettingsModel(BaseModel):
+    """A table of a study file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Step(SettingsModel):
+    """The next `quantity_mw` are worth, or cost, `price` a MWh."""
+
+    quantity_mw: Size
+    price: Price
+
+
+def refuse_repeats(names: Iterable[str | None], key: str) -> None:
+    for name, count in Counter(names).items():
+        if name is not None and count > 1:
+            raise ValueError(f"{key}: {name!r} appears {count} times; give it once")

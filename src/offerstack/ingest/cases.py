@@ -1,0 +1,80 @@
+"""Ingest an input that holds whole intervals."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import polars as pl
+
+from offerstack.common.errors import InputError
+from offerstack.common.frames import Tables
+from offerstack.data_contracts.meta import TIMING
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.ingest.summary import FileSummary, Kind, summarise
+from offerstack.sources.recognise import Identity
+from offerstack.sources.source_data import SourceData
+from offerstack.store import Store, changes, files
+from offerstack.store.hashing import content_hashes
+from offerstack.validation import validate
+
+
+def ingest_cases(
+    store: Store,
+    identity: Identity,
+    read: Callable[[], SourceData],
+    later: Sequence[str],
+    run_id: int | None,
+    kind: Kind = "cases",
+    allow_unmodelled: bool = False,
+) -> FileSummary:
+    """`read` is called only if the store lacks something of this content.
+
+    With `allow_unmodelled`, that includes intervals which were set aside as not modelled.
+    """
+    is_whole = kind == "built"
+    with store.read() as connection:
+        record = files.find(connection, identity.sha256)
+        if record and not (allow_unmodelled and "unmodelled" in record.failures["column_name"]):
+            plan = changes.plan(connection, record.file_id, later, is_whole)
+            if not plan.count("new", "replaced", "withdrawn"):
+                return summarise(identity.path, kind, record, plan)
+
+    reading = read()
+    if reading.tables["intervals"].is_empty():
+        raise InputError(f"{identity.path}: holds no intervals")
+    validation = validate(reading.tables, reading.faults)
+    intervals = _with_validity(_described(reading.tables), validation.failures)
+
+    with store.write() as connection:
+        record = files.save(
+            connection,
+            identity,
+            run_id,
+            reading.format,
+            intervals=intervals,
+            failures=validation.failures,
+            outcomes=validation.outcomes,
+            unmodelled=pl.DataFrame({"symbol": reading.unmodelled}, {"symbol": pl.String}),
+        )
+        plan = changes.plan(connection, record.file_id, later, is_whole)
+        studies = changes.apply(connection, plan, reading.tables)
+    undone = (f"study {name!r} loses some results; run it again" for name in studies)
+    return summarise(identity.path, kind, record, plan, [*_notes(record), *undone])
+
+
+def _described(tables: Tables) -> pl.DataFrame:
+    timing = tables["intervals"].select(*INTERVAL_KEY, *(column.name for column in TIMING))
+    timing = timing.unique(INTERVAL_KEY, keep="first")
+    return content_hashes(tables).join(timing, on=INTERVAL_KEY, nulls_equal=True)
+
+
+def _with_validity(intervals: pl.DataFrame, failures: pl.DataFrame) -> pl.DataFrame:
+    bad = failures.select(INTERVAL_KEY).unique().with_columns(is_valid=False)
+    joined = intervals.join(bad, on=INTERVAL_KEY, how="full", coalesce=True, nulls_equal=True)
+    return joined.with_columns(pl.col("is_valid").fill_null(True))
+
+
+def _notes(record: files.FileRecord) -> Iterator[str]:
+    if record.unmodelled.height:
+        yield f"not modelled: {', '.join(record.unmodelled['symbol'])}"
+    warnings = record.outcomes.filter(kind="warning", passed=False)
+    for count, example in warnings.select("bad_rows", "example").iter_rows():
+        yield f"{count} row(s) have no effect; for one, {example}"

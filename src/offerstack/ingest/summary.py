@@ -1,0 +1,136 @@
+"""What an ingest did, in words and counts."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from offerstack.common.calendar import NEW_ZEALAND
+from offerstack.store.changes import IntervalChanges
+from offerstack.store.files import FileRecord
+from offerstack.validation.faults import RULE
+
+Kind = Literal["cases", "published", "built"]
+_CHANGES = ("new", "replaced", "unchanged", "withdrawn", "set_aside")
+
+
+@dataclass(frozen=True)
+class FileSummary:
+    """What one input did. `file_id` is None if it could not be read.
+
+    Counts are of intervals, or of trading periods for a `published` file of the Authority's. A day
+    of the two-island case is `built`, and goes by the path of its settings.
+
+    `problems` say what was set aside, and `notes` what else the user should know: a line each.
+    Problems are repeated whenever the input is given, notes on its content only when it is read.
+    """
+
+    path: Path
+    file_id: int | None = None
+    new: int = 0
+    replaced: int = 0
+    unchanged: int = 0
+    withdrawn: int = 0
+    set_aside: int = 0
+    problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    kind: Kind = "cases"
+
+    def tell(self) -> None:
+        """Write its notes and problems to standard error."""
+        for label, lines in (("note", self.notes), ("error", self.problems)):
+            for line in lines:
+                print(f"{label}: {line}", file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class IngestSummary:
+    """What an ingest did. As text, it is one line of totals."""
+
+    files: tuple[FileSummary, ...]
+
+    @property
+    def file_ids(self) -> list[int]:
+        """The inputs that were read and the days that were built, for `list_intervals`."""
+        return [file.file_id for file in self.files if file.file_id is not None]
+
+    @property
+    def problems(self) -> list[str]:
+        return [problem for file in self.files for problem in file.problems]
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for file in self.files for note in file.notes]
+
+    @property
+    def intervals(self) -> dict[str, int]:
+        """How many were new, replaced, unchanged, withdrawn and set_aside."""
+        return self._totals("cases", "built")
+
+    @property
+    def periods(self) -> dict[str, int]:
+        """The same for the trading periods of each of the Authority's files."""
+        return self._totals("published")
+
+    def _totals(self, *kinds: Kind) -> dict[str, int]:
+        files = [file for file in self.files if file.kind in kinds]
+        return {change: sum(getattr(file, change) for file in files) for change in _CHANGES}
+
+    def __str__(self) -> str:
+        given = [file for file in self.files if file.kind != "built"]
+        refused = sum(file.file_id is None for file in given)
+        inputs = f"{len(given) - refused} read" + (f", {refused} refused" if refused else "")
+        periods = f" Periods in tables: {counts}." if (counts := _counts(self.periods)) else ""
+        return f"Inputs: {inputs}.{periods} Intervals: {_counts(self.intervals) or 'none'}."
+
+
+def summarise(
+    path: Path, kind: Kind, record: FileRecord, plan: IntervalChanges, notes: Iterable[str] = ()
+) -> FileSummary:
+    unit = "period(s)" if kind == "published" else "interval(s)"
+    if overridden := plan.count("overridden"):
+        rival = "a final or later input"
+        fate = f"taken from {rival} instead"
+        if kind == "published":
+            fate = f"left out, because {rival} replaces their whole day"
+        notes = [*notes, f"{overridden} {unit} are {fate}"]
+    if kind == "published" and (withdrawn := plan.count("withdrawn")):
+        notes = [*notes, f"it replaces its days, so {withdrawn} {unit} that it lacks are withdrawn"]
+    return FileSummary(
+        path,
+        record.file_id,
+        new=plan.count("new"),
+        replaced=plan.count("replaced"),
+        unchanged=plan.count("unchanged"),
+        withdrawn=plan.count("withdrawn"),
+        set_aside=plan.count("set_aside", "kept"),
+        problems=tuple(f"{path}: {line}" for line in _problems(record, plan, kind, unit)),
+        notes=tuple(f"{path}: {line}" for line in notes),
+        kind=kind,
+    )
+
+
+def _counts(totals: dict[str, int]) -> str:
+    return ", ".join(f"{n} {change.replace('_', ' ')}" for change, n in totals.items() if n)
+
+
+def _problems(record: FileRecord, plan: IntervalChanges, kind: Kind, unit: str) -> Iterator[str]:
+    failures = record.failures.sort("interval_start", "case_id", "trading_period", *RULE)
+    for (table, column, rule), broken in failures.group_by(RULE, maintain_order=True):
+        first = broken.row(0, named=True)
+        if kind == "published" and not first["trading_date"]:
+            what = "the whole table is set aside"
+        else:
+            what = f"{broken.height} {unit} set aside, first {_place(first, kind)}"
+        yield f"{table}.{column} {rule}; {what}: {first['sample_values']}".replace("\n", r"\n")
+    if kept := plan.count("kept"):
+        yield f"the store keeps its earlier version of {kept} {unit} set aside"
+
+
+def _place(failure: dict[str, Any], kind: Kind) -> str:
+    if kind == "published":
+        return "{trading_date} period {trading_period}".format(**failure)
+    start = failure["interval_start"]
+    when = f"{start.astimezone(NEW_ZEALAND):%Y-%m-%d %H:%M}" if start else "no time"
+    return f"{when} (case {failure['case_id']})"

@@ -1,0 +1,209 @@
+"""Clearing an interval: the solves that SPD makes, in its order."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.common.errors import InputError
+from offerstack.market.arrays import total
+from offerstack.market.builder import Inputs, Physics
+from offerstack.market.dispatch import Dispatch, solve_market
+from offerstack.market.load import Loads, given_load
+from offerstack.market.model import Market, build_market
+from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
+from offerstack.market.result import Clearing
+from offerstack.solver.program import Floats, Ints, Solution
+from offerstack.solver.select import SolverName
+from offerstack.solver.session import Settings
+
+__all__ = ["Clearing", "clear", "clear_batch"]
+
+TIME_LIMIT_S = 60.0
+_UNPROVED_LOAD = "its load comes from an earlier solve that is not proved the cheapest"
+
+
+class Output(NamedTuple):
+    """Where an interval left the units: columns of offers and MW, or None if it did not clear."""
+
+    interval_start: datetime
+    energy_mw: pl.DataFrame | None
+
+    @classmethod
+    def of(cls, clearing: Clearing) -> "Output":
+        dispatch = clearing.offer_dispatch[["offer", "energy_mw"]] if clearing.has_prices else None
+        return cls(clearing.interval.interval_start, dispatch)
+
+
+def clear(
+    case: Case,
+    physics: Physics = "full",
+    solver: SolverName = "auto",
+    time_limit_s: float = TIME_LIMIT_S,
+    prove: bool = False,
+) -> Clearing:
+    """Co-optimise energy and reserve in one interval.
+
+    `lossless` is the papers' market: no losses, and a given requirement for each island in place
+    of risks and sharing. A case that gives none takes those of its full clearing.
+
+    Where negative prices call for the integer re-solve, a fixed amount of work goes into it, and
+    the status is `feasible` if that gives no proof. With `prove`, it runs until `time_limit_s`.
+    """
+    return Engine(physics, solver, time_limit_s, prove).clear(case)
+
+
+def clear_batch(
+    cases: Iterable[Case],
+    physics: Physics = "full",
+    solver: SolverName = "auto",
+    time_limit_s: float = TIME_LIMIT_S,
+    prove: bool = False,
+) -> Iterator[Clearing]:
+    """Clear intervals in order, each warm-started from the one before."""
+    engine = Engine(physics, solver, time_limit_s, prove)
+    # Only the output is kept of each case's latest interval, so any number of cases can interleave.
+    latest: dict[str, Output] = {}
+    for case in cases:
+        case_id = case.interval.case_id
+        if case.row("rules")["starts_from_previous"]:
+            clearing = engine.clear_after(case, latest.get(case_id))
+        else:
+            clearing = engine.clear(case)
+        latest[case_id] = Output.of(clearing)
+        yield clearing
+
+
+class Engine:
+    """Clears cases, and carries a basis from each to the next."""
+
+    def __init__(
+        self,
+        physics: Physics,
+        solver: SolverName,
+        time_limit_s: float = TIME_LIMIT_S,
+        prove: bool = False,
+    ) -> None:
+        if physics not in ("full", "lossless"):
+            raise InputError(f"unknown physics {physics!r}: choose full or lossless")
+        self.physics, self.solver, self.prove = physics, solver, prove
+        self.settings = Settings(time_limit_s, is_scaled=True)
+        #: Skip the integer re-solve, and so keep flows that cannot happen.
+        self.allows_circulation = False
+        self._hint: Ints | None = None
+
+    def clear_after(self, case: Case, before: Output | None) -> Clearing:
+        """Clear an interval whose units start where the one before left them.
+
+        Without that result it needs initial MW of its own: ramping from zero would misprice it.
+        """
+        length = timedelta(minutes=case.row("intervals")["duration_minutes"])
+        if before and before.interval_start + length != case.interval.interval_start:
+            before = None
+        if before is None and _can_start_alone(case):
+            return self.clear(case)
+        if before is None or before.energy_mw is None:
+            return self._refuse(case, "units start from the interval before, which has no result")
+        start = pl.col("offer").replace_strict(
+            *before.energy_mw, default=0.0, return_dtype=pl.Float64
+        )
+        return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
+
+    def _refuse(self, case: Case, reason: str) -> Clearing:
+        inputs = Inputs(case, self.physics)
+        failure = Solution("failed", "none", message=reason)
+        market = build_market(inputs, given_load(inputs))
+        return Clearing(case.interval, 0.0, market, failure, np.empty(0))
+
+    def clear(self, case: Case) -> Clearing:
+        if symbols := case.row("rules")["unmodelled"]:
+            return self._refuse(case, f"in force but not modelled: {symbols}")
+        began = time.perf_counter()
+        if self.physics == "lossless" and needs_requirements(case):
+            full = Engine("full", self.solver, self.settings.time_limit_s).clear(case)
+            if not full.has_prices:
+                return full
+            case = with_requirements(case, full)
+        inputs = Inputs(case, self.physics)
+        rules, loads = inputs.rules, Loads(inputs)
+        is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
+        is_proved = True
+        for count in range(1, rules["max_solves"] + 1):
+            # Each solve gets half the effort of the one before, so the total is bounded.
+            # Calculated loads always take two solves, which get the same.
+            share = 0.5 ** max(count - 1, rules["calculates_load"])
+            market, solution, needed_choices, _ = self.dispatch(inputs, loads.mw, share)
+            if not solution.is_priced:
+                return Clearing(
+                    case.interval, time.perf_counter() - began, market, solution, np.empty(0)
+                )
+            was_made_physical |= needed_choices
+            if is_proved:
+                is_proved = solution.status == "optimal"
+            elif solution.status == "optimal":
+                solution = replace(
+                    solution, status="feasible", bound=-np.inf, message=_UNPROVED_LOAD
+                )
+            is_disconnected |= disconnected_buses(market, solution.x)
+            is_due = rules["calculates_load"] and count == 1
+            if rules["transfers_shortfall"] and count < rules["max_solves"]:
+                short = total(market.unserved_node, solution.x[market.unserved], len(loads.mw))
+                is_dead = dead_nodes(inputs.grid, is_disconnected) | ~inputs.grid.node_is_live
+                is_due |= loads.move_shortfalls(short, is_dead)
+            if not is_due:
+                break
+            if rules["calculates_load"]:
+                loads.recalculate(_island_losses(market, solution.x))
+        prices = node_prices(market, solution, is_disconnected, was_made_physical)
+        return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
+
+    def dispatch(self, inputs: Inputs, load: Floats, share: float) -> Dispatch:
+        """A solve that gives no prices is tried once more, from cold and with safer settings."""
+        for settings, hint in (
+            (self.settings, self._hint),
+            (replace(self.settings, careful=True), None),
+        ):
+            found = solve_market(
+                inputs,
+                load,
+                self.solver,
+                settings,
+                hint,
+                prove=self.prove,
+                share=share,
+                allows_circulation=self.allows_circulation,
+            )
+            if found.solution.is_priced:
+                break
+        self._hint = found.hint
+        return found
+
+
+def _can_start_alone(case: Case) -> bool:
+    offers = case["offers"]
+    return bool((offers["initial_mw"] != 0).any() or offers["ramp_up_mw_per_hour"].is_null().all())
+
+
+def needs_requirements(case: Case) -> bool:
+    return case["reserve_requirements"].is_empty() and not case["risks"].is_empty()
+
+
+def with_requirements(case: Case, full: Clearing) -> Case:
+    """The case with the reserve that its full clearing needed as given requirements."""
+    return case.replace(
+        reserve_requirements=full.reserve_prices.select("island", "reserve_class", "required_mw")
+    )
+
+
+def _island_losses(market: Market, x: Floats) -> Floats:
+    """Losses by island: at the receiving end, but for HVDC fixed losses, which are split."""
+    network, grid = market.network, market.inputs.grid
+    half = network.fixed_loss * grid.is_hvdc / 2
+    at_end = network.variable_losses(x) + network.fixed_loss - half
+    island = grid.bus_island
+    return total(island[grid.to_bus], at_end, 2) + total(island[grid.from_bus], half, 2)

@@ -1,0 +1,89 @@
+"""One dispatch of an interval at given loads: the first solve, and any integer re-solve."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from offerstack.market.builder import Inputs
+from offerstack.market.model import Market, build_market
+from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
+from offerstack.solver.branching import resolve
+from offerstack.solver.choices import Search
+from offerstack.solver.program import Floats, Ints, Solution
+from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.session import Session, Settings
+
+UNPROVED = "the dispatch is physical, but not proved the cheapest"
+#: vSPD's integer re-solve leaves discrete bids and the waiver of secondary risks relaxed.
+_KEPT_DISCRETE = ("direction", "sharing", "batteries")
+
+
+class Dispatch(NamedTuple):
+    market: Market
+    solution: Solution
+    #: Whether it took the integer re-solve to make the flows physical.
+    was_made_physical: bool
+    #: A basis for the next interval to start from.
+    hint: Ints | None
+
+
+def solve_market(
+    inputs: Inputs,
+    load: Floats,
+    solver: SolverName,
+    settings: Settings,
+    hint: Ints | None,
+    *,
+    prove: bool,
+    share: float,
+    allows_circulation: bool,
+) -> Dispatch:
+    """Most intervals need only the first solve, with loss segments that end at capacity.
+
+    `prove` and `share` set the effort, as in `resolve`. The integer re-solve gets the most.
+    """
+    market = build_market(inputs, load)
+    session = open_session(market.program, solver, settings)
+    if not settings.careful:
+        session.follow(market.first_basis() if hint is None else hint)
+    search = Search(session, market.choices())
+    solution = resolve(search, prove=prove, share=share / 2)
+    if not solution.is_priced:
+        return Dispatch(market, solution, False, None)
+    hint = session.hint()
+    is_accepted = allows_circulation or is_physical(market.network, solution.x)
+    if is_accepted and not gains_by_losses(market.network, solution):
+        return Dispatch(market, _explained(solution), False, hint)
+
+    guess = Search(session, market.choices(_KEPT_DISCRETE)).nearest(solution.x)
+    market = build_market(inputs, load, is_widened=True)
+    session = similar_session(session, market)
+    if is_accepted:
+        search = Search(session, market.choices())
+        solution = resolve(search, prove=prove, share=share / 2)
+        if not solution.is_priced or allows_circulation or is_physical(market.network, solution.x):
+            return Dispatch(market, _explained(solution), False, hint)
+        search.release()
+    search = Search(session, market.choices(_KEPT_DISCRETE) + physical_choices(market))
+    solution = resolve(search, guess=guess, prove=prove, share=share)
+    if solution.status == "time_limit":
+        reason = "power circulates, and time ran out before a physical dispatch was found"
+        solution = replace(solution, message=reason)
+    return Dispatch(market, _explained(solution), True, hint)
+
+
+def similar_session(solved: Session, market: Market) -> Session:
+    """A session of the widened market that starts from the solved one's basis."""
+    program = market.program
+    session, hint = solved.sibling(program, solved.settings), solved.hint()
+    if hint is not None:
+        new_rows = np.setdiff1d(program.keys[len(program.cost) :], solved.program.keys)
+        session.follow(np.concatenate([hint, new_rows]))
+    return session
+
+
+def _explained(solution: Solution) -> Solution:
+    if solution.status != "feasible":
+        return solution
+    return replace(solution, message="; ".join(filter(None, (UNPROVED, solution.message))))

@@ -1,0 +1,99 @@
+"""The market, written once. Dispatch, KKT conditions and price surfaces all start from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.market.batteries import add_batteries
+from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.constraints import add_constraints
+from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
+from offerstack.market.network import Network, add_network
+from offerstack.market.pro_rata import add_pro_rata
+from offerstack.market.reserves import Reserves, add_reserves
+from offerstack.market.risks import Cover, add_requirements, add_risks, add_virtual_reserve
+from offerstack.market.sharing import add_sharing
+from offerstack.solver.choices import Choice
+from offerstack.solver.program import Floats, Ints, Program
+
+#: The search branches first on the earliest of these that is broken.
+_FAMILIES = ("direction", "sharing", "batteries", "waivers", "bids")
+#: Less reserve than this is the solver's noise.
+_NONE_MW = 1e-7
+
+
+@dataclass(frozen=True)
+class Market:
+    """The LP of one interval, its discrete choices, and where each quantity is in it."""
+
+    inputs: Inputs
+    load: Floats
+    program: Program
+    families: dict[str, list[Choice]]
+    network: Network
+    generation: TrancheVariables
+    purchases: TrancheVariables
+    reserves: Reserves
+    virtual_reserve: Ints
+    unserved: Ints
+    unserved_node: Ints
+    violations: Ints
+    #: By island and class: the rows that its reserve must cover, and the reserve that it lends.
+    cover_rows: dict[tuple[int, int], list[Ints]]
+    lent: dict[int, Ints]
+
+    def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
+        return [choice for family in families for choice in self.families.get(family, [])]
+
+    def pricing_rows(self, x: Floats, island: int, reserve_class: int) -> Ints:
+        """The rows whose duals add up to a reserve price.
+
+        That is the island's supply or, where it holds none and the rules say so, its risks.
+        """
+        where = island, reserve_class
+        if self.inputs.rules["prices_unheld_reserve"] and x[self.reserves.held[where]] < _NONE_MW:
+            return np.concatenate([np.empty(0, np.int64), *self.cover_rows.get(where, [])])
+        return np.array([self.reserves.supply[where]])
+
+    def first_basis(self) -> Ints:
+        """A cold start's hint: a flow on each branch, each unit's output, no limit binding."""
+        program, slot = self.program, self.network.segments.slot
+        flows = self.network.variables[(slot == 0) | (slot == 1)]
+        limits = len(program.cost) + np.flatnonzero(program.row_lower != program.row_upper)
+        return np.asarray(program.keys[np.concatenate([flows, self.generation.totals, limits])])
+
+
+def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Market:
+    """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
+    draft = MarketBuilder(inputs, load, is_widened)
+    network = add_network(draft)
+    generation = add_offers(draft, network)
+    purchases = add_bids(draft, network)
+    unserved, unserved_node = add_scarcity(draft, network)
+    reserves = add_reserves(draft, generation.totals, purchases.totals)
+    add_pro_rata(draft, generation.tranches)
+    add_batteries(draft, generation.totals, purchases.totals, reserves.tranches)
+    add_constraints(draft, network, generation.totals, reserves.tranches, purchases.totals)
+    cover, lent = Cover(draft, reserves), {}
+    if inputs.is_full:
+        sharing = add_sharing(draft, network, reserves.held)
+        add_risks(cover, network, generation.totals, sharing)
+        lent = sharing.lent
+    virtual_reserve = add_virtual_reserve(cover)
+    add_requirements(cover)
+    return Market(
+        inputs,
+        load,
+        draft.builder.build(),
+        draft.choices,
+        network,
+        generation,
+        purchases,
+        reserves,
+        virtual_reserve,
+        unserved,
+        unserved_node,
+        np.concatenate(draft.violations),
+        cover.rows,
+        lent,
+    )

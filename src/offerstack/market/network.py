@@ -1,0 +1,141 @@
+"""Power balance, branch flows and losses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from offerstack.data_contracts.model import ISLANDS
+from offerstack.market.arrays import spread, total
+from offerstack.market.builder import MarketBuilder
+from offerstack.market.grid import Grid
+from offerstack.market.loops import find_loops
+from offerstack.market.losses import Segments, fixed_losses, split_branches
+from offerstack.solver.program import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Network:
+    grid: Grid
+    segments: Segments
+    fixed_loss: Floats
+    #: The balance row of each bus, whose dual is its price.
+    balance: Ints
+    #: The variable of each segment, and the matrix that sums them to branch flows.
+    variables: Ints
+    to_flows: csr_array
+    #: The MW that each island sends over the HVDC link.
+    sent: Ints
+    allows_round_power: bool
+
+    @cached_property
+    def is_lossy(self) -> Bools:
+        """The branches whose loss grows with their flow."""
+        return np.asarray(self.by_branch(self.segments.slope) != 0)
+
+    def flows(self, x: Floats) -> Floats:
+        return np.asarray(self.to_flows @ x[self.variables])
+
+    def by_branch(self, by_segment: Floats) -> Floats:
+        return total(self.segments.branch, by_segment, len(self.grid.branches))
+
+    def variable_losses(self, x: Floats) -> Floats:
+        return self.by_branch(self.segments.slope * x[self.variables])
+
+    def circulation(self, x: Floats) -> Floats:
+        """MW sent both ways at once: on a lossy AC branch, or against the HVDC link's net flow."""
+        net = np.abs(self.flows(x))
+        both_ways = (self.by_branch(np.abs(x[self.variables])) - net) / 2
+        is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
+        return np.where(self.is_lossy, np.where(is_opposed, net, both_ways), 0.0)
+
+    def inject(self, draft: MarketBuilder, variables: Ints, nodes: Ints, sign: float) -> None:
+        """Put each variable into the balance of its node's buses."""
+        draft.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)
+
+    def add_flows(
+        self, draft: MarketBuilder, rows: Ints, row: Ints, branch: Ints, factor: Floats
+    ) -> None:
+        """Add factor x the flow on `branch` to `rows[row]`."""
+        factors = csr_array((factor, (row, branch)), (len(rows), len(self.grid.branches)))
+        draft.add_matrix(rows, self.variables, factors @ self.to_flows)
+
+    def hvdc_received(self, island: int) -> tuple[Ints, Floats]:
+        """Net HVDC power into an island after variable losses, as variables and factors."""
+        grid, branch = self.grid, self.segments.branch
+        arrives = grid.bus_island[grid.to_bus[branch]] == island
+        leaves = grid.bus_island[grid.from_bus[branch]] == island
+        factors = (arrives * (1 - self.segments.slope) - leaves) * grid.is_hvdc[branch]
+        return self.variables[factors != 0], factors[factors != 0]
+
+
+def add_network(draft: MarketBuilder) -> Network:
+    """At each bus, injections + inflows net of losses - outflows + deficit - surplus = load.
+
+    Variable losses fall at the receiving end, but for any share that the rules give to the sending
+    end of an AC branch. Fixed losses fall half at each end.
+    """
+    inputs, builder = draft.inputs, draft.builder
+    grid, rules, buses = inputs.grid, inputs.rules, len(inputs.grid.buses)
+    segments = split_branches(inputs.case, grid, inputs.is_full, draft.is_widened)
+    fixed = fixed_losses(grid, inputs.is_full)
+    load = grid.at_buses(draft.load)
+    load += (total(grid.from_bus, fixed, buses) + total(grid.to_bus, fixed, buses)) / 2
+    balance = builder.rows("balance", grid.buses.names, load, load)
+    for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
+        builder.add(balance, draft.violation(name, grid.buses.names, rules[f"{name}_price"]), sign)
+
+    branch, is_forward = segments.branch, segments.direction > 0
+    keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
+    cost = segments.is_overload * rules["branch_flow_price"]
+    variables = builder.variables("flow", keys, segments.lower, segments.upper, cost)
+    draft.violations.append(variables[segments.is_overload])
+    start, end = balance[grid.from_bus[branch]], balance[grid.to_bus[branch]]
+    at_sender = segments.slope * ~grid.is_hvdc[branch] * (1 - rules["receiving_loss_share"])
+    builder.add(np.where(is_forward, start, end), variables, -1 - at_sender)
+    builder.add(np.where(is_forward, end, start), variables, 1 - segments.slope + at_sender)
+    to_flows = csr_array(
+        (segments.direction, (branch, np.arange(len(branch)))), (len(grid.branches), len(branch))
+    )
+
+    capacities = [grid.branch_data["forward_capacity_mw"][grid.links_from(i)].sum() for i in (0, 1)]
+    sent = builder.variables("hvdc_sent", ISLANDS, upper=capacities)
+    for island, variable in enumerate(sent):
+        links = variables[grid.links_from(island)[branch]]
+        builder.constrain("hvdc_sent", (links, 1), (variable, -1), lower=0, upper=0)
+
+    network = Network(
+        grid, segments, fixed, balance, variables, to_flows, sent, rules["allows_round_power"]
+    )
+    _add_voltage_law(draft, network)
+    if draft.is_widened:
+        _add_capacities(draft, network)
+    return network
+
+
+def _add_voltage_law(draft: MarketBuilder, network: Network) -> None:
+    """Round each loop, flow / susceptance sums to zero. Reference buses share one angle."""
+    grid = network.grid
+    susceptance = grid.branch_data["susceptance_pu"]
+    lines = np.flatnonzero(~grid.is_hvdc & (susceptance != 0))
+    bus = np.where(grid.buses_of(grid.node_data["is_reference"]), -1, np.arange(len(grid.buses)))
+    loops = find_loops(bus[grid.from_bus[lines]], bus[grid.to_bus[lines]]).tocoo()
+    factors = loops.data / susceptance[lines[loops.col]]
+    scale = np.zeros(loops.shape[0])
+    np.maximum.at(scale, loops.row, np.abs(factors))
+    rows = draft.builder.rows("loop", loops.shape[0], 0, 0)
+    loop = loops.row.astype(np.int64)
+    network.add_flows(draft, rows, loop, lines[loops.col], factors / scale[loop])
+
+
+def _add_capacities(draft: MarketBuilder, network: Network) -> None:
+    """Flow <= capacity, each way. Unless segments are widened, their widths see to it."""
+    segments, data = network.segments, network.grid.branch_data
+    is_limited = ~network.grid.is_hvdc & (data["loss_segments"] > 1)
+    names = data["branch"][is_limited].tolist()
+    for direction, way in ((1, "forward"), (-1, "reverse")):
+        capacity = data[f"{way}_capacity_mw"][is_limited]
+        rows = spread(is_limited, draft.builder.rows(f"{way}_capacity", names, upper=capacity))
+        is_counted = (segments.direction == direction) & ~segments.is_overload
+        draft.add_where(rows[segments.branch[is_counted]], network.variables[is_counted])

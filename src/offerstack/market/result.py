@@ -1,0 +1,217 @@
+"""A cleared interval, as frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Interval
+from offerstack.common.errors import SolverError
+from offerstack.common.frames import Tables, conform
+from offerstack.data_contracts import clearing as contracts
+from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
+from offerstack.market.arrays import total
+from offerstack.market.caveats import warnings_of, why_infeasible
+from offerstack.market.model import Market
+from offerstack.market.reserves import reserve_limits
+from offerstack.solver.program import Floats, Solution
+
+#: Finer than this is the solver's noise or a tie-break.
+_PRICE_DECIMALS = 5
+_MW_DECIMALS = 7
+
+
+def _price(values: Floats) -> Floats:
+    return np.round(values, _PRICE_DECIMALS) + 0.0
+
+
+def _mw(values: Floats) -> Floats:
+    return np.round(values, _MW_DECIMALS) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The outcome of one interval. Unless it `has_prices`, asking for a figure raises."""
+
+    interval: Interval
+    seconds: float
+    _market: Market
+    _solution: Solution
+    _node_prices: Floats
+
+    @property
+    def status(self) -> str:
+        return self._solution.status
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether the status is `optimal`, or `feasible`: physical, but not proved the cheapest."""
+        return self.status in contracts.PRICED
+
+    @property
+    def gap_per_hour(self) -> float | None:
+        """The most that a cheaper dispatch could save, in $/h, if that is known."""
+        gap = self._solution.objective - self._solution.bound
+        return round(max(gap, 0.0), 2) if self.has_prices and np.isfinite(gap) else None
+
+    @property
+    def solver(self) -> str:
+        return self._solution.solver
+
+    @property
+    def message(self) -> str | None:
+        """Why it has no prices or no proof, and any warning about its inputs."""
+        case = self._market.inputs.case
+        cause = why_infeasible(case) if self.status == "infeasible" else None
+        return "; ".join(filter(None, [self._solution.message, cause, *warnings_of(case)])) or None
+
+    def _require_result(self) -> None:
+        if not self.has_prices:
+            when = f"{self.interval.trading_date} period {self.interval.trading_period}"
+            raise SolverError(f"case {self.interval.case_id}, {when}: no result: {self.status}")
+
+    @property
+    def _x(self) -> Floats:
+        self._require_result()
+        return self._solution.x
+
+    @property
+    def system_cost(self) -> float:
+        """Cleared energy and reserve at their offer prices, in $/h."""
+        market, offers = self._market, self._market.inputs.offers
+        energy = offers.energy["price"] @ self._x[market.generation.tranches]
+        virtual = market.program.cost[market.virtual_reserve] @ self._x[market.virtual_reserve]
+        return float(energy + virtual + offers.reserve["price"] @ self._x[market.reserves.tranches])
+
+    @property
+    def violation_cost(self) -> float:
+        """Scarcity and broken limits at their prices, in $/h."""
+        violations = self._market.violations
+        return float(self._market.program.cost[violations] @ self._x[violations])
+
+    @property
+    def objective(self) -> float:
+        """What was minimised, in $/h: costs and penalties, less the value of cleared bids."""
+        return float(self._market.program.cost @ self._x)
+
+    @cached_property
+    def node_prices(self) -> pl.DataFrame:
+        market, grid = self._market, self._market.inputs.grid
+        bought = total(market.inputs.bids.node, self._x[market.purchases.totals], len(grid.nodes))
+        columns = {"price": _price(self._node_prices), "load_mw": _mw(market.load + bought)}
+        return _frame("node", grid.nodes.names, columns).filter(grid.node_island >= 0)
+
+    @property
+    def demand(self) -> pl.DataFrame:
+        """Each node's demand after SPD's calculation and transfers, without bids."""
+        self._require_result()
+        return _frame("node", self._market.inputs.grid.nodes.names, {"final_mw": self._market.load})
+
+    def island_of(self, node: str) -> str:
+        grid = self._market.inputs.grid
+        return ISLANDS[int(grid.node_island[grid.nodes[node]])]
+
+    @cached_property
+    def reserve_prices(self) -> pl.DataFrame:
+        market, offers, x = self._market, self._market.inputs.offers, self._x
+        position = 2 * offers.island[offers.reserve_owner] + offers.reserve_class
+        cleared = total(position, x[market.reserves.tranches], 4)
+        # Reserve can clear beyond need, so the need is read from the rows that it covers.
+        surplus = market.program.matrix @ x - market.program.row_lower
+        required = np.zeros((2, 2))
+        for where, rows in market.cover_rows.items():
+            least = surplus[np.concatenate(rows)].min(initial=np.inf)
+            required[where] = max(x[market.reserves.held[where]] - least, 0)
+        for reserve_class, lent in market.lent.items():
+            required[:, reserve_class] = np.maximum(required[:, reserve_class], x[lent])
+        duals = self._solution.duals
+        prices = [duals[market.pricing_rows(x, *where)].sum() for where in np.ndindex(2, 2)]
+        return pl.DataFrame(
+            {
+                "island": np.repeat(ISLANDS, 2),
+                "reserve_class": np.tile(RESERVE_CLASSES, 2),
+                "price": _price(np.array(prices)),
+                "cleared_mw": _mw(cleared),
+                "required_mw": _mw(np.minimum(required.ravel(), cleared)),
+            }
+        )
+
+    @cached_property
+    def offer_dispatch(self) -> pl.DataFrame:
+        market, offers = self._market, self._market.inputs.offers
+        columns = {"energy_mw": _mw(self._x[market.generation.totals])}
+        for position, name in enumerate(RESERVE_CLASSES):
+            cleared = self._x[market.reserves.tranches] * (offers.reserve_class == position)
+            columns[f"{name.lower()}_mw"] = _mw(total(offers.reserve_owner, cleared, len(offers)))
+        return _frame("offer", offers.index.names, columns).filter(offers.in_service)
+
+    @cached_property
+    def purchases(self) -> pl.DataFrame:
+        bought = {"purchase_mw": _mw(self._x[self._market.purchases.totals])}
+        return _frame("bid", self._market.inputs.bids.index.names, bought)
+
+    @cached_property
+    def branch_flows(self) -> pl.DataFrame:
+        network = self._market.network
+        losses = network.variable_losses(self._x) + network.fixed_loss
+        columns = {"flow_mw": _mw(network.flows(self._x)), "loss_mw": _mw(losses)}
+        return _frame("branch", network.grid.branches.names, columns)
+
+    @property
+    def circulation(self) -> pl.DataFrame:
+        network = self._market.network
+        circulating = {"circulating_mw": _mw(network.circulation(self._x))}
+        return _frame("branch", network.grid.branches.names, circulating)
+
+    @cached_property
+    def reserve_tranches(self) -> pl.DataFrame:
+        """Valid reserve tranches, with their caps once energy is fixed.
+
+        `limit_mw` is the tranche's own. `shared_limit_mw` is on the sum over its offer's tranches
+        of that class, interruptible or not as it is.
+        """
+        market, offers, x = self._market, self._market.inputs.offers, self._x
+        own, shared = reserve_limits(
+            market.inputs, x[market.generation.totals], x[market.purchases.totals]
+        )
+        data = offers.reserve
+        labels = {name: data[name] for name in ("offer", "reserve_class", "reserve_type")}
+        labels["island"] = np.array(ISLANDS)[offers.island[offers.reserve_owner]]
+        return pl.DataFrame(
+            {
+                **{
+                    name: pl.Series(text.tolist(), dtype=pl.String) for name, text in labels.items()
+                },
+                **{name: data[name] for name in ("tranche", "price", "quantity_mw")},
+                "cleared_mw": _mw(x[market.reserves.tranches]),
+                "limit_mw": _mw(own),
+                "shared_limit_mw": _mw(shared),
+            }
+        )
+
+    def tables(self) -> Tables:
+        """This interval's rows of the `results` tables."""
+        is_solved = self.has_prices
+        summary = {
+            "status": self.status,
+            "system_cost": round(self.system_cost, _PRICE_DECIMALS) if is_solved else None,
+            "violation_cost": round(self.violation_cost, 2) + 0.0 if is_solved else None,
+            "losses_mw": round(self.branch_flows["loss_mw"].sum(), 5) if is_solved else None,
+            "solver": self.solver,
+            "seconds": self.seconds,
+            "message": self.message,
+            "gap_per_hour": self.gap_per_hour,
+        }
+        tables = {"dispatch": self.interval.label(pl.DataFrame([summary]), contracts.DISPATCH)}
+        for table in contracts.TABLES[1:]:
+            tables[table.name] = (
+                self.interval.label(getattr(self, table.name), table)
+                if is_solved
+                else conform(None, table.columns, table.name)
+            )
+        return tables
+
+
+def _frame(key: str, names: list[str], columns: dict[str, Floats]) -> pl.DataFrame:
+    return pl.DataFrame({key: pl.Series(names, dtype=pl.String), **columns})

@@ -1,0 +1,135 @@
+"""One reserve market on its own: a stack of tranches, a requirement and a price."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from offerstack.common.errors import InputError
+from offerstack.common.frames import conform
+from offerstack.data_contracts.model import OFFER, RESERVE_TYPE, RESERVE_TYPES, TRANCHE, optional
+from offerstack.data_contracts.overhang import OVERHANG_TRANCHES
+from offerstack.solver.program import Bools, Floats
+
+#: Quantities (MW), prices ($/MWh) or payments ($/h) no further apart than this are equal.
+TOLERANCE = 1e-6
+
+#: The tie rule. Names and types compare alphabetically.
+MERIT_ORDER = ("price", "offer", "reserve_type", "tranche")
+
+_DECLARED = {column.name: column for column in OVERHANG_TRANCHES.columns}
+_COLUMNS = (
+    OFFER,
+    RESERVE_TYPE,
+    optional(TRANCHE, 1),
+    _DECLARED["price"],
+    _DECLARED["available_mw"],
+    optional(_DECLARED["forced_mw"], 0.0),
+    optional(_DECLARED["held_back_mw"], 0.0),
+)
+
+
+class Problem:
+    """The paper's tranches (p, w), requirement (b) and clearing price (pi).
+
+    `tranches` has the columns `offer`, `reserve_type`, `price` and `available_mw`, and may have
+    `tranche`, `forced_mw` (the least that must be dispatched, whatever the price) and
+    `held_back_mw` (the part of an interruptible tranche that responds but cannot be dispatched).
+    The attribute of that name holds them in merit order.
+
+    `clearing_price` is the price nearest to `market_price` at which the stack meets the
+    requirement. With the default of zero, that is the price of the marginal tranche.
+    """
+
+    def __init__(
+        self,
+        tranches: pl.DataFrame | Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]],
+        required_mw: float,
+        market_price: float = 0.0,
+    ) -> None:
+        if not 0 <= required_mw < math.inf:
+            raise InputError(f"required_mw must be finite and at least 0, not {required_mw}")
+        if not math.isfinite(market_price):
+            raise InputError(f"market_price must be finite, not {market_price}")
+        try:
+            frame = conform(pl.DataFrame(tranches, strict=False), _COLUMNS, "tranches")
+        except pl.exceptions.PolarsError as error:
+            raise InputError(f"tranches: {str(error).splitlines()[0]}") from error
+        self.tranches = frame.sort(MERIT_ORDER).with_columns(
+            is_interruptible=pl.col("reserve_type") == "IL"
+        )
+        self._price: Floats = self.tranches["price"].to_numpy()
+        self._available: Floats = self.tranches["available_mw"].to_numpy()
+        self._forced: Floats = self.tranches["forced_mw"].to_numpy()
+        self._held_back: Floats = self.tranches["held_back_mw"].to_numpy()
+        self._check()
+        self.required_mw = max(float(required_mw), float(self._forced.sum()))
+        self.clearing_price = self._nearest_clearing_price(float(market_price))
+
+    def _check(self) -> None:
+        frame, available, forced = self.tranches, self._available, self._forced
+        held_back, is_interruptible = self._held_back, frame["reserve_type"].eq_missing("IL")
+        is_part = (held_back > 0) & (held_back + forced + TOLERANCE < available)
+        names = frame.select("offer", "reserve_type", "tranche").rows()
+        rules: dict[str, ArrayLike] = {
+            "offer and tranche must be given": [None not in name for name in names],
+            "reserve_type must be PLSR, TWDR or IL": [name[1] in RESERVE_TYPES for name in names],
+            "price must be finite": np.isfinite(self._price),
+            "available_mw must be finite and at least 0": np.isfinite(available) & (available >= 0),
+            "forced_mw must be between 0 and available_mw": (forced >= 0) & (forced <= available),
+            "held_back_mw must be 0, or only part of an IL tranche": (held_back == 0)
+            | (is_part & is_interruptible.to_numpy()),
+            "is listed twice": [count == 1 for count in map(Counter(names).get, names)],
+        }
+        for rule, holds in rules.items():
+            if not np.all(holds):
+                offer, reserve_type, tranche = names[int(np.argmin(holds))]
+                raise InputError(f"tranches: {offer} {reserve_type} tranche {tranche}: {rule}")
+
+    def _nearest_clearing_price(self, price: float) -> float:
+        """Clip to the duals of (1): from the last tranche needed to the first with MW to spare."""
+        needed = self.required_mw - self._forced.sum()
+        flexible = self._available - self._held_back - self._forced
+        supplied = np.concatenate([[0.0], np.cumsum(flexible)])
+        if supplied[-1] < needed - TOLERANCE:
+            return price
+        steps = np.concatenate([[-np.inf], self._price, [np.inf]])
+        lowest = steps[np.searchsorted(supplied, needed - TOLERANCE)]
+        highest = steps[np.searchsorted(supplied, needed + TOLERANCE, side="right")]
+        if price <= lowest + TOLERANCE:
+            return float(lowest)
+        return float(highest) if price >= highest - TOLERANCE else price
+
+
+class ReserveStack:
+    """A problem as the arrays that the models work on, in merit order."""
+
+    def __init__(self, problem: Problem) -> None:
+        tranches = problem.tranches
+        self.required = problem.required_mw
+        self.available: Floats = tranches["available_mw"].to_numpy()
+        self.forced: Floats = tranches["forced_mw"].to_numpy()
+        self.dispatchable: Floats = self.available - tranches["held_back_mw"].to_numpy()
+        self.is_interruptible: Bools = tranches["is_interruptible"].to_numpy()
+        premium = tranches["price"].to_numpy() - problem.clearing_price
+        #: p - pi, and exactly zero at the clearing price.
+        self.premium: Floats = np.where(np.abs(premium) > TOLERANCE, premium, 0.0)
+
+    def response_to(self, dispatch: Floats) -> Floats:
+        """Interruptible load that is dispatched at all responds whole."""
+        response = np.where(self.is_interruptible, self.available, dispatch)
+        return np.where(dispatch > TOLERANCE, np.minimum(response, self.available), 0.0)
+
+    def overhang(self, response: Floats) -> float:
+        """sum(w x) - b."""
+        excess = float(response.sum()) - self.required
+        return excess if excess > TOLERANCE else 0.0
+
+    def payments(self, response: Floats, base: Floats) -> Floats:
+        """(p - pi) w (y - x). Cheap tranches only fall and dear ones only rise: never negative."""
+        change = np.abs(response - base)
+        return np.where(change > TOLERANCE, np.abs(self.premium) * change, 0.0)

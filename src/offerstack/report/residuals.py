@@ -1,0 +1,86 @@
+"""The residual curves that a policy's stacks face, from the surfaces that its study stored."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC
+from typing import get_args
+
+import polars as pl
+
+from offerstack.case import Interval
+from offerstack.common.errors import InputError
+from offerstack.report.queries import Reader
+from offerstack.solver.program import Floats
+from offerstack.solver.select import SolverName
+from offerstack.store.inputs import StoredInterval
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.surfaces.response import SurfaceResponder
+from offerstack.strategy.surfaces.surface import Surface
+from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.records import stacks_of
+from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.policy.settings import PolicySettings
+
+#: The MW and prices at the corners of a staircase.
+Curve = tuple[Floats, Floats]
+
+MOST_CURVES = 40
+
+
+def residual_curves(
+    reader: Reader, study: str, keys: PolicySettings, tranches: pl.DataFrame
+) -> dict[tuple[str, str], list[Curve]]:
+    """By node and product, the curves of training scenarios, given the policy's other stacks."""
+    try:
+        participant = _participant(reader, study, keys)
+    except InputError:  # A correction took away the scenarios that place its plants.
+        return {key: [] for key in tranches.select("node", "product").rows()}
+    stacks = stacks_of(participant, tranches)
+    curves: dict[tuple[str, str], list[Curve]] = {(a.node, a.product): [] for a in participant.axes}
+    for surface in _surfaces(reader, study, keys, participant):
+        responder = SurfaceResponder(surface, participant)
+        for position, axis in enumerate(participant.axes):
+            residual = responder.residual(stacks, position)
+            curve = residual.steps.repeat(2)[1:-1], axis.sign * residual.shadow_price.repeat(2)
+            curves[axis.node, axis.product].append(curve)
+    return curves
+
+
+def _participant(reader: Reader, study: str, keys: PolicySettings) -> Participant:
+    if keys.consumer:
+        return keys.consumer.participant(keys.limits)
+    assert keys.generator
+    offers = [plant.offer for plant in keys.generator.plants]
+    nodes = dict(reader.run("offer_nodes", study=study, offers=offers).rows())
+    return keys.generator.participant(keys.limits, nodes)
+
+
+def _surfaces(
+    reader: Reader, study: str, keys: PolicySettings, participant: Participant
+) -> Iterator[Surface]:
+    """Surfaces of the full market, whichever solver the run was told to use."""
+    policies = [
+        Policy("stochastic", participant, "surface", replace(options, physics="full"))
+        for options in map(keys.solve.options, get_args(SolverName))
+    ]
+    draws = _draws(reader, study, keys)
+    hashes = [[policy.surface_hash(draw) for policy in policies] for draw in draws]
+    stored = reader.ask(
+        "SELECT input_hash, surface FROM meta.surfaces "
+        "WHERE input_hash IN (SELECT unnest($hashes::VARCHAR[]))",
+        hashes=[hash for alike in hashes for hash in alike],
+    )
+    found = dict(stored.rows())
+    for alike in hashes:
+        if data := next((found[hash] for hash in alike if hash in found), None):
+            yield Surface.from_bytes(data)
+
+
+def _draws(reader: Reader, study: str, keys: PolicySettings) -> Iterator[Draw]:
+    noise, seed = keys.scenarios.noise, keys.scenarios.seed
+    scenarios = reader.run("drawn_scenarios", study=study, most=MOST_CURVES)
+    for case_id, start, day, period, content_hash, number in scenarios.rows():
+        stored = StoredInterval(Interval(case_id, start.astimezone(UTC), day, period), content_hash)
+        plain = Draw("train", stored, 0, 1.0)
+        draws = noise.added(plain, seed) if noise else [plain]
+        yield from (draw for draw in draws if draw.number == number)

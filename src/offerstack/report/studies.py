@@ -1,0 +1,67 @@
+"""A study's part of a report: charts for a policy study, and tables for any other kind."""
+
+from collections.abc import Iterator
+
+from offerstack.market.dispatch import UNPROVED
+from offerstack.report.panels import MOST_ROWS, Panel, Part
+from offerstack.report.profit import profit_panels
+from offerstack.report.queries import Reader, generated_warning, shortened
+from offerstack.report.stacks import stacks_panel
+from offerstack.studies.policy.settings import PolicySettings
+
+
+def study_part(reader: Reader, study: str) -> Part:
+    kind, settings, outcome = reader.ask(
+        "SELECT kind, studies.settings, outcome "
+        "FROM meta.studies LEFT JOIN meta.runs USING (run_id) WHERE study = $study",
+        study=study,
+    ).row(0)
+    warnings = generated_warning(reader.run("study_origins", study=study))
+    if outcome != "done":
+        warnings.append(f"Its last run is recorded as {outcome}, so results may be missing.")
+    if kind == PolicySettings.KIND:
+        policies = reader.run("policies", study=study)
+        failed, missing = policies.select("has_failed", "failed_simulations").sum().row(0)
+        if failed or missing:
+            warnings.append(
+                f"{failed:,} of {policies.height:,} policies failed, and {missing:,} "
+                "simulation(s) failed or are missing."
+            )
+        if unproved := policies["unproved"].sum():
+            warnings.append(
+                f"In {unproved:,} simulation(s) {UNPROVED}. They count in every figure."
+            )
+        panels = []
+        if policies.height:
+            table = reader.headed(
+                policies.drop("has_failed", "unproved"), "policies", "policy_summary"
+            )
+            panels = [
+                stacks_panel(reader, study, PolicySettings.model_validate_json(settings)),
+                *profit_panels(reader, study),
+                Panel("Policies", table=table),
+            ]
+    else:
+        panels = list(_tables(reader, study))
+    empty = Panel("", ["This study has no results. Run it with offerstack study run."])
+    return Part(f"Study: {study}", panels or [empty], warnings)
+
+
+def _tables(reader: Reader, study: str) -> Iterator[Panel]:
+    """Each view and table that holds rows under the study's name."""
+    for name, comment in reader.run("study_relations").rows():
+        quoted = name.replace('"', '""')
+        ours = f'FROM results."{quoted}" WHERE study = $study'
+        counts = reader.ask(f"SELECT count(*) {ours}", study=study)
+        if not (total := counts.item()):
+            continue
+        rows = reader.ask(
+            f"SELECT * EXCLUDE study {ours} ORDER BY ALL LIMIT {MOST_ROWS}", study=study
+        )
+        notes = [comment.split(" Key: ")[0], *shortened(total, f"results.{name}")]
+        if "status" in rows.columns:
+            statuses = reader.ask(
+                f"SELECT status, count(*) {ours} GROUP BY ALL ORDER BY ALL", study=study
+            )
+            notes.append(f"Rows: {', '.join(f'{n:,} {status}' for status, n in statuses.rows())}.")
+        yield Panel(f"results.{name}", notes, table=reader.headed(rows, name))

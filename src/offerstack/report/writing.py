@@ -1,0 +1,68 @@
+"""Choose a report's parts, and write its file."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from offerstack.common.calendar import NEW_ZEALAND
+from offerstack.common.errors import InputError
+from offerstack.common.names import nearest
+from offerstack.report.backfill import backfill_part, set_aside_part
+from offerstack.report.page import render
+from offerstack.report.panels import Part
+from offerstack.report.queries import Reader
+from offerstack.report.studies import study_part
+from offerstack.store import Store
+
+
+def write_report(
+    store: Store,
+    output: Path | None = None,
+    study: str | None = None,
+    first: date | None = None,
+    last: date | None = None,
+    nodes: Sequence[str] = (),
+) -> Path:
+    """Write a report, by default beside the store, and return its path."""
+    default = store.path.with_name(f"{store.path.stem}-report.html")
+    path = (output or default).expanduser().absolute()
+    parts = gather(store, study, first, last, nodes)
+    _check_output(path, store)
+    about = f"From {store.path.name}, by offerstack {version('offerstack')}"
+    subtitle = f"{about} at {datetime.now(NEW_ZEALAND):%Y-%m-%d %H:%M %Z}."
+    if first or last:
+        days = f"{first or 'the first'} to {last or 'the last'}"
+        subtitle += f" The backfill covers trading days from {days}; studies are shown whole."
+    page = render("offerstack report", subtitle, parts)
+    path.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def gather(
+    store: Store,
+    study: str | None = None,
+    first: date | None = None,
+    last: date | None = None,
+    nodes: Sequence[str] = (),
+) -> list[Part]:
+    """A named study stands alone, unless dates or nodes ask for the backfill too."""
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}")
+    with store.read() as connection:
+        reader = Reader(connection, first or date.min, last or date.max)
+        studies = reader.ask("SELECT study FROM meta.studies ORDER BY study")["study"].to_list()
+        if study is not None and study not in studies:
+            raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")
+        parts = [backfill_part(reader, nodes)] if study is None or first or last or nodes else []
+        parts += [study_part(reader, name) for name in studies if study in (None, name)]
+        return [*parts, set_aside_part(reader)]
+
+
+def _check_output(path: Path, store: Store) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if path.is_dir():
+        raise InputError(f"{path}: a folder; give --output the name of a file")
+    if path.exists() and (path.samefile(store.path) or path.suffix == ".duckdb"):
+        raise InputError(f"{path}: a store, which the report would overwrite")

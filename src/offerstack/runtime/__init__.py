@@ -1,0 +1,1 @@
+"""Where work runs: worker pools, Dask, Prefect servers and progress bars."""

@@ -1,0 +1,84 @@
+"""Run one task over many jobs, here or on Dask, in memory that does not grow with their number."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import TypeVar, cast
+
+from prefect import Task
+from prefect.futures import PrefectFuture
+from prefect.utilities.annotations import quote
+
+from offerstack.runtime.workers import LocalPool, Pool, WorkerLostError, default_workers, using
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+#: One job running and one waiting, so that no worker is idle while the flow commits.
+JOBS_PER_WORKER = 2
+_WAKE_SECONDS = 0.2
+
+
+@contextmanager
+def worker_pool(workers: int | None, dask: str | None) -> Iterator[Pool]:
+    """The workers of this block: processes here, or those of the Dask scheduler at `dask`."""
+    if not dask:
+        with using(LocalPool(workers or default_workers())) as pool:
+            yield pool
+        return
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    from offerstack.runtime.cluster import CLIENT_OPTIONS, DaskPool, reaching
+
+    # Tasks stay here and send only their work through the runner's client. A task that ran on the
+    # cluster would report to the Prefect server, which may be on this machine's loopback.
+    with DaskTaskRunner(address=dask, client_kwargs=CLIENT_OPTIONS) as runner:
+        with reaching(dask):
+            client = runner.client
+        with using(DaskPool(client, workers)) as pool:
+            yield pool
+
+
+def unread(argument: Job) -> Job:
+    """Pass a large argument to a task without Prefect searching it for futures."""
+    return cast(Job, quote(argument))
+
+
+def fan_out(
+    task: Task[[Job], Result],
+    jobs: Iterable[Job],
+    workers: int,
+    if_lost: Callable[[Job, Exception], Result] | None = None,
+) -> Generator[Result, None, None]:
+    """Yield each job's result as it finishes. A job is drawn only when there is room for it.
+
+    The task gives its work to `run_on_worker`. `if_lost` gives the result of a job that lost its
+    worker at every try; without it, such a job raises.
+    """
+    waiting = iter(jobs)
+    running: dict[PrefectFuture[Result], Job] = {}
+    done: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
+    while True:
+        for job in islice(waiting, JOBS_PER_WORKER * workers - len(running)):
+            future = task.submit(unread(job))
+            running[future] = job
+            future.add_done_callback(done.put)
+        if not running:
+            return
+        finished = _next_of(done)
+        job = running.pop(finished)
+        try:
+            result = finished.result()
+        except WorkerLostError as error:
+            if not if_lost:
+                raise
+            result = if_lost(job, error)
+        yield result
+
+
+def _next_of(queue: SimpleQueue[Result]) -> Result:
+    """Polars' signal handler makes a wait with no time-out deaf to Ctrl-C."""
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=_WAKE_SECONDS)

@@ -1,0 +1,128 @@
+"""Worker processes for solving. They are spawned, never forked, and never touch the store."""
+
+import logging
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from queue import LifoQueue
+from typing import Any, ParamSpec, Protocol, TypeVar
+
+from loky import ProcessPoolExecutor, cpu_count
+
+from offerstack.common.errors import OfferstackError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+#: The workers share the cores between them, so each keeps its libraries to one thread.
+_ONE_THREAD = dict.fromkeys(
+    ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+#: The one writer loads and commits a real batch in about a quarter of the time it takes to solve.
+_MOST_DEFAULT_WORKERS = 4
+
+
+class WorkerLostError(OfferstackError):
+    """A worker died. Its work may be tried again."""
+
+
+class Pool(Protocol):
+    """Workers that can do `size` things at once. Many threads may call `run`."""
+
+    size: int
+
+    def run(self, work: Callable[[], R]) -> R: ...
+
+    def close(self) -> None: ...
+
+
+def default_workers() -> int:
+    return min(int(cpu_count()), _MOST_DEFAULT_WORKERS)
+
+
+@contextmanager
+def using(pool: Pool) -> Iterator[Pool]:
+    """Within this block `run_on_worker` uses the pool. Leaving it stops any work in progress."""
+    token = _current.set(pool)
+    try:
+        yield pool
+    finally:
+        _current.reset(token)
+        pool.close()
+
+
+def run_on_worker(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+    """Call a function in the pool and wait for it. With no pool, this process is the worker."""
+    pool, work = _current.get(), partial(function, *args, **kwargs)
+    return pool.run(work) if pool else work()
+
+
+class LocalPool:
+    """Processes on this machine, each started when it is first needed.
+
+    Each has an executor of its own, because a death fails every job of its executor.
+    """
+
+    def __init__(self, size: int) -> None:
+        # loky renews a worker that has grown, between jobs. After a large policy that is welcome.
+        warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
+        self.size = size
+        self._lock = threading.Lock()
+        self._lifeline, self._our_end = Pipe(duplex=False)
+        self._executors = [self._new_executor() for _ in range(size)]
+        self._idle: LifoQueue[int] = LifoQueue()
+        for number in range(size):
+            self._idle.put(number)
+
+    def _new_executor(self) -> Any:
+        return ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+        )
+
+    def run(self, work: Callable[[], R]) -> R:
+        number = self._idle.get()
+        try:
+            result: R = self._executors[number].submit(work).result()
+        except BrokenExecutor as error:
+            with self._lock:
+                if not self._our_end.closed:
+                    self._executors[number] = self._new_executor()
+            raise WorkerLostError(
+                "a worker process died, perhaps for lack of memory. Finished work is stored: "
+                "run the command again with fewer --workers"
+            ) from error
+        finally:
+            self._idle.put(number)
+        return result
+
+    def close(self) -> None:
+        with self._lock:
+            for executor in self._executors:
+                executor.shutdown(kill_workers=True)
+            self._our_end.close()
+            self._lifeline.close()
+
+
+_current: ContextVar[Pool | None] = ContextVar("worker_pool", default=None)
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The command reports a lost licence once, for all its workers.
+    logging.getLogger("offerstack.solver.licence").disabled = True
+    threading.Thread(target=_exit_at_end_of, args=(lifeline,), daemon=True).start()
+
+
+def _exit_at_end_of(lifeline: Connection) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)

@@ -1,0 +1,174 @@
+"""The families of files, each known by its header."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from offerstack.common.errors import InputError
+from offerstack.data_contracts import published
+from offerstack.data_contracts.model import Table
+from offerstack.sources.table_file import bare, column_names
+
+_NAMED_AS_ONE = re.compile(
+    r"(?i)(\d{6,8}_(offers|bids|(final|dispatch)\w*prices\w*)|\w*supplypointstable)"
+    r"\.((?P<readable>csv|csv\.gz|parquet)|xlsx?|ods|zip)"
+)
+_NOT_FINAL = re.compile(r"(?i)_[ipt](?![a-z0-9])|interim|provisional")
+#: A header must have this share of the columns that a family needs to be taken for it.
+_ENOUGH = 0.7
+
+
+def _plain(name: str) -> str:
+    return bare(name).replace("megawatts", "megawatt").removesuffix("yesno")
+
+
+@dataclass(frozen=True)
+class Family:
+    """`headers` has the spellings of each column, separated by spaces, the present one first.
+
+    `parts` are the columns, with their types, that only go to make others. A family that is
+    `exact` has so few columns that a file with more could be something else.
+    """
+
+    format: str
+    table: Table
+    headers: Mapping[str, str]
+    parts: Mapping[str, str] = field(default_factory=dict)
+    exact: bool = False
+
+    @cached_property
+    def needed(self) -> set[str]:
+        names = {column.name for column in self.table.columns if not column.optional}
+        if self.table is published.TWO_ISLAND_SETTINGS:
+            names.remove("trading_period")
+        return (names - {"description"}) & set(self.headers)
+
+    @cached_property
+    def _columns(self) -> dict[str, str]:
+        return {_plain(each): name for name, all in self.headers.items() for each in all.split()}
+
+    def column(self, header: str) -> str | None:
+        return self._columns.get(_plain(header))
+
+
+_PERIOD = {"trading_date": "TradingDate", "trading_period": "TradingPeriod TradingPeriodNumber"}
+_NODE = {"node": "PointOfConnection PointOfConnectionCode"}
+_PRICE = {"price": "DollarsPerMegawattHour"}
+_ISLAND = {"island": "Island"}
+_RESERVE = {"fir_price": "FIRDollarsPerMegawattHour", "sir_price": "SIRDollarsPerMegawattHour"}
+_DISPATCH = _PERIOD | _NODE | _ISLAND | {"published_at": "PublishDateTime"}
+_SUBMITTED = {"submitted_on": "DATE", "submitted_time": "TIME"}
+_TRANCHE = (_PERIOD | _NODE | _PRICE) | {
+    "trader": "ParticipantCode Trader",
+    "unit": "Unit",
+    "submitted_on": "UTCSubmissionDate",
+    "submitted_time": "UTCSubmissionTime",
+    "submission_order": "SubmissionOrder",
+    "is_latest": "IsLatestYesNo",
+    "tranche": "Tranche Band",
+    "quantity_mw": "Megawatts",
+}
+#: The columns of an offer that say, between them, what kind of reserve it is.
+PRODUCT_WORDS = {
+    "direction": "ProductClass",
+    "speed": "ReserveType",
+    "subclass": "ProductSubClass",
+    "category": "ProductCategory",
+    "description": "ProductDescription",
+}
+_OFFER = {
+    "product": "ProductType",
+    "ramp_up_mw_per_hour": "MaximumRampUpMegawattsPerHour",
+    "ramp_down_mw_per_hour": "MaximumRampDownMegawattsPerHour",
+    "generation_percent": "PartiallyLoadedSpinningReservePercent",
+    "capacity_mw": "MaximumOutputMegawatts",
+    "potential_mw": "ForecastOfGenerationPotentialMegawatts",
+}
+_VOLUMES = {
+    "dispatch_case_id": "CaseID",
+    "dispatch_start": "IntervalDateTime",
+    "unit": "UnitCode",
+    "schedule": "CaseTypeCode",
+    "load_mw": "LoadMegawatts",
+    "initial_mw": "InitialMegawatts",
+    "generation_mw": "GenerationMegawatts",
+    "location_factor": "LocationFactor",
+    "is_dead": "IsDeadFlag",
+    "is_disconnected": "IsDisconnectedFlag",
+}
+_SUPPLY_POINTS = {
+    "supply_point": "NSP",
+    "start_date": "Start_date",
+    "start_period": "Start_TP",
+    "end_date": "End_date",
+    "is_current": "Current_flag",
+    "node": "POC_code",
+    "zone": "Zone",
+}
+
+FAMILIES = (
+    Family(
+        "offers",
+        published.OFFER_REVISIONS,
+        _TRANCHE | _OFFER | PRODUCT_WORDS,
+        _SUBMITTED | dict.fromkeys(PRODUCT_WORDS, "VARCHAR"),
+    ),
+    Family(
+        "bids",
+        published.BID_REVISIONS,
+        _TRANCHE | {"is_dispatchable": "DispatchableYesNo IsDispatchable"},
+        _SUBMITTED,
+    ),
+    Family("energy-prices", published.ENERGY_PRICES, _PERIOD | _NODE | _PRICE, exact=True),
+    Family("reserve-prices", published.RESERVE_PRICES, _PERIOD | _ISLAND | _RESERVE, exact=True),
+    Family(
+        "dispatch-energy-prices",
+        published.DISPATCH_ENERGY_PRICES,
+        _DISPATCH | _PRICE | {"is_proxy": "IsProxyPriceFlag"},
+    ),
+    Family("dispatch-reserve-prices", published.DISPATCH_RESERVE_PRICES, _DISPATCH | _RESERVE),
+    Family("nodal-volumes", published.NODAL_VOLUMES, _PERIOD | _NODE | _ISLAND | _PRICE | _VOLUMES),
+    Family("supply-points", published.SUPPLY_POINTS, _SUPPLY_POINTS | _ISLAND),
+    Family(
+        "two-island-settings",
+        published.TWO_ISLAND_SETTINGS,
+        {name: name for name in published.TWO_ISLAND_SETTINGS.names},
+        exact=True,
+    ),
+)
+
+
+def is_column(header: str) -> bool:
+    return any(family.column(header) for family in FAMILIES)
+
+
+def family_of(path: Path) -> Family | None:
+    """The family whose columns the header has most of, even if it lacks a few."""
+    names = column_names(path, is_column)
+    scores = {}
+    for position, family in enumerate(FAMILIES):
+        found = {family.column(name) for name in names} - {None}
+        if len(family.needed & found) >= _ENOUGH * len(family.needed):
+            scores[position] = (len(found), -len(family.needed - found))
+    return FAMILIES[max(scores, key=scores.__getitem__)] if scores else None
+
+
+def is_published(path: Path) -> bool:
+    """It has a family's header. The name brings in damaged files too, so that they are reported."""
+    if named := _NAMED_AS_ONE.fullmatch(path.name):
+        # A workbook or an archive is no loss if the same table is beside it in a form that we read.
+        siblings = (_NAMED_AS_ONE.fullmatch(each.name) for each in path.parent.iterdir())
+        return bool(named["readable"]) or not any(
+            each and each["readable"] and each[1].lower() == named[1].lower() for each in siblings
+        )
+    try:
+        return family_of(path) is not None
+    except InputError:
+        return False
+
+
+def is_final(path: Path) -> bool:
+    """Only its name, such as 20250226_FinalEnergyPrices_I.csv, marks a file as not final."""
+    return not _NOT_FINAL.search(path.name)

@@ -1,0 +1,133 @@
+"""GDX symbols as frames. This is the only module that uses polars-gdx.
+
+Names and labels are case-insensitive and zeros are not stored. EPS reads as zero, and NA and UNDF
+as NaN. Whatever holds data and is never asked for is remembered, so that it can be reported.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+import polars_gdx
+
+from offerstack.common.errors import InputError
+from offerstack.sources.vspd.envelope import is_complete
+
+
+def is_whole(number: pl.Expr) -> pl.Expr:
+    return number.is_finite() & (number == number.floor())
+
+
+class Gdx:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            if not is_complete(path):
+                raise ValueError("part of it is missing")
+            listing = polars_gdx.list_symbols(path)
+        except (RuntimeError, OSError, ValueError) as error:
+            raise self._damaged(error) from error
+        self._symbols = {row["name"].lower(): row for row in listing.iter_rows(named=True)}
+        self._read: set[str] = set()
+        self._dropped: list[tuple[str, pl.DataFrame]] = []
+        #: Data that was read and cannot be modelled.
+        self.reported: set[str] = set()
+        self._restated: dict[str, pl.DataFrame] = {}
+
+    def _damaged(self, error: Exception) -> InputError:
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        return InputError(f"{self.path}: truncated or damaged GDX file ({cause})")
+
+    def dimension(self, symbol: str) -> int | None:
+        """The number of keys of a symbol, or None if the file does not have it."""
+        found = self._symbols.get(symbol.lower())
+        return None if found is None else int(found["dim"])
+
+    def require(self, *symbols: str) -> None:
+        if missing := [symbol for symbol in symbols if self.dimension(symbol) is None]:
+            raise InputError(f"{self.path}: missing symbol {', '.join(missing)}")
+
+    def records(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
+        """Text columns `keys` and a `value`. An absent symbol has no records."""
+        if (restated := self._restated.get(symbol)) is not None:
+            return restated.rename(dict(zip(restated.columns, [*keys, "value"], strict=True)))
+        found = self._symbols.get(symbol.lower())
+        self._read.add(symbol.lower())
+        if found is None or not found["records"]:
+            return pl.DataFrame(schema=[*((key, pl.String) for key in keys), ("value", pl.Float64)])
+        if found["dim"] != len(keys):
+            raise InputError(f"{self.path}: {symbol} has {found['dim']} keys, not {len(keys)}")
+        try:
+            frame: pl.DataFrame = polars_gdx.read_gdx(self.path, symbol=found["name"])
+        except (RuntimeError, OSError, ValueError, pl.exceptions.PolarsError) as error:
+            raise self._damaged(error) from error
+        if frame.height != found["records"]:
+            raise self._damaged(ValueError(f"{symbol} ends after {frame.height} records"))
+        frame.columns = [*keys, "value"]
+        return frame.with_columns(pl.col(keys).cast(pl.String))
+
+    def scalar(self, symbol: str) -> float:
+        return float(self.records(symbol, [])["value"].sum())
+
+    def restate(self, symbols: Mapping[str, pl.DataFrame]) -> None:
+        """From now on, give these records for these symbols, whatever the file has."""
+        self._restated |= symbols
+
+    def members(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
+        return self.records(symbol, keys).drop("value")
+
+    def fields(
+        self,
+        symbol: str,
+        keys: Sequence[str],
+        names: Mapping[str, str],
+        switches: Sequence[str] = (),
+    ) -> pl.DataFrame:
+        """Spread a symbol's last key into columns; `names` maps each column to its label.
+
+        `switches` are columns that steer the reader, so validation never sees them. They must be
+        whole numbers.
+        """
+        frame = self.records(symbol, [*keys, "label"])
+        frame = self.translate(symbol, frame, "label", {label: c for c, label in names.items()})
+        unclear = frame.filter(pl.col("label").is_in(list(switches)), ~is_whole(pl.col("value")))
+        if unclear.height:
+            *where, column, value = unclear.row(0)
+            record = ", ".join([*where, names[column]])
+            raise InputError(f"{self.path}: {symbol}({record}) is {value}, not a whole number")
+        return frame.group_by(keys, maintain_order=True).agg(
+            pl.col("value").filter(pl.col("label") == column).sum().alias(column)
+            for column in names
+        )
+
+    def translate(
+        self, symbol: str, frame: pl.DataFrame, column: str, labels: Mapping[str, str]
+    ) -> pl.DataFrame:
+        """Rename the labels in a column. Rows with other labels go, and count as unused."""
+        wanted = {label.lower(): ours for label, ours in labels.items()}
+        found = {label: wanted.get(label.lower()) for label in frame[column].unique()}
+        for label in (label for label, ours in found.items() if not ours):
+            self.leave(symbol, label, frame.filter(pl.col(column) == label))
+        renamed = pl.col(column).replace_strict(found, default=None, return_dtype=pl.String)
+        return frame.with_columns(renamed).drop_nulls(column)
+
+    def skip(self, *symbols: str) -> None:
+        """Mark symbols as understood though unused, such as lists of labels."""
+        self._read.update(symbol.lower() for symbol in symbols)
+
+    def leave(self, symbol: str, label: str, rows: pl.DataFrame) -> None:
+        """Note records that were read and have no place in the tables."""
+        self._dropped.append((f"{symbol}.{label}", self._with_data(symbol, rows)))
+
+    def unused(self) -> list[tuple[str, pl.DataFrame]]:
+        """Each symbol or label that holds data and was not taken, with its records."""
+        for name, found in self._symbols.items():
+            if name not in self._read and found["records"] and found["type"] != "Alias":
+                rows = self.records(name, [f"key_{key}" for key in range(found["dim"])])
+                self._dropped.append((found["name"], self._with_data(name, rows)))
+        return [(name, rows) for name, rows in self._dropped if rows.height]
+
+    def _with_data(self, symbol: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """A parameter's zero says no more than its absence. A set's members all read as zero."""
+        is_parameter = self._symbols.get(symbol.lower(), {}).get("type") == "Parameter"
+        return rows.filter(pl.col("value") != 0) if is_parameter and "value" in rows else rows

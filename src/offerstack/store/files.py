@@ -1,0 +1,112 @@
+"""The record of each input: what it is, which intervals it holds and how it fared."""
+
+from dataclasses import dataclass
+from importlib.metadata import version
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from offerstack.common.frames import conform
+from offerstack.data_contracts import meta
+from offerstack.data_contracts.model import Table
+from offerstack.sources.recognise import Identity
+from offerstack.store import rows
+from offerstack.store.rule_versions import RULES_VERSION
+
+_DETAILS = {
+    "intervals": meta.FILE_INTERVALS,
+    "failures": meta.QUARANTINE,
+    "outcomes": meta.VALIDATIONS,
+    "unmodelled": meta.UNMODELLED,
+}
+
+
+@dataclass(frozen=True)
+class FileRecord:
+    """An input's rows in meta.file_intervals, quarantine, validations and unmodelled."""
+
+    file_id: int
+    intervals: pl.DataFrame
+    failures: pl.DataFrame
+    outcomes: pl.DataFrame
+    unmodelled: pl.DataFrame
+
+
+def find(connection: DuckDBPyConnection, sha256: str) -> FileRecord | None:
+    """The record of this content, if this version of offerstack has read it."""
+    found = connection.execute(
+        "SELECT file_id FROM meta.files "
+        "WHERE sha256 = ? AND read_by = ? AND rules_version = ? AND outcome <> 'refused'",
+        [sha256, version("offerstack"), RULES_VERSION],
+    ).fetchall()
+    return _load(connection, found[0][0]) if found else None
+
+
+def save(
+    connection: DuckDBPyConnection,
+    identity: Identity,
+    run_id: int | None,
+    format: str,
+    **details: pl.DataFrame,
+) -> FileRecord:
+    """Record an input that was read. `details` are frames of a `FileRecord`."""
+    outcome = "partial" if details["failures"].height else "ingested"
+    file_id = _save_file(connection, identity, run_id, format, outcome, None)
+    details["failures"] = details["failures"].with_columns(path=pl.lit(_path(identity)))
+    for name, table in _DETAILS.items():
+        connection.execute(f"DELETE FROM {table.qualified} WHERE file_id = ?", [file_id])
+        if name in details:
+            rows.insert(connection, table, details[name].with_columns(file_id=pl.lit(file_id)))
+    return _load(connection, file_id)
+
+
+def save_refusal(
+    connection: DuckDBPyConnection, identity: Identity, run_id: int | None, message: str
+) -> None:
+    """Record an input that could not be read, unless its content is on record already."""
+    if not connection.execute("FROM meta.files WHERE sha256 = ?", [identity.sha256]).fetchall():
+        _save_file(connection, identity, run_id, None, "refused", message)
+
+
+def _save_file(
+    connection: DuckDBPyConnection,
+    identity: Identity,
+    run_id: int | None,
+    format: str | None,
+    outcome: str,
+    message: str | None,
+) -> int:
+    """Content that is read again keeps its number, path and name."""
+    [(file_id,)] = connection.execute(
+        """
+        MERGE INTO meta.files
+        USING (
+            SELECT (SELECT coalesce(max(file_id), 0) + 1 FROM meta.files) AS file_id,
+                ? AS path, ? AS name, ? AS sha256, ? AS size_bytes, ? AS format, ? AS outcome,
+                ? AS message, ? AS read_by, now() AS read_at, ?::INTEGER AS run_id,
+                ? AS rules_version
+        ) AS new USING (sha256)
+        WHEN NOT MATCHED THEN INSERT BY NAME
+        WHEN MATCHED THEN UPDATE SET format = new.format, outcome = new.outcome,
+            message = new.message, read_by = new.read_by, read_at = new.read_at,
+            run_id = new.run_id, rules_version = new.rules_version
+        RETURNING file_id
+        """,
+        [
+            *(_path(identity), identity.name, identity.sha256, identity.size_bytes),
+            *(format, outcome, message, version("offerstack"), run_id, RULES_VERSION),
+        ],
+    ).fetchall()
+    return int(file_id)
+
+
+def _path(identity: Identity) -> str:
+    return str(identity.path.absolute())
+
+
+def _load(connection: DuckDBPyConnection, file_id: int) -> FileRecord:
+    def details(table: Table) -> pl.DataFrame:
+        frame = connection.sql(f"FROM {table.qualified} WHERE file_id = ?", params=[file_id]).pl()
+        return conform(frame, table.columns, table.name).sort(table.key)
+
+    return FileRecord(file_id, **{name: details(table) for name, table in _DETAILS.items()})

@@ -1,0 +1,82 @@
+"""Bring a store's tables, views and comments up to date."""
+
+import hashlib
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from offerstack.common.errors import StoreError
+from offerstack.data_contracts import STORE_TABLES
+from offerstack.data_contracts.model import INTERVAL
+from offerstack.sql import scripts
+from offerstack.store import ddl
+
+_CATALOGUE = """
+    SELECT schema_name, table_name, column_name, comment FROM duckdb_columns()
+    WHERE database_name = current_database() AND NOT internal
+    UNION ALL SELECT schema_name, table_name, NULL, comment FROM duckdb_tables()
+    WHERE database_name = current_database()
+    UNION ALL SELECT schema_name, view_name, sql, comment FROM duckdb_views()
+    WHERE database_name = current_database() AND NOT internal
+    ORDER BY ALL
+"""
+
+
+def version(connection: DuckDBPyConnection, path: Path) -> int:
+    """The store's format: 0 for an empty database. A newer store or other data is refused."""
+    relations = connection.execute(
+        "SELECT table_schema, table_name FROM information_schema.tables "
+        "WHERE table_catalog = current_database()"
+    ).fetchall()
+    if not relations:
+        return 0
+    if not {("meta", "migrations"), ("market", "intervals")} <= set(relations):
+        raise StoreError(f"{path}: a DuckDB database, but not an offerstack store")
+    found = int(connection.execute("SELECT max(version) FROM meta.migrations").fetchall()[0][0])
+    known = len(scripts("migrations"))
+    if found > known:
+        raise StoreError(
+            f"{path}: written by a newer offerstack (store format {found}; this version knows "
+            f"up to {known}). Upgrade offerstack to use it"
+        )
+    return found
+
+
+def is_current(connection: DuckDBPyConnection, path: Path) -> bool:
+    if version(connection, path) < len(scripts("migrations")):
+        return False
+    stored = connection.execute("SELECT sha256 FROM meta.definitions").fetchall()
+    return stored == [(_fingerprint(connection),)]
+
+
+def upgrade(connection: DuckDBPyConnection, path: Path) -> None:
+    """Apply the migrations that the store lacks, then the comments and the views."""
+    applied = version(connection, path)
+    for number, (name, script) in enumerate(scripts("migrations").items(), start=1):
+        if number > applied:
+            connection.execute(script)
+            connection.execute("INSERT INTO meta.migrations VALUES (?, ?, now())", [number, name])
+    for script in _definitions():
+        connection.execute(script)
+    _comment_on_interval_columns(connection)
+    connection.execute("DELETE FROM meta.definitions")
+    connection.execute("INSERT INTO meta.definitions VALUES (?)", [_fingerprint(connection)])
+
+
+def _definitions() -> list[str]:
+    return [*map(ddl.comments, STORE_TABLES), *scripts("views").values()]
+
+
+def _comment_on_interval_columns(connection: DuckDBPyConnection) -> None:
+    """Spare each view from describing the four interval columns again."""
+    interval = {column.name: column for column in INTERVAL}
+    views = "\n".join(scripts("views").values())
+    for schema, relation, name, comment in connection.execute(_CATALOGUE).fetchall():
+        if name in interval and comment is None and f"{schema}.{relation}" in views:
+            connection.execute(ddl.comment_on_column(f'{schema}."{relation}"', interval[name]))
+
+
+def _fingerprint(connection: DuckDBPyConnection) -> str:
+    """Changes when either our definitions or the store's own do."""
+    catalogue = connection.execute(_CATALOGUE).fetchall()
+    return hashlib.sha256(repr((_definitions(), catalogue)).encode()).hexdigest()

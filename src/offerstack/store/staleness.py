@@ -1,0 +1,106 @@
+"""Which stored intervals a change of the rules has overtaken.
+
+The queries also run on a store of an older format, which commands that only read do not migrate.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+from duckdb import DuckDBPyConnection
+
+from offerstack.store.rule_versions import CHANGES, FIRST_VERSION, RULES_VERSION, Change
+
+_STALE = """
+    WITH versions AS (
+        SELECT case_id, interval_start, coalesce(rules_version, {first}) AS version
+        FROM {dispatch}
+    ), readings AS (
+        -- A file that was read again vouches only for content that the store now has.
+        SELECT case_id, interval_start, max(rules_version) AS version
+        FROM meta.interval_sources
+        JOIN (FROM meta.file_intervals WHERE is_valid) AS held
+            USING (case_id, interval_start, content_hash)
+        JOIN {files} AS files ON files.file_id = held.file_id
+        GROUP BY ALL
+    ), alone AS (
+        SELECT case_id, interval_start, i.trading_date, starts_from_previous,
+            versions.version IS NOT NULL AS has_result,
+            {solved_before} AS own_change,
+            {read_before} IS NOT NULL AS lacks_data
+        FROM market.intervals AS i
+        LEFT JOIN market.rules USING (case_id, interval_start)
+        LEFT JOIN versions USING (case_id, interval_start)
+        LEFT JOIN readings USING (case_id, interval_start)
+    )
+    SELECT case_id, interval_start, trading_date, own_change,
+        coalesce(bool_or(starts_from_previous) OVER whole, false) AS is_chained,
+        if(is_chained AND has_result, max(own_change) OVER so_far, own_change) AS change,
+        if(is_chained, bool_or(lacks_data) OVER whole, lacks_data) AS is_unread
+    FROM alone
+    WINDOW whole AS (PARTITION BY case_id),
+        so_far AS (PARTITION BY case_id ORDER BY interval_start)
+"""
+
+
+def _stale() -> str:
+    """A query with a row for each stored interval.
+
+    `own_change` is the latest change that can affect its result, and `change` also counts the
+    results that it starts from. `is_unread` says that its input must be read again.
+    """
+    return _STALE.format(
+        first=FIRST_VERSION,
+        dispatch=_with_version("results.dispatch"),
+        files=_with_version("meta.files"),
+        solved_before=_latest(CHANGES, "versions.version"),
+        read_before=_latest(
+            (change for change in CHANGES if change.needs_reading),
+            f"coalesce(readings.version, {FIRST_VERSION})",
+        ),
+    )
+
+
+def _with_version(table: str) -> str:
+    return f"(FROM {table} UNION ALL BY NAME SELECT NULL::INTEGER AS rules_version WHERE false)"
+
+
+def _latest(changes: Iterable[Change], version: str) -> str:
+    """SQL for the number of the latest of these changes that comes after `version` and applies."""
+    cases = (f"if({version} < {c.version} AND ({c.affects}), {c.version}, NULL)" for c in changes)
+    return f"greatest(NULL::INTEGER, {', '.join(cases)})"
+
+
+def stale_intervals(connection: DuckDBPyConnection) -> set[tuple[str, datetime]]:
+    """The intervals whose own result a later change can affect."""
+    return _keys(connection, "own_change IS NOT NULL")
+
+
+def unread_intervals(connection: DuckDBPyConnection) -> set[tuple[str, datetime]]:
+    """The intervals that must not be solved until their input is read again."""
+    return _keys(connection, "is_unread")
+
+
+def _keys(connection: DuckDBPyConnection, condition: str) -> set[tuple[str, datetime]]:
+    query = f"SELECT case_id, interval_start FROM ({_stale()}) WHERE {condition}"
+    found = connection.execute(query).fetchall()
+    return {(case_id, start.astimezone(UTC)) for case_id, start in found}
+
+
+def describe_stale(connection: DuckDBPyConnection) -> Iterator[str]:
+    """Phrases for the stale results, the inputs to read again and the studies to run again."""
+    counts = "count(*) || ' interval(s) from ' || min(trading_date) || ' to ' || max(trading_date)"
+    reasons = {change.version: change.description for change in CHANGES}
+    for is_unread, change, phrase in connection.execute(
+        f"SELECT is_unread, if(is_unread, NULL, change), {counts} FROM ({_stale()}) "
+        "WHERE is_unread OR change IS NOT NULL GROUP BY ALL ORDER BY ALL"
+    ).fetchall():
+        if is_unread:
+            yield f"{phrase} whose files must be read again"
+        else:
+            yield f"{phrase} to solve again ({reasons[change]})"
+    for (study,) in connection.execute(
+        "SELECT study FROM meta.studies "
+        "WHERE coalesce((versions ->> 'rules')::INTEGER, ?) < ? ORDER BY study",
+        [FIRST_VERSION, RULES_VERSION],
+    ).fetchall():
+        yield f"study {study!r} to run again"

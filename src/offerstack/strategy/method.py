@@ -1,0 +1,77 @@
+"""What every method takes and returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from offerstack.case import Case
+from offerstack.market.builder import Physics
+from offerstack.solver.program import Floats
+from offerstack.solver.select import SolverName
+from offerstack.strategy.stacks import Stacks
+
+#: The share of outcomes that counts as the worst.
+TAIL = 0.05
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One way that the half hour may turn out. Weights are relative."""
+
+    case: Case
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """`risk_weight` is the objective's weight on the mean of the worst 5% of outcomes."""
+
+    physics: Physics = "full"
+    solver: SolverName = "auto"
+    time_limit_s: float = 300.0
+    target_gap: float = 1e-4
+    risk_weight: float = 0.0
+    surface_tolerance: float = 1e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stacks fit to submit, the optimiser's value for them in $/h, and a bound on any others.
+
+    `feasible` is a search that ended with its gap above the target. `bound` may be infinite.
+    """
+
+    stacks: Stacks
+    objective: float
+    bound: float
+    status: Literal["optimal", "feasible", "time_limit"]
+    method: str
+    solver: str
+    message: str = ""
+    #: The constraints, variables and binaries of the MIP, if there was one.
+    size: tuple[int, int, int] | None = None
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """As a fraction of the objective, or of $1/h if that is larger."""
+    return max(bound - objective, 0.0) / max(abs(objective), 1.0)
+
+
+def tail_weights(profits: Floats, weights: Floats) -> Floats:
+    """Weights, summing to 1, that give the mean of the worst 5% of outcomes."""
+    order = np.argsort(profits, kind="stable")
+    reached = np.minimum(np.cumsum(weights[order]) / weights.sum(), TAIL)
+    result = np.empty(len(profits))
+    result[order] = np.diff(reached, prepend=0.0) / TAIL
+    return result
+
+
+def score(profits: Floats, weights: Floats, risk_weight: float = 0.0) -> float:
+    """(1 - risk_weight) x the mean + risk_weight x the mean of the worst 5%."""
+    mean = weights @ profits / weights.sum()
+    return float(mean + risk_weight * (tail_weights(profits, weights) @ profits - mean))

@@ -1,0 +1,223 @@
+"""The KKT conditions of a follower, derived from its program, and its payments in linear form."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
+from offerstack.strategy.mip.ranges import Ranges, Span
+
+Formulation = Literal["big-m", "strong-big-m", "sos2"]
+#: Variables and their factors.
+Term = tuple[Ints, Floats]
+
+_ZERO = 1e-7
+#: Prices closer than this count as tied when tranches are put in order.
+_TIE = 1e-4
+#: SOS2 weights sum to this, so that one which a solver takes for zero moves a price very little.
+_WHOLE = 1000.0
+
+
+def padded(size: Floats, room: float) -> Floats:
+    """A big-M a little above a proven size, so that it cannot bind. `room` multiplies it."""
+    return room * (1.001 * size + 0.001)
+
+
+def widened(span: Span, room: float) -> tuple[Floats, Floats]:
+    size = padded(span.high - span.low, room)
+    return span.high - size, span.low + size
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The lower (sign 1) or upper (-1) bounds of the variables, and their big-M values."""
+
+    sign: int
+    bound: Floats
+    #: The variable can leave this bound, and can be held at it by a multiplier.
+    is_switched: Bools
+    #: The variable never leaves this bound.
+    is_held: Bools
+    most_slack: Floats
+    most_multiplier: Floats
+
+
+def _sides(ranges: Ranges, room: float) -> tuple[_Side, _Side]:
+    program, x, reduced = ranges.follower.program, ranges.x, ranges.reduced
+    width = program.upper - program.lower
+
+    def side(sign: int, bound: Floats, near: Floats, far: Floats, multiplier: Floats) -> _Side:
+        slack = sign * (far - bound)
+        is_held = slack <= _ZERO
+        is_switched = (sign * (near - bound) <= _ZERO) & (multiplier > _ZERO) & ~is_held
+        most = np.where(is_switched, padded(multiplier, room), 0.0)
+        return _Side(
+            sign, bound, is_switched, is_held, np.minimum(padded(slack, room), width), most
+        )
+
+    return (
+        side(1, program.lower, x.low, x.high, reduced.high),
+        side(-1, program.upper, x.high, x.low, -reduced.low),
+    )
+
+
+class Conditions:
+    """Adds rows that hold only where the follower's dispatch and duals are optimal for y.
+
+    With reduced costs d = c - A'pi, strong duality makes the participant's `receipts` linear:
+    y B'pi = b pi - c x + d x, where each d x is a multiplier times its bound.
+    """
+
+    def __init__(
+        self,
+        builder: Builder,
+        ranges: Ranges,
+        quantities: Ints,
+        formulation: Formulation,
+        room: float,
+    ) -> None:
+        self._builder, self._follower = builder, ranges.follower
+        self._low, self._high = _sides(ranges, room)
+        self._binaries: list[tuple[int, Ints, Ints]] = []
+        self._staircases: list[tuple[Ints, Ints, Floats]] = []
+        self.receipts: list[Term] = []
+        self._add_primal(quantities)
+        self._add_stationarity()
+        if formulation == "sos2":
+            for members in self._stacks():
+                self._add_staircase(members)
+            return
+        at_lower, at_upper = self._add_switches(self._low), self._add_switches(self._high)
+        if formulation == "strong-big-m":
+            for members in self._stacks():
+                self._add_merit_order(members, at_lower, at_upper)
+
+    def _add_primal(self, quantities: Ints) -> None:
+        """A x + B y = b, with the variables that never leave a bound moved to the right side."""
+        builder, program, low, high = self._builder, self._follower.program, self._low, self._high
+        moves = np.flatnonzero(~(low.is_held | high.is_held))
+        held = np.select([low.is_held, high.is_held], [low.bound, high.bound], 0.0)
+        side = program.row_lower - program.matrix @ held
+        self._x = np.full(len(held), -1)
+        self._x[moves] = builder.variables(
+            "dispatch", len(moves), low.bound[moves], high.bound[moves]
+        )
+        rows = builder.rows("primal", len(side), side, side)
+        entries = program.matrix[:, moves].tocoo()
+        builder.add(rows[entries.row], self._x[moves][entries.col], entries.data)
+        axis, row = np.nonzero(self._follower.shadow_price)
+        builder.add(rows[row], quantities[axis], self._follower.shadow_price[axis, row])
+        self.duals = builder.variables("dual", len(side), -np.inf)
+        self.receipts += [(self.duals, side), (self._x[moves], -program.cost[moves])]
+
+    def _add_stationarity(self) -> None:
+        """A'pi + d = c. A variable that is held at a bound only needs d of the right sign."""
+        builder, program = self._builder, self._follower.program
+        lower = np.where(self._low.is_held, -np.inf, program.cost)
+        upper = np.where(self._high.is_held, np.inf, program.cost)
+        kept = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+        self._stationarity = np.full(len(lower), -1)
+        self._stationarity[kept] = builder.rows("stationarity", len(kept), lower[kept], upper[kept])
+        entries = program.matrix[:, kept].tocoo()
+        builder.add(self._stationarity[kept][entries.col], self.duals[entries.row], entries.data)
+
+    def _add_switches(self, side: _Side) -> Ints:
+        """multiplier <= F s and slack <= U (1 - s). Returns each variable's binary s, or -1."""
+        builder, chosen = self._builder, np.flatnonzero(side.is_switched)
+        count, bound, most = len(chosen), side.bound[chosen], side.most_multiplier[chosen]
+        multipliers = builder.variables("multiplier", count, upper=most)
+        binaries = builder.variables("at_bound", count, upper=1, integer=True)
+        builder.add(self._stationarity[chosen], multipliers, side.sign)
+        self.receipts.append((multipliers, side.sign * bound))
+        rows = builder.rows("multiplier_off", count, upper=0)
+        builder.add(rows, multipliers)
+        builder.add(rows, binaries, -most)
+        rows = builder.rows("slack_off", count, upper=side.most_slack[chosen] + side.sign * bound)
+        builder.add(rows, self._x[chosen], side.sign)
+        builder.add(rows, binaries, side.most_slack[chosen])
+        self._binaries.append((side.sign, chosen, binaries))
+        found = np.full(len(self._x), -1)
+        found[chosen] = binaries
+        return found
+
+    def _stacks(self) -> list[Ints]:
+        """Switched variables that face one price, cheapest first: those with the same column.
+
+        Rows that are always slack have no dual, and are left out of the comparison.
+        """
+        program, low, high = self._follower.program, self._low, self._high
+        matrix, is_switched = program.matrix, low.is_switched | high.is_switched
+        is_idle = (self._x >= 0) & ~is_switched & (program.cost == 0)
+        is_priced = np.ones(matrix.shape[0], bool)
+        is_priced[matrix[:, is_idle & (np.diff(matrix.indptr) == 1)].indices] = False
+        stacks: dict[object, list[int]] = defaultdict(list)
+        chosen = np.flatnonzero(is_switched)
+        for j in chosen[np.argsort(program.cost[chosen], kind="stable")]:
+            entries = slice(*matrix.indptr[j : j + 2])
+            rows, factors = matrix.indices[entries], matrix.data[entries]
+            column = rows[is_priced[rows]].tobytes(), factors[is_priced[rows]].tobytes()
+            stacks[column if np.isfinite(high.bound[j] - low.bound[j]) else j].append(j)
+        return [np.array(members) for members in stacks.values()]
+
+    def _add_merit_order(self, members: Ints, at_lower: Ints, at_upper: Ints) -> None:
+        """A tranche is full if a dearer one is, and empty if a cheaper one is.
+
+        Of two at different prices, the cheaper is full or the dearer is empty.
+        """
+        builder, cost = self._builder, self._follower.program.cost
+        for cheap, dear in pairwise(members):
+            for first, second in (at_upper[[cheap, dear]], at_lower[[dear, cheap]]):
+                if min(first, second) >= 0:
+                    builder.constrain("merit_order", (first, 1), (second, -1), lower=0)
+            pair = np.array([at_upper[cheap], at_lower[dear]])
+            if pair.min() >= 0 and cost[dear] - cost[cheap] > _TIE:
+                builder.constrain("one_marginal", (pair, 1), lower=1)
+
+    def _add_staircase(self, members: Ints) -> None:
+        """A point on a stack, as SOS2 weights on its corners.
+
+        Along each stretch only the price or only one quantity moves, so d x is linear on it.
+        """
+        builder, low, high = self._builder, self._low, self._high
+        cost, first, last = self._follower.program.cost[members], members[0], members[-1]
+        empty, full = low.bound[members], high.bound[members]
+        if not low.is_switched[first]:
+            empty[0] = high.bound[first] - high.most_slack[first]
+        if not high.is_switched[last]:
+            full[-1] = low.bound[last] + low.most_slack[last]
+        ends = cost[0] - low.most_multiplier[first], cost[-1] + high.most_multiplier[last]
+        prices = np.concatenate([ends[:1], cost.repeat(2), ends[1:]])
+        filled = np.arange(len(prices))[:, None] > 2 * np.arange(len(members)) + 1
+        kept = slice(int(not low.is_switched[first]), len(prices) - (not high.is_switched[last]))
+        prices, quantities = prices[kept], np.where(filled, full, empty)[kept]
+        reduced = cost - prices[:, None]
+
+        weights = builder.variables("corner", len(prices), upper=_WHOLE)
+        builder.sos2.append(weights)
+        builder.constrain("one_point", (weights, 1), lower=_WHOLE, upper=_WHOLE)
+        rows = builder.rows("on_stack", len(members), 0, 0)
+        builder.add(rows, self._x[members], -1)
+        builder.add(rows, weights[:, None], quantities / _WHOLE)
+        builder.add(self._stationarity[members], weights[:, None], reduced / _WHOLE)
+        self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WHOLE))
+        self._staircases.append((members, weights, quantities.sum(axis=1) - reduced[:, 0]))
+
+    def mark(self, point: Floats, dispatch: Solution) -> Ints:
+        """Write a dispatch into a point of the MIP, with its binaries and SOS2 stretches.
+
+        Returns the variables of the dispatch and its duals.
+        """
+        reduced = self._follower.reduced_costs(dispatch.duals)
+        for sign, chosen, binaries in self._binaries:
+            point[binaries] = sign * reduced[chosen] > _ZERO
+        for members, weights, distances in self._staircases:
+            travelled = dispatch.x[members].sum() - reduced[members[0]]
+            stretch = np.searchsorted(distances[1:-1], travelled)
+            point[weights] = 0.0
+            point[weights[stretch : stretch + 2]] = _WHOLE / 2
+        moves = self._x >= 0
+        point[self._x[moves]], point[self.duals] = dispatch.x[moves], dispatch.duals
+        return np.concatenate([self._x[moves], self.duals])

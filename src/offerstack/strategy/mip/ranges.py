@@ -1,0 +1,252 @@
+"""Where each variable and reduced cost can lie, whatever the participant does.
+
+These ranges are the big-M values. They also prove most limits always slack or always binding, and
+those then need no binary.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+from scipy.spatial import HalfspaceIntersection, QhullError
+
+from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
+from offerstack.solver.select import SolverName
+from offerstack.strategy.mip.follower import Dispatcher, Follower
+from offerstack.strategy.mip.warm import WarmProgram
+from offerstack.strategy.participant import Participant
+
+#: The box is widened by this much, to take in both sides of a step that falls on its edge.
+_MARGIN_MW = 0.01
+_COST_TOLERANCE = 1e-6
+#: Tracing grows with the number of quantities, and bounding by LPs with the size of the market.
+_FEW_QUANTITIES, _MOST_QUANTITIES, _SMALL_MARKET = 4, 6, 1000
+
+
+@dataclass
+class Span:
+    """The least and greatest of each of some values."""
+
+    low: Floats = field(default_factory=lambda: np.array(np.inf))
+    high: Floats = field(default_factory=lambda: np.array(-np.inf))
+
+    def include(self, values: Floats) -> None:
+        self.low, self.high = np.minimum(self.low, values), np.maximum(self.high, values)
+
+
+class Ranges:
+    """Spans of the follower's variables, their reduced costs, and the participant's worths.
+
+    If `is_proven`, they hold an optimal dispatch for every quantity in the participant's box, with
+    every price that can go with it. If not, they hold only the dispatches that were seen.
+    """
+
+    def __init__(self, follower: Follower) -> None:
+        self.follower = follower
+        self.x, self.reduced, self.shadow_price = Span(), Span(), Span()
+        self.is_proven = self.is_out_of_time = False
+
+    def include(self, solution: Solution) -> None:
+        self.x.include(solution.x)
+        self.reduced.include(self.follower.reduced_costs(solution.duals))
+        self.shadow_price.include(self.follower.shadow_price @ solution.duals)
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+def _check(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise _OutOfTimeError
+
+
+def find_ranges(
+    follower: Follower,
+    participant: Participant,
+    solver: SolverName,
+    deadline: float,
+    *,
+    traces: bool | None = None,
+) -> Ranges:
+    """Prove ranges by the method that suits the sizes, unless `traces` names one."""
+    box = _Box(Ranges(follower), participant, solver, deadline)
+    if traces is None:
+        is_small = len(follower.program.cost) <= _SMALL_MARKET
+        traces = len(box.centre) <= (_FEW_QUANTITIES if is_small else _MOST_QUANTITIES)
+    try:
+        box.ranges.is_proven = (traces and _trace(box)) or _bound(box, solver)
+    except _OutOfTimeError:
+        box.ranges.is_out_of_time = True
+    return box.ranges
+
+
+class _Box:
+    """The participant's range, as the cube from -1 to 1. Every dispatch widens `ranges`.
+
+    A price that settles contracts need not follow from the participant's own. One more, very
+    short, side then injects the contracts' MW, which brings out each value that it can take.
+    """
+
+    def __init__(
+        self, ranges: Ranges, participant: Participant, solver: SolverName, deadline: float
+    ) -> None:
+        self.ranges, self.deadline = ranges, deadline
+        follower = ranges.follower
+        self._dispatcher = Dispatcher(follower, solver)
+        is_energy = np.array([axis.product == "energy" for axis in participant.axes])
+        # An island may have no other reserve, and then cannot clear with less than none.
+        lower, upper = follower.lower - _MARGIN_MW * is_energy, follower.upper + _MARGIN_MW
+        self.columns = np.vstack([follower.shadow_price, follower.hedge])
+        self._count = len(lower)
+        if np.linalg.matrix_rank(self.columns) > np.linalg.matrix_rank(follower.shadow_price):
+            share = _MARGIN_MW / np.abs(follower.hedge).sum()
+            lower, upper = np.append(lower, -share), np.append(upper, share)
+        self.columns = self.columns[: len(lower)]
+        self.centre, self.half = (lower + upper) / 2, (upper - lower) / 2
+
+    def corners(self) -> Iterator[Floats]:
+        return (np.array(signs) for signs in product((-1.0, 1.0), repeat=len(self.centre)))
+
+    def injection(self, point: Floats) -> Floats:
+        """What the point takes from the right side of each row."""
+        return np.asarray((self.centre + self.half * point) @ self.columns)
+
+    def cost(self, point: Floats) -> tuple[float, Floats]:
+        """Dispatch cost at a point, and its slope."""
+        _check(self.deadline)
+        mw = self.centre + self.half * point
+        solution = self._dispatcher.clear(mw[: self._count], *mw[self._count :])
+        self.ranges.include(solution)
+        return solution.objective, -self.half * (self.columns @ solution.duals)
+
+
+def _trace(box: _Box) -> bool:
+    """Clear the market at every vertex of its cost, which is convex and piecewise linear.
+
+    Tangent planes are added until their envelope meets the cost at each of its own vertices. Any
+    other dispatch is then a mixture of those seen, and any other price a mixture of those seen.
+    """
+    size = len(box.centre)
+    base, slope = box.cost(np.zeros(size))
+    planes, height = np.append(slope, 0.0)[None], 1.0
+    walls = np.hstack([np.vstack([np.eye(size), -np.eye(size)]), np.tile([0, -1], (2 * size, 1))])
+    roof, inside = np.append(np.zeros(size), [1, -2]), np.append(np.zeros(size), 1)
+    points, seen = np.array(list(box.corners())), set()
+    while True:
+        known = len(planes)
+        for point in points[np.lexsort(points.T)]:
+            if (key := (point.round(10) + 0.0).tobytes()) in seen:
+                continue
+            seen.add(key)
+            cost, slope = box.cost(point)
+            height = max(height, abs(cost - base))
+            envelope = (planes[:, :-1] @ point + planes[:, -1]).max()
+            if cost - base > envelope + _COST_TOLERANCE + 1e-12 * (abs(base) + height):
+                planes = np.vstack([planes, np.append(slope, cost - base - slope @ point)])
+        if len(planes) == known:
+            return True
+        floors = np.insert(planes / height, size, -1, axis=1)
+        try:
+            vertices = HalfspaceIntersection(np.vstack([floors, walls, roof]), inside).intersections
+        except QhullError:
+            return False
+        points = vertices[vertices[:, -1] < 1.5, :-1].clip(-1, 1)
+
+
+def _bound(box: _Box, solver: SolverName) -> bool:
+    """Bound each variable and reduced cost by two LPs, over a set that holds every optimum.
+
+    Cost is convex, so it exceeds its tangent at the centre by the most at a corner. That limits
+    the cost of every optimal dispatch, and the dual objective of every optimal price.
+    """
+    follower, ranges = box.ranges.follower, box.ranges
+    program, size = follower.program, len(box.centre)
+    base, slope = box.cost(np.zeros(size))
+    excess = max(box.cost(corner)[0] - base - float(slope @ corner) for corner in box.corners())
+    spare = _COST_TOLERANCE + 1e-9 * abs(base)
+
+    side = program.row_lower - box.injection(np.zeros(size))
+    primal = Builder(replace(program, row_lower=side, row_upper=side))
+    x, point = np.arange(len(program.cost)), primal.variables("point", size, -1, 1)
+    primal.add(np.arange(len(side))[:, None], point, box.half * box.columns.T)
+    ceiling = base - program.offset + excess + spare
+    primal.constrain("cost", (x, program.cost), (point, -slope), upper=ceiling)
+    if not _widen(ranges.x, primal.build(), x, x, solver, box.deadline):
+        return False
+
+    # Prices that are optimal somewhere in the box reach the tangent at one of its corners.
+    least = base
+    for corner in box.corners():
+        _check(box.deadline)
+        dual, _, _, objective = _dual(box, corner, base + float(slope @ corner) - spare)
+        found = WarmProgram(replace(dual, cost=objective), solver).solve()
+        if found.status != "optimal":
+            return False
+        least = min(least, found.objective + program.offset)
+    dual, reduced, shadow_price, _ = _dual(box, np.zeros(size), least - spare)
+    moves = np.flatnonzero(ranges.x.high > ranges.x.low)
+    if follower.market.network.segments.slope.any():  # To tell if a price can be negative.
+        moves = np.union1d(moves, follower.deficits)
+    return _widen(ranges.reduced, dual, reduced, moves, solver, box.deadline) and _widen(
+        ranges.shadow_price, dual, shadow_price, np.arange(len(shadow_price)), solver, box.deadline
+    )
+
+
+def _dual(box: _Box, point: Floats, least: float) -> tuple[Program, Ints, Ints, Floats]:
+    """Feasible duals whose objective at a point is at least `least`.
+
+    Returns the program, its reduced costs and worths, and the dual objective at the centre.
+    """
+    follower = box.ranges.follower
+    program, builder = follower.program, Builder()
+    count = len(program.cost)
+    duals = builder.variables("dual", len(program.row_lower), -np.inf)
+    reduced = builder.variables("reduced", count, -np.inf)
+    rows = builder.rows("stationarity", count, program.cost, program.cost)
+    entries = program.matrix.tocoo()
+    builder.add(rows[entries.col], duals[entries.row], entries.data)
+    builder.add(rows, reduced)
+    parts, terms = builder.rows("parts", count, 0, 0), []
+    builder.add(parts, reduced, -1)
+    for sign, bound in ((1, program.lower), (-1, program.upper)):
+        has = np.isfinite(bound)
+        multipliers = builder.variables("multiplier", int(has.sum()))
+        builder.add(parts[has], multipliers, sign)
+        terms.append((multipliers, sign * bound[has]))
+    # Where nobody else offers reserve, its price with none cleared has no limit but this.
+    penalty = np.abs(program.cost).max()
+    shadow_price = builder.variables(
+        "shadow_price", len(follower.shadow_price), -10 * penalty, 10 * penalty
+    )
+    rows = builder.rows("shadow_price", len(shadow_price), 0, 0)
+    builder.add(rows, shadow_price, -1)
+    builder.add(rows[:, None], duals, follower.shadow_price)
+    side = program.row_lower - box.injection(point)
+    builder.constrain("objective", (duals, side), *terms, lower=least - program.offset)
+    objective = np.zeros(builder.variable_count)
+    for variables, factors in [(duals, program.row_lower - box.injection(0 * point)), *terms]:
+        objective[variables] = factors
+    return builder.build(), reduced, shadow_price, objective
+
+
+def _widen(
+    span: Span, program: Program, variables: Ints, chosen: Ints, solver: SolverName, deadline: float
+) -> bool:
+    """Widen the chosen members of a span to the extremes of their variables, if all are finite."""
+    session = WarmProgram(replace(program, cost=0 * program.cost, offset=0.0), solver)
+    for member in chosen:
+        variable = variables[[member]]
+        for sign, end, limit in ((1, span.low, program.lower), (-1, span.high, program.upper)):
+            if sign * end[member] <= sign * limit[variable[0]]:
+                continue
+            _check(deadline)
+            session.set_costs(variable, np.array([sign], float))
+            found = session.solve()
+            if found.status != "optimal":
+                return False
+            span.include(found.x[variables])
+        session.set_costs(variable, np.zeros(1))
+    return True

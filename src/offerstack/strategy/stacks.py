@@ -1,0 +1,96 @@
+"""Stacks of tranches, and the rules that make one fit to submit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from offerstack.solver.program import Floats
+from offerstack.strategy.participant import Axis, Participant
+
+CENT = 0.01
+#: Quantities are submitted in these units.
+KILOWATT = 0.001
+#: How far a quantity stands from a price step.
+CLEARANCE_MW = 0.005
+
+
+@dataclass(frozen=True, init=False)
+class Stack:
+    """Tranches in merit order, as rising asks and the running total of MW at the end of each.
+
+    A bid's first tranche holds its firm load, at a price that always clears.
+    """
+
+    signed_prices: tuple[float, ...]
+    ends: tuple[float, ...]
+
+    def __init__(
+        self,
+        signed_prices: tuple[float, ...] = (),
+        ends: tuple[float, ...] = (),
+        *,
+        asks: tuple[float, ...] | None = None,
+    ) -> None:
+        object.__setattr__(self, "signed_prices", signed_prices if asks is None else asks)
+        object.__setattr__(self, "ends", ends)
+
+    @property
+    def asks(self) -> tuple[float, ...]:
+        """The name that `signed_prices` was released under."""
+        return self.signed_prices
+
+    @classmethod
+    def of(cls, axis: Axis, tranches: Iterable[tuple[float, float]]) -> "Stack":
+        """Tidy (ask, end) pairs: keep them in range, drop empty ones and join equal asks."""
+        pairs = [(axis.lowest_signed_price, axis.lower), *sorted(tranches)]
+        kept: dict[float, float] = {}
+        reached = 0.0
+        for signed_price, end in pairs:
+            if min(end, axis.upper) > reached + 1e-9:
+                reached = kept[max(float(signed_price), axis.lowest_signed_price) + 0.0] = float(
+                    min(end, axis.upper)
+                )
+        return cls(tuple(kept), tuple(kept.values()))
+
+    @classmethod
+    def fixed(cls, axis: Axis, quantity: float) -> "Stack":
+        """A stack that asks for this quantity at any price."""
+        return cls.of(axis, [(axis.lowest_signed_price, quantity)])
+
+    def __len__(self) -> int:
+        return len(self.signed_prices)
+
+    @property
+    def widths(self) -> Floats:
+        return np.diff(np.array((0.0, *self.ends), float)).round(9)
+
+    @property
+    def total_mw(self) -> float:
+        return self.ends[-1] if self.ends else 0.0
+
+    def prices(self, axis: Axis) -> Floats:
+        return np.array(
+            [axis.sign * signed_price + 0.0 for signed_price in self.signed_prices], float
+        )
+
+    def faults(self, axis: Axis) -> list[str]:
+        """Why the stack could not be submitted; empty if it could."""
+        cents = np.array(self.signed_prices) / CENT
+        rules = {
+            f"more than {axis.max_tranches} tranches": len(self) > axis.max_tranches,
+            "prices out of order": (np.diff(self.signed_prices) <= 0).any(),
+            "a price that is not in cents": not (np.abs(cents - cents.round()) <= 1e-4).all(),
+            "a negative offer price": min(self.signed_prices, default=0) < axis.lowest_signed_price,
+            "an empty tranche": (self.widths <= 0).any(),
+            "a total out of range": not axis.lower - 1e-9 <= self.total_mw <= axis.upper + 1e-9,
+        }
+        return [fault for fault, is_broken in rules.items() if is_broken]
+
+
+#: One stack for each axis of a participant.
+Stacks = tuple[Stack, ...]
+
+
+def fixed_stacks(participant: Participant, quantities: Iterable[float]) -> Stacks:
+    return tuple(Stack.fixed(a, mw) for a, mw in zip(participant.axes, quantities, strict=True))

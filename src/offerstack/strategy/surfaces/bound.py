@@ -1,0 +1,133 @@
+"""An upper bound on what any stacks can earn.
+
+Keep one stack monotone, and let the participant choose its other quantity in each scenario with
+hindsight. Draw any falling line for each scenario. The stack crosses that line at some point z,
+and the scenario clears on the stack too, so it clears below and left of z, or above and right of
+it. The best outcome in those two quadrants is a reward that depends on z alone, and the longest
+path through such rewards bounds every stack.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from offerstack.solver.program import Floats, Ints
+from offerstack.strategy.participant import Axis
+from offerstack.strategy.stacks import Stack
+from offerstack.strategy.surfaces.grids import quantity_grid, signed_price_grid, thin
+from offerstack.strategy.surfaces.longest_path import Crossings, Lattice, crossing_columns
+from offerstack.strategy.surfaces.outcomes import Outcomes
+from offerstack.strategy.surfaces.residual import Residual
+
+_LINES = 500
+_APART = 1e-5
+#: The reward for a crossing that no stack can make.
+_IMPOSSIBLE = -1e12
+
+
+class Relaxation:
+    """The rewards of one energy axis, on a grid of boxes. Its lines are the residual curves."""
+
+    def __init__(
+        self, axis: Axis, stack: Stack, residuals: Sequence[Residual], outcomes: Sequence[Outcomes]
+    ) -> None:
+        self.axis = axis
+        signed_prices = signed_price_grid(axis, residuals)[1:]
+        usual = (
+            np.quantile(signed_prices, [0.05, 0.95]) if len(signed_prices) else np.array([0.0, 1.0])
+        )
+        quantities = np.union1d(
+            thin(quantity_grid(axis, residuals), _LINES, stack.ends),
+            np.linspace(axis.lower, axis.upper, _LINES),
+        )
+        self.quantities = quantities if len(quantities) > 1 else np.repeat(quantities, 2)
+        lines = np.union1d(
+            thin(signed_prices, _LINES, stack.signed_prices),
+            np.linspace(usual[0], usual[1], _LINES),
+        )
+        self.signed_prices = np.concatenate([[-np.inf], lines, [np.inf]])
+        parts = [self._rewards(*pair) for pair in zip(residuals, outcomes, strict=True)]
+        self.levels, self.rising, self.running = map(np.array, zip(*parts, strict=True))
+
+    def bound(self, weights: Floats) -> float:
+        """A bound on the weighted sum of profits."""
+        share = weights[:, None]
+        crossings = Crossings(self.levels, self.rising * share, self.running * share)
+        return Lattice(crossings, self.axis.max_tranches, self.axis.lower > 0).length()
+
+    def _rewards(self, residual: Residual, outcomes: Outcomes) -> tuple[Ints, Floats, Floats]:
+        mw, signed_prices, count = self.quantities, self.signed_prices, len(self.signed_prices) - 1
+        # A line on the curve itself would let each quadrant reach along a whole step or tread.
+        # Just above it and to its right, they reach only to less quantity or a lower worth.
+        shadow_price = residual.shadow_price[
+            residual.tread(mw[:-1] - 2 * outcomes.slack_mw - _APART)
+        ]
+        shadow_price = shadow_price + 2 * outcomes.slack_price + _APART
+        levels = np.minimum.accumulate(
+            np.searchsorted(signed_prices, shadow_price).clip(1, count - 1)
+        )
+        column = crossing_columns(levels, count)
+        crossed = np.flatnonzero((column >= 0) & (column < len(levels) - 1))
+        # The pieces of the line, from its top left: treads across columns, and drops between them.
+        boundary = mw[column[crossed] + 1]
+        place = np.concatenate([2 * np.arange(len(levels)), 2 * column[crossed] + 1])
+        order = np.lexsort((-np.concatenate([levels, crossed]), place))
+        left, right, bottom, top = (
+            np.concatenate(pair)[order]
+            for pair in (
+                (mw[:-1], boundary),
+                (mw[1:], boundary),
+                (signed_prices[levels], signed_prices[crossed]),
+                (signed_prices[levels], signed_prices[crossed + 1]),
+            )
+        )
+        rewards = np.empty(len(order))
+        rewards[order] = _best_comparable(
+            outcomes, self.axis, residual.axis, left, right, bottom, top
+        )
+        running = np.zeros(count)
+        running[crossed] = rewards[len(levels) :]
+        return levels, rewards[: len(levels)], running
+
+
+def _best_comparable(
+    outcomes: Outcomes, axis: Axis, k: int, left: Floats, right: Floats, bottom: Floats, top: Floats
+) -> Floats:
+    """For each piece of a falling line, the best outcome that can share a rising stack with it."""
+    least, most, shadow_price = (
+        outcomes.least_mw[:, k],
+        outcomes.most_mw[:, k],
+        outcomes.most_shadow_price[:, k],
+    )
+    fall, rise = (
+        outcomes.link_shadow_price * (axis.sign > 0),
+        outcomes.link_shadow_price * (axis.sign < 0),
+    )
+    left, right = left - outcomes.slack_mw, right + outcomes.slack_mw
+    bottom, top = bottom - outcomes.slack_price, top + outcomes.slack_price
+    best = np.full(len(left), _IMPOSSIBLE)
+
+    def consider(face: Ints, piece: Ints, start: Floats, end: Floats, price: Floats) -> None:
+        own = np.maximum(price * start + axis.value(start), price * end + axis.value(end))
+        profit = np.minimum(own + outcomes.rest[face, k], outcomes.best[face])
+        np.maximum.at(best, piece, profit + outcomes.allowance[face])
+
+    first = np.searchsorted(right, least)
+    face, piece = _pairs(
+        first, np.searchsorted(-top, fall - outcomes.least_shadow_price[:, k], "right")
+    )
+    price = np.minimum(shadow_price[face], top[piece] + fall[face])
+    consider(face, piece, least[face], np.minimum(most[face], right[piece]), price)
+
+    face, piece = _pairs(
+        np.searchsorted(-bottom, -shadow_price - rise), np.searchsorted(left, most, "right")
+    )
+    consider(face, piece, np.maximum(least[face], left[piece]), most[face], shadow_price[face])
+    return best
+
+
+def _pairs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """Every (i, j) with first[i] <= j < end[i]."""
+    counts = np.maximum(end - first, 0)
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]

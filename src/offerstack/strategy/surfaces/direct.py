@@ -1,0 +1,71 @@
+"""More than two quantities: slices of the surface, taken from the market as they are needed."""
+
+import numpy as np
+
+from offerstack.case import Case, describe
+from offerstack.common.errors import SolverError
+from offerstack.market.builder import Inputs
+from offerstack.market.clearing import Engine
+from offerstack.market.load import given_load
+from offerstack.market.model import build_market
+from offerstack.solver.program import Floats, Ints
+from offerstack.strategy.method import Options
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.placement import own_tranches, place, price_rows, without_ties
+from offerstack.strategy.simulation import simulate
+from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.strategy.surfaces.polygons import box
+from offerstack.strategy.surfaces.probe import Cut, Probe, Regime
+from offerstack.strategy.surfaces.regimes import Regimes
+from offerstack.strategy.surfaces.residual import Residual, lower_hull
+
+#: Slices only guide the search, since the market itself scores each step. So they can be rough.
+_SLICE_TOLERANCE = 0.5
+
+
+class _LoggingProbe(Probe):
+    """Remembers all of the participant's quantities at each point that it reads."""
+
+    tranches: list[Ints]
+    log: list[tuple[float, Floats]]
+
+    def read(self, point: Floats, regime: Regime) -> Cut:
+        reading = super().read(point, regime)
+        self.log.append((reading.cost, np.array([self.x[own].sum() for own in self.tranches])))
+        return reading
+
+
+class DirectResponder:
+    def __init__(self, case: Case, participant: Participant, options: Options) -> None:
+        self.case, self.participant, self.options = case, participant, options
+        self._engine = Engine(options.physics, options.solver)
+        self.solver = ""
+
+    def profit(self, stacks: Stacks) -> float:
+        outcome = simulate(self.case, self.participant, stacks, self._engine)
+        if not outcome.has_prices:
+            raise SolverError(f"{describe(self.case)}: the market did not clear: {outcome.status}")
+        return outcome.profit
+
+    def residual(self, stacks: Stacks, axis: int) -> Residual:
+        participant, own = self.participant, self.participant.axes[axis]
+        opened = (*stacks[:axis], Stack((0.0,), (own.upper,)), *stacks[axis + 1 :])
+        inputs = Inputs(without_ties(place(self.case, participant, opened)), self.options.physics)
+        market = build_market(inputs, given_load(inputs))
+        tranches = [own_tranches(market, participant, each) for each in participant.axes]
+        prices = price_rows(market, participant)
+        probe = _LoggingProbe(market, tranches[axis][:1], prices, self.options.solver)
+        probe.tranches, probe.log, self.solver = tranches, [], probe.solver
+        domain = box(np.array([own.lower]), np.array([own.upper]))
+        tolerance = _SLICE_TOLERANCE if probe.has_choices else 1e-3
+        seeds = np.linspace(domain[0], domain[-1], 5)
+        surface = Regimes(probe, domain, tolerance, seeds).surface()
+        costs, points = map(np.array, zip(*probe.log, strict=True))
+        hull, shadow_price = lower_hull(surface.corners[:, 0], surface.corner_cost)
+        steps = surface.corners[hull]
+        points = points[costs < surface.heights(points[:, [axis]]).max(axis=1) + 1.0]
+        points = points[points[:, axis].argsort()]
+        along = np.column_stack([np.interp(steps[:, 0], points[:, axis], c) for c in points.T])
+        along[:, axis] = steps[:, 0]
+        top = surface.heights((steps[:-1] + steps[1:]) / 2).argmax(axis=1)
+        return Residual(axis, along, shadow_price, surface.prices[top])

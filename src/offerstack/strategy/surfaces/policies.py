@@ -1,0 +1,211 @@
+"""The stochastic, fixed-quantity and clairvoyant policies."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from offerstack.case import describe
+from offerstack.solver.program import Floats
+from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import CLEARANCE_MW, Stacks, fixed_stacks
+from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
+from offerstack.strategy.surfaces.bound import Relaxation
+from offerstack.strategy.surfaces.direct import DirectResponder
+from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
+from offerstack.strategy.surfaces.recovery import has_surface, recover
+from offerstack.strategy.surfaces.response import Responder, SurfaceResponder
+from offerstack.strategy.surfaces.savings import NoBound, ceiling
+from offerstack.strategy.surfaces.surface import Surface
+
+_FIXED_GRID = 17
+_BEST_CORNERS = 4
+#: With this few scenarios, each one's own best quantities are a start too.
+_FEW = 5
+_NOISE = 1e-6
+
+
+class _Study:
+    """A participant and its scenarios, on surfaces or, past two quantities, on the market."""
+
+    def __init__(
+        self,
+        participant: Participant,
+        scenarios: Sequence[Scenario],
+        options: Options,
+        surfaces: Sequence[Surface] | None,
+    ) -> None:
+        self.participant, self.options = participant, options
+        self.weights = np.array([scenario.weight for scenario in scenarios], float)
+        self.surfaces = list(surfaces or ())
+        self.direct: list[DirectResponder] = []
+        if not has_surface(participant):
+            self.direct = [DirectResponder(each.case, participant, options) for each in scenarios]
+        elif surfaces is None:
+            self.surfaces = [recover(each.case, participant, options) for each in scenarios]
+        responders: list[Responder] = [SurfaceResponder(s, participant) for s in self.surfaces]
+        responders += self.direct
+        deadline = time.monotonic() + options.time_limit_s
+        self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
+
+    def fixed(self) -> Candidate:
+        ascent = replace(self.ascent, is_fixed=True)
+        starts = self._fixed_starts()
+        return _best(
+            [ascent.climb(ascent.assess(fixed_stacks(self.participant, q))) for q in starts]
+        )
+
+    def _fixed_starts(self) -> list[Floats]:
+        """The best few points of a grid over the range; without surfaces, its middle."""
+        participant, (lower, upper) = self.participant, self.participant.box
+        if self.direct or len(lower) == 1:
+            return [((lower + upper) / 2).round(3)]
+        points = np.array(list(product(*np.linspace(lower, upper, _FIXED_GRID).T))).round(3)
+        matrix, limits = participant.link_rows
+        points = points[(points @ matrix.T <= limits + 1e-9).all(axis=1)]
+        profits = np.array(
+            [
+                participant.profit(points, s.prices[s.heights(points).argmax(axis=1)])
+                for s in self.surfaces
+            ]
+        )
+        scores = [score(column, self.weights, self.options.risk_weight) for column in profits.T]
+        return list(points[np.argsort(scores)[-2:]])
+
+    def stochastic(self) -> Candidate:
+        participant, ascent = self.participant, self.ascent
+        truthful = ascent.assess(price_taker(participant))
+        if self.direct:
+            best = ascent.climb(truthful)
+            return best if ascent.is_late else _best([best, ascent.climb(self.fixed())])
+        fixed = self.fixed()
+        if len(participant.axes) == 1:
+            return ascent.climb(ascent.climb(_best([truthful, fixed])), FINE)
+        starts = [(fixed, 0), (fixed, 1), (truthful, 0), (truthful, 1)]
+        if len(self.surfaces) <= _FEW:
+            starts += [(ascent.assess(self.hindsight(s)), k) for s in self.surfaces for k in (0, 1)]
+        rounds = 1 if len(self.surfaces) > _FEW else 4
+        best = _best([ascent.climb(start, COARSE, first, rounds) for start, first in starts])
+        return ascent.climb(best, 3 * COARSE)
+
+    def hindsight(self, surface: Surface) -> Stacks:
+        """Fixed quantities just inside the best corner of the best cell."""
+        participant = self.participant
+        cells = within_range(surface, participant)
+        profits = participant.profit(cells.corners, cells.prices[cells.corner_plane])
+        profits[
+            ~is_reachable(participant, cells.corners, cells.shadow_price[cells.corner_plane])
+        ] = -np.inf
+        nudges = CLEARANCE_MW * np.array(list(product((0, -1, 1), repeat=len(participant.axes))))
+        points = []
+        for corner in np.argsort(-profits)[:_BEST_CORNERS]:
+            point = cells.corners[corner]
+            inward = cells.middles[np.searchsorted(cells.starts, corner, "right") - 1] - point
+            shares = np.minimum(
+                CLEARANCE_MW * np.array([2, 20]) / (np.abs(inward).max() + 1e-12), 1
+            )
+            points += [*(point + nudges), *(point + shares[:, None] * inward)]
+        inside = np.unique(np.clip(np.round(points, 3), *participant.box), axis=0)
+        responder = SurfaceResponder(surface, participant)
+        return max((fixed_stacks(participant, point) for point in inside), key=responder.profit)
+
+    def plan(self, best: Candidate, *, with_lattice: bool) -> Plan:
+        was_cut_short = self.ascent.is_late
+        bound, message = self._bound(best, with_lattice)
+        if bound < best.score - _NOISE * max(abs(best.score), 1e3):
+            bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
+        # A bound that needs a word of warning proves no optimum.
+        is_closed = not message and relative_gap(best.score, bound) <= self.options.target_gap
+        return Plan(
+            best.stacks,
+            best.score,
+            bound,
+            "optimal" if is_closed else "time_limit" if was_cut_short else "feasible",
+            "surface",
+            self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
+            message,
+        )
+
+    def _bound(self, best: Candidate, with_lattice: bool) -> tuple[float, str]:
+        """The tightest bound that there is time for, and what the user should know of it."""
+        participant, risk_weight = self.participant, self.options.risk_weight
+        if self.direct:
+            return self._savings_bound()
+        outcomes = [enclose(surface, participant) for surface in self.surfaces]
+        ceilings = np.array([each.ceiling for each in outcomes])
+        is_proven = np.array([surface.is_proven for surface in self.surfaces])
+        for i in np.flatnonzero(~is_proven):
+            ceilings[i] = max(ceilings[i], loose_ceiling(self.surfaces[i], participant))
+        bound, weights = score(ceilings, self.weights, risk_weight), self._bounding_weights(best)
+        # Only proved scenarios are held to one stack. The others count at their ceilings.
+        unproved = float(weights[~is_proven] @ ceilings[~is_proven])
+        for k, axis in enumerate(participant.axes if with_lattice and is_proven.any() else ()):
+            is_open = relative_gap(best.score, bound) > self.options.target_gap
+            if axis.product == "energy" and is_open and not self.ascent.is_late:
+                residuals = self.ascent.residuals(best.stacks, k)
+                relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
+                bound = min(bound, relaxation.bound(weights * is_proven) + unproved)
+        if is_proven.all():
+            return bound, ""
+        return bound, (
+            f"in {(~is_proven).sum()} scenario(s) the market's discrete choices are not proved, so "
+            "the objective may be off, and the bound allows them their best prices at any quantity"
+        )
+
+    def _savings_bound(self) -> tuple[float, str]:
+        ceilings = []
+        for each in self.direct:
+            try:
+                ceilings.append(ceiling(each.case, self.participant, self.options))
+            except NoBound as reason:
+                return np.inf, f"{describe(each.case)}: there is no bound, because {reason}"
+        return score(np.array(ceilings), self.weights, self.options.risk_weight), (
+            "past two quantities the bound is weak, and circulating flows are looked for only at "
+            "a sample of quantities"
+        )
+
+    def _bounding_weights(self, best: Candidate) -> Floats:
+        """The mean of the worst 5% is at most the mean over any other 5%."""
+        risk, tail = self.options.risk_weight, tail_weights(best.profits, self.weights)
+        return np.asarray((1 - risk) * self.weights / self.weights.sum() + risk * tail)
+
+
+def _best(candidates: Sequence[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score)
+
+
+def optimise(
+    participant: Participant,
+    scenarios: Sequence[Scenario],
+    options: Options,
+    surfaces: Sequence[Surface] | None = None,
+) -> Plan:
+    """The stacks that earn most over settled scenarios. With `surfaces`, only weights are read."""
+    study = _Study(participant, scenarios, options, surfaces)
+    return study.plan(study.stochastic(), with_lattice=True)
+
+
+def best_fixed(
+    participant: Participant,
+    scenarios: Sequence[Scenario],
+    options: Options,
+    surfaces: Sequence[Surface] | None = None,
+) -> Plan:
+    """The best quantities to ask for at any price. The bound is the clairvoyant's."""
+    study = _Study(participant, scenarios, options, surfaces)
+    return study.plan(study.fixed(), with_lattice=False)
+
+
+def clairvoyant(
+    participant: Participant, scenario: Scenario, options: Options, surface: Surface | None = None
+) -> Plan:
+    """The best quantities for a scenario that is known in advance."""
+    study = _Study(participant, [scenario], options, None if surface is None else [surface])
+    best = (
+        study.ascent.assess(study.hindsight(study.surfaces[0])) if study.surfaces else study.fixed()
+    )
+    return study.plan(best, with_lattice=False)

@@ -1,0 +1,112 @@
+"""How a scenario responds to stacks, worked out on its surface without solving the market."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import nnls
+
+from offerstack.solver.program import Floats
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import KILOWATT, Stack, Stacks
+from offerstack.strategy.surfaces.residual import Residual, lower_hull
+from offerstack.strategy.surfaces.surface import Surface
+
+_SAME_MW = 1e-6
+#: A tranche that ties with the market does not clear.
+TIE = 2e-5
+
+
+class Responder(Protocol):
+    """One scenario, as the search for stacks sees it."""
+
+    def profit(self, stacks: Stacks) -> float: ...
+
+    def residual(self, stacks: Stacks, axis: int) -> Residual: ...
+
+
+class SurfaceResponder:
+    def __init__(self, surface: Surface, participant: Participant) -> None:
+        self.surface, self.participant = surface, participant
+
+    def profit(self, stacks: Stacks) -> float:
+        return float(self.participant.profit(*self.clear(stacks)))
+
+    def _candidates(self, stacks: Stacks, free: int | None = None) -> tuple[Floats, Floats]:
+        """Every point that can be cheapest, with its cost to the market, the stacks included."""
+        participant = self.participant
+        levels = [() if k == free else stack.ends for k, stack in enumerate(stacks)]
+        points, costs = self.surface.vertices(levels)
+        matrix, limits = participant.link_rows
+        keep = (points @ matrix.T <= limits + _SAME_MW).all(axis=1)
+        for k, stack in enumerate(stacks):
+            if k != free:
+                keep &= points[:, k] <= stack.total_mw + _SAME_MW
+                costs = costs + _asked(stack, points[:, k], participant.axes[k].lower)
+        return points[keep], costs[keep]
+
+    def clear(self, stacks: Stacks) -> tuple[Floats, Floats]:
+        """The quantities and prices at which the market clears. On a step, the worse price."""
+        surface = self.surface
+        points, costs = self._candidates(stacks)
+        point = points[costs.argmin()]
+        heights = surface.heights(point)
+        top = np.asarray(heights.argmax())
+        signed_prices = np.array(
+            [_marginal_signed_price(s, mw) for s, mw in zip(stacks, point, strict=True)]
+        )
+        is_marginal = ~np.isnan(signed_prices)
+        if not is_marginal.any():
+            prices = surface.prices[surface.touching(heights, top, KILOWATT / 2)]
+            return point, prices[self.participant.profit(point, prices).argmin()]
+        # Mix the planes that meet here so that worth, less the link's share, equals each ask.
+        planes = np.flatnonzero(surface.touching(heights, top, _SAME_MW))
+        matrix, limits = self.participant.link_rows
+        links = matrix[matrix @ point > limits - _SAME_MW]
+        gaps = np.vstack([surface.shadow_price[planes] - signed_prices, -links])[:, is_marginal].T
+        scale = np.maximum(np.abs(gaps).max(axis=0), 1e-9)
+        is_plane = np.arange(gaps.shape[1]) < len(planes)
+        mix = nnls(np.vstack([gaps, is_plane]) / scale, np.append(np.zeros(len(gaps)), 1))[0]
+        mix = (mix / scale)[is_plane]
+        return point, mix @ surface.prices[planes] / mix.sum()
+
+    def residual(self, stacks: Stacks, axis: int) -> Residual:
+        """The curve is convexified where a change of regime would make worth rise."""
+        surface = self.surface
+        points, costs = self._candidates(stacks, axis)
+        hull, shadow_price = lower_hull(points[:, axis], costs)
+        points = points[hull]
+        middles = (points[:-1] + points[1:]) / 2
+        heights = surface.heights(middles)
+        top = heights.argmax(axis=1)
+        prices = surface.prices[top]
+        if len(stacks) == 2:
+            # Along an edge between two cells, the other stack's tranche sets its own price.
+            other, rows = 1 - axis, np.arange(len(top))
+            meets = surface.touching(heights, top, _SAME_MW)
+            apart = surface.shadow_price[:, other] - surface.shadow_price[top, other][:, None]
+            second = (np.abs(apart) * meets).argmax(axis=1)
+            signed_prices = np.array(
+                [_marginal_signed_price(stacks[other], mw) for mw in middles[:, other]]
+            )
+            apart = (apart * meets)[rows, second]
+            wanted = np.nan_to_num(signed_prices - surface.shadow_price[top, other])
+            share = np.divide(wanted, apart, out=np.zeros(len(top)), where=apart != 0).clip(0, 1)
+            prices = prices + share[:, None] * (surface.prices[second] - prices)
+        return Residual(axis, points, shadow_price, prices)
+
+
+def _asked(stack: Stack, quantities: Floats, lower: float) -> Floats:
+    """What the stack asks for each quantity, counted from the least that it can clear."""
+    ends = np.maximum([lower, *stack.ends], lower)
+    totals = np.cumsum([0.0, *(np.diff(ends) * (np.array(stack.signed_prices) + TIE))])
+    return np.asarray(np.interp(quantities, ends, totals))
+
+
+def _marginal_signed_price(stack: Stack, quantity: float) -> float:
+    """The ask of the tranche that a quantity is strictly inside, or NaN."""
+    start = 0.0
+    for signed_price, end in zip(stack.signed_prices, stack.ends, strict=True):
+        if start + _SAME_MW < quantity < end - _SAME_MW:
+            return signed_price
+        start = end
+    return np.nan

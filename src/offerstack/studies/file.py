@@ -1,0 +1,97 @@
+"""Read a study file, and tell its kind from its tables."""
+
+import tomllib
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from offerstack.common.errors import InputError
+from offerstack.common.names import SettingError
+from offerstack.solver.select import SolverName
+from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
+from offerstack.store import Store
+from offerstack.studies.explaining import explain
+from offerstack.studies.frequency import FrequencySettings
+from offerstack.studies.interruptible import InterruptibleSettings
+from offerstack.studies.kind import StudySettings, Work
+from offerstack.studies.overhang_pricing import OverhangPricingSettings
+from offerstack.studies.policy.settings import PolicySettings
+from offerstack.studies.whatif import WhatIfSettings
+
+#: Every kind of study file. One with none of their tables is checked as the first.
+KINDS: tuple[type[StudySettings], ...] = (
+    PolicySettings,
+    InterruptibleSettings,
+    OverhangPricingSettings,
+    FrequencySettings,
+    WhatIfSettings,
+)
+_MAX_CHARACTERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    text: str
+    keys: StudySettings
+
+    def prepare(self, store: Store, solver: SolverName | None = None) -> Work:
+        """Check the study against the store. A `solver` overrides the file's."""
+        try:
+            return self.keys.prepare(store, solver)
+        except SettingError as mistake:
+            raise InputError(f"{self.path}: {mistake}") from None
+
+
+def read_study(path: str | Path) -> StudyFile:
+    path = Path(path).expanduser()
+    text = _text(path)
+    data = _with_tuples(_parse(path, text))
+    kind = _kind(data.keys())
+    try:
+        return StudyFile(path, text, kind.model_validate(data, strict=True))
+    except ValidationError as failure:
+        raise InputError(f"{path}: {explain(failure, kind, data)}") from None
+
+
+def _kind(tables: Collection[str]) -> type[StudySettings]:
+    """The kind whose table is among these or, so that the error can name it, nearly is."""
+    for cutoff, kind in product((1.0, 0.8), KINDS):
+        if any(get_close_matches(table.lower(), kind.TABLES, cutoff=cutoff) for table in tables):
+            return kind
+    return KINDS[0]
+
+
+def _text(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+    with open_text(path) as stream:
+        text = stream.read(_MAX_CHARACTERS + 1)
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"{path}: longer than the limit of {_MAX_CHARACTERS:,} characters")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    """Text in an unknown code page does no harm in a comment."""
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if UNDECODED in repr(data):
+        line = text.count("\n", 0, text.index(UNDECODED)) + 1 if UNDECODED in text else 1
+        raise InputError(f"{path}, line {line}: the text {NOT_UNICODE}")
+    return data
+
+
+def _with_tuples(value: Any) -> Any:
+    """Strict validation keeps `true` from passing as 1, but takes no list for a tuple."""
+    if isinstance(value, dict):
+        return {key: _with_tuples(each) for key, each in value.items()}
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

@@ -1,0 +1,170 @@
+"""What workers run to make policies. Any fault but a lost licence comes back as a `Failure`."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ParamSpec, TypeVar
+
+import polars as pl
+
+from offerstack.case import Case, Interval
+from offerstack.common.errors import LicenceError, OfferstackError, SolverError
+from offerstack.market.builder import Physics
+from offerstack.market.freezing import freeze_inputs
+from offerstack.solver.select import SolverName
+from offerstack.store import Store
+from offerstack.store.inputs import load_cases
+from offerstack.store.studies import InputChangedError
+from offerstack.strategy import mip, surfaces
+from offerstack.strategy.baselines import mean_scenario, price_taker
+from offerstack.strategy.method import Plan, Scenario
+from offerstack.strategy.surfaces import Surface
+from offerstack.studies.half_hours import when
+from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.scenarios import Draw
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A plan, or why there is none, and the seconds spent."""
+
+    plan: Plan | Failure
+    seconds: float = 0.0
+
+
+def attempt(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R | Failure:
+    try:
+        return work(*args, **kwargs)
+    except LicenceError:
+        raise
+    except OfferstackError as error:
+        return Failure(str(error))
+    except Exception as error:  # One odd market must not cost a study the rest of its work.
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+@dataclass
+class Markets:
+    """Recorded cases, from which a worker makes those of scenarios."""
+
+    recorded: Mapping[Interval, Case]
+    physics: Physics
+    solver: SolverName
+    _settled: dict[Interval, Case] = field(default_factory=dict)
+
+    @classmethod
+    def load(
+        cls, store: Store, draws: Sequence[Draw], physics: Physics, solver: SolverName
+    ) -> "Markets":
+        wanted = list(dict.fromkeys(draw.stored for draw in draws))
+        cases = load_cases(store, wanted) if wanted else []
+        if len(cases) < len(wanted):
+            raise InputChangedError(store)
+        return cls({case.interval: case for case in cases}, physics, solver)
+
+    def case(self, draw: Draw) -> Case:
+        """The settled case, with the draw's noise added to its demand."""
+        interval = draw.stored.interval
+        if interval not in self._settled:
+            self._settled[interval] = freeze_inputs(
+                self.recorded[interval], self.physics, self.solver
+            )
+        case, noise = self._settled[interval], dict(draw.noise)
+        if not noise:
+            return case
+        unlisted = sorted(noise.keys() - set(case["demand"]["node"]))
+        demand = case.extend(demand=[{"node": n, "demand_mw": 0.0} for n in unlisted])["demand"]
+        added = pl.col("node").replace_strict(noise, default=0.0)
+        return case.replace(demand=demand.with_columns(pl.col("demand_mw") + added))
+
+
+@dataclass(frozen=True)
+class Recovered:
+    """A surface as a row of meta.surfaces, or why there is none."""
+
+    hash: str
+    row: dict[str, Any] | Failure
+
+
+def recover_surfaces(policy: Policy, draws: Sequence[Draw], markets: Markets) -> list[Recovered]:
+    def recover(draw: Draw) -> dict[str, object]:
+        surface = surfaces.recover(markets.case(draw), policy.participant, policy.options)
+        return {
+            **draw.columns,
+            "input_hash": policy.surface_hash(draw),
+            "pieces": surface.pieces,
+            "tolerance_per_hour": surface.tolerance,
+            "error_per_hour": surface.error,
+            "seconds": surface.seconds,
+            "surface": surface.to_bytes(),
+        }
+
+    return [Recovered(policy.surface_hash(draw), attempt(recover, draw)) for draw in draws]
+
+
+#: Stored surfaces by hash, or why they could not be recovered.
+Surfaces = Mapping[str, bytes | Failure]
+
+
+def solve_policy(policy: Policy, markets: Markets, stored: Surfaces) -> tuple[Policy, Solved]:
+    return policy, _solve(policy, markets, stored)
+
+
+def foresee(
+    clairvoyant: Policy, draws: Sequence[Draw], markets: Markets, stored: Surfaces
+) -> list[tuple[Draw, Solved]]:
+    """The clairvoyant's plan for each scenario."""
+    return [(draw, _solve(replace(clairvoyant, sample=(draw,)), markets, stored)) for draw in draws]
+
+
+def _solve(policy: Policy, markets: Markets, stored: Surfaces) -> Solved:
+    began = time.perf_counter()
+    return Solved(attempt(_valid_plan, policy, markets, stored), time.perf_counter() - began)
+
+
+def _valid_plan(policy: Policy, markets: Markets, stored: Surfaces) -> Plan:
+    plan = _plan(policy, markets, stored)
+    for axis, stack in zip(policy.participant.axes, plan.stacks, strict=True):
+        if faults := stack.faults(axis):
+            raise SolverError(f"the {axis.product} stack at {axis.node} has {faults[0]}")
+    return plan
+
+
+def _plan(policy: Policy, markets: Markets, stored: Surfaces) -> Plan:
+    participant, options = policy.participant, policy.options
+    if policy.method == "rule":
+        return Plan(price_taker(participant), float("nan"), float("inf"), "optimal", "rule", "")
+    known = None
+    if policy.uses_surfaces:
+        known = [_surface(draw, stored[policy.surface_hash(draw)]) for draw in policy.sample]
+    unused = Case.build()
+    scenarios = [
+        Scenario(markets.case(draw) if policy.uses_cases else unused, draw.weight)
+        for draw in policy.sample
+    ]
+    if policy.kind == "clairvoyant":
+        return surfaces.clairvoyant(participant, scenarios[0], options, known[0] if known else None)
+    if policy.kind == "fixed_quantity":
+        return surfaces.best_fixed(participant, scenarios, options, known)
+    if policy.kind == "expected_value":
+        scenarios = [mean_scenario(scenarios, participant)]
+    if policy.method == "surface":
+        return surfaces.optimise(participant, scenarios, options, known)
+    start = None
+    if policy.starts_from_surfaces:
+        start = surfaces.optimise(participant, scenarios, options, known).stacks
+    return mip.optimise(participant, scenarios, options, policy.method, start)
+
+
+def _surface(draw: Draw, stored: bytes | Failure) -> Surface:
+    if isinstance(stored, Failure):
+        raise SolverError(f"no price surface for {when(draw.stored.interval)}: {stored.message}")
+    return Surface.from_bytes(stored)

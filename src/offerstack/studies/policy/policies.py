@@ -1,0 +1,104 @@
+"""The `[solve]` table, and the policies that it asks for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from offerstack.common.settings import SettingsModel
+from offerstack.market.builder import Physics
+from offerstack.solver.select import SolverName
+from offerstack.strategy import surfaces
+from offerstack.strategy.method import Options
+from offerstack.strategy.mip import Formulation
+from offerstack.strategy.participant import Participant
+from offerstack.studies.hashing import input_hash
+from offerstack.studies.policy.scenarios import Draw, Scenarios
+
+Kind = Literal["stochastic", "expected_value", "fixed_quantity", "price_taker", "clairvoyant"]
+Method = Literal["surface", "rule"] | Formulation
+
+
+class Solve(SettingsModel):
+    method: Literal["auto", "surface", Formulation] = "auto"
+    physics: Physics = Options.physics
+    solver: SolverName = Options.solver
+    time_limit_s: float = Field(default=Options.time_limit_s, gt=0)
+    target_gap: float = Field(default=Options.target_gap, ge=0, le=1)
+    risk_weight: float = Field(default=Options.risk_weight, ge=0, le=1)
+    surface_tolerance: float = Field(default=Options.surface_tolerance, gt=0)
+    start_from_surfaces: bool = False
+    policies: tuple[Kind, ...] = Field(default=get_args(Kind), min_length=1)
+
+    def options(self, solver: SolverName | None) -> Options:
+        given = self.model_dump(include={field.name for field in fields(Options)})
+        return replace(Options(**given), solver=solver or self.solver)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """All that one policy's stacks depend on."""
+
+    kind: Kind
+    participant: Participant
+    method: Method
+    options: Options
+    sample: tuple[Draw, ...] = ()
+    replication: int | None = None
+    starts_from_surfaces: bool = False
+
+    @property
+    def id(self) -> str:
+        if self.replication is None:
+            return self.kind
+        return f"{self.kind}-n{len(self.sample)}-r{self.replication}"
+
+    @cached_property
+    def hash(self) -> str:
+        sample = [(d.stored.interval, d.number, d.market_hash, d.weight) for d in self.sample]
+        settings = (self.kind, self.method, self.options, self.starts_from_surfaces)
+        return input_hash(self.participant, settings, sample)
+
+    @property
+    def uses_surfaces(self) -> bool:
+        """Whether it needs the stored surface of each scenario in its sample."""
+        searches_surfaces = self.method == "surface" or self.starts_from_surfaces
+        has_surface = surfaces.has_surface(self.participant)
+        return searches_surfaces and has_surface and self.kind != "expected_value"
+
+    @property
+    def uses_cases(self) -> bool:
+        return not (self.uses_surfaces and self.method == "surface")
+
+    def surface_hash(self, draw: Draw) -> str:
+        key = surfaces.surface_key(self.participant, self.options)
+        return input_hash(draw.market_hash, key, self.options.solver)
+
+    def plan_hash(self, draw: Draw) -> str:
+        """Names the clairvoyant's plan for a scenario."""
+        return input_hash(draw.market_hash, self.participant, self.options)
+
+
+def list_policies(
+    participant: Participant,
+    solve: Solve,
+    options: Options,
+    scenarios: Scenarios,
+    train: Sequence[Draw],
+) -> Iterator[Policy]:
+    method: Method = "surface" if solve.method == "auto" else solve.method
+    starts = solve.start_from_surfaces and method != "surface"
+    whole, full = tuple(train), replace(options, physics="full")
+    every = [
+        *(
+            Policy("stochastic", participant, method, options, sample, replication, starts)
+            for replication, sample in scenarios.samples(train)
+        ),
+        Policy("expected_value", participant, method, options, whole, None, starts),
+        Policy("fixed_quantity", participant, "surface", full, whole),
+        Policy("price_taker", participant, "rule", Options(solver=options.solver)),
+        Policy("clairvoyant", participant, "surface", replace(full, risk_weight=0.0), whole),
+    ]
+    return (policy for policy in every if policy.kind in solve.policies)

@@ -1,0 +1,113 @@
+"""Plans as rows of the store, and back."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import polars as pl
+
+from offerstack.data_contracts.studies import OF_POLICY, POLICIES, POLICY_SAMPLES, POLICY_TRANCHES
+from offerstack.store.studies import Entry, Row
+from offerstack.strategy.method import Plan
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.studies.policy.jobs import Failure, Solved
+from offerstack.studies.policy.policies import Policy
+
+_BEST_FIRST = ("optimal", "feasible", "time_limit")
+
+
+def add_policy(entry: Entry, policy: Policy, solved: Solved) -> None:
+    label, plan = {"policy_id": policy.id}, solved.plan
+    row = {
+        **label,
+        "kind": policy.kind,
+        "sample_size": len(policy.sample) or None,
+        "replication": policy.replication,
+        "method": policy.method,
+        "seconds": solved.seconds,
+        "input_hash": policy.hash,
+        **_outcome(plan),
+    }
+    total = sum(draw.weight for draw in policy.sample)
+    entry.add(POLICIES, [row])
+    entry.add(
+        POLICY_SAMPLES, ({**label, **d.columns, "weight": d.weight / total} for d in policy.sample)
+    )
+    if isinstance(plan, Plan) and policy.kind != "clairvoyant":
+        tranches = _tranches(policy.participant, plan.stacks)
+        entry.add(POLICY_TRANCHES, ({**label, **tranche} for tranche in tranches))
+
+
+def remove_policies(entry: Entry, ids: Sequence[str]) -> None:
+    entry.remove(OF_POLICY, pl.DataFrame({"policy_id": ids}, {"policy_id": pl.String}))
+
+
+def _outcome(plan: Plan | Failure) -> Row:
+    if isinstance(plan, Failure):
+        return {"status": "failed", "message": plan.message}
+    figures = {"objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
+    return {
+        "status": plan.status,
+        "solver": plan.solver or None,
+        "message": plan.message or None,
+        **dict(zip(("constraints", "variables", "binaries"), plan.size or (), strict=False)),
+        **{name: float(value) for name, value in figures.items() if math.isfinite(value)},
+    }
+
+
+def _tranches(participant: Participant, stacks: Stacks) -> list[Row]:
+    return [
+        {
+            "node": axis.node,
+            "product": axis.product,
+            "tranche": number,
+            "side": "offer" if axis.sign > 0 else "bid",
+            "price": round(float(price), 2),
+            "quantity_mw": float(width),
+        }
+        for axis, stack in zip(participant.axes, stacks, strict=True)
+        for number, (price, width) in enumerate(
+            zip(stack.prices(axis), stack.widths, strict=True), 1
+        )
+    ]
+
+
+def stacks_of(participant: Participant, tranches: pl.DataFrame) -> Stacks:
+    """One policy's stacks from its rows, in order of tranche."""
+    stacks = []
+    for axis in participant.axes:
+        own = tranches.filter(node=axis.node, product=axis.product)
+        signed_prices, ends = axis.sign * own["price"] + 0.0, own["quantity_mw"].cum_sum().round(9)
+        stacks.append(Stack(tuple(signed_prices), tuple(ends)))
+    return tuple(stacks)
+
+
+def plan_to_text(plan: Plan) -> str:
+    """JSON for the store, where a stack's signed prices are kept under the key `asks`."""
+    stacks = [{"asks": stack.signed_prices, "ends": stack.ends} for stack in plan.stacks]
+    return json.dumps({**asdict(plan), "stacks": stacks})
+
+
+def plan_from_text(text: str) -> Plan:
+    fields = json.loads(text)
+    stacks = tuple(Stack(tuple(each["asks"]), tuple(each["ends"])) for each in fields["stacks"])
+    return Plan(**{**fields, "stacks": stacks})
+
+
+def pooled(parts: Sequence[Solved], weights: Sequence[float]) -> Solved:
+    """The clairvoyant's plans as one: weighted means, the worst status and the total time."""
+    seconds = sum(part.seconds for part in parts)
+    plans = []
+    for part in parts:
+        if isinstance(part.plan, Failure):
+            return Solved(part.plan, seconds)
+        plans.append(part.plan)
+    objective, bound = np.average([(p.objective, p.bound) for p in plans], 0, weights)
+    worst = max(plans, key=lambda plan: _BEST_FIRST.index(plan.status))
+    solvers = ", ".join(sorted({plan.solver for plan in plans}))
+    noted = [plan.message for plan in plans if plan.message]
+    notes = f"{len(noted)} of its plans have a note; the first: {noted[0]}" if noted else ""
+    return Solved(Plan((), objective, bound, worst.status, worst.method, solvers, notes), seconds)

@@ -1,0 +1,266 @@
+"""The stages of a policy study. Each asks the store what is missing, and does only that."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import ceil
+from typing import TypeVar
+
+import polars as pl
+
+from offerstack.common.frames import schema
+from offerstack.data_contracts.studies import (
+    CLAIRVOYANT_PLANS,
+    POLICIES,
+    POLICY_TRANCHES,
+    SHARED_WORK,
+    SIMULATIONS,
+    STUDY_SCENARIOS,
+    SURFACES,
+)
+from offerstack.solver.select import SolverName
+from offerstack.store import Store
+from offerstack.store.studies import Ledger, shared_work, study_rows
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stacks
+from offerstack.studies.hashing import input_hash
+from offerstack.studies.kind import Job, Stage, Summary
+from offerstack.studies.policy import jobs, records
+from offerstack.studies.policy.jobs import Failure, Markets, Recovered, Solved
+from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.policy.simulating import CLAIRVOYANT, Rows, Trial, simulate_trials
+from offerstack.studies.policy.summary import Tally, summarise
+
+T = TypeVar("T")
+
+#: A task costs about as much as clearing a real market, so scenarios go in batches.
+_SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
+_BATCHES = 24
+#: The statuses of a simulation that are answers. Any other is tried again.
+_ANSWERED = ("optimal", "feasible", "infeasible")
+_SIMULATION = ("policy_id", "split", "case_id", "interval_start", "draw", "input_hash")
+
+
+@dataclass
+class PolicyStudy:
+    store: Store
+    name: str
+    seed: int
+    participant: Participant
+    solver: SolverName
+    draws: Sequence[Draw]
+    policies: Sequence[Policy]
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self._tally = Tally()
+        self._clairvoyant = next((p for p in self.policies if p.kind == CLAIRVOYANT), None)
+        # By hash: the seconds of each surface that this run built, and the work that failed.
+        self._built: dict[str, float] = {}
+        self._failures: dict[str, Failure] = {}
+
+    def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
+        ledger = ledger.resting_on(list({draw.stored for draw in self.draws}))
+        waiting = self._remove_stale(ledger, force)
+        unforeseen = self._unforeseen()
+        yield self._surfaces(ledger, waiting, unforeseen)
+        yield self._policies(ledger, [policy for policy in waiting if policy.kind != CLAIRVOYANT])
+        if clairvoyant := self._clairvoyant:
+            yield self._foresight(ledger, clairvoyant, unforeseen)
+            if clairvoyant in waiting:
+                train = clairvoyant.sample
+                solved = records.pooled(self._plans(train), [draw.weight for draw in train])
+                self._commit_policy(ledger, (clairvoyant, solved))
+        yield self._simulations(ledger)
+
+    def summary(self) -> Summary:
+        found = summarise(self.store, self.name, self.policies, self.draws, self._tally)
+        return replace(found, notes=(*self.notes, *found.notes))
+
+    def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
+        """Leave only rows that the file would give now. Returns the policies left to solve."""
+        stored = study_rows(self.store, POLICIES, self.name)
+        finished = stored.filter(pl.col("status") != "failed").select("policy_id", "input_hash")
+        kept = set() if force else {(p.id, p.hash) for p in self.policies} & set(finished.rows())
+        kept_ids = {id for id, _ in kept}
+        with ledger.entry() as entry:
+            records.remove_policies(entry, [id for id in stored["policy_id"] if id not in kept_ids])
+            entry.clear(STUDY_SCENARIOS)
+            entry.add(
+                STUDY_SCENARIOS,
+                ({"split": d.split, **d.columns, "weight": d.weight} for d in self.draws),
+            )
+            if force:
+                hashes = {"input_hash": list(self._shared_hashes())}
+                entry.remove(SHARED_WORK, pl.DataFrame(hashes, {"input_hash": pl.String}))
+        self._trials(ledger)
+        return [policy for policy in self.policies if policy.id not in kept_ids]
+
+    def _shared_hashes(self) -> Iterator[str]:
+        for policy in self.policies:
+            draws = self.draws if policy.kind == CLAIRVOYANT else policy.sample
+            if policy.uses_surfaces:
+                yield from map(policy.surface_hash, draws)
+            if policy.kind == CLAIRVOYANT:
+                yield from map(policy.plan_hash, draws)
+
+    def _surfaces(self, ledger: Ledger, waiting: list[Policy], unforeseen: list[Draw]) -> Stage:
+        needs = [(p, p.sample) for p in waiting if p.kind != CLAIRVOYANT]
+        needs += [(self._clairvoyant, tuple(unforeseen))] if self._clairvoyant else []
+        wanted = {p.surface_hash(d): (p, d) for p, draws in needs if p.uses_surfaces for d in draws}
+        stored = set(shared_work(self.store, SURFACES, wanted)["input_hash"])
+        missing: dict[Policy, list[Draw]] = defaultdict(list)
+        for policy, draw in (need for hash, need in wanted.items() if hash not in stored):
+            missing[replace(policy, sample=(), replication=None)].append(draw)
+
+        def commit(results: list[Recovered]) -> int:
+            rows = {each.hash: each.row for each in results if not isinstance(each.row, Failure)}
+            with ledger.entry() as entry:
+                entry.add(SURFACES, rows.values())
+            self._built |= {hash: row["seconds"] for hash, row in rows.items()}
+            self._failures |= {e.hash: e.row for e in results if isinstance(e.row, Failure)}
+            self._tally.surfaces += len(rows)
+            return len(results)
+
+        work = (
+            partial(jobs.recover_surfaces, policy, batch, self._markets(policy, batch))
+            for policy, draws in missing.items()
+            for batch in _batches(draws)
+        )
+        return Stage("Surfaces", len(wanted) - len(stored), work, commit)
+
+    def _policies(self, ledger: Ledger, waiting: list[Policy]) -> Stage:
+        longest_first = sorted(waiting, key=lambda policy: -len(policy.sample))
+        work = (partial(jobs.solve_policy, p, *self._inputs(p, p.sample)) for p in longest_first)
+        return Stage("Policies", len(waiting), work, partial(self._commit_policy, ledger))
+
+    def _commit_policy(self, ledger: Ledger, result: tuple[Policy, Solved]) -> int:
+        policy, solved = result
+        hashes = set(map(policy.surface_hash, policy.sample)) if policy.uses_surfaces else ()
+        seconds = solved.seconds + sum(self._built.get(hash, 0.0) for hash in hashes)
+        with ledger.entry() as entry:
+            records.add_policy(entry, policy, replace(solved, seconds=seconds))
+        self._tally.policies += 1
+        self._tally.failed_policies += isinstance(solved.plan, Failure)
+        return 1
+
+    def _unforeseen(self) -> list[Draw]:
+        """One scenario for each plan that the clairvoyant lacks."""
+        if not self._clairvoyant:
+            return []
+        wanted = {self._clairvoyant.plan_hash(draw): draw for draw in self.draws}
+        stored = set(shared_work(self.store, CLAIRVOYANT_PLANS, wanted)["input_hash"])
+        return [draw for hash, draw in wanted.items() if hash not in stored]
+
+    def _foresight(self, ledger: Ledger, clairvoyant: Policy, unforeseen: list[Draw]) -> Stage:
+        def commit(results: list[tuple[Draw, Solved]]) -> int:
+            rows = []
+            for draw, solved in results:
+                hash = clairvoyant.plan_hash(draw)
+                if isinstance(solved.plan, Failure):
+                    self._failures[hash] = solved.plan
+                    continue
+                found = {"seconds": solved.seconds, "plan": records.plan_to_text(solved.plan)}
+                rows.append({**draw.columns, "input_hash": hash, **found})
+            with ledger.entry() as entry:
+                entry.add(CLAIRVOYANT_PLANS, rows)
+            return len(results)
+
+        alone = replace(clairvoyant, sample=())
+        work = (
+            partial(jobs.foresee, alone, batch, *self._inputs(alone, batch))
+            for batch in _batches(unforeseen)
+        )
+        return Stage("Clairvoyant", len(unforeseen), work, commit)
+
+    def _plans(self, draws: Sequence[Draw]) -> list[Solved]:
+        """The clairvoyant's plan for each scenario."""
+        assert self._clairvoyant
+        hashes = [self._clairvoyant.plan_hash(draw) for draw in draws]
+        stored = shared_work(self.store, CLAIRVOYANT_PLANS, hashes, "plan", "seconds")
+        plans = {hash: Solved(records.plan_from_text(text), s) for hash, text, s in stored.rows()}
+        unsolved = Failure("the clairvoyant has no plan")
+        return [plans.get(hash) or Solved(self._failures.get(hash, unsolved)) for hash in hashes]
+
+    def _simulations(self, ledger: Ledger) -> Stage:
+        trials = [trial for trial in self._trials(ledger) if len(trial.done) < len(trial.stacks)]
+
+        def job(batch: Sequence[Trial]) -> Job:
+            markets = Markets.load(self.store, [trial.draw for trial in batch], "full", self.solver)
+            return partial(simulate_trials, self.participant, batch, markets)
+
+        def commit(rows: Rows) -> int:
+            with ledger.entry() as entry:
+                entry.add(SIMULATIONS, rows)
+            count = len({tuple(row[name] for name in _SIMULATION) for row in rows})
+            self._tally.simulations += count
+            return count
+
+        total = sum(len(trial.stacks) - len(trial.done) for trial in trials)
+        return Stage("Simulations", total, map(job, _batches(trials)), commit)
+
+    def _trials(self, ledger: Ledger) -> list[Trial]:
+        """What the stored policies need in each scenario. Any other simulation is removed."""
+        rows = study_rows(self.store, SIMULATIONS, self.name)
+        stored: dict[tuple[object, ...], Rows] = defaultdict(list)
+        for row in rows.iter_rows(named=True):
+            stored[tuple(row[name] for name in _SIMULATION)].append(row)
+        trials = []
+        for draw, stacks, hashes in self._wanted_simulations():
+            place = (draw.split, *draw.stored.interval[:2], draw.number)
+            keys = {id: (id, *place, hash) for id, hash in hashes.items()}
+            answered = [id for id, key in keys.items() if key in stored and _answered(stored[key])]
+            if len(answered) < len(keys):
+                answered = [id for id in answered if id != CLAIRVOYANT]
+            trials.append(
+                Trial(draw, stacks, hashes, {id: stored.pop(keys[id]) for id in answered})
+            )
+        if stored:
+            types = {name: schema(SIMULATIONS.columns)[name] for name in _SIMULATION}
+            with ledger.entry() as entry:
+                entry.remove([SIMULATIONS], pl.DataFrame(list(stored), types, orient="row"))
+        return trials
+
+    def _wanted_simulations(
+        self,
+    ) -> Iterator[tuple[Draw, dict[str, Stacks | Failure], dict[str, str]]]:
+        """Each scenario, with each stored policy's stacks there and the hash of their outcome."""
+        policies = study_rows(self.store, POLICIES, self.name).filter(pl.col("status") != "failed")
+        tranches = study_rows(self.store, POLICY_TRANCHES, self.name)
+        fixed = {
+            id: records.stacks_of(self.participant, tranches.filter(policy_id=id))
+            for id in policies.filter(pl.col("kind") != CLAIRVOYANT)["policy_id"]
+        }
+        bids = {id: input_hash(self.participant, self.solver, own) for id, own in fixed.items()}
+        plans = self._plans(self.draws) if CLAIRVOYANT in policies["kind"] else None
+        for position, draw in enumerate(self.draws):
+            stacks: dict[str, Stacks | Failure] = {**fixed}
+            hashes = {id: input_hash(draw.market_hash, bid) for id, bid in bids.items()}
+            if plans:
+                plan = plans[position].plan
+                stacks[CLAIRVOYANT] = own = plan if isinstance(plan, Failure) else plan.stacks
+                inputs = (self.participant, self.solver, own, list(bids.values()))
+                hashes[CLAIRVOYANT] = input_hash(draw.market_hash, inputs)
+            yield draw, stacks, hashes
+
+    def _markets(self, policy: Policy, draws: Sequence[Draw]) -> Markets:
+        return Markets.load(self.store, draws, policy.options.physics, self.solver)
+
+    def _inputs(self, policy: Policy, draws: Sequence[Draw]) -> tuple[Markets, jobs.Surfaces]:
+        """The cases and surfaces that a policy needs for some scenarios, and no more."""
+        hashes = set(map(policy.surface_hash, draws)) if policy.uses_surfaces else set()
+        stored = dict(shared_work(self.store, SURFACES, hashes, "surface").rows()) if hashes else {}
+        lost = Failure("its worker died")
+        surfaces = {hash: stored.get(hash) or self._failures.get(hash, lost) for hash in hashes}
+        return self._markets(policy, draws if policy.uses_cases else ()), surfaces
+
+
+def _answered(rows: Rows) -> bool:
+    return rows[0]["status"] in _ANSWERED
+
+
+def _batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    size = min(max(ceil(len(items) / _BATCHES), _SMALLEST_BATCH), _LARGEST_BATCH)
+    return (items[start : start + size] for start in range(0, len(items), size))

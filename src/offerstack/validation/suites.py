@@ -1,0 +1,107 @@
+"""Run the contracts' expectations, and trace each failure back to its rows."""
+
+import hashlib
+import math
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from offerstack.common.errors import OfferstackError
+from offerstack.common.frames import Tables
+from offerstack.data_contracts import CASE_TABLES
+from offerstack.data_contracts.model import Column, Table
+from offerstack.validation.faults import as_faults
+
+if TYPE_CHECKING:
+    from great_expectations.core import ExpectationSuite
+    from great_expectations.core.batch_definition import BatchDefinition
+
+# An expectation costs milliseconds however few the rows, and most columns hold the same values
+# from one file to the next. So a column is not checked again on values that have passed.
+_PASSED: set[tuple[Column, bytes]] = set()
+
+
+def run_suites(
+    tables: Tables, contracts: Mapping[str, Table] = CASE_TABLES
+) -> dict[str, pl.DataFrame]:
+    """The faults of each table that has rows."""
+    batches = _batch_definition()
+    return {
+        name: pl.concat(_faults(batches, tables[name], table))
+        for name, table in contracts.items()
+        if tables[name].height
+    }
+
+
+def _batch_definition() -> "BatchDefinition[None]":
+    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("offerstack").add_dataframe_asset("table")
+    return asset.add_batch_definition_whole_dataframe("rows")
+
+
+def _faults(
+    batches: "BatchDefinition[None]", frame: pl.DataFrame, table: Table
+) -> Iterator[pl.DataFrame]:
+    from offerstack.data_contracts.expectations import key_suite, value_suite
+
+    # Other tables' interval columns are compared with those of `intervals` by `stray_rows`.
+    is_compared = "case_id" in table.names and table.name != "intervals"
+    columns = table.own_columns if is_compared else table.columns
+    # pandas takes NaN for null, which a nullable column would let through.
+    seen = frame.with_columns(pl.col(pl.Float64).fill_nan(math.inf))
+    marks = {column: _fingerprint(seen[column.name]) for column in columns}
+    unseen = [column for column in columns if (column, marks[column]) not in _PASSED]
+    broken = list(_unexpected(batches, key_suite(table), _suspects(seen.select(table.key))))
+    if unseen:
+        distinct = _distinct_values(seen.select(column.name for column in unseen))
+        broken += _unexpected(batches, value_suite(table.name, unseen), distinct)
+    if not broken:
+        _PASSED.update(marks.items())
+    yield as_faults(frame.clear(), table, table.key, "")  # Gives the shape if there is no fault.
+    for rule, values in broken:
+        bad = seen.with_row_index().join(values, values.columns, "semi", nulls_equal=True)
+        yield as_faults(frame[bad["index"]], table, values.columns, rule)
+
+
+def _suspects(keys: pl.DataFrame) -> pl.DataFrame:
+    """Only keys that share a hash can be repeats, which spares pandas millions of rows."""
+    return keys.filter(keys.hash_rows().is_duplicated() | (pl.int_range(pl.len()) == 0))
+
+
+def _distinct_values(frame: pl.DataFrame) -> pl.DataFrame:
+    """Each column's distinct values, filled out to one length by repeating the first."""
+    columns = [column.unique() for column in frame]
+    height = max(map(len, columns))
+    return pl.DataFrame([each.extend_constant(each[0], height - len(each)) for each in columns])
+
+
+def _fingerprint(values: pl.Series) -> bytes:
+    return hashlib.sha256(repr(values.unique().sort().to_list()).encode()).digest()
+
+
+def _unexpected(
+    batches: "BatchDefinition[None]", suite: "ExpectationSuite", rows: pl.DataFrame
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each rule that is broken, and the values that break it."""
+    batch = batches.get_batch({"dataframe": rows.to_pandas()})
+    if batch.validate(suite, result_format="BOOLEAN_ONLY").success:
+        return
+    for result in batch.validate(suite, result_format="COMPLETE").results:
+        if result.success:
+            continue
+        assert result.expectation_config is not None
+        meta = result.expectation_config.meta or {}
+        positions = result.result.get("unexpected_index_list")
+        if not positions or len(positions) != result.result["unexpected_count"]:
+            raise OfferstackError(
+                f"could not check that {suite.name} {meta['columns']} {meta['rule']}: "
+                f"{result.exception_info}"
+            )
+        yield meta["rule"], rows[positions].select(meta["columns"])

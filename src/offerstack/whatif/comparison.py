@@ -1,0 +1,94 @@
+"""Clear the base case and each variant of one interval."""
+
+from collections.abc import Callable, Collection, Sequence
+from copy import copy
+from dataclasses import replace
+
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.common.errors import LicenceError, SolverError
+from offerstack.common.frames import Tables
+from offerstack.common.names import check_known, check_labels
+from offerstack.data_contracts import whatif as contracts
+from offerstack.data_contracts.whatif import BASE
+from offerstack.market.clearing import Engine
+from offerstack.market.freezing import freeze_inputs
+from offerstack.solver.select import SolverName
+from offerstack.whatif.figures import ClearingFigures, as_tables, base_failure, measure
+from offerstack.whatif.islands import two_island_case
+from offerstack.whatif.variants import Variant
+
+#: The names that a table of the market has.
+Known = Callable[[str], Collection[str]]
+NO_EFFECT = "no effect in this interval"
+_ROUNDING_MW = 1e-6
+
+
+def what_if(
+    case: Case,
+    variants: Sequence[Variant],
+    solver: SolverName = "auto",
+    time_limit_s: float = 60,
+    prove: bool = False,
+) -> Tables:
+    """The `whatif_*` tables of one interval. A name that the case lacks is an error."""
+    check_variants(variants, names_in(case))
+    return compare(case, variants, solver, time_limit_s, prove)
+
+
+def compare(
+    case: Case,
+    variants: Sequence[Variant],
+    solver: SolverName,
+    time_limit_s: float,
+    prove: bool = False,
+) -> Tables:
+    """As `what_if`, where a name may be absent from this interval."""
+    engine = Engine("full", solver, time_limit_s, prove)
+    try:
+        case = freeze_inputs(case, "full", solver, time_limit_s)
+    except LicenceError:
+        raise
+    except SolverError as error:
+        base = ClearingFigures("failed", message=str(error))
+    else:
+        base = measure(case, engine.clear(case))
+    results = [base.against(base).rows(variant=BASE)]
+    for variant in variants:
+        # A copy starts from the base case's basis, so ties are not broken afresh.
+        outcome = _vary(case, variant, copy(engine)) if base.parts else base_failure(base)
+        results.append(outcome.against(base).rows(variant=variant.name))
+    return as_tables(results, contracts.TABLES)
+
+
+def _vary(recorded: Case, variant: Variant, engine: Engine) -> ClearingFigures:
+    case, pricing = variant.apply(recorded), None
+    engine.allows_circulation = variant.allow_circulation
+    dispatch = engine.clear(case)
+    if variant.pricing == "two_island" and dispatch.has_prices:
+        fresh = Engine("full", engine.solver, engine.settings.time_limit_s, engine.prove)
+        pricing = fresh.clear(two_island_case(case, dispatch))
+    outcome = measure(case, dispatch, pricing, recorded)
+    if outcome.parts and variant.losses and (limit := variant.losses.quadratic_within_mw):
+        error = (pl.col("loss_mw") - pl.col("quadratic_loss_mw")).abs()
+        missed = outcome.parts["branches"].filter(error > limit + _ROUNDING_MW)
+        if missed.height:
+            branch, mw = missed.select("branch", error).sort("loss_mw").row(-1)
+            cause = "an overload, or a price of zero or less"
+            return outcome.failing("inexact", f"{branch} is {mw:.3g} MW off the quadratic: {cause}")
+    if outcome.parts and (idle := ", ".join(variant.idle_changes(recorded))):
+        said = filter(None, (outcome.message, f"{idle}: {NO_EFFECT}"))
+        return replace(outcome, message="; ".join(said))
+    return outcome
+
+
+def names_in(case: Case) -> Known:
+    return lambda table: set(case[table].to_series())
+
+
+def check_variants(variants: Sequence[Variant], known: Known, table_key: str = "") -> None:
+    check_labels([variant.name for variant in variants], f"{table_key}variants", BASE)
+    for number, variant in enumerate(variants, 1):
+        for key, table, name in variant.references():
+            check_known([name], known(table), f"{table_key}variants[{number}].{key}", table)
