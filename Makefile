@@ -22,7 +22,7 @@ typecheck: $(VENV)/installed-dev
 	rm -rf build
 	$(BIN)/python -m build --wheel --outdir build/wheel . > /dev/null
 	$(BIN)/python -m zipfile -e build/wheel/*.whl build/unpacked
-	cd build/unpacked && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
+	cd build/unpacked && $(abspath $(BIN))/lint-imports --no-cache ../../pyproject.toml
 	cd build/unpacked && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache -p offerstack
 
