@@ -19,8 +19,8 @@ from helpers.markets import (
     risk,
     unit,
 )
-from offerstack.market.builder import Inputs
 from offerstack.market.clearing import clear
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.margins import Margins
 from offerstack.market.model import build_market

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from offerstack.case import split_cases
-from offerstack.market.builder import Inputs
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.model import build_market
 from offerstack.solver.program import Builder

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.solver.choices import within
 from offerstack.solver.program import Ints
 

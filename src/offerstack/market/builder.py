@@ -1,39 +1,15 @@
 """The market program while it is being written, and the inputs that it is written from."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import sparray
 
-from offerstack.case import Case
-from offerstack.market.grid import Grid
-from offerstack.market.units import Bids, Offers
+from offerstack.market.inputs import Inputs
 from offerstack.solver.choices import Choice
 from offerstack.solver.program import Builder, Floats, Ints, Keys
-
-Physics = Literal["full", "lossless"]
-
-
-class Inputs:
-    """A case with its rules applied: what is in service, by position."""
-
-    def __init__(self, case: Case, physics: Physics) -> None:
-        self.case = case
-        self.is_full = physics == "full"
-        self.rules: dict[str, Any] = case.row("rules")
-        self.hours: float = case.row("intervals")["duration_minutes"] / 60
-        self.grid = Grid(case)
-        self.offers = Offers(case, self.grid)
-        self.bids = Bids(case, self.grid)
-
-    def most_rise_mw(self) -> Floats:
-        """How far each offer's generation may rise in the interval."""
-        rise = self.offers.data.limit("ramp_up_mw_per_hour") * self.hours
-        if (cap := self.rules["intermittent_rise_mw"]) is None:
-            return rise
-        return np.where(self.offers.follows_weather, np.minimum(rise, cap), rise)
 
 
 @dataclass

@@ -12,8 +12,8 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.common.errors import InputError
 from offerstack.market.arrays import total
-from offerstack.market.builder import Inputs, Physics
 from offerstack.market.dispatch import Dispatch, solve_market
+from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offerstack.market.builder import Inputs
+from offerstack.market.inputs import Inputs
 from offerstack.market.model import Market, build_market
 from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
 from offerstack.solver.branching import resolve

@@ -4,8 +4,8 @@ import polars as pl
 
 from offerstack.case import Case, describe
 from offerstack.common.errors import SolverError
-from offerstack.market.builder import Physics
 from offerstack.market.clearing import TIME_LIMIT_S, clear, needs_requirements, with_requirements
+from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from offerstack.data_contracts.model import ISLANDS
 from offerstack.market.arrays import Columns, Index, take, total
-from offerstack.market.builder import Inputs
+from offerstack.market.inputs import Inputs
 from offerstack.solver.program import Bools, Floats
 
 _SHORTFALL_MW = 1e-7

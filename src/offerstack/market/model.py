@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from offerstack.market.batteries import add_batteries
-from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.builder import MarketBuilder
 from offerstack.market.constraints import add_constraints
 from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
+from offerstack.market.inputs import Inputs
 from offerstack.market.network import Network, add_network
 from offerstack.market.pro_rata import add_pro_rata
 from offerstack.market.reserves import Reserves, add_reserves

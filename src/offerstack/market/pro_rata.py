@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.solver.program import Floats, Ints
 
 #: A capped size below this is what rounding leaves of a tranche that cannot clear.

@@ -7,7 +7,8 @@ import numpy as np
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.market.arrays import spread, take, total
-from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.solver.program import Floats, Ints
 
 #: Free reserve costs this much, so that no more of it clears than is needed.

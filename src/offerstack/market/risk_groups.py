@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from offerstack.market.arrays import Columns, take
-from offerstack.market.builder import Inputs
+from offerstack.market.inputs import Inputs
 from offerstack.solver.program import Bools, Floats, Ints
 
 

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.market.arrays import total
-from offerstack.market.builder import Inputs, MarketBuilder
+from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import node_values
 from offerstack.market.losses import loss_curve
 from offerstack.market.network import Network

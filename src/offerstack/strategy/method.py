@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from offerstack.case import Case
-from offerstack.market.builder import Physics
+from offerstack.market.inputs import Physics
 from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
 from offerstack.strategy.stacks import Stacks

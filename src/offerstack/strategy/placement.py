@@ -7,7 +7,7 @@ import polars as pl
 
 from offerstack.case import Case, describe
 from offerstack.common.errors import InputError
-from offerstack.market.builder import Inputs, Physics
+from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.prices import price_sources

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from offerstack.market.builder import Inputs
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.model import build_market
 from offerstack.solver.licence import borrowed_licence

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from offerstack.case import Case
 from offerstack.common.settings import Megawatts, Price, SettingsModel, Step
 from offerstack.data_contracts.model import ISLANDS
-from offerstack.market.builder import Inputs
 from offerstack.market.grid import Grid
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import given_load
 from offerstack.whatif.losses import with_break_points, with_fine_chords, with_segments
 

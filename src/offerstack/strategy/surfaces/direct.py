@@ -4,8 +4,8 @@ import numpy as np
 
 from offerstack.case import Case, describe
 from offerstack.common.errors import SolverError
-from offerstack.market.builder import Inputs
 from offerstack.market.clearing import Engine
+from offerstack.market.inputs import Inputs
 from offerstack.market.load import given_load
 from offerstack.market.model import build_market
 from offerstack.solver.program import Floats, Ints

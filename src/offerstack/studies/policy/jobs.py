@@ -9,8 +9,8 @@ import polars as pl
 
 from offerstack.case import Case, Interval
 from offerstack.common.errors import LicenceError, OfferstackError, SolverError
-from offerstack.market.builder import Physics
 from offerstack.market.freezing import freeze_inputs
+from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.inputs import load_cases

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from offerstack.common.settings import SettingsModel
-from offerstack.market.builder import Physics
+from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 from offerstack.strategy import surfaces
 from offerstack.strategy.method import Options
