@@ -7,11 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from offerstack.case import Case as Case
+    from offerstack.case import split_cases as split_cases
     from offerstack.frequency.design import FrequencyKeeping as FrequencyKeeping
     from offerstack.frequency.schemes import keep_frequency as keep_frequency
     from offerstack.market.clearing import clear as clear
     from offerstack.market.freezing import freeze_inputs as freeze_inputs
     from offerstack.market.freezing import settle as settle
+    from offerstack.overhang.models import Response as Response
+    from offerstack.overhang.models import respond as respond
+    from offerstack.overhang.pricing import reprice as reprice
+    from offerstack.overhang.problem import Problem as Problem
+    from offerstack.overhang.stacks import problems as problems
+    from offerstack.sources.vspd import read_gdx as read_gdx
     from offerstack.store import Store as Store
     from offerstack.store.inputs import list_intervals as list_intervals
     from offerstack.store.inputs import load_cases as load_cases
@@ -26,34 +34,43 @@ if TYPE_CHECKING:
     from offerstack.whatif.comparison import what_if as what_if
     from offerstack.whatif.variants import Variant as Variant
 
-_HOMES = {
+#: The module that defines each name.
+_MODULES = {
+    "Case": "case",
     "Consumer": "strategy.parties",
     "FrequencyKeeping": "frequency.design",
     "Generator": "strategy.parties",
     "Limits": "strategy.parties",
     "Options": "strategy.method",
+    "Problem": "overhang.problem",
+    "Response": "overhang.models",
     "Scenario": "strategy.method",
     "Store": "store",
     "Variant": "whatif.variants",
     "clear": "market.clearing",
+    "freeze_inputs": "market.freezing",
     "keep_frequency": "frequency.schemes",
     "list_intervals": "store.inputs",
     "load_cases": "store.inputs",
     "optimise": "strategy.surfaces",
+    "problems": "overhang.stacks",
+    "read_gdx": "sources.vspd",
+    "reprice": "overhang.pricing",
+    "respond": "overhang.models",
     "run_study": "studies.running",
     "settle": "market.freezing",
-    "freeze_inputs": "market.freezing",
     "simulate": "strategy.simulation",
+    "split_cases": "case",
     "what_if": "whatif.comparison",
 }
 
 if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
+    __all__ = list(_MODULES)
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__
