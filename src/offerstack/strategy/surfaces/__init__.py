@@ -1,4 +1,15 @@
-"""Optimal stacks from price surfaces. docs/surfaces.md explains the method and its bound."""
+"""Optimal stacks from price surfaces. docs/surfaces.md explains the method and its bound.
+
+These terms are used throughout the package:
+
+- An *axis* is one quantity that the participant controls: energy or reserve at one site or plant.
+- A tranche's *signed price* is its price for an offer, and minus its price for a bid.
+- The *shadow price* of an axis is what one more MW on it saves the rest of the market, in $/MWh.
+  A tranche clears while its signed price is below the shadow price.
+- A *regime* is one option for each of the market's discrete choices, such as the HVDC direction.
+- A *cut* is a plane that lies below a regime's dispatch cost and touches it where it was solved.
+- A *cell* is a convex region of quantities in which one cut gives the cost and the prices.
+"""
 
 from offerstack.strategy.surfaces.policies import best_fixed, clairvoyant, optimise
 from offerstack.strategy.surfaces.recovery import has_surface, recover, surface_key

@@ -1,4 +1,4 @@
-"""Improving one stack at a time against the others."""
+"""Coordinate ascent: optimise one stack at a time while the others are held fixed."""
 
 import time
 from collections.abc import Sequence
@@ -20,18 +20,20 @@ from offerstack.strategy.surfaces.longest_path import Crossings, Lattice
 from offerstack.strategy.surfaces.residual import Residual
 from offerstack.strategy.surfaces.response import TIE, Responder
 
-#: Grid sizes: while exploring, and at most for the last, exact pass.
+#: The most points on each side of the grid: while exploring, and in the final pass.
 COARSE = 250
 FINE = 8000
 _MAX_ROUNDS = 12
 _LEAST_GAIN = 2e-5
-#: $/h for each MW and each $/MWh that a tranche is from its true value. Where the scenarios leave
-#: a price open, this picks the one that is safest in others.
-_TRUTH_BIAS = 1e-8
+#: A tiny penalty, in $/h, for each MW and each $/MWh by which a tranche is priced away from its
+#: true cost or value. Of prices that earn the same, it picks the safest in unseen scenarios.
+_TRUE_VALUE_BIAS = 1e-8
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A set of stacks, their profit in each scenario, and their risk-weighted score, in $/h."""
+
     stacks: Stacks
     profits: Floats
     score: float
@@ -39,7 +41,11 @@ class Candidate:
 
 @dataclass
 class Ascent:
-    """The search over stacks. With `is_fixed`, only over quantities asked at any price."""
+    """A local search for the stacks with the best score over the scenarios.
+
+    With `is_fixed`, each stack is limited to a single quantity that clears at any price. `deadline`
+    is a value of `time.monotonic`.
+    """
 
     participant: Participant
     responders: Sequence[Responder]
@@ -53,6 +59,7 @@ class Ascent:
         return time.monotonic() > self.deadline
 
     def assess(self, stacks: Stacks) -> Candidate:
+        """Clear every scenario with these stacks, and score the profits."""
         profits = np.array([responder.profit(stacks) for responder in self.responders])
         return Candidate(stacks, profits, score(profits, self.weights, self.risk_weight))
 
@@ -62,48 +69,59 @@ class Ascent:
     def climb(
         self, best: Candidate, size: int = COARSE, first: int = 0, rounds: int = _MAX_ROUNDS
     ) -> Candidate:
-        """Take each axis in turn, from `first`, until none gains."""
-        count, idle = len(best.stacks), 0
+        """Improve each axis in turn, starting with axis `first`, until none gains.
+
+        `size` limits the points on each side of the grid, and `rounds` the passes over the axes.
+        """
+        count = len(best.stacks)
+        axes_done = 0  # The number of axes in a row on which another search would gain nothing.
         for turn in range(first, first + rounds * count):
-            if idle >= count or self.is_late:
+            if axes_done >= count or self.is_late:
                 break
             found = self.improve(best, turn % count, size)
             has_gained = found.score > best.score + _LEAST_GAIN * abs(best.score)
-            idle = 0 if has_gained and self.risk_weight else 1 if has_gained else idle + 1
+            if not has_gained:
+                axes_done += 1
+            elif self.risk_weight:
+                # The worst scenarios may have changed, so even this axis may gain again.
+                axes_done = 0
+            else:
+                # This stack is now the best against the others, which must all be tried again.
+                axes_done = 1
             best = found
         return best
 
     def improve(self, best: Candidate, axis: int, size: int) -> Candidate:
-        """The better of `best` and the best stack on one axis against the rest of it."""
+        """Optimise the stack on one axis, and keep the change unless it lowers the score."""
         residuals, own = self.residuals(best.stacks, axis), self.participant.axes[axis]
         quantities = quantity_grid(own, residuals)
-        signed_prices = (
-            np.array([own.lowest_signed_price])
-            if self.is_fixed
-            else signed_price_grid(own, residuals)
-        )
-        size = max(size, FINE) if self.is_fixed else size
+        if self.is_fixed:
+            signed_prices, size = np.array([own.lowest_signed_price]), max(size, FINE)
+        else:
+            signed_prices = signed_price_grid(own, residuals)
         for threshold in self._thresholds(best.profits):
             stack = best.stacks[axis]
-            # A thinned grid is searched twice, the second time in full detail round the answer.
+            # A thinned grid is searched twice, the second time at full detail near the answer.
             for _ in range(1 if max(len(quantities), len(signed_prices)) <= size else 2):
                 columns = thin(quantities, size, stack.ends)
                 levels = thin(signed_prices, size, [*stack.signed_prices, *true_signed_prices(own)])
-                stack = self._longest(residuals, columns, levels, threshold)
+                stack = self._best_stack(residuals, columns, levels, threshold)
             if stack != best.stacks[axis]:
                 found = self.assess((*best.stacks[:axis], stack, *best.stacks[axis + 1 :]))
                 best = found if found.score >= best.score else best
         return best
 
     def _thresholds(self, profits: Floats) -> list[float]:
-        """Guesses at the profit below which an outcome will be among the worst 5%."""
+        """Guess the value at risk: the profit below which a scenario is in the worst 5%."""
         edge = float(profits[tail_weights(profits, self.weights) > 0].max())
         rise = float(np.average(profits, weights=self.weights)) - edge
-        return [edge + share * rise for share in ((0, 0.1, 0.3, 1) if self.risk_weight else (0,))]
+        shares = (0, 0.1, 0.3, 1) if self.risk_weight else (0,)
+        return [edge + share * rise for share in shares]
 
-    def _longest(
+    def _best_stack(
         self, residuals: list[Residual], columns: Floats, signed_prices: Floats, threshold: float
     ) -> Stack:
+        """Find the best stack on a grid whose `columns` are MW, as a longest path."""
         participant, axis = self.participant, self.participant.axes[residuals[0].axis]
         levels = np.array(
             [np.searchsorted(signed_prices + TIE, r.shadow_price_at(columns)) for r in residuals]
@@ -118,7 +136,7 @@ class Ascent:
             self._rewards(running, threshold),
         )
         step = np.searchsorted(np.cumsum([mw for mw, _ in axis.steps])[:-1], columns[1:])
-        rates = _TRUTH_BIAS * np.minimum(
+        rates = _TRUE_VALUE_BIAS * np.minimum(
             np.abs(signed_prices - true_signed_prices(axis)[:, None]), 1e3
         )
         bias = (step.astype(np.int64), np.diff(columns), rates)
@@ -126,7 +144,11 @@ class Ascent:
         return Stack.of(axis, [(signed_prices[level], columns[column]) for level, column in path])
 
     def _rewards(self, profits: Floats, threshold: float) -> Floats:
-        """Weighted profits. The mean of the tail is additive too, once its threshold is fixed."""
+        """Return each scenario's contribution to the score, for a given value at risk.
+
+        Once that `threshold` is fixed, CVaR (the mean of the worst 5%) is a constant plus a sum
+        over scenarios, as the longest path requires.
+        """
         if self.risk_weight:
             tail = np.minimum(profits - threshold, 0) / TAIL
             profits = (1 - self.risk_weight) * profits + self.risk_weight * tail

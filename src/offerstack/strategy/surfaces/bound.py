@@ -1,10 +1,11 @@
-"""An upper bound on what any stacks can earn.
+"""An upper bound on what any stacks can earn, from a relaxation of the problem.
 
-Keep one stack monotone, and let the participant choose its other quantity in each scenario with
-hindsight. Draw any falling line for each scenario. The stack crosses that line at some point z,
-and the scenario clears on the stack too, so it clears below and left of z, or above and right of
-it. The best outcome in those two quadrants is a reward that depends on z alone, and the longest
-path through such rewards bounds every stack.
+One stack must be the same in every scenario, but the participant may choose its other quantity with
+hindsight. In the plane of that stack's quantity and signed price, draw any falling line for each
+scenario. The stack crosses the line at some point z. The scenario also clears on the stack, which
+rises, so it clears below and left of z, or above and right of it. The best outcome in those two
+quadrants is a reward that depends on z alone, and the longest path through such rewards bounds the
+profit of every stack.
 """
 
 from collections.abc import Sequence
@@ -16,20 +17,28 @@ from offerstack.strategy.participant import Axis
 from offerstack.strategy.stacks import Stack
 from offerstack.strategy.surfaces.grids import quantity_grid, signed_price_grid, thin
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice, crossing_columns
-from offerstack.strategy.surfaces.outcomes import Outcomes
+from offerstack.strategy.surfaces.outcomes import OutcomeBoxes
 from offerstack.strategy.surfaces.residual import Residual
 
-_LINES = 500
-_APART = 1e-5
+_GRID_LINES = 500
+_LINE_OFFSET = 1e-5
 #: The reward for a crossing that no stack can make.
 _IMPOSSIBLE = -1e12
 
 
 class Relaxation:
-    """The rewards of one energy axis, on a grid of boxes. Its lines are the residual curves."""
+    """The relaxed problem for one energy axis, on a grid of quantities and signed prices.
+
+    Each scenario's falling line follows its residual demand curve. A reward is the most over a
+    whole box of the grid, so the bound also covers stacks that lie between the grid lines.
+    """
 
     def __init__(
-        self, axis: Axis, stack: Stack, residuals: Sequence[Residual], outcomes: Sequence[Outcomes]
+        self,
+        axis: Axis,
+        stack: Stack,
+        residuals: Sequence[Residual],
+        outcomes: Sequence[OutcomeBoxes],
     ) -> None:
         self.axis = axis
         signed_prices = signed_price_grid(axis, residuals)[1:]
@@ -37,38 +46,39 @@ class Relaxation:
             np.quantile(signed_prices, [0.05, 0.95]) if len(signed_prices) else np.array([0.0, 1.0])
         )
         quantities = np.union1d(
-            thin(quantity_grid(axis, residuals), _LINES, stack.ends),
-            np.linspace(axis.lower, axis.upper, _LINES),
+            thin(quantity_grid(axis, residuals), _GRID_LINES, stack.ends),
+            np.linspace(axis.lower, axis.upper, _GRID_LINES),
         )
         self.quantities = quantities if len(quantities) > 1 else np.repeat(quantities, 2)
         lines = np.union1d(
-            thin(signed_prices, _LINES, stack.signed_prices),
-            np.linspace(usual[0], usual[1], _LINES),
+            thin(signed_prices, _GRID_LINES, stack.signed_prices),
+            np.linspace(usual[0], usual[1], _GRID_LINES),
         )
         self.signed_prices = np.concatenate([[-np.inf], lines, [np.inf]])
         parts = [self._rewards(*pair) for pair in zip(residuals, outcomes, strict=True)]
         self.levels, self.rising, self.running = map(np.array, zip(*parts, strict=True))
 
     def bound(self, weights: Floats) -> float:
-        """A bound on the weighted sum of profits."""
+        """Return an upper bound on the weighted sum of the scenarios' profits, in $/h."""
         share = weights[:, None]
         crossings = Crossings(self.levels, self.rising * share, self.running * share)
         return Lattice(crossings, self.axis.max_tranches, self.axis.lower > 0).length()
 
-    def _rewards(self, residual: Residual, outcomes: Outcomes) -> tuple[Ints, Floats, Floats]:
+    def _rewards(self, residual: Residual, outcomes: OutcomeBoxes) -> tuple[Ints, Floats, Floats]:
+        """Return one scenario's `levels`, `rising` and `running`, as `Crossings` defines them."""
         mw, signed_prices, count = self.quantities, self.signed_prices, len(self.signed_prices) - 1
-        # A line on the curve itself would let each quadrant reach along a whole step or tread.
-        # Just above it and to its right, they reach only to less quantity or a lower worth.
+        # The line is drawn just above and to the right of the residual curve. On the curve itself,
+        # a quadrant would take in a whole segment of it, and the bound would be weaker.
         shadow_price = residual.shadow_price[
-            residual.tread(mw[:-1] - 2 * outcomes.slack_mw - _APART)
+            residual.segment_at(mw[:-1] - 2 * outcomes.slack_mw - _LINE_OFFSET)
         ]
-        shadow_price = shadow_price + 2 * outcomes.slack_price + _APART
+        shadow_price = shadow_price + 2 * outcomes.slack_price + _LINE_OFFSET
         levels = np.minimum.accumulate(
             np.searchsorted(signed_prices, shadow_price).clip(1, count - 1)
         )
         column = crossing_columns(levels, count)
         crossed = np.flatnonzero((column >= 0) & (column < len(levels) - 1))
-        # The pieces of the line, from its top left: treads across columns, and drops between them.
+        # The line's pieces from its top left: horizontal across columns, vertical between them.
         boundary = mw[column[crossed] + 1]
         place = np.concatenate([2 * np.arange(len(levels)), 2 * column[crossed] + 1])
         order = np.lexsort((-np.concatenate([levels, crossed]), place))
@@ -82,7 +92,7 @@ class Relaxation:
             )
         )
         rewards = np.empty(len(order))
-        rewards[order] = _best_comparable(
+        rewards[order] = _best_in_quadrants(
             outcomes, self.axis, residual.axis, left, right, bottom, top
         )
         running = np.zeros(count)
@@ -90,15 +100,26 @@ class Relaxation:
         return levels, rewards[: len(levels)], running
 
 
-def _best_comparable(
-    outcomes: Outcomes, axis: Axis, k: int, left: Floats, right: Floats, bottom: Floats, top: Floats
+def _best_in_quadrants(
+    outcomes: OutcomeBoxes,
+    axis: Axis,
+    k: int,
+    left: Floats,
+    right: Floats,
+    bottom: Floats,
+    top: Floats,
 ) -> Floats:
-    """For each piece of a falling line, the best outcome that can share a rising stack with it."""
+    """For each piece of a falling line, find the most that a stack through it can earn.
+
+    A piece spans `left` to `right` in MW, and `bottom` to `top` in signed price. `k` is the
+    position of `axis` among the participant's axes.
+    """
     least, most, shadow_price = (
         outcomes.least_mw[:, k],
         outcomes.most_mw[:, k],
         outcomes.most_shadow_price[:, k],
     )
+    # While a link binds, the stack's signed price can differ from the shadow price by this much.
     fall, rise = (
         outcomes.link_shadow_price * (axis.sign > 0),
         outcomes.link_shadow_price * (axis.sign < 0),
@@ -112,6 +133,7 @@ def _best_comparable(
         profit = np.minimum(own + outcomes.rest[face, k], outcomes.best[face])
         np.maximum.at(best, piece, profit + outcomes.allowance[face])
 
+    # Outcomes below and to the left of each piece.
     first = np.searchsorted(right, least)
     face, piece = _pairs(
         first, np.searchsorted(-top, fall - outcomes.least_shadow_price[:, k], "right")
@@ -119,6 +141,7 @@ def _best_comparable(
     price = np.minimum(shadow_price[face], top[piece] + fall[face])
     consider(face, piece, least[face], np.minimum(most[face], right[piece]), price)
 
+    # Outcomes above and to the right of each piece.
     face, piece = _pairs(
         np.searchsorted(-bottom, -shadow_price - rise), np.searchsorted(left, most, "right")
     )
@@ -127,7 +150,7 @@ def _best_comparable(
 
 
 def _pairs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Every (i, j) with first[i] <= j < end[i]."""
+    """List every (i, j) with first[i] <= j < end[i], as an array of i and an array of j."""
     counts = np.maximum(end - first, 0)
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]

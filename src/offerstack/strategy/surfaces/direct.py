@@ -1,4 +1,7 @@
-"""More than two quantities: slices of the surface, taken from the market as they are needed."""
+"""Residual demand curves traced from the market, for more than two quantities.
+
+No whole surface exists in that case, so each curve is traced when the search needs it.
+"""
 
 import numpy as np
 
@@ -14,28 +17,30 @@ from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import own_tranches, place, price_rows, without_ties
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.strategy.surfaces.oracle import CostOracle, Cut, Regime
 from offerstack.strategy.surfaces.polygons import box
-from offerstack.strategy.surfaces.probe import Cut, Probe, Regime
 from offerstack.strategy.surfaces.regimes import Regimes
 from offerstack.strategy.surfaces.residual import Residual, lower_hull
 
-#: Slices only guide the search, since the market itself scores each step. So they can be rough.
+#: In $/h. A traced curve can be rough, because a full clearing checks each stack that it suggests.
 _SLICE_TOLERANCE = 0.5
 
 
-class _LoggingProbe(Probe):
-    """Remembers all of the participant's quantities at each point that it reads."""
+class _LoggingOracle(CostOracle):
+    """An oracle that records the cost and all of the participant's quantities at each cut."""
 
     tranches: list[Ints]
     log: list[tuple[float, Floats]]
 
-    def read(self, point: Floats, regime: Regime) -> Cut:
-        reading = super().read(point, regime)
-        self.log.append((reading.cost, np.array([self.x[own].sum() for own in self.tranches])))
-        return reading
+    def cut_at(self, point: Floats, regime: Regime) -> Cut:
+        cut = super().cut_at(point, regime)
+        self.log.append((cut.cost, np.array([self.x[own].sum() for own in self.tranches])))
+        return cut
 
 
 class DirectResponder:
+    """A `Responder` that solves the market itself instead of using a surface."""
+
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         self.case, self.participant, self.options = case, participant, options
         self._engine = Engine(options.physics, options.solver)
@@ -48,21 +53,23 @@ class DirectResponder:
         return outcome.profit
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
+        """Trace dispatch cost along one axis, with the other stacks placed in the market."""
         participant, own = self.participant, self.participant.axes[axis]
         opened = (*stacks[:axis], Stack((0.0,), (own.upper,)), *stacks[axis + 1 :])
         inputs = Inputs(without_ties(place(self.case, participant, opened)), self.options.physics)
         market = build_market(inputs, given_load(inputs))
         tranches = [own_tranches(market, participant, each) for each in participant.axes]
         prices = price_rows(market, participant)
-        probe = _LoggingProbe(market, tranches[axis][:1], prices, self.options.solver)
-        probe.tranches, probe.log, self.solver = tranches, [], probe.solver
+        oracle = _LoggingOracle(market, tranches[axis][:1], prices, self.options.solver)
+        oracle.tranches, oracle.log, self.solver = tranches, [], oracle.solver
         domain = box(np.array([own.lower]), np.array([own.upper]))
-        tolerance = _SLICE_TOLERANCE if probe.has_choices else 1e-3
+        tolerance = _SLICE_TOLERANCE if oracle.has_choices else 1e-3
         seeds = np.linspace(domain[0], domain[-1], 5)
-        surface = Regimes(probe, domain, tolerance, seeds).surface()
-        costs, points = map(np.array, zip(*probe.log, strict=True))
+        surface = Regimes(oracle, domain, tolerance, seeds).surface()
+        costs, points = map(np.array, zip(*oracle.log, strict=True))
         hull, shadow_price = lower_hull(surface.corners[:, 0], surface.corner_cost)
         steps = surface.corners[hull]
+        # Read the other quantities along the curve from the solves in the cheapest regime.
         points = points[costs < surface.heights(points[:, [axis]]).max(axis=1) + 1.0]
         points = points[points[:, axis].argsort()]
         along = np.column_stack([np.interp(steps[:, 0], points[:, axis], c) for c in points.T])

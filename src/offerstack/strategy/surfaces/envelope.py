@@ -1,31 +1,36 @@
-"""The cutting-plane picture of one regime's convex cost.
+"""The cutting-plane approximation of one regime's convex dispatch cost.
 
-Each solve gives a plane below the cost. The highest planes divide the range into cells. Cost less a
-plane is convex, so a plane that is right at the corners of its cell is right all over it.
+Each solve gives a plane below the cost. The highest planes divide the range of quantities into
+cells. The cost minus a plane is convex, so a plane that is within tolerance of the cost at the
+corners of its cell is within tolerance all over that cell.
 """
 
 import numpy as np
 
 from offerstack.solver.program import Bools, Floats
+from offerstack.strategy.surfaces.oracle import CostOracle, Cut, Regime
 from offerstack.strategy.surfaces.polygons import clip, dimension, is_solid
-from offerstack.strategy.surfaces.probe import Cut, Probe, Regime
 
 _NOISE = 1e-7
 _TIE = 1e-6
-_VISITS_A_TEST = 4
+_VISITS_PER_TEST = 4
 
 
 class Envelope:
-    """Plane i is cost = intercepts[i] - worth[i] @ x."""
+    """The highest of the cuts found so far for one regime, and the cell of each.
+
+    Plane i is cost = intercepts[i] - shadow_price[i] @ x, for quantities x in the polygon `domain`.
+    `tolerance` is in $/h, and `seed` is the first point to solve at.
+    """
 
     def __init__(
-        self, probe: Probe, regime: Regime, domain: Floats, tolerance: float, seed: Floats
+        self, oracle: CostOracle, regime: Regime, domain: Floats, tolerance: float, seed: Floats
     ) -> None:
-        self.probe, self.regime, self.domain, self.tolerance = probe, regime, domain, tolerance
+        self.oracle, self.regime, self.domain, self.tolerance = oracle, regime, domain, tolerance
         self.dimension = dimension(domain)
         self.intercepts, self.shadow_price = np.empty(0), np.empty((0, domain.shape[1]))
-        #: The reading that gave each plane.
-        self.readings: list[Cut] = []
+        #: The cut that gave each plane.
+        self.cuts: list[Cut] = []
         self.cells: dict[int, Floats] = {}
         #: The points whose true cost is known, as (point, cost).
         self.known: dict[tuple[float, ...], tuple[Floats, float]] = {}
@@ -36,52 +41,63 @@ class Envelope:
         self.visit(seed)
 
     def height(self, points: Floats) -> Floats:
+        """Return the envelope's estimate of the cost at each point, which is never too high."""
         return np.asarray(
             (self.intercepts - points @ self.shadow_price.T).max(axis=-1, initial=-np.inf)
         )
 
     def visit(self, point: Floats) -> float:
-        """The regime's cost at a point. Adds a plane if the envelope is too low there."""
+        """Return the regime's true cost at a point, and add a cut if the envelope is too low."""
         key = _key(point)
         if key not in self.known:
-            reading, self._last = self.probe.read(point, self.regime), point
-            self.known[key] = point, reading.cost
-            if reading.cost > self.height(point) + self.tolerance:
-                self._add(reading)
-            self._extend(point, reading)
+            cut, self._last = self.oracle.cut_at(point, self.regime), point
+            self.known[key] = point, cut.cost
+            if cut.cost > self.height(point) + self.tolerance:
+                self._add(cut)
+            self._confirm_corners(point, cut)
         waiting = np.flatnonzero(~self._is_known)
         self._is_known[waiting] = np.abs(self._corners[waiting] - point).max(axis=1) < 1e-7
         return self.known[key][1]
 
     def look_below(self, axis: int, level: float, step: float) -> None:
-        """Find the planes just outside a side of the domain, in case a price steps right on it."""
+        """Solve `step` MW below the side of the domain at which `axis` equals `level`.
+
+        If a price steps exactly on that side, this finds the price on the far side of the step.
+        """
         for corner in self._corners[np.abs(self._corners[:, axis] - level) < 1e-9]:
             self.visit(corner - step * np.eye(len(corner))[axis])
 
-    def borrow(self, reading: Cut) -> None:
-        """Add another regime's plane, if it shows this one to be no cheaper at its point."""
-        bounds = self.probe.bounds(self.regime)
-        cost = reading.base + float(reading.rates @ bounds - reading.shadow_price @ reading.point)
-        if self.height(reading.point) + self.tolerance < reading.cost < cost + _TIE:
-            self._add(reading._replace(cost=cost))
+    def share_cut(self, cut: Cut) -> None:
+        """Add a cut from another regime, if it shows this regime is no cheaper at its point.
 
-    def _extend(self, point: Floats, reading: Cut) -> None:
-        """A solve also gives the cost at every corner where its basis stays optimal."""
+        Regimes differ only in bounds, so the cut's duals give a valid plane here without a solve.
+        """
+        bounds = self.oracle.bounds(self.regime)
+        cost = cut.base + float(cut.rates @ bounds - cut.shadow_price @ cut.point)
+        if self.height(cut.point) + self.tolerance < cut.cost < cost + _TIE:
+            self._add(cut._replace(cost=cost))
+
+    def _confirm_corners(self, point: Floats, cut: Cut) -> None:
+        """Mark as known the corners at which the basis of the last solve stays optimal.
+
+        The cut gives the exact cost at those corners, so they need no solves of their own.
+        """
         waiting = np.flatnonzero(~self._is_known)
         moves = self._corners[waiting] - point
-        costs = reading.cost - moves @ reading.shadow_price
+        costs = cut.cost - moves @ cut.shadow_price
         gaps = costs - self._heights[waiting]
         close = np.flatnonzero((gaps > -1e-4) & (gaps <= self.tolerance))
         if len(close):
-            for i in close[self.probe.stays_linear(moves[close])]:
+            for i in close[self.oracle.stays_linear(moves[close])]:
                 corner = self._corners[waiting[i]].copy()
                 self.known[_key(corner)] = corner, float(costs[i])
                 self._is_known[waiting[i]] = True
 
-    def _add(self, reading: Cut) -> None:
+    def _add(self, cut: Cut) -> None:
+        """Add a cut's plane, and give it the parts of other cells in which it is the highest."""
         intercept, shadow_price = (
-            reading.cost + float(reading.shadow_price @ reading.point),
-            reading.shadow_price,
+            cut.cost + float(cut.shadow_price @ cut.point),
+            cut.shadow_price,
         )
         rise = intercept - self._corners @ shadow_price - self._heights
         changed, cell = {}, self.domain
@@ -90,11 +106,12 @@ class Envelope:
             old = self.cells.pop(plane)
             changed[plane] = clip(old, gap - old @ slope)
             cell = clip(cell, cell @ slope - gap)
-        if changed or not self.readings:  # Else it is highest only outside the domain.
+        # A later plane that takes nothing from any cell is highest only outside the domain.
+        if changed or not self.cuts:
             changed[len(self.intercepts)] = cell
         self.intercepts = np.append(self.intercepts, intercept)
         self.shadow_price = np.vstack([self.shadow_price, shadow_price])
-        self.readings.append(reading)
+        self.cuts.append(cut)
 
         solid = {plane: cell for plane, cell in changed.items() if is_solid(cell, self.dimension)}
         self.cells |= solid
@@ -110,33 +127,41 @@ class Envelope:
         self._owner = np.concatenate([self._owner[stays], owner])
         self._is_known = np.concatenate([self._is_known[stays], is_known])
 
-    def hidden(self, rivals: list[tuple["Envelope", float]], *, unchecked_only: bool) -> Bools:
-        """For each plane, whether a rival is as cheap, within its margin, all over its cell."""
-        is_hidden = np.zeros(len(self.intercepts), bool)
-        is_tested = ~is_hidden
+    def dominated(self, others: list[tuple["Envelope", float]], *, unchecked_only: bool) -> Bools:
+        """For each plane, whether some other regime is as cheap all over the plane's cell.
+
+        `others` pairs each other regime's envelope with a margin in $/h that breaks ties. With
+        `unchecked_only`, cells whose corners all have known costs are skipped.
+        """
+        is_dominated = np.zeros(len(self.intercepts), bool)
+        is_tested = ~is_dominated
         if unchecked_only:
-            is_tested = np.bincount(self._owner, ~self._is_known, len(is_hidden)) > 0
+            is_tested = np.bincount(self._owner, ~self._is_known, len(is_dominated)) > 0
         rows = np.flatnonzero(is_tested[self._owner])
         corners, owner, heights = self._corners[rows], self._owner[rows], self._heights[rows]
-        for rival, margin in rivals:
-            is_cheaper = rival.height(corners) > heights + margin
-            is_hidden |= is_tested & (np.bincount(owner, is_cheaper, len(is_hidden)) == 0)
-        return is_hidden
+        for other_regime, margin in others:
+            is_cheaper = other_regime.height(corners) > heights + margin
+            is_dominated |= is_tested & (np.bincount(owner, is_cheaper, len(is_dominated)) == 0)
+        return is_dominated
 
-    def refine(self, rivals: list[tuple["Envelope", float]], most: int) -> bool:
-        """Visit corners of cells that are not hidden, nearest first. False if there were none."""
+    def refine(self, others: list[tuple["Envelope", float]], most: int) -> bool:
+        """Solve at up to `most` corners whose cost is unknown, and return whether there were any.
+
+        Dominated cells are skipped. The corner nearest to the last solve goes first, so that the
+        warm start needs few pivots.
+        """
         for count in range(most):
-            if count % _VISITS_A_TEST == 0:
-                is_hidden = self.hidden(rivals, unchecked_only=True)
-            is_hidden = np.pad(is_hidden, (0, len(self.intercepts) - len(is_hidden)))
-            waiting = self._corners[np.flatnonzero(~self._is_known & ~is_hidden[self._owner])]
+            if count % _VISITS_PER_TEST == 0:
+                is_dominated = self.dominated(others, unchecked_only=True)
+            is_dominated = np.pad(is_dominated, (0, len(self.intercepts) - len(is_dominated)))
+            waiting = self._corners[np.flatnonzero(~self._is_known & ~is_dominated[self._owner])]
             if not len(waiting):
                 return count > 0
             self.visit(waiting[np.abs(waiting - self._last).sum(axis=1).argmin()])
         return True
 
     def shortfall(self) -> float:
-        """The most that the envelope lies below the cost at any point where that is known."""
+        """Return the most that the envelope lies below the cost at any known point, in $/h."""
         points, costs = map(np.array, zip(*self.known.values(), strict=True))
         return max(float((costs - self.height(points)).max()), 0.0)
 

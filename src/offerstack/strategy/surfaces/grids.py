@@ -1,7 +1,8 @@
-"""The quantities and asks among which an optimal stack lies.
+"""The candidate quantities and signed prices for an optimal stack.
 
-Between the steps of the residual curves, profit is linear in each tranche's end and in its ask. So
-an optimal stack has its ends just beside a step, and its asks a cent beside a tread.
+Between the steps of the residual demand curves, profit is linear in each tranche's end and in its
+price. So an optimal stack ends each tranche just beside a step in quantity, and prices it within a
+cent of a horizontal segment.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ _HIGHEST_SIGNED_PRICE = 1e6
 
 
 def quantity_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
+    """List candidate tranche ends in MW: beside each step, at each kink, and at the limits."""
     steps = np.unique(np.concatenate([residual.steps[1:-1] for residual in residuals]))
     ends = [residual.steps[-1] for residual in residuals]
     beside = np.concatenate([steps - CLEARANCE_MW, steps + CLEARANCE_MW, ends, axis.kinks]).round(3)
@@ -29,24 +31,34 @@ def quantity_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
 
 
 def signed_price_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
-    treads = np.unique(np.concatenate([residual.shadow_price for residual in residuals]))
-    below, above = np.floor((treads - CENT / 10) / CENT), np.ceil((treads + CENT / 10) / CENT)
+    """List candidate signed prices in whole cents, either side of each shadow price.
+
+    The axis's lowest allowed price and its true costs or values are included.
+    """
+    shadow_prices = np.unique(np.concatenate([residual.shadow_price for residual in residuals]))
+    below, above = (
+        np.floor((shadow_prices - CENT / 10) / CENT),
+        np.ceil((shadow_prices + CENT / 10) / CENT),
+    )
     signed_prices = np.concatenate([below * CENT, above * CENT, true_signed_prices(axis)]).round(2)
     signed_prices = signed_prices[
         (signed_prices > axis.lowest_signed_price) & (signed_prices < _HIGHEST_SIGNED_PRICE)
     ]
     return np.unique(
-        [axis.lowest_signed_price, *signed_prices[_distance(signed_prices, treads) > 2 * TIE]]
+        [
+            axis.lowest_signed_price,
+            *signed_prices[_distance(signed_prices, shadow_prices) > 2 * TIE],
+        ]
     )
 
 
 def true_signed_prices(axis: Axis) -> Floats:
-    """The ask of a price taker on each step of the axis's value."""
+    """Return the signed price that a price taker submits for each step of cost or utility."""
     return np.array([-rate for _, rate in axis.steps] or [0.0])
 
 
 def thin(grid: Floats, size: int, around: Sequence[float]) -> Floats:
-    """About `size` points spread over a grid, with all of those near the given values."""
+    """Keep about `size` evenly spaced points of a grid, and all those near `around`."""
     if len(grid) <= size:
         return grid
     spread = np.linspace(0, len(grid) - 1, size).round().astype(np.int64)
@@ -55,6 +67,7 @@ def thin(grid: Floats, size: int, around: Sequence[float]) -> Floats:
 
 
 def _distance(values: Floats, marks: Floats) -> Floats:
+    """Return the distance from each value to the nearest of the sorted `marks`."""
     padded = np.concatenate([[-np.inf], marks, [np.inf]])
     after = np.searchsorted(padded, values)
     return np.asarray(np.minimum(padded[after] - values, values - padded[after - 1]))

@@ -1,7 +1,8 @@
-"""The best monotone stack as a longest path on a grid of quantities (columns) and asks (levels).
+"""The best monotone stack, found by dynamic programming as a longest path on a grid.
 
-A stack runs up and to the right. Each scenario's curve falls, so the stack crosses it exactly once
-and collects its reward there. A run to the right is a tranche.
+The grid's columns are quantities and its levels are signed prices. A stack is a path that rises (to
+a higher price) and runs (to the right, along a tranche). Each scenario's residual demand curve
+falls, so the path crosses it exactly once, and collects that scenario's reward there.
 """
 
 from collections.abc import Iterator
@@ -11,15 +12,17 @@ import numpy as np
 
 from offerstack.solver.program import Floats, Ints
 
+#: To save memory, the forward pass keeps its state at only one column in this many.
 _BLOCK = 64
 
 
 @dataclass(frozen=True)
 class Crossings:
-    """Rewards by scenario.
+    """Where each scenario's curve lies on the grid, and the reward for crossing it.
 
-    In column i, a scenario's curve lies above the first `levels[s, i]` levels. Rising through it
-    there earns `rising[s, i]`; running through it along level j earns `running[s, j]`.
+    In column i, the curve of scenario s lies above the first `levels[s, i]` levels. A stack that
+    rises through it in that column earns `rising[s, i]`, and one that runs through it along level j
+    earns `running[s, j]`.
     """
 
     levels: Ints
@@ -33,7 +36,12 @@ def crossing_columns(levels: Ints, count: int) -> Ints:
 
 
 class Lattice:
-    """`starts_used` spends the first tranche at level 0. `bias` is a tie-break for each run."""
+    """The longest-path problem for a stack with at most `tranches` tranches.
+
+    With `starts_used`, the first tranche is already taken at level 0, as it is by firm load. `bias`
+    breaks ties, and is (row, widths, rates): running from column i to the next along level j costs
+    widths[i] * rates[row[i], j].
+    """
 
     def __init__(
         self,
@@ -52,17 +60,21 @@ class Lattice:
         self._run_level, self._run_reward = order % self.count, crossings.running.ravel()[order]
 
     def _risen(self, column: int) -> Floats:
-        """The reward for rising from the bottom to each level, and then past the top."""
+        """Return the reward for rising from the bottom to each level, and last past the top."""
         return np.bincount(self._levels[column], self._rising[column], self.count + 1).cumsum()
 
     def _start(self) -> Floats:
-        """The best reward on arriving at each level with each number of tranches used."""
+        """Return the best rewards on arriving at column 0, by tranches used and by level."""
         arrived = np.full((self._tranches + 1, self.count), -np.inf)
         arrived[int(self._starts_used), 0] = self._risen(0)[0]
         return arrived
 
     def _sweep(self, arrived: Floats, columns: range) -> Iterator[tuple[Floats, Floats]]:
-        """For each column, the rewards on arriving, and those for ending there by tranches used."""
+        """Run the recursion from left to right, and yield two arrays for each column.
+
+        The first holds the best reward on arriving at the column, by tranches used and by level.
+        The second holds the best reward of a stack that ends there, by tranches used.
+        """
         for column in columns:
             risen = self._risen(column)
             best = np.maximum.accumulate(arrived - risen[:-1], axis=1)
@@ -79,6 +91,7 @@ class Lattice:
             arrived = following
 
     def length(self) -> float:
+        """Return the total reward of the best stack."""
         return float(max(ends.max() for _, ends in self._sweep(self._start(), range(self.columns))))
 
     def path(self) -> list[tuple[int, int]]:
@@ -91,7 +104,7 @@ class Lattice:
         block: list[Floats] = []
 
         def arrivals(column: int) -> Floats:
-            """Columns are asked for from right to left, so each block is swept again once."""
+            """Recompute a column's rewards. Calls go right to left, so a block is swept once."""
             first = column - column % _BLOCK
             if first in saved:
                 block[:] = [a for a, _ in self._sweep(saved.pop(first), range(first, column + 1))]

@@ -1,8 +1,9 @@
 """Every outcome that a participant can cause in a scenario, enclosed in boxes.
 
-The market can clear inside a cell, at its prices; or on an edge or a corner, at any mix of the
-prices of the cells that meet there. Profit is bilinear on each of these faces, so its extremes are
-at a corner with one plane's prices.
+The market can clear inside a cell, at that cell's prices. It can also clear on an edge or a corner,
+at any mix of the prices of the cells that meet there. Cells, edges and corners are all called
+faces. Profit is bilinear in quantity and price on each face, so it is greatest at one of the face's
+corners with the prices of one plane.
 """
 
 from dataclasses import dataclass
@@ -20,23 +21,25 @@ _NEAR_COST = 0.5
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """By face, then by axis: ranges of quantity and worth, and limits on profit.
+class OutcomeBoxes:
+    """For each face of a surface, the ranges of quantity and shadow price, and the most profit.
 
-    `best` is the most profit on the face, and `rest` the most besides the axis's own
-    worth x quantity + value. `link_worth` is the most that a link can move a stack's ask from the
-    worth. A true outcome is within `slack_mw` and `slack_price` of a face, and earns at most
-    `allowance` more.
+    Arrays are indexed by face, and then by axis where that applies. Profits are in $/h.
     """
 
     least_mw: Floats
     most_mw: Floats
     least_shadow_price: Floats
     most_shadow_price: Floats
+    #: The most profit apart from the axis's own shadow price x quantity and its utility or cost.
     rest: Floats
+    #: The most profit in all.
     best: Floats
+    #: The most by which a binding link can set a signed price apart from the shadow price.
     link_shadow_price: Floats
+    #: The most extra profit that the surface's tolerance can hide.
     allowance: Floats
+    #: A true outcome lies within this many MW, and `slack_price` $/MWh, of some face.
     slack_mw: float
     slack_price: float
 
@@ -47,22 +50,27 @@ class Outcomes:
 
 
 def within_range(surface: Surface, participant: Participant) -> Surface:
-    """The surface over just the participant's range, with value linear in every cell."""
+    """Trim a surface to the participant's range, and split it where marginal value changes."""
     for k, axis in enumerate(participant.axes):
-        surface = surface.cut(k, axis.upper, keep_above=False)
+        surface = surface.split_at(k, axis.upper, keep_above=False)
         for kink in axis.kinks:
-            surface = surface.cut(k, kink)
+            surface = surface.split_at(k, kink)
     return surface
 
 
 def is_reachable(participant: Participant, most_mw: Floats, most_shadow_price: Floats) -> Bools:
-    """A quantity above its minimum clears only if it is worth the lowest ask."""
+    """For each row, whether stacks that obey the price floors could clear there.
+
+    A quantity clears above its minimum only if its shadow price reaches the lowest signed price
+    that is allowed.
+    """
     lowest = np.array([axis.lowest_signed_price for axis in participant.axes])
     is_least = most_mw <= participant.box[0] + _SAME_MW
     return np.asarray(((most_shadow_price >= lowest - 1e-3) | is_least).all(axis=1))
 
 
-def enclose(surface: Surface, participant: Participant) -> Outcomes:
+def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
+    """Put a box round each face of a surface that the participant can reach."""
     surface = within_range(surface, participant)
     face, corner, plane = _faces(surface)
     starts = np.flatnonzero(np.diff(face, prepend=-1))
@@ -82,8 +90,8 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
         is_on_link = most(limit - mw @ row) < _SAME_MW
         link_shadow_price = np.maximum(most(shadow_price[:, link.reserve]), 0) * is_on_link
 
-    # Brondsted and Rockafellar: if cost is known to within e, then each true pair of quantity and
-    # worth is within d MW and e / d $/MWh of a pair on the surface, for any d.
+    # By the Brondsted-Rockafellar theorem, if cost is known to within e, each true pair of quantity
+    # and shadow price is within d MW and e / d $/MWh of a pair on the surface, for any d.
     slack_mw, slack_price = 2 * np.sqrt(surface.tolerance), np.sqrt(surface.tolerance) / 2
     exposure = participant.box[1].sum() + sum(abs(c.quantity_mw) for c in participant.contracts)
     margin = sum(
@@ -91,7 +99,7 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
         for k, axis in enumerate(participant.axes)
     )
     keep = is_reachable(participant, most(mw), most(shadow_price))
-    return Outcomes(
+    return OutcomeBoxes(
         -most(-mw)[keep],
         most(mw)[keep],
         -most(-shadow_price)[keep],
@@ -106,10 +114,10 @@ def enclose(surface: Surface, participant: Participant) -> Outcomes:
 
 
 def loose_ceiling(surface: Surface, participant: Participant) -> float:
-    """The most earned at any quantities, with each price at the best that was seen anywhere.
+    """Return the most earned at any quantities, with each price at the best seen anywhere.
 
-    This is for a surface that is not proved, where it is not known which price goes with which
-    quantity. Profit is linear between corners, and in each price.
+    This bounds a surface that is not proved, where it is not known which price goes with which
+    quantity. Profit is linear between corners and in each price, so only extremes are tried.
     """
     corners = within_range(surface, participant).corners
     extremes = np.array(list(product(*surface.price_range.T)))
@@ -120,7 +128,10 @@ def loose_ceiling(surface: Surface, participant: Participant) -> float:
 
 
 def _faces(surface: Surface) -> tuple[Ints, Ints, Ints]:
-    """Triples of a face, one of its corners and one of its planes, in order of face."""
+    """List each (face, corner of the face, plane that meets on it), as arrays sorted by face.
+
+    Corners are numbered as faces first, then edges, and then cells.
+    """
     own, count = surface.corner_plane, len(surface.corners)
     plane_count, pairs = len(surface.regime), []
     for regime in np.unique(surface.regime[own]):

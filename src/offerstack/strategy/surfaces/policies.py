@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -24,13 +25,16 @@ from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
 _BEST_CORNERS = 4
-#: With this few scenarios, each one's own best quantities are a start too.
-_FEW = 5
+#: With no more scenarios than this, the search also starts from each one's own best quantities.
+_FEW_SCENARIOS = 5
 _NOISE = 1e-6
 
 
-class _Study:
-    """A participant and its scenarios, on surfaces or, past two quantities, on the market."""
+class _StackSearch:
+    """The search for one participant's policies over a set of scenarios.
+
+    It works on surfaces for one or two quantities, and on the market itself for more.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class _Study:
         self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
 
     def fixed(self) -> Candidate:
+        """Find the best quantities to clear at any price."""
         ascent = replace(self.ascent, is_fixed=True)
         starts = self._fixed_starts()
         return _best(
@@ -60,7 +65,10 @@ class _Study:
         )
 
     def _fixed_starts(self) -> list[Floats]:
-        """The best few points of a grid over the range; without surfaces, its middle."""
+        """Choose starting quantities: the best two points of a grid over the range.
+
+        With one quantity, or with no surfaces, the start is the middle of the range.
+        """
         participant, (lower, upper) = self.participant, self.participant.box
         if self.direct or len(lower) == 1:
             return [((lower + upper) / 2).round(3)]
@@ -77,6 +85,7 @@ class _Study:
         return list(points[np.argsort(scores)[-2:]])
 
     def stochastic(self) -> Candidate:
+        """Find the best stacks by coordinate ascent from fixed quantities and price taking."""
         participant, ascent = self.participant, self.ascent
         truthful = ascent.assess(price_taker(participant))
         if self.direct:
@@ -86,20 +95,19 @@ class _Study:
         if len(participant.axes) == 1:
             return ascent.climb(ascent.climb(_best([truthful, fixed])), FINE)
         starts = [(fixed, 0), (fixed, 1), (truthful, 0), (truthful, 1)]
-        if len(self.surfaces) <= _FEW:
+        if len(self.surfaces) <= _FEW_SCENARIOS:
             starts += [(ascent.assess(self.hindsight(s)), k) for s in self.surfaces for k in (0, 1)]
-        rounds = 1 if len(self.surfaces) > _FEW else 4
+        rounds = 1 if len(self.surfaces) > _FEW_SCENARIOS else 4
         best = _best([ascent.climb(start, COARSE, first, rounds) for start, first in starts])
         return ascent.climb(best, 3 * COARSE)
 
     def hindsight(self, surface: Surface) -> Stacks:
-        """Fixed quantities just inside the best corner of the best cell."""
+        """Find the best fixed quantities for one surface, just beside a profitable corner."""
         participant = self.participant
         cells = within_range(surface, participant)
         profits = participant.profit(cells.corners, cells.prices[cells.corner_plane])
-        profits[
-            ~is_reachable(participant, cells.corners, cells.shadow_price[cells.corner_plane])
-        ] = -np.inf
+        shadow_prices = cells.shadow_price[cells.corner_plane]
+        profits[~is_reachable(participant, cells.corners, shadow_prices)] = -np.inf
         nudges = CLEARANCE_MW * np.array(list(product((0, -1, 1), repeat=len(participant.axes))))
         points = []
         for corner in np.argsort(-profits)[:_BEST_CORNERS]:
@@ -113,25 +121,34 @@ class _Study:
         responder = SurfaceResponder(surface, participant)
         return max((fixed_stacks(participant, point) for point in inside), key=responder.profit)
 
-    def plan(self, best: Candidate, *, with_lattice: bool) -> Plan:
+    def plan(self, best: Candidate, *, with_relaxation: bool) -> Plan:
+        """Add a bound and a status to the best stacks that were found.
+
+        The bound is the clairvoyant's, tightened by `Relaxation` if `with_relaxation` is true.
+        """
         was_cut_short = self.ascent.is_late
-        bound, message = self._bound(best, with_lattice)
+        bound, message = self._bound(best, with_relaxation)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
-        # A bound that needs a word of warning proves no optimum.
+        # A bound that comes with a caveat in `message` does not prove optimality.
         is_closed = not message and relative_gap(best.score, bound) <= self.options.target_gap
+        status: Literal["optimal", "feasible", "time_limit"] = "feasible"
+        if is_closed:
+            status = "optimal"
+        elif was_cut_short:
+            status = "time_limit"
         return Plan(
             best.stacks,
             best.score,
             bound,
-            "optimal" if is_closed else "time_limit" if was_cut_short else "feasible",
+            status,
             "surface",
             self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
             message,
         )
 
-    def _bound(self, best: Candidate, with_lattice: bool) -> tuple[float, str]:
-        """The tightest bound that there is time for, and what the user should know of it."""
+    def _bound(self, best: Candidate, with_relaxation: bool) -> tuple[float, str]:
+        """Return the tightest bound that there is time for, and any caveat for the user."""
         participant, risk_weight = self.participant, self.options.risk_weight
         if self.direct:
             return self._savings_bound()
@@ -141,9 +158,10 @@ class _Study:
         for i in np.flatnonzero(~is_proven):
             ceilings[i] = max(ceilings[i], loose_ceiling(self.surfaces[i], participant))
         bound, weights = score(ceilings, self.weights, risk_weight), self._bounding_weights(best)
-        # Only proved scenarios are held to one stack. The others count at their ceilings.
+        # Only scenarios with proved surfaces must share a stack. The rest earn their ceilings.
         unproved = float(weights[~is_proven] @ ceilings[~is_proven])
-        for k, axis in enumerate(participant.axes if with_lattice and is_proven.any() else ()):
+        axes_to_relax = participant.axes if with_relaxation and is_proven.any() else ()
+        for k, axis in enumerate(axes_to_relax):
             is_open = relative_gap(best.score, bound) > self.options.target_gap
             if axis.product == "energy" and is_open and not self.ascent.is_late:
                 residuals = self.ascent.residuals(best.stacks, k)
@@ -157,6 +175,7 @@ class _Study:
         )
 
     def _savings_bound(self) -> tuple[float, str]:
+        """Bound profit by what the participant saves the market, which needs no surfaces."""
         ceilings = []
         for each in self.direct:
             try:
@@ -169,7 +188,11 @@ class _Study:
         )
 
     def _bounding_weights(self, best: Candidate) -> Floats:
-        """The mean of the worst 5% is at most the mean over any other 5%."""
+        """Return weights whose weighted profit is at least the score, for any stacks.
+
+        The mean of the worst 5% is at most the mean of any other 5%. These weights use the 5% of
+        scenarios that are worst for `best`.
+        """
         risk, tail = self.options.risk_weight, tail_weights(best.profits, self.weights)
         return np.asarray((1 - risk) * self.weights / self.weights.sum() + risk * tail)
 
@@ -184,9 +207,45 @@ def optimise(
     options: Options,
     surfaces: Sequence[Surface] | None = None,
 ) -> Plan:
-    """The stacks that earn most over settled scenarios. With `surfaces`, only weights are read."""
-    study = _Study(participant, scenarios, options, surfaces)
-    return study.plan(study.stochastic(), with_lattice=True)
+    """Find the stacks that earn most over the scenarios, and a bound on what any could earn.
+
+    This is the sample average approximation of a price maker's problem, solved on price surfaces.
+    With more than one stack, or with risk aversion, the search is local, and `Plan.gap` limits what
+    it may have missed.
+
+    Args:
+        participant: The price maker, from `Consumer.participant` or `Generator.participant`.
+        scenarios: Cases with relative weights. Pass recorded cases through `freeze_inputs` first.
+        options: The physics, solver, time limit in seconds, target gap and weight on risk.
+        surfaces: One for each scenario, from `recover`, to save building them again. The
+            scenarios then supply only their weights.
+
+    Returns:
+        A plan with one stack for each of `participant.axes`, in MW and $/MWh. Its `objective` and
+        `bound` are in $/h.
+
+    A consumer values 100 MW at $90/MWh. It does best to stop just short of 60 MW, where the price
+    would rise from $20 to $80:
+
+    >>> from offerstack import Consumer, Options, Scenario, optimise
+    >>> from offerstack.case import Case
+    >>> case = Case.build(
+    ...     buses=[{"bus": "A", "island": "NI"}],
+    ...     nodes=[{"node": "A"}],
+    ...     node_buses=[{"node": "A", "bus": "A"}],
+    ...     offers=[{"offer": "hydro", "node": "A"}],
+    ...     energy_tranches=[
+    ...         {"offer": "hydro", "tranche": 1, "quantity_mw": 60, "price": 20},
+    ...         {"offer": "hydro", "tranche": 2, "quantity_mw": 200, "price": 80},
+    ...     ],
+    ... )
+    >>> consumer = Consumer(sites=[{"node": "A", "max_load_mw": 100}], utility=90)
+    >>> plan = optimise(consumer.participant(), [Scenario(case)], Options(solver="highs"))
+    >>> plan.stacks[0].total_mw, round(plan.objective), round(plan.bound)
+    (59.995, 4200, 4200)
+    """
+    search = _StackSearch(participant, scenarios, options, surfaces)
+    return search.plan(search.stochastic(), with_relaxation=True)
 
 
 def best_fixed(
@@ -195,17 +254,18 @@ def best_fixed(
     options: Options,
     surfaces: Sequence[Surface] | None = None,
 ) -> Plan:
-    """The best quantities to ask for at any price. The bound is the clairvoyant's."""
-    study = _Study(participant, scenarios, options, surfaces)
-    return study.plan(study.fixed(), with_lattice=False)
+    """Find the best quantities to offer or bid at any price. The bound is the clairvoyant's."""
+    search = _StackSearch(participant, scenarios, options, surfaces)
+    return search.plan(search.fixed(), with_relaxation=False)
 
 
 def clairvoyant(
     participant: Participant, scenario: Scenario, options: Options, surface: Surface | None = None
 ) -> Plan:
-    """The best quantities for a scenario that is known in advance."""
-    study = _Study(participant, [scenario], options, None if surface is None else [surface])
-    best = (
-        study.ascent.assess(study.hindsight(study.surfaces[0])) if study.surfaces else study.fixed()
-    )
-    return study.plan(best, with_lattice=False)
+    """Find the best quantities for a scenario that is known in advance."""
+    search = _StackSearch(participant, [scenario], options, None if surface is None else [surface])
+    if search.surfaces:
+        best = search.ascent.assess(search.hindsight(search.surfaces[0]))
+    else:
+        best = search.fixed()
+    return search.plan(best, with_relaxation=False)

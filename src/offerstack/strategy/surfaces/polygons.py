@@ -1,4 +1,4 @@
-"""Convex polygons as their corners in order. A segment or a point is a polygon too."""
+"""Convex polygons, each held as its corners in order. Segments and points count as polygons."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ _SAME_POINT_MW = 1e-8
 
 
 def clip(corners: Floats, excess: Floats) -> Floats:
-    """The part where an affine function, given at the corners, is at most zero."""
+    """Keep the part of a polygon where an affine function is at most zero.
+
+    `excess` holds the function's value at each corner.
+    """
     values = excess.tolist()
     if max(values, default=0) <= 0:
         return corners
@@ -30,7 +33,7 @@ def clip(corners: Floats, excess: Floats) -> Floats:
 
 
 def is_solid(corners: Floats, dimension: int) -> bool:
-    """Whether a polygon has any thickness in this many dimensions."""
+    """Whether a polygon has area (in dimension 2), length (in 1) or any point (in 0)."""
     if len(corners) <= dimension:
         return False
     if dimension < 2:
@@ -41,7 +44,10 @@ def is_solid(corners: Floats, dimension: int) -> bool:
 
 
 def subtract(corners: Floats, intercepts: Floats, slopes: Floats, dimension: int) -> list[Floats]:
-    """Convex pieces of a polygon that cover where some intercept + slope @ x is above zero."""
+    """Remove from a polygon the region where intercepts + slopes @ x <= 0 in every row.
+
+    Returns what is left, as convex pieces.
+    """
     pieces: list[Floats] = []
     rest = corners
     unused = np.ones(len(intercepts), bool)
@@ -58,6 +64,7 @@ def subtract(corners: Floats, intercepts: Floats, slopes: Floats, dimension: int
 
 
 def box(lower: Floats, upper: Floats) -> Floats:
+    """Return the corners of the rectangle, segment or point between two limits."""
     if len(lower) == 2 and (lower < upper).all():
         return np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]])
     return np.unique([lower, upper], axis=0)

@@ -1,4 +1,4 @@
-"""Recovering a scenario's surface from the market, and checking it there."""
+"""Building a scenario's surface by solving the market, and checking it against the market."""
 
 import hashlib
 import time
@@ -14,21 +14,22 @@ from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import open_market
 from offerstack.strategy.stacks import CLEARANCE_MW
-from offerstack.strategy.surfaces.circulation import NeedsRepairs, PhysicalProbe, Repairs
+from offerstack.strategy.surfaces.circulation import FlowRules, NeedsFlowRules, PhysicalOracle
+from offerstack.strategy.surfaces.oracle import SAME_COST
 from offerstack.strategy.surfaces.polygons import box, clip, dimension
-from offerstack.strategy.surfaces.probe import SAME_COST
 from offerstack.strategy.surfaces.proof import OutOfSolves, Proof
 from offerstack.strategy.surfaces.regimes import Regimes
 from offerstack.strategy.surfaces.surface import FORMAT, Surface
 
 #: The market is cleared at this many random points to check a surface.
 _CHECKS = 4
-#: The most work to spend on proving a surface, and on checking it where its LP burns power.
+#: The most solver work to spend on proving a surface and on checking it for circulating flows.
 _BUDGET = 6 * BUDGET
 _MAX_REGIMES = 40
 
 
 def has_surface(participant: Participant) -> bool:
+    """Whether the participant has few enough quantities for a whole surface to be built."""
     return len(participant.axes) <= 2
 
 
@@ -50,55 +51,69 @@ def surface_key(participant: Participant, options: Options) -> str:
 
 
 def recover(case: Case, participant: Participant, options: Options) -> Surface:
-    """The surface of a settled case over the participant's one or two quantities."""
+    """Build the surface of a frozen case over the participant's one or two quantities.
+
+    The work starts again whenever a check shows that more rules against circulating flows are
+    needed.
+    """
     began = time.perf_counter()
     lower, upper = participant.box
     # Look a little past the top of the range, in case there is a price step just there.
     domain = box(lower, upper + 2 * CLEARANCE_MW * (upper > lower))
     for row, limit in zip(*participant.link_rows, strict=True):
         domain = clip(domain, domain @ row - limit)
-    repairs = Repairs()
+    flow_rules = FlowRules()
     seeds: list[Floats] = []
     work = 0.0
     while True:
-        opened = open_market(case, participant, options.physics, repairs.is_widened)
-        probe = PhysicalProbe(opened, repairs, options.solver, may_repair=work < _BUDGET / 2)
-        probe.search_work = work
+        opened = open_market(case, participant, options.physics, flow_rules.is_widened)
+        oracle = PhysicalOracle(
+            opened, flow_rules, options.solver, may_add_directions=work < _BUDGET / 2
+        )
+        oracle.search_work = work
         try:
-            surface = _trace(probe, domain, options.surface_tolerance, seeds)
-        except NeedsRepairs as need:
-            repairs, seeds = need.repairs, [need.point, *seeds]
-            work = probe.search_work + probe.tracing_work
+            surface = _trace(oracle, domain, options.surface_tolerance, seeds)
+        except NeedsFlowRules as need:
+            flow_rules, seeds = need.flow_rules, [need.point, *seeds]
+            work = oracle.search_work + oracle.tracing_work
         else:
             return replace(surface, seconds=time.perf_counter() - began)
 
 
-def _trace(probe: PhysicalProbe, domain: Floats, tolerance: float, seeds: list[Floats]) -> Surface:
-    regimes, random = Regimes(probe, domain, tolerance, seeds), np.random.default_rng(0)
-    surface = _with_every_regime(regimes, Proof(probe, dimension(domain), _BUDGET))
-    is_doubtful = np.array([reading.is_doubtful for reading in regimes.readings])
-    doubts = random.permutation(surface.middles[is_doubtful[surface.planes]])
-    checks = _spread(domain, _CHECKS * probe.has_choices, random)
+def _trace(
+    oracle: PhysicalOracle, domain: Floats, tolerance: float, seeds: list[Floats]
+) -> Surface:
+    """Build and prove a surface under one set of flow rules, and measure its error.
+
+    The market is cleared at a few random points if it has discrete choices. It is then cleared in
+    the middle of each cell whose flows may circulate, for as long as the budget lasts.
+    """
+    regimes, random = Regimes(oracle, domain, tolerance, seeds), np.random.default_rng(0)
+    surface = _with_every_regime(regimes, Proof(oracle, dimension(domain), _BUDGET))
+    may_circulate = np.array([cut.may_circulate for cut in regimes.cuts])
+    suspects = random.permutation(surface.middles[may_circulate[surface.planes]])
+    checks = _spread(domain, _CHECKS * oracle.has_choices, random)
     error, is_proven = 0.0, surface.is_proven
-    for count, point in enumerate((*checks, *doubts)):
-        if count >= len(checks) and (probe.circulates or probe.search_work > _BUDGET):
+    for count, point in enumerate((*checks, *suspects)):
+        if count >= len(checks) and (oracle.circulates or oracle.search_work > _BUDGET):
             is_proven = False
             break
-        error = max(error, abs(probe.best(point)[0] - float(surface.heights(point).max())))
-    is_proven &= not probe.circulates and error <= surface.tolerance + 2 * SAME_COST
-    seen = np.vstack([surface.prices[surface.planes], *probe.prices_seen])
+        error = max(error, abs(oracle.best(point)[0] - float(surface.heights(point).max())))
+    is_proven &= not oracle.circulates and error <= surface.tolerance + 2 * SAME_COST
+    seen = np.vstack([surface.prices[surface.planes], *oracle.prices_seen])
     return replace(
         surface,
-        error=max(error, probe.excess_cost),
+        error=max(error, oracle.excess_cost),
         is_proven=is_proven,
         price_range=np.array([seen.min(axis=0), seen.max(axis=0)]),
     )
 
 
 def _with_every_regime(regimes: Regimes, proof: Proof) -> Surface:
+    """Add each cheaper regime that the proof finds, until it succeeds or has to give up."""
     surface = regimes.surface()
     with suppress(OutOfSolves):
-        while cheaper := proof.cheaper_regime(surface, regimes.readings):
+        while cheaper := proof.cheaper_regime(surface, regimes.cuts):
             if cheaper[1] in regimes or len(regimes) >= _MAX_REGIMES:
                 return surface
             regimes.add(*cheaper)
@@ -108,7 +123,7 @@ def _with_every_regime(regimes: Regimes, proof: Proof) -> Surface:
 
 
 def _spread(domain: Floats, count: int, random: np.random.Generator) -> Floats:
-    """Points in the domain, one in each of `count` strips along the first quantity."""
+    """Draw random points of the domain, one in each of `count` strips of the first quantity."""
     low, high = domain[:, 0].min(), domain[:, 0].max()
     points = []
     for level in low + (high - low) * (np.arange(count) + random.random(count)) / count:

@@ -1,4 +1,7 @@
-"""The residual curve that one stack faces in one scenario, with the other stacks given."""
+"""The residual demand curve that one stack faces in one scenario, given the other stacks.
+
+For a bid this is the residual supply curve with its prices negated, so it also falls.
+"""
 
 from dataclasses import dataclass
 
@@ -10,10 +13,11 @@ from offerstack.solver.program import Floats, Ints
 
 @dataclass(frozen=True)
 class Residual:
-    """A falling staircase of worth against the quantity on `axis`.
+    """A falling step function of shadow price against the quantity on `axis`.
 
-    Tread i runs from `points[i]` to `points[i + 1]`, which hold all of the participant's
-    quantities, and has `worth[i]` and `prices[i]`.
+    Horizontal segment i runs from `points[i]` to `points[i + 1]`, each of which holds all of the
+    participant's quantities. Along it the shadow price is `shadow_price[i]`, and the participant's
+    prices are `prices[i]`.
     """
 
     axis: int
@@ -23,31 +27,35 @@ class Residual:
 
     @property
     def steps(self) -> Floats:
+        """The MW on this axis at the ends of the segments."""
         return self.points[:, self.axis]
 
-    def tread(self, quantities: Floats) -> Ints:
+    def segment_at(self, quantities: Floats) -> Ints:
+        """Return the index of the horizontal segment that holds each quantity."""
         return np.searchsorted(self.steps[1:-1], quantities).astype(np.int64)
 
     def shadow_price_at(self, quantities: Floats) -> Floats:
-        """Beyond the end of the curve nothing clears, at any ask."""
+        """Return the shadow price at each quantity: minus infinity past the end of the curve."""
         return np.where(
-            quantities > self.steps[-1] + 1e-6, -np.inf, self.shadow_price[self.tread(quantities)]
+            quantities > self.steps[-1] + 1e-6,
+            -np.inf,
+            self.shadow_price[self.segment_at(quantities)],
         )
 
     def at_quantities(self, quantities: Floats) -> tuple[Floats, Floats]:
-        """All quantities and prices where a stack stops at each of these MW."""
+        """Return all quantities and prices if the stack clears exactly each of these MW."""
         points = np.column_stack([np.interp(quantities, self.steps, c) for c in self.points.T])
-        return points, self.prices[self.tread(quantities)]
+        return points, self.prices[self.segment_at(quantities)]
 
     def at_signed_prices(self, signed_prices: Floats) -> tuple[Floats, Floats]:
-        """All quantities and prices where a tranche at each of these asks sets the price."""
+        """Return all quantities and prices if a tranche at each signed price is marginal."""
         step = np.searchsorted(-self.shadow_price, -signed_prices)
         prices = [np.interp(-signed_prices, -self.shadow_price, column) for column in self.prices.T]
         return self.points[step], np.column_stack(prices)
 
 
 def lower_hull(quantities: Floats, costs: Floats) -> tuple[Ints, Floats]:
-    """The points on the convex lower hull of costs, and the worth between each and the next."""
+    """Return the indices of the lower convex hull of cost, and minus each segment's slope."""
     rounded = quantities.round(6)
     order = np.lexsort((costs, rounded))
     order = order[np.diff(rounded[order], prepend=-np.inf) > 0]

@@ -12,19 +12,23 @@ from offerstack.strategy.surfaces.residual import Residual, lower_hull
 from offerstack.strategy.surfaces.surface import Surface
 
 _SAME_MW = 1e-6
-#: A tranche that ties with the market does not clear.
+#: Added to every signed price, in $/MWh, so that a tranche that ties with a rival does not clear.
 TIE = 2e-5
 
 
 class Responder(Protocol):
-    """One scenario, as the search for stacks sees it."""
+    """What the search for stacks needs to know about one scenario."""
 
-    def profit(self, stacks: Stacks) -> float: ...
+    def profit(self, stacks: Stacks) -> float:
+        """Return the profit, in $/h, when the scenario clears with these stacks."""
 
-    def residual(self, stacks: Stacks, axis: int) -> Residual: ...
+    def residual(self, stacks: Stacks, axis: int) -> Residual:
+        """Return the curve that the stack on `axis` faces, given the other stacks."""
 
 
 class SurfaceResponder:
+    """A `Responder` that clears stacks against a scenario's surface."""
+
     def __init__(self, surface: Surface, participant: Participant) -> None:
         self.surface, self.participant = surface, participant
 
@@ -32,7 +36,11 @@ class SurfaceResponder:
         return float(self.participant.profit(*self.clear(stacks)))
 
     def _candidates(self, stacks: Stacks, free: int | None = None) -> tuple[Floats, Floats]:
-        """Every point that can be cheapest, with its cost to the market, the stacks included."""
+        """List the points at which the market could clear, and its total cost at each.
+
+        The total includes the participant's cleared tranches. The stack on axis `free` is ignored,
+        so that its quantity can take any value at no cost.
+        """
         participant = self.participant
         levels = [() if k == free else stack.ends for k, stack in enumerate(stacks)]
         points, costs = self.surface.vertices(levels)
@@ -41,11 +49,14 @@ class SurfaceResponder:
         for k, stack in enumerate(stacks):
             if k != free:
                 keep &= points[:, k] <= stack.total_mw + _SAME_MW
-                costs = costs + _asked(stack, points[:, k], participant.axes[k].lower)
+                costs = costs + _stack_cost(stack, points[:, k], participant.axes[k].lower)
         return points[keep], costs[keep]
 
     def clear(self, stacks: Stacks) -> tuple[Floats, Floats]:
-        """The quantities and prices at which the market clears. On a step, the worse price."""
+        """Return the quantities and prices at which the market clears.
+
+        Exactly on a price step, the price that is worse for the participant is taken.
+        """
         surface = self.surface
         points, costs = self._candidates(stacks)
         point = points[costs.argmin()]
@@ -58,7 +69,8 @@ class SurfaceResponder:
         if not is_marginal.any():
             prices = surface.prices[surface.touching(heights, top, KILOWATT / 2)]
             return point, prices[self.participant.profit(point, prices).argmin()]
-        # Mix the planes that meet here so that worth, less the link's share, equals each ask.
+        # Mix the planes that meet here so that each marginal tranche's signed price equals its
+        # shadow price, net of the multiplier of any link that binds.
         planes = np.flatnonzero(surface.touching(heights, top, _SAME_MW))
         matrix, limits = self.participant.link_rows
         links = matrix[matrix @ point > limits - _SAME_MW]
@@ -70,7 +82,10 @@ class SurfaceResponder:
         return point, mix @ surface.prices[planes] / mix.sum()
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
-        """The curve is convexified where a change of regime would make worth rise."""
+        """Return the curve that the stack on `axis` faces, given the other stacks.
+
+        Where a change of regime would make the curve rise, the convex hull of cost is used.
+        """
         surface = self.surface
         points, costs = self._candidates(stacks, axis)
         hull, shadow_price = lower_hull(points[:, axis], costs)
@@ -95,15 +110,15 @@ class SurfaceResponder:
         return Residual(axis, points, shadow_price, prices)
 
 
-def _asked(stack: Stack, quantities: Floats, lower: float) -> Floats:
-    """What the stack asks for each quantity, counted from the least that it can clear."""
+def _stack_cost(stack: Stack, quantities: Floats, lower: float) -> Floats:
+    """Return the as-offered cost of clearing each quantity, counted from `lower`, in $/h."""
     ends = np.maximum([lower, *stack.ends], lower)
     totals = np.cumsum([0.0, *(np.diff(ends) * (np.array(stack.signed_prices) + TIE))])
     return np.asarray(np.interp(quantities, ends, totals))
 
 
 def _marginal_signed_price(stack: Stack, quantity: float) -> float:
-    """The ask of the tranche that a quantity is strictly inside, or NaN."""
+    """Return the signed price of the tranche that a quantity is strictly inside, or NaN."""
     start = 0.0
     for signed_price, end in zip(stack.signed_prices, stack.ends, strict=True):
         if start + _SAME_MW < quantity < end - _SAME_MW:

@@ -1,9 +1,14 @@
 """A bound that needs no surface: the participant earns at most what it saves the market.
 
-Prices are a subgradient of the cost in the regime that the market chooses. So net sales earn at
-most the cost, in that regime, of having them withdrawn again, which is convex and so greatest at a
-corner of the range. From that comes the least that the market and the participant can spend. The
-bound is the greatest such saving among the regimes that cannot be ruled out.
+Prices are a subgradient of dispatch cost in the regime that the market chooses. So the
+participant's net sales earn at most the extra cost, in that regime, of withdrawing the same MW
+again at the same nodes:
+
+    profit <= (cost with net sales withdrawn) - (dispatch cost + the participant's own cost)
+
+The first term is convex in the quantities, so it is greatest at a corner of the range. One LP finds
+the least that the second can be. The bound is the greatest difference among the regimes that cannot
+be ruled out.
 """
 
 from itertools import product
@@ -15,13 +20,13 @@ from offerstack.case import Case
 from offerstack.market.physical import gains_by_losses, is_physical
 from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Builder, Floats, Program, Solution
+from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, open_market
+from offerstack.strategy.surfaces.oracle import Regime
 from offerstack.strategy.surfaces.polygons import box, clip
-from offerstack.strategy.surfaces.probe import Regime
 
 _MAX_AXES = 10
 _MAX_REGIMES = 200
@@ -36,16 +41,19 @@ class NoBound(Exception):
 
 
 def ceiling(case: Case, participant: Participant, options: Options) -> float:
-    """The most that any stacks can earn."""
+    """Return an upper bound on what any stacks can earn in a case, in $/h, or raise `NoBound`."""
     savings = Savings(case, participant, options)
     return max(map(savings.most, savings.possible_regimes())) + participant.contract_income
 
 
 class Savings:
+    """The LPs that bound, regime by regime, what a participant can save the market."""
+
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         if len(participant.axes) > _MAX_AXES:
             raise NoBound(f"there are more than {_MAX_AXES} quantities")
-        # A plant can offer less than its ramp floor, and is not the one who pays the penalty.
+        # Drop the participant's ramp-down limits. A plant can offer less than it can ramp down to,
+        # and the penalty for that falls on the market, not on the plant.
         is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
         freed = case["offers"].with_columns(pl.when(is_rival).then("ramp_down_mw_per_hour"))
         opened = open_market(case.replace(offers=freed), participant, options.physics)
@@ -63,7 +71,7 @@ class Savings:
         return Search(open_session(program, self._solver), self._opened.market.choices())
 
     def most(self, regime: Regime) -> float:
-        """The most that the participant earns in a regime, but for its contracts' fixed prices."""
+        """Return the most profit in a regime, leaving out the fixed income from contracts."""
         least = self._joint.solve_with(regime)
         if least.status == "infeasible":
             return -np.inf
@@ -81,7 +89,7 @@ class Savings:
         return search.nearest(found.x)
 
     def possible_regimes(self) -> list[Regime]:
-        """Every regime that the market chooses anywhere in the range, and some that it does not."""
+        """List regimes that include every one that the market chooses anywhere in the range."""
         search = self._open(self._excess_cost())
         nodes: list[Regime] = [()]
         regimes: list[Regime] = []
@@ -102,10 +110,12 @@ class Savings:
         return regimes
 
     def _excess_cost(self) -> Program:
-        """Cost, less the most that the market can be spending at the same quantities.
+        """Build an LP whose minimum is positive only for regimes that are never chosen.
 
-        It spends no more than in any one regime, and there a mix of corners costs at most the same
-        mix of their costs. Any regimes would do; those that it is seen to choose rule out most.
+        It minimises dispatch cost minus an upper limit on the market's true cost at the same
+        quantities. The true cost is at most that of any one regime. That cost is convex, so at a
+        mix of corners it is at most the same mix of their costs. Any regimes give a valid limit,
+        but those that the market is seen to choose give the tightest.
         """
         corners, builder = self._corners, Builder(self._opened.market.program)
         shares = np.random.default_rng(0).dirichlet([3 / len(corners)] * len(corners), _CHECKS)
@@ -114,14 +124,11 @@ class Savings:
         builder.offset -= costs.min()
         spent = builder.variables("spent", 1, cost=-1.0)
         for own in costs - costs.min():
-            mix = builder.variables("mix", len(corners))
-            builder.constrain("mix", (mix, 1), lower=1, upper=1)
-            builder.constrain("spent", (spent, 1), (mix, -own), upper=0)
-            for variable, ends in zip(self._opened.variables, corners.T, strict=True):
-                builder.constrain("mixed", (mix, ends), (variable, -1), lower=0, upper=0)
+            _add_spending_limit(builder, spent, self._opened.variables, corners, own)
         return builder.build()
 
     def _corner_costs(self, regime: Regime, *, is_withdrawn: bool) -> Floats:
+        """Return a regime's cost at each corner, with net sales withdrawn again or not."""
         participant, costs = self._participant, []
         sold = [-contract.quantity_mw for contract in participant.contracts]
         for corner in self._corners:
@@ -132,6 +139,20 @@ class Savings:
         return np.array(costs)
 
 
+def _add_spending_limit(
+    builder: Builder, spent: Ints, quantities: Ints, corners: Floats, costs: Floats
+) -> None:
+    """Limit what the market spends by one regime's `costs` at the corners of the range.
+
+    spent <= mix @ costs,  mix @ corners = quantities,  sum(mix) = 1,  mix >= 0
+    """
+    mix = builder.variables("mix", len(corners))
+    builder.constrain("mix", (mix, 1), lower=1, upper=1)
+    builder.constrain("spent", (spent, 1), (mix, -costs), upper=0)
+    for variable, ends in zip(quantities, corners.T, strict=True):
+        builder.constrain("mixed", (mix, ends), (variable, -1), lower=0, upper=0)
+
+
 def _solved(found: Solution) -> Solution:
     if found.status != "optimal":
         raise NoBound(f"a solve ended as {found.status}")
@@ -139,7 +160,10 @@ def _solved(found: Solution) -> Solution:
 
 
 def _corners(opened: OpenMarket, participant: Participant) -> Floats:
-    """A link joins an axis to the next, so the range is a product of polygons and segments."""
+    """List the corners of the participant's range.
+
+    A link joins an axis to the next, so the range is a product of polygons and segments.
+    """
     lower, upper = _range(opened, participant)
     shapes = {k: box(lower[k : k + 1], upper[k : k + 1]) for k in range(len(lower))}
     for link in participant.links:
@@ -164,7 +188,13 @@ def _range(opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats
 
 
 def _with_own_costs(opened: OpenMarket, participant: Participant) -> Program:
-    """Links and running costs are relaxed, and steps taken in any order."""
+    """Build the market's LP with the participant's true costs and utility in its objective.
+
+        quantity = sum(steps),  0 <= steps <= widths
+
+    Links and running costs are left out, and steps may fill in any order. Each of these can only
+    weaken the bound.
+    """
     builder = Builder(opened.market.program)
     for variable, axis in zip(opened.variables, participant.axes, strict=True):
         if axis.steps:

@@ -17,12 +17,17 @@ FORMAT = 3
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Cost is the least over regimes of the highest of their planes, intercept - worth @ x.
+    """The market's dispatch cost, and the participant's prices, over its range of quantities.
 
-    Convex cells tile the range: cell i has `sizes[i]` of the `corners`, and the plane `planes[i]`,
-    whose `prices` hold all over it. `tolerance` is the most that a plane lies below its regime's
-    cost, and `error` the largest difference from the real market at points that were not used to
-    build the surface, both in $/h.
+    Plane j belongs to `regime[j]`, and its height at quantities x is intercepts[j] -
+    shadow_price[j] @ x. A regime's cost is the highest of its planes, and the market's cost is the
+    lowest of the regimes' costs.
+
+    Convex cells tile the range. Cell i owns the next `sizes[i]` rows of `corners`. It lies on plane
+    j = `planes[i]`, and `prices[j]` holds all over it.
+
+    `tolerance` is the most that the planes lie below their regime's cost. `error` is the largest
+    difference from the market at the points where the surface was checked. Both are in $/h.
     """
 
     regime: Ints
@@ -36,13 +41,14 @@ class Surface:
     solver: str
     error: float = 0.0
     seconds: float = 0.0
-    #: Whether the market is known to have no cheaper regime, and to accept these ones.
+    #: Whether no cheaper regime exists, and every check against the market has passed.
     is_proven: bool = False
-    #: The lowest, then the highest, of each price: on the surface, or where it was checked.
+    #: Two rows: the lowest and the highest of each price seen on the surface or in its checks.
     price_range: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def pieces(self) -> int:
+        """The number of cells."""
         return len(self.sizes)
 
     def to_bytes(self) -> bytes:
@@ -73,7 +79,7 @@ class Surface:
 
     @cached_property
     def starts(self) -> Ints:
-        """For each cell, its first corner."""
+        """For each cell, the index of its first corner."""
         return np.asarray(self.sizes.cumsum() - self.sizes)
 
     @cached_property
@@ -85,13 +91,13 @@ class Surface:
 
     @cached_property
     def following(self) -> Ints:
-        """For each corner, the next one round its cell."""
+        """For each corner, the index of the next corner round its cell."""
         following, ends = np.arange(1, len(self.corners) + 1), self.sizes.cumsum()
         following[ends - 1] = ends - self.sizes
         return following
 
     def heights(self, points: Floats) -> Floats:
-        """Each plane's height at each point; minus infinity outside the cheapest regime."""
+        """Return each plane's height at each point; minus infinity outside the cheapest regime."""
         heights = self.intercepts - points @ self.shadow_price.T
         if self.regime[-1] == 0:
             return np.asarray(heights)
@@ -100,15 +106,16 @@ class Surface:
         return np.where(self.regime == costs.argmin(axis=-1)[..., None], heights, -np.inf)
 
     def touching(self, heights: Floats, top: Ints, within_mw: float) -> Bools:
-        """The planes that meet each point's `top` plane within this distance of the point."""
+        """Mark the planes that meet the highest plane, `top`, within `within_mw` of each point."""
         steepness = sum(np.abs(column - column[top][..., None]) for column in self.shadow_price.T)
         highest = np.take_along_axis(heights, top[..., None], axis=-1)
         return np.asarray(heights >= highest - 1e-7 - within_mw * steepness)
 
     def vertices(self, levels: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
-        """Points, with their costs, that include every corner once cells are cut at these levels.
+        """List the corners that the cells would have if split at these levels, and their costs.
 
-        Crossings of two levels are included even where they are out of range.
+        `levels` holds a list of MW for each axis. A point where levels of two axes cross is
+        included even if it is out of range.
         """
         start, end = self.corners, self.corners[self.following]
         points, costs = [start], [self.corner_cost]
@@ -125,8 +132,8 @@ class Surface:
             costs.append(self.heights(points[-1]).max(axis=1))
         return np.concatenate(points), np.concatenate(costs)
 
-    def cut(self, axis: int, level: float, keep_above: bool = True) -> "Surface":
-        """The same surface with no cell that spans a level of one quantity."""
+    def split_at(self, axis: int, level: float, keep_above: bool = True) -> "Surface":
+        """Split the cells at `level` MW on an axis, and drop what is above unless `keep_above`."""
         low = np.minimum.reduceat(self.corners[:, axis], self.starts) < level - 1e-9
         high = np.maximum.reduceat(self.corners[:, axis], self.starts) > level + 1e-9
         whole = ~high | (~low & keep_above)

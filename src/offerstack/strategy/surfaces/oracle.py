@@ -1,4 +1,4 @@
-"""A market LP that is solved again and again with the participant's quantities fixed."""
+"""The market's LP, solved repeatedly at fixed quantities of the participant to give cuts."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,16 +22,23 @@ Regime = tuple[int, ...]
 
 #: Regimes that differ by less than this, in $/h, are as good as each other.
 SAME_COST = 0.01
-#: The cost of a MW that a plant cannot physically produce; far below any offer's worth.
+#: The penalty, in $/MWh, on output that a plant cannot produce. No offer can clear against it.
 _UNREACHABLE_PRICE = 1e4
 _TIME_LIMIT_S = 120.0
+#: An LP with more variables than this is solved by sifting.
 _LARGE = 3000
 #: A surface clears the market at many points, so each gets this share of a clearing's effort.
 SEARCH_SHARE = 0.2
 
 
 class Cut(NamedTuple):
-    """A solve. Under any `Probe.bounds`, cost is at least base + rates @ bounds - worth @ point."""
+    """The result of one solve at `point`, and the plane below the cost that its duals give.
+
+    `cost` is in $/h, and `prices` are the participant's. The duals stay feasible when bounds
+    change, so at any quantities x, in any regime with `bounds` from `CostOracle.bounds`:
+
+        cost(x) >= base + rates @ bounds - shadow_price @ x
+    """
 
     point: Floats
     cost: float
@@ -39,8 +46,8 @@ class Cut(NamedTuple):
     prices: Floats
     base: float
     rates: Floats
-    #: Whether the market might not accept this solution as it is.
-    is_doubtful: bool
+    #: Whether the market might solve again to remove circulating flows from this solution.
+    may_circulate: bool
 
 
 def _own_charging_rows(market: Market, variables: Ints) -> list[int]:
@@ -51,7 +58,34 @@ def _own_charging_rows(market: Market, variables: Ints) -> list[int]:
     return [row for block in blocks for row in np.intersect1d(block.indices, own.nonzero()[0])]
 
 
-class Probe:
+def _allow_spill(builder: Builder, market: Market, variables: Ints, columns: Floats) -> None:
+    """Let output that a plant cannot produce be spilled, so that every point has a cost.
+
+    output = quantity - spilled,  spilled >= 0 at a penalty
+    """
+    for variable, column in zip(variables, columns, strict=True):
+        if variable in market.generation.tranches:
+            spilled = builder.variables("spilled", 1, cost=_UNREACHABLE_PRICE)
+            builder.add(np.flatnonzero(column), spilled, -column[column != 0])
+
+
+def _allow_charging(builder: Builder, market: Market, variables: Ints) -> None:
+    """Let a load that is one side of a battery run, at a penalty, while the other side generates.
+
+    Each row that counts the load as charging counts load - overruled instead, with overruled >= 0.
+    """
+    for row in _own_charging_rows(market, variables):
+        builder.add(row, builder.variables("overruled", 1, cost=MUST_BUY_PRICE), -1)
+
+
+class CostOracle:
+    """Gives the market's dispatch cost, and its slope, at any quantities of the participant.
+
+    `variables` are the LP's variables for those quantities, and `prices` is the matrix that maps
+    the LP's duals to the participant's prices. `more_choices` are added to the market's own
+    discrete choices.
+    """
+
     def __init__(
         self,
         market: Market,
@@ -60,19 +94,12 @@ class Probe:
         solver: SolverName,
         more_choices: Sequence[Choice] = (),
     ) -> None:
-        """`prices` takes duals to the participant's prices."""
         self._choices = [*market.choices(), *more_choices]
         self.market, self.variables, self._prices, self._solver = market, variables, prices, solver
         self._shadow_price = market.program.matrix[:, variables].toarray().T
-        # Let output that the unit cannot make be spilled, so that every point has a cost.
         builder = Builder(market.program)
-        for variable, column in zip(variables, self._shadow_price, strict=True):
-            if variable in market.generation.tranches:
-                spilled = builder.variables("spilled", 1, cost=_UNREACHABLE_PRICE)
-                builder.add(np.flatnonzero(column), spilled, -column[column != 0])
-        # Likewise, let a load that is one side of a battery run while the other side generates.
-        for row in _own_charging_rows(market, variables):
-            builder.add(row, builder.variables("overruled", 1, cost=MUST_BUY_PRICE), -1)
+        _allow_spill(builder, market, variables, self._shadow_price)
+        _allow_charging(builder, market, variables)
         self._program = builder.build()
         self._program.cost[variables] = 0.0
         self._search = self._open(careful=False)
@@ -81,10 +108,10 @@ class Probe:
         self._steered = self._search.steered
         self._steered_columns = self._program.matrix[:, self._steered].T
         self._bounds: dict[Regime, Floats] = {}
-        self._sieve: Search | None = None
+        self._sifted_search: Search | None = None
         self._seeds: list[Floats] = []
         self.solves = 0
-        #: The work spent on choosing among regimes, and on tracing them.
+        #: The solver's work (see `Search.work`) on choosing regimes, and on cuts within them.
         self.search_work = self.tracing_work = 0.0
         #: The last solution.
         self.x: Floats = np.empty(0)
@@ -104,15 +131,20 @@ class Probe:
         return self._search.choice_count > 0
 
     def _sifted(self) -> Search:
-        """Once a few solves show which variables move, work with only those."""
-        if self._sieve is None and len(self._seeds) > 2:
+        """Return the search to solve with, which is sifted once three solves show what moves."""
+        if self._sifted_search is None and len(self._seeds) > 2:
             steered = np.concatenate([self.variables, self._steered])
-            self._sieve = Search(
+            self._sifted_search = Search(
                 SiftedSession(self._search.session, self._seeds, steered), self._choices
             )
-        return self._sieve or self._search
+        return self._sifted_search or self._search
 
     def _solve(self, point: Floats, regime: Regime | None, *, may_fail: bool = False) -> Solution:
+        """Solve at a point in a regime, or search for the best regime if it is None.
+
+        A failed solve is repeated once with careful settings. With `may_fail`, an infeasible result
+        is returned instead.
+        """
         self.solves += 1
         search = self._search if regime is None else self._sifted()
         for is_retry in (False, True):
@@ -129,7 +161,7 @@ class Probe:
                 self.tracing_work += search.work - before
             if found.is_priced:
                 self._last, self.x = search.session, found.x
-                if self._sieve is None and len(self._program.cost) > _LARGE:
+                if self._sifted_search is None and len(self._program.cost) > _LARGE:
                     self._seeds.append(found.x)
                 return found
             if may_fail and found.status == "infeasible":
@@ -137,58 +169,65 @@ class Probe:
         where = describe(self.market.inputs.case)
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
 
-    def _reading(self, point: Floats, regime: Regime, found: Solution) -> Cut:
-        shadow_price, prices = (
-            self._shadow_price @ found.duals,
-            self._prices @ self._published(found),
-        )
+    def _make_cut(self, point: Floats, regime: Regime, found: Solution) -> Cut:
+        shadow_price = self._shadow_price @ found.duals
+        prices = self._prices @ self._published_duals(found)
         reduced = self._program.cost[self._steered] - self._steered_columns @ found.duals
         rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
         base = found.objective + float(shadow_price @ point - rates @ self.bounds(regime))
         return Cut(
-            point, found.objective, shadow_price, prices, base, rates, self._is_doubtful(found)
+            point, found.objective, shadow_price, prices, base, rates, self._may_circulate(found)
         )
 
     def bounds(self, options: Regime) -> Floats:
-        """The lower, then upper, bounds that choices steer. An infinite one never moves."""
+        """Return the lower and then the upper bounds that these options give.
+
+        Only variables that some discrete choice affects are included. An infinite bound is the same
+        in every regime, and is returned as zero.
+        """
         if options not in self._bounds:
             bounds = np.concatenate([b[self._steered] for b in self._search.bounds_with(options)])
             self._bounds[options] = np.where(np.isfinite(bounds), bounds, 0.0)
         return self._bounds[options]
 
-    def read(self, point: Floats, regime: Regime) -> Cut:
-        return self._reading(point, regime, self._solve(point, regime))
+    def cut_at(self, point: Floats, regime: Regime) -> Cut:
+        """Solve at a point with every discrete choice fixed."""
+        return self._make_cut(point, regime, self._solve(point, regime))
 
-    def relax(self, point: Floats, options: Regime) -> Cut | None:
-        """Read with only some choices made. None if those conflict, as they then do everywhere."""
+    def relaxed_cut_at(self, point: Floats, options: Regime) -> Cut | None:
+        """Solve at a point with only these options imposed, and the other choices relaxed.
+
+        Returns None if the options conflict, in which case they conflict at every point.
+        """
         found = self._solve(point, options, may_fail=True)
-        return self._reading(point, options, found) if found.has_point else None
+        return self._make_cut(point, options, found) if found.has_point else None
 
     def branch(self) -> list[int]:
-        """The options of a choice that the last solution breaks, if there is one."""
+        """Return the options of a choice that the last solution violates, or an empty list."""
         return self._search.branch(self.x)
 
     def regime(self) -> Regime:
-        """A regime of the last solution."""
+        """Return the regime that the last solution lies in, or is nearest to."""
         return self._search.nearest(self.x)
 
     def stays_linear(self, moves: Floats) -> Bools:
-        """For each move from the point last read, whether cost surely follows its plane there."""
+        """For each move in MW from the last point, whether its basis surely stays optimal."""
         return self._last.basis_holds(self.variables, moves)
 
     def best(self, point: Floats) -> tuple[float, Regime]:
-        """The least cost found at a point, and a regime that attains it."""
+        """Return the least cost found at a point over all regimes, and a regime that has it."""
         found = self._solve(point, None)
-        self._confirm(point, found)
+        self._check_physical(point, found)
         return found.objective, self.regime()
 
-    # Ignore the integer re-solve: treat the LP's solution as the market's.
+    # This class ignores the re-solve for circulating flows, and treats the LP's solution as the
+    # market's. `PhysicalOracle` overrides these three methods to allow for it.
 
-    def _published(self, found: Solution) -> Floats:
+    def _published_duals(self, found: Solution) -> Floats:
         return found.duals
 
-    def _is_doubtful(self, found: Solution) -> bool:
+    def _may_circulate(self, found: Solution) -> bool:
         return False
 
-    def _confirm(self, point: Floats, found: Solution) -> None:
+    def _check_physical(self, point: Floats, found: Solution) -> None:
         return
