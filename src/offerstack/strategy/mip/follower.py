@@ -1,4 +1,4 @@
-"""The lower level: one scenario's dispatch, with the participant as a pure injection."""
+"""The lower level: one scenario's dispatch, with the participant as a fixed injection."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,17 +18,20 @@ from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, open_market
 
-#: Rows that only pass a quantity on to the market, or break ties.
-_CONDUITS = ("balance", "reserve_supply", "generation_total", "purchase_total", "movement")
+#: Rows that do not limit a quantity: they only add it into the market's totals, or break ties.
+_PASS_THROUGH_ROWS = ("balance", "reserve_supply", "generation_total", "purchase_total", "movement")
 
 
 @dataclass(frozen=True)
 class Follower:
-    """Minimise c x with A x + B y = b and l <= x <= u, for the participant's quantities y.
+    """One scenario's dispatch LP in standard form, for the participant's quantities y.
 
-    `program` holds c, A, b, l and u: the market, with a slack variable in each inequality. Its
-    duals give the participant's `prices`, the `worth` B of each axis, and what it owes on its
-    contracts (`hedge`). `lower` and `upper` are its range in this scenario.
+        minimise c x  subject to  A x + B y = b,  l <= x <= u
+
+    `program` holds c, A, b, l and u. It is the market's LP with a slack variable in each
+    inequality. Multiplied by its duals, `prices` gives the participant's prices, `shadow_price`
+    (the transpose of B) gives each axis's shadow price, and `hedge` gives the spot value of the MW
+    that it has sold on contract. `lower` and `upper` bound y in this scenario, in MW.
     """
 
     market: Market
@@ -40,12 +43,13 @@ class Follower:
     upper: Floats
     #: Whether any of the market's discrete choices was fixed.
     has_fixed_choices: bool
-    #: The axes whose own limits and risks stay where price-taking put them.
-    detached: tuple[str, ...]
+    #: The names of axes that appear in a risk or a shared constraint. In those rows the quantity
+    #: is frozen at its price-taking value.
+    with_frozen_limits: tuple[str, ...]
 
     @property
     def deficits(self) -> Ints:
-        """Each bus's deficit, whose reduced cost is its penalty less the bus's price."""
+        """The deficit variable of each bus. Its reduced cost is its penalty less the bus price."""
         return next(b.indices for b in self.program.variable_blocks if b.name == "bus_deficit")
 
     def reduced_costs(self, duals: Floats) -> Floats:
@@ -56,7 +60,11 @@ class Follower:
         return csc_array(self.program.matrix.T)
 
     def opened(self) -> tuple[Builder, Ints]:
-        """The program with variables for y and then for a share of the contracts, all at zero."""
+        """Start a copy of the LP with extra variables, all fixed at zero, and return them too.
+
+        There is one for each quantity in y, and a last one that injects that share of the
+        contracted MW at the contracts' nodes.
+        """
         builder = Builder(self.program)
         injections = builder.variables("injection", len(self.shadow_price) + 1, upper=0)
         columns = np.vstack([self.shadow_price, self.hedge])
@@ -79,6 +87,7 @@ class Dispatcher:
         self._follower = follower
 
     def clear(self, quantities: Floats, hedge: float = 0.0) -> Solution:
+        """Solve the dispatch at these MW, with the share `hedge` of the contracted MW injected."""
         point = np.append(quantities, hedge)
         self._session.set_bounds(self._injections, point, point)
         solution = self._follower.require_optimal(self._session.solve())
@@ -86,10 +95,16 @@ class Dispatcher:
 
 
 def build_follower(case: Case, participant: Participant, options: Options) -> Follower:
-    """Freeze the participant where price-taking puts it, and let it inject the difference."""
+    """Build the dispatch LP of a frozen case, in which the participant is only an injection.
+
+    The participant's own variables are fixed at their price-taking values, and y injects the
+    difference from them. Its risks and shared constraints therefore do not move with y.
+    """
     opened = open_market(case, participant, options.physics)
     market, own = opened.market, opened.variables
-    reference, lower, upper, has_fixed_choices = _reference(opened, participant, options.solver)
+    reference, lower, upper, has_fixed_choices = _clear_as_price_taker(
+        opened, participant, options.solver
+    )
     lower[own] = upper[own] = reference
 
     count = len(own)
@@ -98,7 +113,7 @@ def build_follower(case: Case, participant: Participant, options: Options) -> Fo
     program = _with_slacks(
         replace(market.program, lower=lower, upper=upper), reference @ shadow_price
     )
-    least, most, detached = _own_limits(opened, participant)
+    least, most, with_frozen_limits = _own_limits(opened, participant)
     hedge = sold @ opened.prices[count:]
     return Follower(
         market,
@@ -109,8 +124,17 @@ def build_follower(case: Case, participant: Participant, options: Options) -> Fo
         least,
         most,
         has_fixed_choices,
-        detached,
+        with_frozen_limits,
     )
+
+
+def add_links(builder: Builder, participant: Participant, quantities: Ints) -> None:
+    """Add the participant's joint limits on energy and reserve.
+
+    sign * energy + reserve <= limit
+    """
+    matrix, limits = participant.link_rows
+    builder.add(builder.rows("link", len(limits), upper=limits)[:, None], quantities, matrix)
 
 
 def _failure(market: Market, solution: Solution) -> SolverError:
@@ -118,14 +142,17 @@ def _failure(market: Market, solution: Solution) -> SolverError:
     return SolverError(f"{describe(market.inputs.case)}: the market did not clear: {cause}")
 
 
-def _reference(
+def _clear_as_price_taker(
     opened: OpenMarket, participant: Participant, solver: SolverName
 ) -> tuple[Floats, Floats, Floats, bool]:
-    """Quantities offered at their average value, and bounds with the choices that this needed."""
+    """Clear the market with each axis offered at its average cost or value.
+
+    Returns the cleared quantities, the lower and upper bounds of all variables under the discrete
+    choices that this clearing had to make, and whether it made any.
+    """
     market, own = opened.market, opened.variables
     builder = Builder(market.program)
-    matrix, limits = participant.link_rows
-    builder.add(builder.rows("link", len(limits), upper=limits)[:, None], own, matrix)
+    add_links(builder, participant, own)
     program = builder.build()
     program.cost[own] = [-axis.value(axis.upper) / axis.upper for axis in participant.axes]
     search = Search(open_session(program, solver), market.choices())
@@ -150,7 +177,11 @@ def _with_slacks(program: Program, shift: Floats) -> Program:
 def _own_limits(
     opened: OpenMarket, participant: Participant
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """The range that limits on a plant alone allow, and the axes that other limits involve."""
+    """Return the least and most MW on each axis, given the limits that involve it alone.
+
+    Ramp rates and wind potential are such limits. The third result names the axes that also appear
+    in rows with other variables, such as risks.
+    """
     market, program = opened.market, opened.market.program
     totals = opened.variables.copy()
     for k, axis in enumerate(participant.axes):
@@ -158,7 +189,7 @@ def _own_limits(
             totals[k] = market.generation.totals[market.inputs.offers.index.names.index(axis.name)]
     is_limit: Bools = np.ones(len(program.row_lower), bool)
     for block in program.row_blocks:
-        is_limit[block.indices] = block.name not in _CONDUITS
+        is_limit[block.indices] = block.name not in _PASS_THROUGH_ROWS
     is_other = np.ones(len(program.cost))
     is_other[totals] = is_other[market.violations] = 0
     is_shared = abs(program.matrix) @ is_other > 0
@@ -182,6 +213,7 @@ def _own_limits(
 
 
 def _rows(program: Program, prefix: str) -> Bools:
+    """Mark the rows of the blocks whose names start with `prefix`."""
     found = np.zeros(len(program.row_lower), bool)
     for block in program.row_blocks:
         found[block.indices] = block.name.startswith(prefix)

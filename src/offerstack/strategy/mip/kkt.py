@@ -1,4 +1,4 @@
-"""The KKT conditions of a follower, derived from its program, and its payments in linear form."""
+"""A follower's KKT conditions, derived from its LP, and the participant's linear receipts."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -11,51 +11,54 @@ from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.strategy.mip.ranges import Ranges, Span
 
 Formulation = Literal["big-m", "strong-big-m", "sos2"]
-#: Variables and their factors.
+#: Part of a linear expression: variables and their coefficients.
 Term = tuple[Ints, Floats]
 
 _ZERO = 1e-7
 #: Prices closer than this count as tied when tranches are put in order.
 _TIE = 1e-4
-#: SOS2 weights sum to this, so that one which a solver takes for zero moves a price very little.
-_WHOLE = 1000.0
+#: SOS2 weights sum to this instead of 1, so that a weight within the solver's tolerance of zero
+#: moves a price very little.
+_WEIGHT_TOTAL = 1000.0
 
 
-def padded(size: Floats, room: float) -> Floats:
-    """A big-M a little above a proven size, so that it cannot bind. `room` multiplies it."""
-    return room * (1.001 * size + 0.001)
+def padded(size: Floats, scale: float) -> Floats:
+    """Return a big-M just above a proven size, so that it cannot bind, times `scale`."""
+    return scale * (1.001 * size + 0.001)
 
 
-def widened(span: Span, room: float) -> tuple[Floats, Floats]:
-    size = padded(span.high - span.low, room)
+def widened(span: Span, scale: float) -> tuple[Floats, Floats]:
+    """Return the lower and upper limits of a span whose width is padded as a big-M is."""
+    size = padded(span.high - span.low, scale)
     return span.high - size, span.low + size
 
 
 @dataclass(frozen=True)
-class _Side:
-    """The lower (sign 1) or upper (-1) bounds of the variables, and their big-M values."""
+class _Bounds:
+    """The variables' lower bounds (sign 1) or upper bounds (sign -1), with big-M values."""
 
     sign: int
     bound: Floats
-    #: The variable can leave this bound, and can be held at it by a multiplier.
+    #: Whether the bound binds at some quantities and is slack at others, and so needs a binary.
     is_switched: Bools
-    #: The variable never leaves this bound.
+    #: Whether the variable is at this bound at all quantities.
     is_held: Bools
     most_slack: Floats
     most_multiplier: Floats
 
 
-def _sides(ranges: Ranges, room: float) -> tuple[_Side, _Side]:
+def _classify_bounds(ranges: Ranges, scale: float) -> tuple[_Bounds, _Bounds]:
+    """Use the ranges to tell which lower and upper bounds bind always, sometimes or never."""
     program, x, reduced = ranges.follower.program, ranges.x, ranges.reduced
     width = program.upper - program.lower
 
-    def side(sign: int, bound: Floats, near: Floats, far: Floats, multiplier: Floats) -> _Side:
+    def side(sign: int, bound: Floats, near: Floats, far: Floats, multiplier: Floats) -> _Bounds:
         slack = sign * (far - bound)
         is_held = slack <= _ZERO
         is_switched = (sign * (near - bound) <= _ZERO) & (multiplier > _ZERO) & ~is_held
-        most = np.where(is_switched, padded(multiplier, room), 0.0)
-        return _Side(
-            sign, bound, is_switched, is_held, np.minimum(padded(slack, room), width), most
+        most = np.where(is_switched, padded(multiplier, scale), 0.0)
+        return _Bounds(
+            sign, bound, is_switched, is_held, np.minimum(padded(slack, scale), width), most
         )
 
     return (
@@ -65,10 +68,14 @@ def _sides(ranges: Ranges, room: float) -> tuple[_Side, _Side]:
 
 
 class Conditions:
-    """Adds rows that hold only where the follower's dispatch and duals are optimal for y.
+    """The rows that make a follower's dispatch x and duals pi optimal for quantities y.
 
-    With reduced costs d = c - A'pi, strong duality makes the participant's `receipts` linear:
-    y B'pi = b pi - c x + d x, where each d x is a multiplier times its bound.
+    The reduced costs are d = c - A'pi. Strong duality makes the participant's receipts linear:
+
+        y B'pi = b pi - c x + d x
+
+    Each term of d x is a multiplier times its bound, which is a constant. `receipts` collects the
+    terms of the right side, and `duals` holds the variables for pi.
     """
 
     def __init__(
@@ -77,10 +84,10 @@ class Conditions:
         ranges: Ranges,
         quantities: Ints,
         formulation: Formulation,
-        room: float,
+        scale: float,
     ) -> None:
         self._builder, self._follower = builder, ranges.follower
-        self._low, self._high = _sides(ranges, room)
+        self._low, self._high = _classify_bounds(ranges, scale)
         self._binaries: list[tuple[int, Ints, Ints]] = []
         self._staircases: list[tuple[Ints, Ints, Floats]] = []
         self.receipts: list[Term] = []
@@ -96,7 +103,12 @@ class Conditions:
                 self._add_merit_order(members, at_lower, at_upper)
 
     def _add_primal(self, quantities: Ints) -> None:
-        """A x + B y = b, with the variables that never leave a bound moved to the right side."""
+        """Add primal feasibility.
+
+            A x + B y = b,  l <= x <= u
+
+        Variables that never leave a bound are moved to the right side as constants.
+        """
         builder, program, low, high = self._builder, self._follower.program, self._low, self._high
         moves = np.flatnonzero(~(low.is_held | high.is_held))
         held = np.select([low.is_held, high.is_held], [low.bound, high.bound], 0.0)
@@ -114,7 +126,13 @@ class Conditions:
         self.receipts += [(self.duals, side), (self._x[moves], -program.cost[moves])]
 
     def _add_stationarity(self) -> None:
-        """A'pi + d = c. A variable that is held at a bound only needs d of the right sign."""
+        """Add dual feasibility, whose terms in d are filled in by the complementarity rows.
+
+            A'pi + d = c
+
+        A variable that is always at its lower bound needs only A'pi <= c, and one that is always at
+        its upper bound only A'pi >= c.
+        """
         builder, program = self._builder, self._follower.program
         lower = np.where(self._low.is_held, -np.inf, program.cost)
         upper = np.where(self._high.is_held, np.inf, program.cost)
@@ -124,8 +142,14 @@ class Conditions:
         entries = program.matrix[:, kept].tocoo()
         builder.add(self._stationarity[kept][entries.col], self.duals[entries.row], entries.data)
 
-    def _add_switches(self, side: _Side) -> Ints:
-        """multiplier <= F s and slack <= U (1 - s). Returns each variable's binary s, or -1."""
+    def _add_switches(self, side: _Bounds) -> Ints:
+        """Add big-M complementarity, with a binary s that is 1 if a variable is at its bound.
+
+            multiplier <= most_multiplier * s
+            distance from the bound <= most_slack * (1 - s)
+
+        Returns the index of each variable's binary, or -1 if it has none.
+        """
         builder, chosen = self._builder, np.flatnonzero(side.is_switched)
         count, bound, most = len(chosen), side.bound[chosen], side.most_multiplier[chosen]
         multipliers = builder.variables("multiplier", count, upper=most)
@@ -144,9 +168,10 @@ class Conditions:
         return found
 
     def _stacks(self) -> list[Ints]:
-        """Switched variables that face one price, cheapest first: those with the same column.
+        """Group the variables that have binaries into stacks, each sorted cheapest first.
 
-        Rows that are always slack have no dual, and are left out of the comparison.
+        Variables with the same column face the same price, as the tranches of one offer do. Rows
+        that are always slack have a dual of zero, so they are left out of the comparison.
         """
         program, low, high = self._follower.program, self._low, self._high
         matrix, is_switched = program.matrix, low.is_switched | high.is_switched
@@ -163,9 +188,11 @@ class Conditions:
         return [np.array(members) for members in stacks.values()]
 
     def _add_merit_order(self, members: Ints, at_lower: Ints, at_upper: Ints) -> None:
-        """A tranche is full if a dearer one is, and empty if a cheaper one is.
+        """Add valid inequalities that make the neighbouring tranches of a stack clear in order.
 
-        Of two at different prices, the cheaper is full or the dearer is empty.
+        at_upper[cheap] >= at_upper[dear]
+        at_lower[dear] >= at_lower[cheap]
+        at_upper[cheap] + at_lower[dear] >= 1, if their prices differ
         """
         builder, cost = self._builder, self._follower.program.cost
         for cheap, dear in pairwise(members):
@@ -177,9 +204,12 @@ class Conditions:
                 builder.constrain("one_marginal", (pair, 1), lower=1)
 
     def _add_staircase(self, members: Ints) -> None:
-        """A point on a stack, as SOS2 weights on its corners.
+        """Add complementarity for one stack, as SOS2 weights w on the corners of its curve.
 
-        Along each stretch only the price or only one quantity moves, so d x is linear on it.
+            x = sum(w * corner's quantities),  d = sum(w * (c - corner's price)),  sum(w) = 1
+
+        Only two neighbouring weights can be above zero. Between two corners, either the price or
+        one quantity moves but never both, so d x is linear in w.
         """
         builder, low, high = self._builder, self._low, self._high
         cost, first, last = self._follower.program.cost[members], members[0], members[-1]
@@ -195,20 +225,20 @@ class Conditions:
         prices, quantities = prices[kept], np.where(filled, full, empty)[kept]
         reduced = cost - prices[:, None]
 
-        weights = builder.variables("corner", len(prices), upper=_WHOLE)
+        weights = builder.variables("corner", len(prices), upper=_WEIGHT_TOTAL)
         builder.sos2.append(weights)
-        builder.constrain("one_point", (weights, 1), lower=_WHOLE, upper=_WHOLE)
+        builder.constrain("one_point", (weights, 1), lower=_WEIGHT_TOTAL, upper=_WEIGHT_TOTAL)
         rows = builder.rows("on_stack", len(members), 0, 0)
         builder.add(rows, self._x[members], -1)
-        builder.add(rows, weights[:, None], quantities / _WHOLE)
-        builder.add(self._stationarity[members], weights[:, None], reduced / _WHOLE)
-        self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WHOLE))
+        builder.add(rows, weights[:, None], quantities / _WEIGHT_TOTAL)
+        builder.add(self._stationarity[members], weights[:, None], reduced / _WEIGHT_TOTAL)
+        self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WEIGHT_TOTAL))
         self._staircases.append((members, weights, quantities.sum(axis=1) - reduced[:, 0]))
 
-    def mark(self, point: Floats, dispatch: Solution) -> Ints:
-        """Write a dispatch into a point of the MIP, with its binaries and SOS2 stretches.
+    def write_dispatch(self, point: Floats, dispatch: Solution) -> Ints:
+        """Write a solved dispatch into a point of the MIP, with its binaries and SOS2 segments.
 
-        Returns the variables of the dispatch and its duals.
+        Returns the MIP's variables for the dispatch and its duals.
         """
         reduced = self._follower.reduced_costs(dispatch.duals)
         for sign, chosen, binaries in self._binaries:
@@ -217,7 +247,7 @@ class Conditions:
             travelled = dispatch.x[members].sum() - reduced[members[0]]
             stretch = np.searchsorted(distances[1:-1], travelled)
             point[weights] = 0.0
-            point[weights[stretch : stretch + 2]] = _WHOLE / 2
+            point[weights[stretch : stretch + 2]] = _WEIGHT_TOTAL / 2
         moves = self._x >= 0
         point[self._x[moves]], point[self.duals] = dispatch.x[moves], dispatch.duals
         return np.concatenate([self._x[moves], self.duals])

@@ -1,6 +1,6 @@
-"""The upper level: the participant's value and risk, and the stacks that give its quantities.
+"""The upper level: the participant's costs or utility, its risk, and its stacks.
 
-Arrays of variables are by scenario and then by axis.
+Arrays of variables are indexed by scenario and then by axis.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ from offerstack.strategy.participant import Axis, Participant
 
 
 def add_value(builder: Builder, axis: Axis, quantity: int) -> list[Term]:
-    """Utility or minus cost, by steps. Binaries keep them in order where it is not concave."""
+    """Split a quantity into steps, and return the terms of its utility, or minus its cost.
+
+    quantity = sum(steps),  0 <= steps <= widths
+    """
     if not axis.steps:
         return []
     ends = np.minimum(np.cumsum([width for width, _ in axis.steps]), axis.upper)
@@ -25,15 +28,32 @@ def add_value(builder: Builder, axis: Axis, quantity: int) -> list[Term]:
     steps = builder.variables("step", len(widths), upper=widths)
     builder.constrain("steps", (steps, 1), (quantity, -1), lower=0, upper=0)
     terms = [(steps, rates)]
-    for cut in np.flatnonzero(np.diff(rates) > 0) + 1:
-        passed = builder.variables("passed", 1, upper=1, integer=True)
-        builder.constrain("step_full", (steps[:cut], 1), (passed, -widths[:cut].sum()), lower=0)
-        builder.constrain("step_open", (steps[cut:], 1), (passed, -widths[cut:].sum()), upper=0)
+    _add_step_order(builder, steps, widths, rates)
     if axis.running_cost:
-        runs = builder.variables("runs", 1, upper=1, integer=True)
-        builder.constrain("runs", (quantity, 1), (runs, -axis.upper), upper=0)
-        terms.append((runs, np.array([-axis.running_cost])))
+        terms.append(_add_running_cost(builder, axis, quantity))
     return terms
+
+
+def _add_step_order(builder: Builder, steps: Ints, widths: Floats, rates: Floats) -> None:
+    """Wherever marginal value rises, add a binary that makes the earlier steps fill first.
+
+    sum(earlier steps) >= passed * sum(their widths)
+    sum(later steps) <= passed * sum(their widths)
+    """
+    for rise in np.flatnonzero(np.diff(rates) > 0) + 1:
+        passed = builder.variables("passed", 1, upper=1, integer=True)
+        builder.constrain("step_full", (steps[:rise], 1), (passed, -widths[:rise].sum()), lower=0)
+        builder.constrain("step_open", (steps[rise:], 1), (passed, -widths[rise:].sum()), upper=0)
+
+
+def _add_running_cost(builder: Builder, axis: Axis, quantity: int) -> Term:
+    """Add a binary that is 1 if the plant runs, and return its term in the profit.
+
+    quantity <= capacity * runs
+    """
+    runs = builder.variables("runs", 1, upper=1, integer=True)
+    builder.constrain("runs", (quantity, 1), (runs, -axis.upper), upper=0)
+    return runs, np.array([-axis.running_cost])
 
 
 def add_signed_prices(
@@ -43,22 +63,30 @@ def add_signed_prices(
     quantities: Ints,
     shadow_prices: Ints,
     span: Span,
-    room: float,
+    scale: float,
 ) -> tuple[Ints, Floats]:
-    """ask = worth - the multipliers of the limits that the market enforces on the participant.
+    """Add the signed price at which each scenario clears on each stack.
 
-    Returns the asks, and their least and greatest on each axis, given the `span` of each worth.
-    A link's multiplier need never exceed the worth of its reserve, whose ask is then zero.
+        signed price = shadow price - sum(multiplier * the axis's coefficient in that limit)
+
+    The sum is over the limits that the market enforces on the participant: its links, and any floor
+    or cap on a quantity. A link's multiplier need never exceed the shadow price of its reserve,
+    because the reserve's signed price is then zero.
+
+    `span` is the range of each axis's shadow price. Returns the new variables, and the least and
+    greatest signed price on each axis.
     """
     matrix, limits = participant.link_rows
     lower, upper = participant.box
-    enough = np.maximum(span.high[[link.reserve for link in participant.links]], 0)
+    link_limit = np.maximum(span.high[[link.reserve for link in participant.links]], 0)
     floor = np.array([axis.lowest_signed_price for axis in participant.axes])
-    net = Span(span.low - enough @ matrix.clip(min=0), span.high - enough @ matrix.clip(max=0))
-    least, greatest = widened(net, room)
+    net = Span(
+        span.low - link_limit @ matrix.clip(min=0), span.high - link_limit @ matrix.clip(max=0)
+    )
+    least, greatest = widened(net, scale)
     low, high = np.maximum(least, floor), np.maximum(greatest, floor)
-    most, lift = padded(enough, room), padded(high - least, room)
-    reach = limits - np.minimum(matrix * lower, matrix * upper).sum(axis=1)
+    most, most_bound_multiplier = padded(link_limit, scale), padded(high - least, scale)
+    most_link_slack = limits - np.minimum(matrix * lower, matrix * upper).sum(axis=1)
     unit = np.eye(len(lower))
 
     signed_prices = []
@@ -67,13 +95,18 @@ def add_signed_prices(
         rows = builder.rows("signed_price", len(y), 0, 0)
         builder.add(rows, signed_price)
         builder.add(rows, shadow_price, -1)
-        # A quantity at its least can have a worth below the lowest ask that is allowed.
+        # At its minimum, a quantity's shadow price can be below the lowest allowed signed price.
         floored, capped = (follower.lower > lower) | (net.low < floor), follower.upper < upper
         width = follower.upper - follower.lower
         for factors, limit, slack, multiplier in (
-            (matrix, limits, reach, most),
-            (-unit[floored], -follower.lower[floored], width[floored], lift[floored]),
-            (unit[capped], follower.upper[capped], width[capped], lift[capped]),
+            (matrix, limits, most_link_slack, most),
+            (
+                -unit[floored],
+                -follower.lower[floored],
+                width[floored],
+                most_bound_multiplier[floored],
+            ),
+            (unit[capped], follower.upper[capped], width[capped], most_bound_multiplier[capped]),
         ):
             multipliers = _add_multipliers(builder, y, factors, limit, slack, multiplier)
             builder.add(rows, multipliers[:, None], factors)
@@ -84,7 +117,11 @@ def add_signed_prices(
 def _add_multipliers(
     builder: Builder, y: Ints, factors: Floats, limit: Floats, most_slack: Floats, most: Floats
 ) -> Ints:
-    """A multiplier for each of factors @ y <= limit, which is zero unless that binds."""
+    """Add a multiplier for each limit factors @ y <= limit, which is zero unless it binds.
+
+    multiplier <= most * binds
+    limit - factors @ y <= most_slack * (1 - binds)
+    """
     multipliers = builder.variables("own_multiplier", len(limit), upper=most)
     binds = builder.variables("own_limit_binds", len(limit), upper=1, integer=True)
     rows = builder.rows("own_multiplier_off", len(limit), upper=0)
@@ -99,7 +136,11 @@ def _add_multipliers(
 def add_stack(
     builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, low: float, high: float
 ) -> None:
-    """Put the scenarios' points (y, ask) on one rising stack with no more tranches than allowed."""
+    """Make the scenarios' quantities and signed prices lie on one stack that can be submitted.
+
+    With no more scenarios than tranches, it is enough that the points are monotone. `low` and
+    `high` bound the signed prices.
+    """
     if len(y) <= axis.max_tranches:
         _add_monotonicity(builder, axis, y, signed_prices, high - low)
     else:
@@ -109,7 +150,10 @@ def add_stack(
 def _add_monotonicity(
     builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, spread: float
 ) -> None:
-    """Of each two scenarios, one has both the smaller quantity and the smaller ask."""
+    """Order each pair of scenarios i and j the same way in quantity y and signed price p.
+
+    -M (1 - is_later) <= y[i] - y[j] <= M is_later, and the same for p
+    """
     i, j = np.triu_indices(len(y), 1)
     is_later = builder.variables("is_later", len(i), upper=1, integer=True)
     for values, most in ((y, axis.upper - axis.lower), (signed_prices, spread)):
@@ -122,42 +166,84 @@ def _add_monotonicity(
 def _add_tranches(
     builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, low: float, high: float
 ) -> None:
-    """The stack itself, with each scenario's place on it.
+    """Add the stack's own tranche ends and prices as variables, with each scenario on it.
 
-    A tranche that has started has a price at most the scenario's ask, and one that is not full a
-    price at least that ask. The first end is that of the tranche which holds any firm load.
+    Tranche t runs from ends[t] to ends[t + 1], and anything below ends[0] is firm load. For each
+    scenario, `passed` holds two binaries for each tranche: whether it has started, and whether it
+    is full.
     """
     is_firm = axis.lower > 0
-    count, width, spread = axis.max_tranches - is_firm, axis.upper - axis.lower, high - low
+    count = axis.max_tranches - is_firm
     most = np.append(axis.upper * is_firm, np.full(count, axis.upper))
     ends = builder.variables("end", count + 1, axis.lower, most)
-    prices = builder.variables("tranche_ask", count, low, high)
+    prices = builder.variables("tranche_signed_price", count, low, high)
     shape = len(y), 2 * count
     passed = builder.variables("passed", shape[0] * shape[1], upper=1, integer=True).reshape(shape)
+    _add_tranche_order(builder, ends, prices, passed)
+    _add_points_on_stack(
+        builder, y, signed_prices, ends, prices, passed, axis.upper - axis.lower, high - low
+    )
+
+
+def _add_tranche_order(builder: Builder, ends: Ints, prices: Ints, passed: Ints) -> None:
+    """Make the stack rise, and make each scenario fill its tranches in order.
+
+    ends[t] <= ends[t + 1],  prices[t] <= prices[t + 1]
+    started[t] >= full[t] >= started[t + 1]
+    """
+    _add_at_most(builder, ends[:-1], ends[1:])
+    _add_at_most(builder, prices[:-1], prices[1:])
+    _add_at_most(builder, passed[:, 1:], passed[:, :-1])
+
+
+def _add_points_on_stack(
+    builder: Builder,
+    y: Ints,
+    signed_prices: Ints,
+    ends: Ints,
+    prices: Ints,
+    passed: Ints,
+    width: float,
+    spread: float,
+) -> None:
+    """Put each scenario's quantity y and signed price p on the stack.
+
+        ends[0] <= y <= ends[-1]
+        prices[t] <= p if tranche t has started, and y <= ends[t] if not
+        ends[t + 1] <= y if tranche t is full, and p <= prices[t] if not
+
+    `width` is the big-M for quantities, and `spread` the big-M for prices.
+    """
     started, full = passed[:, ::2], passed[:, 1::2]
+    _add_at_most(builder, ends[:1], y)
+    _add_at_most(builder, y, ends[-1:])
+    _add_at_most(builder, y[:, None], ends[:-1], started, width)
+    _add_at_most(builder, prices, signed_prices[:, None], started, -spread)
+    _add_at_most(builder, ends[1:], y[:, None], full, -width)
+    _add_at_most(builder, signed_prices[:, None], prices, full, spread)
 
-    def at_most(first: Ints, second: Ints, unless: Ints | None = None, big: float = 0) -> None:
-        """first <= second: unless a binary is 1 if `big` is positive, or 0 if it is negative."""
-        first, second = np.broadcast_arrays(first, second)
-        rows = builder.rows("tranche", first.size, upper=max(-big, 0)).reshape(first.shape)
-        builder.add(rows, first)
-        builder.add(rows, second, -1)
-        if unless is not None:
-            builder.add(rows, unless, -big)
 
-    at_most(ends[:-1], ends[1:])
-    at_most(prices[:-1], prices[1:])
-    at_most(passed[:, 1:], passed[:, :-1])
-    at_most(ends[:1], y)
-    at_most(y, ends[-1:])
-    at_most(y[:, None], ends[:-1], started, width)
-    at_most(prices, signed_prices[:, None], started, -spread)
-    at_most(ends[1:], y[:, None], full, -width)
-    at_most(signed_prices[:, None], prices, full, spread)
+def _add_at_most(
+    builder: Builder, first: Ints, second: Ints, binary: Ints | None = None, big_m: float = 0
+) -> None:
+    """Add first <= second, which a binary may switch off.
+
+    A positive `big_m` switches the row off when the binary is 1, and a negative one when it is 0.
+    """
+    first, second = np.broadcast_arrays(first, second)
+    rows = builder.rows("tranche", first.size, upper=max(-big_m, 0)).reshape(first.shape)
+    builder.add(rows, first)
+    builder.add(rows, second, -1)
+    if binary is not None:
+        builder.add(rows, binary, -big_m)
 
 
 def add_tail(builder: Builder, profits: Ints, weights: Floats, risk_weight: float) -> None:
-    """The mean of the worst 5% is the most that t - mean(max(t - profit, 0)) / 5% can be."""
+    """Add CVaR, the mean of the worst 5% of profits, in Rockafellar and Uryasev's form.
+
+    shortfall >= threshold - profit,  shortfall >= 0
+    CVaR = the maximum of threshold - weights @ shortfall / 5%
+    """
     threshold = builder.variables("threshold", 1, -np.inf, cost=-risk_weight)
     shortfalls = builder.variables("shortfall", len(profits), cost=risk_weight * weights / TAIL)
     rows = builder.rows("shortfall", len(profits), lower=0)

@@ -1,4 +1,4 @@
-"""From a participant and its scenarios to a plan."""
+"""The MIP method from end to end: starting stacks, big-M values, the solve and the plan."""
 
 import time
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from offerstack.common.errors import InputError, SolverError
-from offerstack.solver.choices import TOLERANCE
+from offerstack.solver.choices import TOLERANCE, Option
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario
 from offerstack.strategy.mip.follower import build_follower
 from offerstack.strategy.mip.kkt import Formulation
-from offerstack.strategy.mip.model import Problem
+from offerstack.strategy.mip.model import BilevelProblem
 from offerstack.strategy.mip.ranges import Ranges, find_ranges
 from offerstack.strategy.mip.replay import Cleared, Replay
 from offerstack.strategy.mip.search import is_closed, search, tolerance
@@ -23,10 +23,10 @@ from offerstack.strategy.stacks import CENT, Stack, Stacks
 
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
-#: The shares of the time limit by which the start, the ranges and the MIP must be done.
+#: The shares of the time limit by which the starting stacks, the ranges and the MIP must be done.
 _START_DUE, _RANGES_DUE, _SEARCH_DUE = 0.15, 0.5, 0.9
-#: The shares of its range at which a stack is cut off, in the search for a start.
-_CUTS = np.linspace(0, 1, 9)
+#: The shares of its range at which a stack is cut off, in the search for starting stacks.
+_CUTOFFS = np.linspace(0, 1, 9)
 
 
 def optimise(
@@ -36,9 +36,11 @@ def optimise(
     formulation: Formulation,
     start: Stacks | None = None,
 ) -> Plan:
-    """The best stacks for settled scenarios, searched for from `start` if that is any good.
+    """Find the stacks that earn most over scenarios of frozen cases, by solving a MIP.
 
-    The objective is optimistic: at a step it takes the price that suits the participant.
+    `formulation` is one of `FORMULATIONS`. The search begins from the stacks `start` if they beat
+    the method's own starting stacks. The plan's objective and bound are in $/h. The objective is
+    optimistic: on a price step, it takes the price that suits the participant.
     """
     began = time.monotonic()
     _check(participant, scenarios, formulation, start)
@@ -65,8 +67,9 @@ def optimise(
     if any(map(_needs_choices, problem.ranges)):
         bound = np.inf
         notes.append("the market's discrete choices are not modelled, so there is no bound")
-    if detached := sorted({name for follower in problem.followers for name in follower.detached}):
-        notes.append(f"the risks and shared limits of {', '.join(detached)} are held fixed")
+    frozen = sorted({name for each in problem.followers for name in each.with_frozen_limits})
+    if frozen:
+        notes.append(f"the risks and shared limits of {', '.join(frozen)} are held fixed")
     if any((follower.lower > participant.box[0]).any() for follower in problem.followers):
         notes.append("a plant is held above its ramp floor, though it could offer less")
     if objective - earned > 5 * CENT * participant.box[1].sum() + 1e-3 * abs(objective):
@@ -108,18 +111,22 @@ def prepare(
     options: Options,
     formulation: Formulation,
     start: Stacks | None = None,
-) -> tuple[Problem, Replay, Stacks, list[Cleared]]:
-    """The problem with its big-M values, and the stacks to start from with their outcomes."""
+) -> tuple[BilevelProblem, Replay, Stacks, list[Cleared]]:
+    """Derive the big-M values and choose the starting stacks.
+
+    Returns the problem, a `Replay` of its scenarios, the starting stacks, and their outcome in each
+    scenario.
+    """
     began = time.monotonic()
     due = began + _RANGES_DUE * options.time_limit_s
     weights = np.array([scenario.weight for scenario in scenarios], float)
     weights /= weights.sum()
     followers = [build_follower(scenario.case, participant, options) for scenario in scenarios]
     replay = Replay(participant, followers, weights, options.risk_weight, options.solver)
-    first = max(
-        [_withhold(replay, began + _START_DUE * options.time_limit_s), *([start] if start else [])],
-        key=lambda stacks: replay.score(replay.clear(stacks)),
-    )
+    candidates = [_withhold(replay, began + _START_DUE * options.time_limit_s)]
+    if start:
+        candidates.append(start)
+    first = max(candidates, key=lambda stacks: replay.score(replay.clear(stacks)))
     outcomes = replay.clear(first)
     if not outcomes:
         raise SolverError("the market does not clear with the participant bidding true value")
@@ -131,43 +138,46 @@ def prepare(
         share = min(2 / (len(followers) - done), 1) * (due - now)
         found.append(find_ranges(follower, participant, options.solver, now + share))
         found[-1].include(outcome.dispatch)
-    problem = Problem(participant, found, weights, options.risk_weight, formulation)
+    problem = BilevelProblem(participant, found, weights, options.risk_weight, formulation)
     return problem, replay, first, outcomes
 
 
 def _withhold(replay: Replay, deadline: float) -> Stacks:
-    """Price-taking stacks, with each in turn cut off at the quantity that pays best."""
+    """Build starting stacks by cutting off each price-taking stack where that pays best."""
     axes = replay.participant.axes
     best = true = price_taker(replay.participant)
     value = replay.safe_score(best)
-    for _, k, share in product(range(2), range(len(axes)), _CUTS):
+    for _, k, share in product(range(2), range(len(axes)), _CUTOFFS):
         if time.monotonic() > deadline:
             break
         axis = axes[k]
         most = round(float(axis.lower + share * (axis.upper - axis.lower)), 3)
-        cut = Stack.of(
+        shortened = Stack.of(
             axis, zip(true[k].signed_prices, np.minimum(true[k].ends, most), strict=True)
         )
-        stacks = (*best[:k], cut, *best[k + 1 :])
+        stacks = (*best[:k], shortened, *best[k + 1 :])
         if (found := replay.safe_score(stacks)) > value:
             best, value = stacks, found
     return best
 
 
 def _needs_choices(ranges: Ranges) -> bool:
-    """False if the LP alone is the market, wherever the participant goes in its range."""
+    """Whether the market's discrete choices may matter anywhere in the participant's range.
+
+    The MIP models only the LP, so its bound is not valid if they may.
+    """
     market, low, high = ranges.follower.market, ranges.x.low, ranges.x.high
-    # At a negative price, the LP burns power in losses that cannot happen.
+    # At a negative price, the LP gains from losses that are physically impossible.
     deficits = ranges.follower.deficits
     lowest_price = (market.program.cost[deficits] - ranges.reduced.high[deficits]).min()
     if market.network.segments.slope.any() and (lowest_price < -TOLERANCE or not ranges.is_proven):
         return True
-    return ranges.follower.has_fixed_choices or not all(
-        ranges.is_proven
-        and any(
-            (low[option.variables] >= option.lower - TOLERANCE).all()
-            and (high[option.variables] <= option.upper + TOLERANCE).all()
-            for option in choice
-        )
-        for choice in market.choices()
-    )
+    if ranges.follower.has_fixed_choices:
+        return True
+
+    def always_holds(option: Option) -> bool:
+        is_above = (low[option.variables] >= option.lower - TOLERANCE).all()
+        is_below = (high[option.variables] <= option.upper + TOLERANCE).all()
+        return bool(ranges.is_proven and is_above and is_below)
+
+    return not all(any(map(always_holds, choice)) for choice in market.choices())

@@ -1,7 +1,7 @@
-"""Where each variable and reduced cost can lie, whatever the participant does.
+"""The range of each dispatch variable and reduced cost, whatever the participant does.
 
-These ranges are the big-M values. They also prove most limits always slack or always binding, and
-those then need no binary.
+These ranges give the big-M values. They also prove that most bounds are always slack or always
+binding, and such bounds need no binary.
 """
 
 import time
@@ -21,13 +21,14 @@ from offerstack.strategy.participant import Participant
 #: The box is widened by this much, to take in both sides of a step that falls on its edge.
 _MARGIN_MW = 0.01
 _COST_TOLERANCE = 1e-6
-#: Tracing grows with the number of quantities, and bounding by LPs with the size of the market.
+#: Limits for choosing a method. `_trace` slows down as quantities are added, and `_bound` as the
+#: market gains variables.
 _FEW_QUANTITIES, _MOST_QUANTITIES, _SMALL_MARKET = 4, 6, 1000
 
 
 @dataclass
 class Span:
-    """The least and greatest of each of some values."""
+    """The least and the greatest value seen so far, for each element of an array."""
 
     low: Floats = field(default_factory=lambda: np.array(np.inf))
     high: Floats = field(default_factory=lambda: np.array(-np.inf))
@@ -37,10 +38,10 @@ class Span:
 
 
 class Ranges:
-    """Spans of the follower's variables, their reduced costs, and the participant's worths.
+    """Spans of the follower's variables, their reduced costs, and the axes' shadow prices.
 
-    If `is_proven`, they hold an optimal dispatch for every quantity in the participant's box, with
-    every price that can go with it. If not, they hold only the dispatches that were seen.
+    If `is_proven`, they contain an optimal dispatch for all quantities in the participant's range,
+    and every price that can go with it. If not, they contain only the dispatches that were seen.
     """
 
     def __init__(self, follower: Follower) -> None:
@@ -58,7 +59,7 @@ class _OutOfTimeError(Exception):
     pass
 
 
-def _check(deadline: float) -> None:
+def _check_deadline(deadline: float) -> None:
     if time.monotonic() > deadline:
         raise _OutOfTimeError
 
@@ -71,7 +72,11 @@ def find_ranges(
     *,
     traces: bool | None = None,
 ) -> Ranges:
-    """Prove ranges by the method that suits the sizes, unless `traces` names one."""
+    """Find a follower's ranges, and prove them if that can be done by the deadline.
+
+    `traces` says whether to try `_trace` before `_bound`. By default, that depends on the number of
+    quantities and the size of the market.
+    """
     box = _Box(Ranges(follower), participant, solver, deadline)
     if traces is None:
         is_small = len(follower.program.cost) <= _SMALL_MARKET
@@ -84,10 +89,11 @@ def find_ranges(
 
 
 class _Box:
-    """The participant's range, as the cube from -1 to 1. Every dispatch widens `ranges`.
+    """The participant's range, scaled to a cube from -1 to 1. Each solve widens `ranges`.
 
-    A price that settles contracts need not follow from the participant's own. One more, very
-    short, side then injects the contracts' MW, which brings out each value that it can take.
+    The price at a contract's node need not be determined by the participant's own prices. In that
+    case the cube gains a dimension, which injects a tiny share of the contracted MW and so reveals
+    each value that this price can take.
     """
 
     def __init__(
@@ -111,12 +117,12 @@ class _Box:
         return (np.array(signs) for signs in product((-1.0, 1.0), repeat=len(self.centre)))
 
     def injection(self, point: Floats) -> Floats:
-        """What the point takes from the right side of each row."""
+        """Return B y at a point of the cube: the amount taken from each row's right side."""
         return np.asarray((self.centre + self.half * point) @ self.columns)
 
     def cost(self, point: Floats) -> tuple[float, Floats]:
-        """Dispatch cost at a point, and its slope."""
-        _check(self.deadline)
+        """Return the dispatch cost at a point of the cube, and its gradient there."""
+        _check_deadline(self.deadline)
         mw = self.centre + self.half * point
         solution = self._dispatcher.clear(mw[: self._count], *mw[self._count :])
         self.ranges.include(solution)
@@ -124,14 +130,17 @@ class _Box:
 
 
 def _trace(box: _Box) -> bool:
-    """Clear the market at every vertex of its cost, which is convex and piecewise linear.
+    """Prove the ranges by clearing the market at every vertex of its piecewise-linear cost.
 
-    Tangent planes are added until their envelope meets the cost at each of its own vertices. Any
-    other dispatch is then a mixture of those seen, and any other price a mixture of those seen.
+    Tangent planes are added until their envelope meets the cost at each of its own vertices. Every
+    other point then has an optimal dispatch, and prices, that are convex combinations of those
+    seen. Returns False if the vertices could not be computed.
     """
     size = len(box.centre)
     base, slope = box.cost(np.zeros(size))
     planes, height = np.append(slope, 0.0)[None], 1.0
+    # Qhull finds the envelope's vertices as those of the region above the planes. The cube's walls
+    # and a roof at a scaled height of 2 close that region, and the roof's vertices are dropped.
     walls = np.hstack([np.vstack([np.eye(size), -np.eye(size)]), np.tile([0, -1], (2 * size, 1))])
     roof, inside = np.append(np.zeros(size), [1, -2]), np.append(np.zeros(size), 1)
     points, seen = np.array(list(box.corners())), set()
@@ -157,10 +166,11 @@ def _trace(box: _Box) -> bool:
 
 
 def _bound(box: _Box, solver: SolverName) -> bool:
-    """Bound each variable and reduced cost by two LPs, over a set that holds every optimum.
+    """Prove the ranges by minimising and maximising each variable and reduced cost in an LP.
 
-    Cost is convex, so it exceeds its tangent at the centre by the most at a corner. That limits
-    the cost of every optimal dispatch, and the dual objective of every optimal price.
+    The LP's feasible set contains every optimum. Cost is convex, so it is furthest above its
+    tangent at the centre at one of the corners. That limits the cost of every optimal dispatch, and
+    the dual objective of every optimal price. Returns False if some LP has no optimum.
     """
     follower, ranges = box.ranges.follower, box.ranges
     program, size = follower.program, len(box.centre)
@@ -173,14 +183,15 @@ def _bound(box: _Box, solver: SolverName) -> bool:
     x, point = np.arange(len(program.cost)), primal.variables("point", size, -1, 1)
     primal.add(np.arange(len(side))[:, None], point, box.half * box.columns.T)
     ceiling = base - program.offset + excess + spare
-    primal.constrain("cost", (x, program.cost), (point, -slope), upper=ceiling)
+    _add_cost_limit(primal, program, point, slope, ceiling)
     if not _widen(ranges.x, primal.build(), x, x, solver, box.deadline):
         return False
 
-    # Prices that are optimal somewhere in the box reach the tangent at one of its corners.
+    # Duals that are optimal somewhere in the box have an objective at least as high as the tangent
+    # at one of its corners.
     least = base
     for corner in box.corners():
-        _check(box.deadline)
+        _check_deadline(box.deadline)
         dual, _, _, objective = _dual(box, corner, base + float(slope @ corner) - spare)
         found = WarmProgram(replace(dual, cost=objective), solver).solve()
         if found.status != "optimal":
@@ -195,35 +206,31 @@ def _bound(box: _Box, solver: SolverName) -> bool:
     )
 
 
-def _dual(box: _Box, point: Floats, least: float) -> tuple[Program, Ints, Ints, Floats]:
-    """Feasible duals whose objective at a point is at least `least`.
+def _add_cost_limit(
+    builder: Builder, program: Program, point: Ints, slope: Floats, ceiling: float
+) -> None:
+    """Keep dispatch cost below a plane that is above the optimal cost all over the box.
 
-    Returns the program, its reduced costs and worths, and the dual objective at the centre.
+    c x <= ceiling + slope @ point
+    """
+    x = np.arange(len(program.cost))
+    builder.constrain("cost", (x, program.cost), (point, -slope), upper=ceiling)
+
+
+def _dual(box: _Box, point: Floats, least: float) -> tuple[Program, Ints, Ints, Floats]:
+    """Build the set of feasible duals whose objective at `point` is at least `least`.
+
+        (b - B y) pi + l @ lower multipliers - u @ upper multipliers >= least
+
+    Returns the program, its variables for reduced costs and for shadow prices, and the coefficients
+    of the dual objective at the centre of the cube.
     """
     follower = box.ranges.follower
     program, builder = follower.program, Builder()
-    count = len(program.cost)
     duals = builder.variables("dual", len(program.row_lower), -np.inf)
-    reduced = builder.variables("reduced", count, -np.inf)
-    rows = builder.rows("stationarity", count, program.cost, program.cost)
-    entries = program.matrix.tocoo()
-    builder.add(rows[entries.col], duals[entries.row], entries.data)
-    builder.add(rows, reduced)
-    parts, terms = builder.rows("parts", count, 0, 0), []
-    builder.add(parts, reduced, -1)
-    for sign, bound in ((1, program.lower), (-1, program.upper)):
-        has = np.isfinite(bound)
-        multipliers = builder.variables("multiplier", int(has.sum()))
-        builder.add(parts[has], multipliers, sign)
-        terms.append((multipliers, sign * bound[has]))
-    # Where nobody else offers reserve, its price with none cleared has no limit but this.
-    penalty = np.abs(program.cost).max()
-    shadow_price = builder.variables(
-        "shadow_price", len(follower.shadow_price), -10 * penalty, 10 * penalty
-    )
-    rows = builder.rows("shadow_price", len(shadow_price), 0, 0)
-    builder.add(rows, shadow_price, -1)
-    builder.add(rows[:, None], duals, follower.shadow_price)
+    reduced = _add_reduced_costs(builder, program, duals)
+    terms = _add_bound_multipliers(builder, program, reduced)
+    shadow_price = _add_shadow_prices(builder, follower, duals)
     side = program.row_lower - box.injection(point)
     builder.constrain("objective", (duals, side), *terms, lower=least - program.offset)
     objective = np.zeros(builder.variable_count)
@@ -232,17 +239,61 @@ def _dual(box: _Box, point: Floats, least: float) -> tuple[Program, Ints, Ints, 
     return builder.build(), reduced, shadow_price, objective
 
 
+def _add_reduced_costs(builder: Builder, program: Program, duals: Ints) -> Ints:
+    """Add the reduced costs d, with A'pi + d = c."""
+    count = len(program.cost)
+    reduced = builder.variables("reduced", count, -np.inf)
+    rows = builder.rows("stationarity", count, program.cost, program.cost)
+    entries = program.matrix.tocoo()
+    builder.add(rows[entries.col], duals[entries.row], entries.data)
+    builder.add(rows, reduced)
+    return reduced
+
+
+def _add_bound_multipliers(
+    builder: Builder, program: Program, reduced: Ints
+) -> list[tuple[Ints, Floats]]:
+    """Add a multiplier for each finite bound, and return their terms in the dual objective.
+
+    d = lower bound's multiplier - upper bound's multiplier,  multipliers >= 0
+    """
+    parts, terms = builder.rows("parts", len(reduced), 0, 0), []
+    builder.add(parts, reduced, -1)
+    for sign, bound in ((1, program.lower), (-1, program.upper)):
+        is_finite = np.isfinite(bound)
+        multipliers = builder.variables("multiplier", int(is_finite.sum()))
+        builder.add(parts[is_finite], multipliers, sign)
+        terms.append((multipliers, sign * bound[is_finite]))
+    return terms
+
+
+def _add_shadow_prices(builder: Builder, follower: Follower, duals: Ints) -> Ints:
+    """Add each axis's shadow price B'pi, capped at ten times the market's largest penalty.
+
+    Where nobody else offers reserve and none clears, nothing else would limit its price.
+    """
+    cap = 10 * np.abs(follower.program.cost).max()
+    shadow_price = builder.variables("shadow_price", len(follower.shadow_price), -cap, cap)
+    rows = builder.rows("shadow_price", len(shadow_price), 0, 0)
+    builder.add(rows, shadow_price, -1)
+    builder.add(rows[:, None], duals, follower.shadow_price)
+    return shadow_price
+
+
 def _widen(
     span: Span, program: Program, variables: Ints, chosen: Ints, solver: SolverName, deadline: float
 ) -> bool:
-    """Widen the chosen members of a span to the extremes of their variables, if all are finite."""
+    """Widen the `chosen` members of a span to the least and most that a program allows.
+
+    Returns False if one of them is unbounded, or its LP fails.
+    """
     session = WarmProgram(replace(program, cost=0 * program.cost, offset=0.0), solver)
     for member in chosen:
         variable = variables[[member]]
         for sign, end, limit in ((1, span.low, program.lower), (-1, span.high, program.upper)):
             if sign * end[member] <= sign * limit[variable[0]]:
                 continue
-            _check(deadline)
+            _check_deadline(deadline)
             session.set_costs(variable, np.array([sign], float))
             found = session.solve()
             if found.status != "optimal":

@@ -1,4 +1,4 @@
-"""Solving the MIP, and believing nothing that the solver says until it has been checked."""
+"""Solving the MIP, and checking each of the solver's answers against the dispatch LPs."""
 
 import time
 from dataclasses import dataclass, replace
@@ -10,18 +10,22 @@ from offerstack.solver.select import solve
 from offerstack.solver.session import Settings
 from offerstack.strategy.method import Options, relative_gap, score
 from offerstack.strategy.mip.follower import Dispatcher, Follower
-from offerstack.strategy.mip.model import Model, Problem, build_model
+from offerstack.strategy.mip.model import BilevelModel, BilevelProblem, build_model
 from offerstack.strategy.mip.replay import Cleared
 
-#: How much larger the big-M values are made, to see if they bind and again if they do.
+#: The factor by which big-M values are enlarged to test whether they bind. If so, it is kept.
 _ENLARGEMENT = 10.0
 _ATTEMPTS = 3
 _PRICE_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Answer:
-    """A checked solution: the score, and each scenario's point on each stack."""
+class CheckedSolution:
+    """A solution that passed the checks.
+
+    `objective` is its score in $/h. `quantities` and `signed_prices` say where each scenario clears
+    on each stack, and `point` holds every variable of the MIP.
+    """
 
     objective: float
     quantities: Floats
@@ -30,10 +34,13 @@ class Answer:
 
 
 @dataclass
-class Result:
-    """`answer` is None if no solution passed the checks, and `bound` infinite if none did."""
+class SearchResult:
+    """The best checked solution, if any, and the best bound, which is infinite if there is none.
 
-    answer: Answer | None = None
+    `size` counts the MIP's constraints, variables and binaries.
+    """
+
+    answer: CheckedSolution | None = None
     bound: float = np.inf
     solver: str = ""
     is_out_of_time: bool = False
@@ -46,12 +53,17 @@ def tolerance(objective: float) -> float:
     return 1e-3 + 1e-6 * abs(objective)
 
 
-def search(problem: Problem, start: list[Cleared], options: Options, deadline: float) -> Result:
-    """Solve from a start. Try again, with care or larger big-M values, if a check fails."""
-    room, is_careful = 1.0, False
+def search(
+    problem: BilevelProblem, start: list[Cleared], options: Options, deadline: float
+) -> SearchResult:
+    """Solve the MIP, starting from the scenarios' outcomes under some known stacks.
+
+    If a check fails, the MIP is solved again with careful settings or larger big-M values.
+    """
+    scale, is_careful = 1.0, False
     model = build_model(problem)
     rows, variables = model.program.matrix.shape
-    result = Result(size=(rows, variables, int(model.program.integer.sum())))
+    result = SearchResult(size=(rows, variables, int(model.program.integer.sum())))
     result.answer = complete(problem, model, start, options, deadline)
     for _ in range(_ATTEMPTS):
         if (left := deadline - time.monotonic()) <= 0:
@@ -73,12 +85,13 @@ def search(problem: Problem, start: list[Cleared], options: Options, deadline: f
             is_careful = True
             continue
 
-        wider = build_model(problem, room * _ENLARGEMENT)
-        x = _solve_lp(_pinned(wider.program, best.point), options, deadline)
+        # If the same binaries earn more with larger big-M values, one of those values was binding.
+        wider = build_model(problem, scale * _ENLARGEMENT)
+        x = _solve_lp(_with_fixed_binaries(wider.program, best.point), options, deadline)
         freed = None if x is None else _checked(problem, wider, x, options)
         if freed and freed.objective > best.objective + tolerance(best.objective):
             result.message = "a big-M value was binding"
-            model, room, result.answer, result.bound = wider, room * _ENLARGEMENT, freed, np.inf
+            model, scale, result.answer, result.bound = wider, scale * _ENLARGEMENT, freed, np.inf
             continue
         if -found.bound >= best.objective - tolerance(best.objective):
             result.bound = min(result.bound, max(-found.bound, best.objective))
@@ -93,12 +106,13 @@ def search(problem: Problem, start: list[Cleared], options: Options, deadline: f
 
 
 def is_closed(objective: float, bound: float, options: Options) -> bool:
+    """Whether the gap meets the target, once the solvers' rounding is allowed for."""
     gap = relative_gap(objective + tolerance(objective), bound)
     return gap <= options.target_gap
 
 
-def _pinned(program: Program, point: Floats) -> Program:
-    """The program with the binaries and SOS2 stretches of a point fixed. NaN leaves one free."""
+def _with_fixed_binaries(program: Program, point: Floats) -> Program:
+    """Fix the binaries and SOS2 segments as they are in `point`. A NaN leaves a binary free."""
     lower, upper = program.lower.copy(), program.upper.copy()
     fixed = program.integer & ~np.isnan(point)
     lower[fixed] = upper[fixed] = point[fixed].round()
@@ -109,14 +123,21 @@ def _pinned(program: Program, point: Floats) -> Program:
 
 
 def complete(
-    problem: Problem, model: Model, start: list[Cleared], options: Options, deadline: float
-) -> Answer | None:
-    """A point of the MIP with the dispatch of the start. The solver only orders the scenarios."""
+    problem: BilevelProblem,
+    model: BilevelModel,
+    start: list[Cleared],
+    options: Options,
+    deadline: float,
+) -> CheckedSolution | None:
+    """Extend the scenarios' starting dispatches to a feasible point of the MIP, if possible.
+
+    The dispatches and their duals are fixed, so the solver has only to fit stacks through them.
+    """
     point, known = np.full(len(model.program.cost), np.nan), [model.quantities.ravel()]
     point[model.quantities] = [outcome.quantities for outcome in start]
     for conditions, outcome in zip(model.conditions, start, strict=True):
-        known.append(conditions.mark(point, outcome.dispatch))
-    program, fixed = _pinned(model.program, point), np.concatenate(known)
+        known.append(conditions.write_dispatch(point, outcome.dispatch))
+    program, fixed = _with_fixed_binaries(model.program, point), np.concatenate(known)
     program.lower[fixed] = program.upper[fixed] = point[fixed]
     if (left := deadline - time.monotonic()) <= 0:
         return None
@@ -125,13 +146,13 @@ def complete(
 
 
 def _polish(
-    problem: Problem, model: Model, point: Floats, options: Options, deadline: float
-) -> Answer | None:
-    """Fix the binaries at whole numbers and solve the LP that is left.
+    problem: BilevelProblem, model: BilevelModel, point: Floats, options: Options, deadline: float
+) -> CheckedSolution | None:
+    """Round and fix the binaries, solve the LP that is left, and check the result.
 
-    If that LP fails, a point that needs no rounding stands as it is.
+    If that LP fails, the rounded point itself is checked, provided that it satisfies every row.
     """
-    program = _pinned(model.program, point)
+    program = _with_fixed_binaries(model.program, point)
     rounded = point.clip(program.lower, program.upper)
     rows = program.matrix @ rounded
     is_exact = np.abs(rows - rows.clip(program.row_lower, program.row_upper)).max() <= 1e-6
@@ -142,15 +163,25 @@ def _polish(
 
 
 def _solve_lp(program: Program, options: Options, deadline: float) -> Floats | None:
-    """Presolve can take these degenerate LPs for infeasible: try without it while there is time."""
+    """Solve an LP, and return None if it fails.
+
+    Presolve can wrongly call these degenerate LPs infeasible, so a failure is tried again without
+    presolve if there is time.
+    """
     found = solve(program, options.solver)
     if found.status != "optimal" and (left := deadline - time.monotonic()) > 0:
         found = solve(program, options.solver, Settings(left, careful=True))
     return found.x if found.status == "optimal" else None
 
 
-def _checked(problem: Problem, model: Model, x: Floats, options: Options) -> Answer | None:
-    """None unless the dispatch LP confirms each scenario's prices, and they give the objective."""
+def _checked(
+    problem: BilevelProblem, model: BilevelModel, x: Floats, options: Options
+) -> CheckedSolution | None:
+    """Check a point of the MIP, and return None if it fails.
+
+    Each scenario's duals must be optimal in its dispatch LP, and the profits at those prices must
+    give at least the MIP's objective.
+    """
     quantities, profits = x[model.quantities], []
     for follower, kkt, y in zip(problem.followers, model.conditions, quantities, strict=True):
         duals = x[kkt.duals]
@@ -158,10 +189,11 @@ def _checked(problem: Problem, model: Model, x: Floats, options: Options) -> Ans
             return None
         profits.append(problem.participant.profit(y, follower.prices @ duals))
     objective = score(np.array(profits), problem.weights, problem.risk_weight)
-    # The MIP can be the lower: a plant that is marked as running at no output pays for it.
+    # The MIP's objective may be lower than the true one, because it can charge the running cost
+    # of a plant that has no output. It must not be higher.
     if objective < -float(model.program.cost @ x) - tolerance(objective):
         return None
-    return Answer(objective, quantities, x[model.signed_prices], x)
+    return CheckedSolution(objective, quantities, x[model.signed_prices], x)
 
 
 def are_optimal(follower: Follower, duals: Floats, dispatch: Solution) -> bool:

@@ -8,11 +8,15 @@ from offerstack.solver.session import Settings
 
 
 class WarmProgram:
-    """Each solve starts from the last basis. One that does not finish is repeated from cold."""
+    """An LP that re-solves from its last basis, and starts afresh if that finds no optimum."""
 
     def __init__(self, program: Program, solver: SolverName) -> None:
-        own = program.cost.copy(), program.lower.copy(), program.upper.copy()
-        self._program = replace(program, cost=own[0], lower=own[1], upper=own[2])
+        self._program = replace(
+            program,
+            cost=program.cost.copy(),
+            lower=program.lower.copy(),
+            upper=program.upper.copy(),
+        )
         self._session = open_session(self._program, solver)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
@@ -25,7 +29,7 @@ class WarmProgram:
 
     def solve(self) -> Solution:
         found = self._session.solve()
-        # Presolve can take a very degenerate LP for infeasible, so the last try is without it.
+        # Presolve can wrongly call a very degenerate LP infeasible, so the last try is without it.
         for settings in (Settings(), Settings(careful=True)):
             if found.status != "optimal":
                 self._session = self._session.sibling(self._program, settings)
