@@ -43,7 +43,7 @@ def small_network(seconds: float) -> None:
         for formulation in FORMULATIONS:
             problem = replace(prepared, formulation=formulation, is_monotone=is_monotone)
             program = build_model(problem).program
-            # HiGHS takes an SOS2 set as a binary for each stretch.
+            # HiGHS takes an SOS2 set as a binary for each segment.
             stretches = sum(len(weights) - 1 for weights in program.sos2)
             sizes = len(program.cost) + stretches, program.integer.sum() + stretches
             began = time.monotonic()

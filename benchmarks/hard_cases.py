@@ -28,7 +28,10 @@ def repriced(case: Case, offers: Sequence[str], price: float) -> Case:
 
 
 def sweep(cases: Sequence[Case], count: int, seed: int) -> Iterator[tuple[str, str, Case]]:
-    """The kind, a description and the case. Half are derates, and a quarter each of the others."""
+    """Yield (kind, description, case) for randomly changed cases.
+
+    Half have a derated line, a quarter are spill nights, and a quarter have negative offers.
+    """
     random = np.random.default_rng(seed)
     by_id: dict[str, list[Case]] = {}
     for case in cases:
@@ -54,7 +57,7 @@ def _derate(case: Case, random: np.random.Generator) -> tuple[str, Case]:
 
 
 def _spill(case: Case, random: np.random.Generator) -> tuple[str, Case]:
-    """Most units offer at nothing or at a cent, and are free to ramp."""
+    """Most units offer at $0 or $0.01, and are free to ramp."""
     price, offers = float(random.choice([0.0, 0.0, 0.01])), _some_offers(case, random, 0.7)
     free = case["offers"].with_columns(ramp_up_mw_per_hour=None, ramp_down_mw_per_hour=None)
     return f"{len(offers)} units at ${price}", repriced(case.replace(offers=free), offers, price)

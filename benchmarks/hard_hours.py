@@ -1,7 +1,7 @@
 """Clear a seeded sweep of derates, spill nights and negative offers on HiGHS.
 
-Each is timed in CPU seconds against its own unchanged interval. Where the quick answer has no
-proof, the full search then gets some seconds to find one, and the two answers are compared.
+Each is timed in CPU seconds against its own unchanged interval. Where the default search does
+not prove its answer optimal, the full search runs for --prove-seconds, and the two are compared.
 
 Usage: python benchmarks/hard_hours.py FILE.gdx... [--count 200] [--prove-seconds 60]
 """

@@ -22,7 +22,10 @@ class Cost(NamedTuple):
 
 
 def measure(*arguments: str | Path) -> Cost:
-    """Memory is the largest sum of resident sizes, sampled twice a second."""
+    """Run a command and return its cost. Peak memory is sampled twice a second.
+
+    Memory is the sum of the resident sizes of the command and its child processes.
+    """
     began, peak, cpu, alive, born = time.perf_counter(), 0, {}, {}, {}
     command = psutil.Popen([sys.executable, "-m", "offerstack", *map(str, arguments)])
     while command.poll() is None:

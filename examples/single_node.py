@@ -28,7 +28,7 @@ def sweep(demands: Iterable[int] = range(65, 131), solver: SolverName = "auto") 
     for demand in demands:
         case = network({"A": demand}, {}, reserve_mw=60)
         case = add_generator(case, "A", ENERGY, RESERVE, joint_mw=205)
-        # A site replaces the demand at its pricing node, so it has its own on the same bus.
+        # A site replaces the demand at its pricing node, so give it a new node on the same bus.
         case = case.extend(nodes=[{"node": "works"}], node_buses=[{"node": "works", "bus": "A"}])
         for version, reserve_mw in MAX_RESERVE_MW.items():
             site = Site(node="works", max_load_mw=80, max_reserve_mw=reserve_mw)

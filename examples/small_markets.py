@@ -26,7 +26,7 @@ def network(demand: dict[str, float], lines: dict[str, float], reserve_mw: float
 def add_generator(
     case: Case, node: str, energy: Tranches, reserve: Tranches = (), joint_mw: float | None = None
 ) -> Case:
-    """A rival whose energy and reserve together are at most `joint_mw`."""
+    """Add a rival generator, whose energy and reserve together are at most `joint_mw`."""
     return case.extend(
         offers=[{"offer": node, "node": node, "capacity_mw": joint_mw}],
         energy_tranches=_rows(energy, offer=node),
@@ -35,7 +35,7 @@ def add_generator(
 
 
 def add_consumer(case: Case, node: str, bid: Tranches, reserve: Tranches) -> Case:
-    """A rival whose interruptible load is at most what it buys."""
+    """Add a rival consumer, whose interruptible load is at most what it buys."""
     return case.extend(
         bids=[{"bid": node, "node": node}],
         bid_tranches=_rows(bid, bid=node),

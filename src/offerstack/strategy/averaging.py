@@ -21,44 +21,48 @@ _WEIGHT = pl.col("weight")
 
 
 def mean_scenario(scenarios: Sequence[Scenario], participant: Participant) -> Scenario:
-    """One scenario that stands for them all, by weight.
+    """Build one scenario that is the weighted mean of them all.
 
     - The network, risks and rules are those of one real interval: of the scenarios with the
       commonest set of branches in service, the one nearest to the mean total demand.
     - Demand, reserve requirements, capacities, wind potential and ramps are means.
     - A mean stack has, at each price, the mean of the MW offered or bid at that price. Its
       least-squares fit of five tranches replaces each energy, reserve and bid stack.
-    - What a scenario lacks counts as 0 MW in it.
-    - Demand that the network cannot reach is spread over the rest; such offers and bids are lost.
+    - A load, offer or bid that is missing from a scenario counts as 0 MW there.
+    - Demand at nodes that this network does not reach is spread over the other nodes. Offers and
+      bids at those nodes cannot clear.
     """
     weights = np.array([scenario.weight for scenario in scenarios], float)
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
         raise InputError("a mean scenario needs weights of 0 or more, and one above 0")
     cases = [freeze_inputs(scenario.case) for scenario in scenarios if scenario.weight]
-    pool = _Pool(cases, weights[weights > 0] / weights.sum())
-    demand, bids = _demand_and_bids(pool)
+    sample = _WeightedCases(cases, weights[weights > 0] / weights.sum())
+    demand, bids = _demand_and_bids(sample)
     reserve_key = ["offer", "reserve_class", "reserve_type"]
-    constraints = _constraints(pool)
-    case = pool.typical.replace(
+    constraints = _constraints(sample)
+    case = sample.typical.replace(
         demand=demand,
-        offers=_offers(pool, participant),
+        offers=_offers(sample, participant),
         bids=bids,
-        energy_tranches=_fit(pool.dispatchable("energy_tranches", "offer"), ["offer"]),
-        reserve_tranches=_fit(pool.rows("reserve_tranches"), reserve_key),
-        bid_tranches=_fit(pool.dispatchable("bid_tranches", "bid"), ["bid"], falling=True),
+        energy_tranches=_fit(sample.dispatchable("energy_tranches", "offer"), ["offer"]),
+        reserve_tranches=_fit(sample.rows("reserve_tranches"), reserve_key),
+        bid_tranches=_fit(sample.dispatchable("bid_tranches", "bid"), ["bid"], falling=True),
         reserve_requirements=_mean(
-            pool.rows("reserve_requirements"), ["island", "reserve_class"], ["required_mw"]
+            sample.rows("reserve_requirements"), ["island", "reserve_class"], ["required_mw"]
         ),
         constraints=constraints,
-        constraint_terms=pool.typical["constraint_terms"].join(
+        constraint_terms=sample.typical["constraint_terms"].join(
             constraints, on=["kind", "constraint_name"], how="semi", maintain_order="left"
         ),
     )
     return Scenario(case)
 
 
-class _Pool:
-    """Cases with weights that sum to 1, the typical one first."""
+class _WeightedCases:
+    """Cases with weights that sum to 1.
+
+    The first is the `typical` case, which supplies the mean scenario's network, risks and rules.
+    """
 
     def __init__(self, cases: list[Case], weights: Floats) -> None:
         networks = defaultdict(list)
@@ -75,25 +79,25 @@ class _Pool:
         self.is_on_grid = pl.col("node").is_in(live).fill_null(False)
 
     def rows(self, table: str) -> pl.DataFrame:
-        """Every case's rows, with its number and weight."""
+        """Concatenate a table over the cases, with columns for `scenario` and `weight`."""
         number = np.repeat(np.arange(len(self.cases)), [len(case[table]) for case in self.cases])
         rows = pl.concat([case[table] for case in self.cases], rechunk=True)
         return rows.with_columns(scenario=number, weight=self.weights[number])
 
     def dispatchable(self, table: str, owner: str) -> pl.DataFrame:
-        """The tranches that have MW and can clear."""
+        """Return the non-empty tranches of dispatchable owners; `owner` is "offer" or "bid"."""
         owners = self.rows(f"{owner}s").filter("is_dispatchable")
         rows = self.rows(table).filter(pl.col("quantity_mw") != 0)
         return rows.join(owners, on=["scenario", owner], how="semi", maintain_order="left")
 
 
 def _total(column: str) -> pl.Expr:
-    """Null stands for no limit, so one null makes the total null."""
+    """Sum a column. A null means no limit, so any null makes the sum null."""
     return pl.when(pl.col(column).null_count() == 0).then(pl.col(column).sum()).alias(column)
 
 
 def _mean(rows: pl.DataFrame, key: list[str], columns: Sequence[str]) -> pl.DataFrame:
-    """The weighted mean of some columns by key. The rest come from the first case that has it."""
+    """Take the weighted mean of `columns` by key. Other columns keep their first value."""
     return (
         rows.with_columns(pl.col(columns) * _WEIGHT)
         .group_by(key, maintain_order=True)
@@ -102,13 +106,17 @@ def _mean(rows: pl.DataFrame, key: list[str], columns: Sequence[str]) -> pl.Data
 
 
 def _fit(rows: pl.DataFrame, key: list[str], *, falling: bool = False) -> pl.DataFrame:
-    """Each mean stack in five tranches. Cuts in load, of negative MW, are a stack apart."""
+    """Average the stack of each key over the cases, and fit it with at most five tranches.
+
+    Bids to reduce load have negative MW, and are fitted as a separate stack.
+    """
     sizes = [name for name in ("quantity_mw", "generation_percent") if name in rows.columns]
     mw, price = pl.col("quantity_mw"), pl.col("price")
-    stack = [*key, "is_cut"]
-    # Tranches at one price stay apart if there is room: each caps spinning reserve by itself.
+    stack = [*key, "is_reduction"]
+    # Tranches at the same price are kept separate where the limit of five allows, because each
+    # has its own cap on spinning reserve as a percentage of generation.
     means = _mean(
-        rows.filter(mw != 0).with_columns(is_cut=mw < 0), [*stack, "price", "tranche"], sizes
+        rows.filter(mw != 0).with_columns(is_reduction=mw < 0), [*stack, "price", "tranche"], sizes
     ).sort(*stack, -price if falling else price, "tranche")
     runs = [np.empty(0, np.int64)]
     for part in means.partition_by(stack, maintain_order=True):
@@ -120,15 +128,15 @@ def _fit(rows: pl.DataFrame, key: list[str], *, falling: bool = False) -> pl.Dat
         .group_by(*stack, "run", maintain_order=True)
         .agg(((price * mw).sum() / mw.sum()).round(6), *map(_total, sizes))
         .with_columns(tranche=pl.int_range(1, pl.len() + 1).over(key))
-        .drop("is_cut", "run")
+        .drop("is_reduction", "run")
     )
 
 
-def _offers(pool: _Pool, participant: Participant) -> pl.DataFrame:
-    """Mean limits, which the mean of the cases' own dispatches would meet."""
-    offering = pool.dispatchable("energy_tranches", "offer").select("scenario", "offer").unique()
-    hours = pl.Series([case.row("intervals")["duration_minutes"] / 60 for case in pool.cases])
-    rows = pool.rows("offers").join(
+def _offers(sample: _WeightedCases, participant: Participant) -> pl.DataFrame:
+    """Average each unit's limits so that the mean of the cases' dispatches is feasible."""
+    offering = sample.dispatchable("energy_tranches", "offer").select("scenario", "offer").unique()
+    hours = pl.Series([case.row("intervals")["duration_minutes"] / 60 for case in sample.cases])
+    rows = sample.rows("offers").join(
         offering.with_columns(is_offering=True),
         on=["scenario", "offer"],
         how="left",
@@ -138,9 +146,10 @@ def _offers(pool: _Pool, participant: Participant) -> pl.DataFrame:
     is_own = pl.col("offer").is_in([axis.name for axis in participant.axes])
     rows = (
         rows.with_columns(pl.col(_RAMPS) * hours.gather(rows["scenario"]) / hours[0])
-        # The market drops an idle unit to zero at once, and `place` frees an idle plant of ours.
+        # A unit that offers nothing goes straight to zero, so it counts as starting there. Ramp
+        # limits are dropped for units off the grid and, as in `place`, for our own idle plants.
         .with_columns(
-            pl.when(pool.is_on_grid & ~(is_idle & is_own)).then(pl.col(_RAMPS)).name.keep(),
+            pl.when(sample.is_on_grid & ~(is_idle & is_own)).then(pl.col(_RAMPS)).name.keep(),
             initial_mw=pl.when(is_idle & pl.col("is_offering").any().over("offer"))
             .then(0.0)
             .otherwise("initial_mw"),
@@ -152,18 +161,22 @@ def _offers(pool: _Pool, participant: Participant) -> pl.DataFrame:
     return _mean(rows, ["offer"], limits)
 
 
-def _demand_and_bids(pool: _Pool) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Where a bid stands for demand only some of the time, the means of the two are added."""
-    bids = pool.rows("bids")
+def _demand_and_bids(sample: _WeightedCases) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the mean scenario's demand and bids tables.
+
+    A dispatchable bid replaces the demand at its node. If it does so in only some cases, demand
+    counts as zero in those, and the mean bid becomes a difference bid on top of the mean demand.
+    """
+    bids = sample.rows("bids")
     replacing = (
-        pool.dispatchable("bid_tranches", "bid")
+        sample.dispatchable("bid_tranches", "bid")
         .join(bids.filter(~pl.col("is_difference")), on=["scenario", "bid"])
         .group_by("scenario", "node")
         .agg(is_replaced=pl.sum("quantity_mw") > 0)
         .filter("is_replaced")
-        .filter(pl.len().over("node") < len(pool.cases))
+        .filter(pl.len().over("node") < len(sample.cases))
     )
-    rows = pool.rows("demand").join(
+    rows = sample.rows("demand").join(
         replacing, on=["scenario", "node"], how="anti", maintain_order="left"
     )
     demand = _mean(rows, ["node"], ["demand_mw", "conforming_mw", "nonconforming_mw"])
@@ -171,34 +184,35 @@ def _demand_and_bids(pool: _Pool) -> tuple[pl.DataFrame, pl.DataFrame]:
     bids = bids.with_columns(
         pl.col("is_dispatchable").any().over("bid"), pl.col("is_difference") | is_partial
     )
-    return _keep_on_grid(demand, pool), _mean(bids, ["bid"], [])
+    return _keep_on_grid(demand, sample), _mean(bids, ["bid"], [])
 
 
-def _keep_on_grid(demand: pl.DataFrame, pool: _Pool) -> pl.DataFrame:
+def _keep_on_grid(demand: pl.DataFrame, sample: _WeightedCases) -> pl.DataFrame:
     """Spread the load that the typical network cannot reach over the load that it can."""
-    mw, is_live = pl.col("demand_mw"), pool.is_on_grid
-    recorded = pool.typical["demand"].filter(~is_live)
+    mw, is_live = pl.col("demand_mw"), sample.is_on_grid
+    recorded = sample.typical["demand"].filter(~is_live)
     stranded = mw.filter(~is_live).sum() - float(recorded["demand_mw"].sum())
     share = (mw.clip(0) / mw.clip(0).filter(is_live).sum()).fill_nan(0.0)
     reached = demand.with_columns(mw + stranded * share).filter(is_live)
     return pl.concat([reached.select(recorded.columns), recorded])
 
 
-def _constraints(pool: _Pool) -> pl.DataFrame:
-    """The typical case's branch constraints, and its usual market-node ones at their mean limits.
+def _constraints(sample: _WeightedCases) -> pl.DataFrame:
+    """Keep the typical case's branch constraints, and its usual market-node constraints.
 
-    Usual means in force half of the time; or always, for one that forces a unit to run, since the
-    mean stack of a unit that is sometimes off may be too small to meet it.
+    A market-node constraint is usual if it applies at least half of the time, and then takes its
+    mean limit. One that forces a unit to run must apply all of the time, because the mean stack of
+    a unit that is sometimes off may be too small to meet it.
     """
     limit, sense = pl.col("limit_mw"), pl.col("sense")
     key = ["constraint_name", "sense"]
     forces = ((sense != "<=") & (limit > 0)) | ((sense != ">=") & (limit < 0))
     share = _WEIGHT.sum().over(key)
     usual = (
-        pool.rows("constraints")
+        sample.rows("constraints")
         .filter(kind="market_node")
         .with_columns(limit_mw=(limit * _WEIGHT).sum().over(key) / share)
         .filter(pl.col("scenario") == 0, share > pl.when(forces).then(1.0).otherwise(0.5) - 1e-9)
     )
-    branches = pool.typical["constraints"].filter(kind="branch")
+    branches = sample.typical["constraints"].filter(kind="branch")
     return pl.concat([branches, usual.select(branches.columns)])
