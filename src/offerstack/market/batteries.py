@@ -36,9 +36,12 @@ def battery_pairs(inputs: Inputs) -> list[tuple[str, str]]:
     return pairs
 
 
-def add_batteries(draft: MarketBuilder, generation: Ints, purchases: Ints, reserve: Ints) -> None:
-    """For each battery, either purchase + interruptible load <= 0, or generation <= 0."""
-    inputs = draft.inputs
+def add_batteries(builder: MarketBuilder, generation: Ints, purchases: Ints, reserve: Ints) -> None:
+    """A battery charges or generates, but not both. This is a discrete choice for each battery.
+
+    either purchase + interruptible load <= 0, or generation <= 0
+    """
+    inputs = builder.inputs
     offers, bids = inputs.offers, inputs.bids
     for pair in battery_pairs(inputs):
         load_node, generation_node = pair
@@ -47,18 +50,17 @@ def add_batteries(draft: MarketBuilder, generation: Ints, purchases: Ints, reser
         most = np.maximum(bids.tranches["quantity_mw"][is_bidder[bids.owner]], 0).sum()
         most += offers.reserve["quantity_mw"][interruptible].sum()
         parts = np.concatenate([purchases[is_bidder], reserve[interruptible]])
-        charging = _add_total(draft, CHARGING, pair, parts, most)
+        charging = _add_total(builder, CHARGING, pair, parts, most)
 
         is_generator = offers.data["node"] == generation_node
         most = offers.offered_mw[is_generator].sum()
-        generating = _add_total(draft, "battery_generating", pair, generation[is_generator], most)
-        draft.choose("batteries", (within(charging, upper=0), within(generating, upper=0)))
+        generating = _add_total(builder, "battery_generating", pair, generation[is_generator], most)
+        builder.choose("batteries", (within(charging, upper=0), within(generating, upper=0)))
 
 
 def _add_total(
-    draft: MarketBuilder, name: str, pair: tuple[str, str], parts: Ints, most: float
+    builder: MarketBuilder, name: str, pair: tuple[str, str], parts: Ints, most: float
 ) -> Ints:
-    builder = draft.builder
     variable = builder.variables(name, [pair], -np.inf, most + _SPARE_MW)
     row = builder.rows(name, [pair], 0, 0)
     builder.add(row, variable, -1)

@@ -1,6 +1,5 @@
-"""The market program while it is being written, and the inputs that it is written from."""
+"""The builder that each constraint family adds its variables, rows and discrete choices to."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,46 +11,49 @@ from offerstack.solver.choices import Choice
 from offerstack.solver.program import Builder, Floats, Ints, Keys
 
 
-@dataclass
-class MarketBuilder:
-    """`load` is the MW to be met at each node, and `choices` are by family.
+class MarketBuilder(Builder):
+    """A program builder that also holds the market's inputs, penalties and discrete choices."""
 
-    If `is_widened`, an AC branch can carry its whole flow on its steepest loss segment.
-    """
-
-    inputs: Inputs
-    load: Floats
-    is_widened: bool = False
-    builder: Builder = field(default_factory=Builder)
-    choices: dict[str, list[Choice]] = field(default_factory=dict)
-    violations: list[Ints] = field(default_factory=list)
+    def __init__(self, inputs: Inputs, load: Floats, is_widened: bool = False) -> None:
+        super().__init__()
+        self.inputs = inputs
+        #: The MW to be met at each node.
+        self.load = load
+        #: Whether an AC branch can carry its whole flow on its steepest loss segment.
+        self.is_widened = is_widened
+        #: The discrete choices, by the name of their family.
+        self.choices: dict[str, list[Choice]] = {}
+        #: The variables whose cost is reported as a penalty, and not as offered cost.
+        self.violations: list[Ints] = []
 
     def violation(self, name: str, keys: Keys, price: ArrayLike, upper: ArrayLike = np.inf) -> Ints:
-        """Variables that relax a limit at a penalty or scarcity price."""
-        variables = self.builder.variables(name, keys, upper=upper, cost=price)
+        """Add variables that relax a limit at a penalty or scarcity price."""
+        variables = self.variables(name, keys, upper=upper, cost=price)
         self.violations.append(variables)
         return variables
 
     def soft_rows(
         self, name: str, keys: list[Any], lower: Floats, upper: Floats, price: ArrayLike
     ) -> Ints:
-        """Rows that can be broken on either side at a price, unless that is infinite."""
-        rows = self.builder.rows(name, keys, lower, upper)
+        """Add rows whose limits can be broken at `price` a MW. An infinite price forbids it."""
+        rows = self.rows(name, keys, lower, upper)
         prices = np.broadcast_to(price, len(rows))
         for side, sign, limit in (("under", 1, lower), ("over", -1, upper)):
-            has = np.flatnonzero(np.isfinite(limit) & np.isfinite(prices))
-            slack = self.violation(f"{name}_{side}", [keys[i] for i in has], prices[has])
-            self.builder.add(rows[has], slack, sign)
+            soft = np.flatnonzero(np.isfinite(limit) & np.isfinite(prices))
+            slack = self.violation(f"{name}_{side}", [keys[i] for i in soft], prices[soft])
+            self.add(rows[soft], slack, sign)
         return rows
 
     def add_where(self, rows: Ints, variables: Ints, factors: ArrayLike = 1.0) -> None:
-        """Add entries, leaving out those whose row or variable is -1."""
+        """Add factor x variable to each row, leaving out pairs whose row or variable is -1."""
         used = (rows >= 0) & (variables >= 0)
-        self.builder.add(rows[used], variables[used], np.broadcast_to(factors, len(used))[used])
+        self.add(rows[used], variables[used], np.broadcast_to(factors, len(used))[used])
 
     def add_matrix(self, rows: Ints, variables: Ints, matrix: sparray) -> None:
+        """Add matrix[i, j] x variables[j] to rows[i], for each entry of the matrix."""
         entries = matrix.tocoo()  # type: ignore[attr-defined]
-        self.builder.add(rows[entries.row], variables[entries.col], entries.data)
+        self.add(rows[entries.row], variables[entries.col], entries.data)
 
     def choose(self, family: str, *choices: Choice) -> None:
+        """Require one option of each of these discrete choices to hold."""
         self.choices.setdefault(family, []).extend(choices)

@@ -1,96 +1,165 @@
 """Linear constraints on flows, losses, generation, reserve and purchases."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from offerstack.market.arrays import Columns, Index, spread, take, total
 from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.market.network import Network
-from offerstack.solver.program import Floats, Ints
+from offerstack.solver.program import Bools, Floats, Ints
 
+_KEY = ("kind", "constraint_name")
 _BRANCH_TERMS = ("flow", "gross_flow", "loss", "fixed_loss")
 
 
-def add_constraints(
-    draft: MarketBuilder, network: Network, generation: Ints, reserve: Ints, purchases: Ints
-) -> None:
-    """The sum of factor x term, against a limit, at a penalty.
+@dataclass(frozen=True)
+class _Terms:
+    """The constraint terms that are in service and have a factor, one array element for each."""
 
-    A constraint applies only if one of its terms is in service.
+    data: Columns
+    #: The term's row in `constraint_terms`, and that of its constraint in `constraints`.
+    position: Ints
+    constraint: Ints
+    #: The position of the branch, offer, bid or free variable that the term names.
+    target: Ints
+    #: The names of the free variables that mixed constraints share.
+    free_names: list[str]
+
+    def of_type(self, *types: str) -> Ints:
+        return np.flatnonzero(np.isin(self.data["term"], types))
+
+
+def add_constraints(
+    builder: MarketBuilder, network: Network, generation: Ints, reserve: Ints, purchases: Ints
+) -> None:
+    """Add the case's branch, market-node and other constraints, each of the form:
+
+        sum of factor x term  <=, = or >=  limit
+
+    A constraint applies only if one of its terms is in service. It can be broken at the penalty
+    price of its kind, unless that kind is `linking`.
     """
-    inputs, offers = draft.inputs, draft.inputs.offers
-    limits, terms = Columns(inputs.case["constraints"]), Columns(inputs.case["constraint_terms"])
-    keys = limits.keys("kind", "constraint_name")
-    position = {key: i for i, key in enumerate(keys)}
-    owner = np.array(
-        [position.get(key, -1) for key in terms.keys("kind", "constraint_name")], np.int64
-    )
-    term, names, factor = terms["term"], terms["name"], terms["factor"]
-    offer = offers.index.find(names)
+    terms = _live_terms(builder.inputs)
+    rows = _add_limits(builder, network, terms)
+    _add_flow_terms(builder, network, terms, rows)
+    _add_segment_terms(builder, network, terms, rows)
+    free = builder.variables("constraint_variable", terms.free_names, -np.inf)
+    for name, variables in (
+        ("generation", generation),
+        ("purchase", purchases),
+        ("variable", free),
+    ):
+        used = terms.of_type(name)
+        builder.add(
+            rows[terms.constraint[used]], variables[terms.target[used]], terms.data["factor"][used]
+        )
+    _add_reserve_terms(builder, reserve, terms, rows)
+
+
+def _live_terms(inputs: Inputs) -> _Terms:
+    data = Columns(inputs.case["constraint_terms"])
+    keys = Columns(inputs.case["constraints"]).keys(*_KEY)
+    positions = {key: i for i, key in enumerate(keys)}
+    constraint = np.array([positions.get(key, -1) for key in data.keys(*_KEY)], np.int64)
+    term, names = data["term"], data["name"]
+    offer = inputs.offers.index.find(names)
     free = Index(sorted(set(names[term == "variable"])))
     target = np.select(
         [
             np.isin(term, _BRANCH_TERMS),
             term == "purchase",
             term == "variable",
-            take(offers.in_service, offer, False),
+            take(inputs.offers.in_service, offer, False),
         ],
         [inputs.grid.branches.find(names), inputs.bids.index.find(names), free.find(names), offer],
         -1,
     )
-    is_live = (owner >= 0) & (target >= 0) & (factor != 0)
-    applies = total(owner, is_live, len(keys)) > 0
-    used = is_live & (term == "fixed_loss")
-    constant = total(owner[used], factor[used] * network.fixed_loss[target[used]], len(keys))
+    live = (constraint >= 0) & (target >= 0) & (data["factor"] != 0)
+    return _Terms(
+        data.where(live), np.flatnonzero(live), constraint[live], target[live], free.names
+    )
+
+
+def _add_limits(builder: MarketBuilder, network: Network, terms: _Terms) -> Ints:
+    """Add the rows, still without terms. Returns each constraint's row, or -1 if it has none.
+
+    Fixed losses are constants, so they are taken off the limit.
+    """
+    limits, rules = Columns(builder.inputs.case["constraints"]), builder.inputs.rules
+    applies = np.bincount(terms.constraint, minlength=len(limits)) > 0
+    fixed = terms.of_type("fixed_loss")
+    fixed_mw = terms.data["factor"][fixed] * network.fixed_loss[terms.target[fixed]]
+    constant = total(terms.constraint[fixed], fixed_mw, len(limits))
     limits = limits.where(applies)
     limit = limits["limit_mw"] - constant[applies]
-    rows = draft.soft_rows(
+    rows = builder.soft_rows(
         "constraint",
-        limits.keys("kind", "constraint_name"),
+        limits.keys(*_KEY),
         np.where(limits["sense"] == "<=", -np.inf, limit),
         np.where(limits["sense"] == ">=", np.inf, limit),
         [
-            np.inf if kind == "linking" else inputs.rules[f"{kind}_constraint_price"]
+            np.inf if kind == "linking" else rules[f"{kind}_constraint_price"]
             for kind in limits["kind"]
         ],
     )
-    row = take(spread(applies, np.arange(len(rows))), owner, -1)
-
-    used = is_live & (term == "flow")
-    network.add_flows(draft, rows, row[used], target[used], factor[used])
-    for i in np.flatnonzero(is_live & np.isin(term, ("gross_flow", "loss"))):
-        variables, factors = _branch_term(draft, network, term[i], target[i], int(i))
-        draft.builder.add(rows[row[i]], variables, factor[i] * factors)
-    shared = draft.builder.variables("constraint_variable", free.names, -np.inf)
-    for name, variables in (
-        ("generation", generation),
-        ("purchase", purchases),
-        ("variable", shared),
-    ):
-        used = is_live & (term == name)
-        draft.builder.add(rows[row[used]], variables[target[used]], factor[used])
-    tranches: dict[tuple[str, ...], list[int]] = {}
-    for variable, key in zip(
-        reserve, offers.reserve.keys("offer", "reserve_class", "reserve_type"), strict=True
-    ):
-        tranches.setdefault(key, []).append(variable)
-    products = terms.keys("name", "reserve_class", "reserve_type")
-    for i in np.flatnonzero(is_live & (term == "reserve")):
-        draft.builder.add(rows[row[i]], tranches.get(products[i], []), factor[i])
+    return spread(applies, rows)
 
 
-def _branch_term(
-    draft: MarketBuilder, network: Network, term: str, branch: int, key: int
+def _add_flow_terms(builder: MarketBuilder, network: Network, terms: _Terms, rows: Ints) -> None:
+    """Add factor x the net flow on a branch."""
+    used = terms.of_type("flow")
+    network.add_flows(
+        builder, rows, terms.constraint[used], terms.target[used], terms.data["factor"][used]
+    )
+
+
+def _add_segment_terms(builder: MarketBuilder, network: Network, terms: _Terms, rows: Ints) -> None:
+    """Add factor x a branch's variable loss, or factor x its forward plus reverse flow."""
+    for i in terms.of_type("gross_flow", "loss"):
+        own = network.segments.branch == terms.target[i]
+        if terms.data["term"][i] == "loss":
+            variables, weights = network.variables[own], network.segments.slope[own]
+        else:
+            variables, weights = _gross_flow(builder, network, own, int(terms.position[i]))
+        builder.add(rows[terms.constraint[i]], variables, terms.data["factor"][i] * weights)
+
+
+def _gross_flow(
+    builder: MarketBuilder, network: Network, own: Bools, key: int
 ) -> tuple[Ints, Floats]:
-    """A branch's loss, or its forward plus reverse flow, as variables and factors."""
-    segments, builder = network.segments, draft.builder
-    own = segments.branch == branch
-    variables = network.variables[own]
-    if term == "loss":
-        return variables, segments.slope[own]
+    """The forward plus reverse flow on the segments `own`, as variables and factors.
+
+    A lossless branch has only a net flow, so it is given a variable for its reverse flow:
+
+        0 <= net + reverse <= forward capacity,    forward + reverse = net + 2 x reverse
+    """
+    segments, variables = network.segments, network.variables[own]
     if not (segments.lower[own] < 0).any():
         return variables, np.ones(len(variables))
-    # A branch without losses has only a net flow: forward = net + reverse.
     reverse = builder.variables(f"reverse_flow_{key}", 1, upper=-segments.lower[own])
-    terms = (variables, 1), (reverse, 1)
-    builder.constrain(f"forward_flow_{key}", *terms, lower=0, upper=segments.upper[own].item())
+    capacity = segments.upper[own].item()
+    builder.constrain(f"forward_flow_{key}", (variables, 1), (reverse, 1), lower=0, upper=capacity)
     return np.append(variables, reverse), np.array([1.0, 2.0])
+
+
+def _add_plain_terms(
+    builder: MarketBuilder, term: str, variables: Ints, terms: _Terms, rows: Ints
+) -> None:
+    """Add factor x the one of `variables` that each term of this type names."""
+    used = terms.of_type(term)
+    factors = terms.data["factor"][used]
+    builder.add(rows[terms.constraint[used]], variables[terms.target[used]], factors)
+
+
+def _add_reserve_terms(builder: MarketBuilder, reserve: Ints, terms: _Terms, rows: Ints) -> None:
+    """Add factor x an offer's cleared reserve of one class and type."""
+    offered = builder.inputs.offers.reserve.keys("offer", "reserve_class", "reserve_type")
+    tranches: dict[tuple[str, ...], list[int]] = {}
+    for variable, key in zip(reserve, offered, strict=True):
+        tranches.setdefault(key, []).append(variable)
+    products = terms.data.keys("name", "reserve_class", "reserve_type")
+    for i in terms.of_type("reserve"):
+        variables = tranches.get(products[i], [])
+        builder.add(rows[terms.constraint[i]], variables, terms.data["factor"][i])

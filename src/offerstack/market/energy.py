@@ -19,9 +19,25 @@ class TrancheVariables:
     totals: Ints
 
 
-def add_offers(draft: MarketBuilder, network: Network) -> TrancheVariables:
-    """generation = the sum of its tranches <= capacity, and <= potential if it follows weather."""
-    offers, builder = draft.inputs.offers, draft.builder
+def add_offers(builder: MarketBuilder, network: Network) -> TrancheVariables:
+    """Add each offer's generation, inject it at its node, and limit how fast it moves."""
+    offers = builder.inputs.offers
+    generation = _add_generation(builder)
+    live = offers.in_service
+    network.inject(builder, generation.totals[live], offers.node[live], 1)
+    _add_ramping(builder, generation.totals)
+    _add_movement(builder, generation.totals)
+    return generation
+
+
+def _add_generation(builder: MarketBuilder) -> TrancheVariables:
+    """Each tranche clears up to its size, at its price.
+
+        generation = sum of the offer's tranches <= capacity
+
+    For wind and solar that respond to price, generation <= potential as well.
+    """
+    offers = builder.inputs.offers
     energy = offers.energy
     tranches = builder.variables(
         "energy", energy.keys("offer", "tranche"), 0, energy["quantity_mw"], energy["price"]
@@ -32,15 +48,17 @@ def add_offers(draft: MarketBuilder, network: Network) -> TrancheVariables:
     rows = builder.rows("generation_total", offers.index.names, 0, 0)
     builder.add(rows, generation, -1)
     builder.add(rows[offers.energy_owner], tranches)
-    network.inject(draft, generation[offers.in_service], offers.node[offers.in_service], 1)
-    _add_ramping(draft, generation)
-    _add_movement(draft, generation)
     return TrancheVariables(tranches, generation)
 
 
-def _add_ramping(draft: MarketBuilder, generation: Ints) -> None:
-    """start - fall <= generation, with that of its secondary units, <= start + rise."""
-    inputs = draft.inputs
+def _add_ramping(builder: MarketBuilder, generation: Ints) -> None:
+    """A unit and its secondary units stay within its ramp rates, or pay a penalty.
+
+        initial MW - down rate x hours <= their generation <= initial MW + up rate x hours
+
+    A limit that the offered MW cannot reach is left out.
+    """
+    inputs = builder.inputs
     offers, data = inputs.offers, inputs.offers.data
     lower = data["initial_mw"] - data.limit("ramp_down_mw_per_hour") * inputs.hours
     upper = data["initial_mw"] + inputs.most_rise_mw()
@@ -49,15 +67,18 @@ def _add_ramping(draft: MarketBuilder, generation: Ints) -> None:
     ramps = (offers.offered_mw > 0) & (offers.primary < 0)
     ramps &= np.isfinite(lower) | np.isfinite(upper)
     names = data["offer"][ramps].tolist()
-    rows = draft.soft_rows("ramp", names, lower[ramps], upper[ramps], inputs.rules["ramp_price"])
-    draft.builder.add(rows, generation[ramps])
-    draft.add_where(take(spread(ramps, rows), offers.primary, -1), generation)
+    rows = builder.soft_rows("ramp", names, lower[ramps], upper[ramps], inputs.rules["ramp_price"])
+    builder.add(rows, generation[ramps])
+    builder.add_where(take(spread(ramps, rows), offers.primary, -1), generation)
 
 
-def _add_movement(draft: MarketBuilder, generation: Ints) -> None:
-    """generation - rise + fall = start, at a small price that keeps tied units where they are."""
-    offers, builder = draft.inputs.offers, draft.builder
-    if price := draft.inputs.rules["movement_price"]:
+def _add_movement(builder: MarketBuilder, generation: Ints) -> None:
+    """Moving a unit has a small price, so that units tied on price stay where they start.
+
+    generation - rise + fall = initial MW
+    """
+    offers = builder.inputs.offers
+    if price := builder.inputs.rules["movement_price"]:
         moves = offers.offered_mw > 0
         names, start = offers.data["offer"][moves].tolist(), offers.data["initial_mw"][moves]
         rows = builder.rows("movement", names, start, start)
@@ -66,9 +87,15 @@ def _add_movement(draft: MarketBuilder, generation: Ints) -> None:
         builder.add(rows, builder.variables("fall", names, cost=price))
 
 
-def add_bids(draft: MarketBuilder, network: Network) -> TrancheVariables:
-    """purchase = the sum of its tranches, each all or nothing if the bid is discrete."""
-    bids, builder = draft.inputs.bids, draft.builder
+def add_bids(builder: MarketBuilder, network: Network) -> TrancheVariables:
+    """Add each bid's purchase, and take it from its node.
+
+        purchase = sum of the bid's tranches
+
+    Each tranche lies between zero and its size, which may be negative. A tranche of a discrete bid
+    clears in full or not at all.
+    """
+    bids = builder.inputs.bids
     size = bids.tranches["quantity_mw"]
     tranches = builder.variables(
         "bid",
@@ -81,18 +108,24 @@ def add_bids(draft: MarketBuilder, network: Network) -> TrancheVariables:
     rows = builder.rows("purchase_total", bids.index.names, 0, 0)
     builder.add(rows, purchases, -1)
     builder.add(rows[bids.owner], tranches)
-    network.inject(draft, purchases, bids.node, -1)
+    network.inject(builder, purchases, bids.node, -1)
     for i in np.flatnonzero(bids.data["is_discrete"][bids.owner]):
-        draft.choose("bids", (zero(tranches[i]), within(tranches[i], size[i], size[i])))
+        builder.choose("bids", (zero(tranches[i]), within(tranches[i], size[i], size[i])))
     return TrancheVariables(tranches, purchases)
 
 
-def add_scarcity(draft: MarketBuilder, network: Network) -> tuple[Ints, Ints]:
-    """Blocks of each node's load that go unserved at their price. Returns variables and nodes."""
-    grid, load = draft.inputs.grid, np.maximum(draft.load, 0)
-    rows = draft.inputs.case["energy_scarcity"].rows(named=True)
+def add_scarcity(builder: MarketBuilder, network: Network) -> tuple[Ints, Ints]:
+    """Let each node's load go unserved in blocks, each at its scarcity price.
+
+        0 <= unserved <= the block's MW, or its share of the node's load
+
+    Returns the variables, and the node of each.
+    """
+    grid, load = builder.inputs.grid, np.maximum(builder.load, 0)
+    rows = builder.inputs.case["energy_scarcity"].rows(named=True)
     blocks = sorted({row["block"] for row in rows})
     size, price = np.zeros((2, len(blocks), len(load)))
+    # National rows come first, so that a node's own row overrides them.
     for row in sorted(rows, key=lambda row: row["node"] is not None):
         block = blocks.index(row["block"])
         is_national = row["node"] is None
@@ -106,6 +139,6 @@ def add_scarcity(draft: MarketBuilder, network: Network) -> tuple[Ints, Ints]:
     used = size > 0
     block_of, node_of = np.nonzero(used)
     keys = list(zip(block_of.tolist(), grid.node_data["node"][node_of].tolist(), strict=True))
-    variables = draft.violation("unserved", keys, price[used], size[used])
-    network.inject(draft, variables, node_of, 1)
+    variables = builder.violation("unserved", keys, price[used], size[used])
+    network.inject(builder, variables, node_of, 1)
     return variables, node_of

@@ -14,7 +14,7 @@ Physics = Literal["full", "lossless"]
 
 
 class Inputs:
-    """A case's rules, and arrays of the grid, offers and bids that can take part in its clearing."""
+    """A case's rules, and arrays of the grid, offers and bids that take part in its clearing."""
 
     def __init__(self, case: Case, physics: Physics) -> None:
         self.case = case

@@ -7,17 +7,19 @@ import numpy as np
 from offerstack.market.batteries import add_batteries
 from offerstack.market.builder import MarketBuilder
 from offerstack.market.constraints import add_constraints
+from offerstack.market.cover import Cover, add_requirements, add_virtual_reserve
 from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
 from offerstack.market.inputs import Inputs
 from offerstack.market.network import Network, add_network
 from offerstack.market.pro_rata import add_pro_rata
 from offerstack.market.reserves import Reserves, add_reserves
-from offerstack.market.risks import Cover, add_requirements, add_risks, add_virtual_reserve
+from offerstack.market.risks import add_risks
 from offerstack.market.sharing import add_sharing
 from offerstack.solver.choices import Choice
 from offerstack.solver.program import Floats, Ints, Program
 
-#: The search branches first on the earliest of these that is broken.
+#: The families of discrete choices, in the order in which the search lists them. It branches on
+#: the very first choice before any other, if that one is broken.
 _FAMILIES = ("direction", "sharing", "batteries", "waivers", "bids")
 #: Less reserve than this is the solver's noise.
 _NONE_MW = 1e-7
@@ -39,8 +41,9 @@ class Market:
     unserved: Ints
     unserved_node: Ints
     violations: Ints
-    #: By island and class: the rows that its reserve must cover, and the reserve that it lends.
+    #: The rows that reserve must cover, by island and class.
     cover_rows: dict[tuple[int, int], list[Ints]]
+    #: For each shared class, the variables of the reserve that each island lends to the other.
     lent: dict[int, Ints]
 
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
@@ -66,18 +69,18 @@ class Market:
 
 def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Market:
     """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
-    draft = MarketBuilder(inputs, load, is_widened)
-    network = add_network(draft)
-    generation = add_offers(draft, network)
-    purchases = add_bids(draft, network)
-    unserved, unserved_node = add_scarcity(draft, network)
-    reserves = add_reserves(draft, generation.totals, purchases.totals)
-    add_pro_rata(draft, generation.tranches)
-    add_batteries(draft, generation.totals, purchases.totals, reserves.tranches)
-    add_constraints(draft, network, generation.totals, reserves.tranches, purchases.totals)
-    cover, lent = Cover(draft, reserves), {}
+    builder = MarketBuilder(inputs, load, is_widened)
+    network = add_network(builder)
+    generation = add_offers(builder, network)
+    purchases = add_bids(builder, network)
+    unserved, unserved_node = add_scarcity(builder, network)
+    reserves = add_reserves(builder, generation.totals, purchases.totals)
+    add_pro_rata(builder, generation.tranches)
+    add_batteries(builder, generation.totals, purchases.totals, reserves.tranches)
+    add_constraints(builder, network, generation.totals, reserves.tranches, purchases.totals)
+    cover, lent = Cover(builder, reserves), {}
     if inputs.is_full:
-        sharing = add_sharing(draft, network, reserves.held)
+        sharing = add_sharing(builder, network, reserves.held)
         add_risks(cover, network, generation.totals, sharing)
         lent = sharing.lent
     virtual_reserve = add_virtual_reserve(cover)
@@ -85,8 +88,8 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
     return Market(
         inputs,
         load,
-        draft.builder.build(),
-        draft.choices,
+        builder.build(),
+        builder.choices,
         network,
         generation,
         purchases,
@@ -94,7 +97,7 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
         virtual_reserve,
         unserved,
         unserved_node,
-        np.concatenate(draft.violations),
+        np.concatenate(builder.violations),
         cover.rows,
         lent,
     )

@@ -17,6 +17,8 @@ from offerstack.solver.program import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Network:
+    """The grid, and the indices of its rows and variables in the market program."""
+
     grid: Grid
     segments: Segments
     fixed_loss: Floats
@@ -50,16 +52,16 @@ class Network:
         is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
         return np.where(self.is_lossy, np.where(is_opposed, net, both_ways), 0.0)
 
-    def inject(self, draft: MarketBuilder, variables: Ints, nodes: Ints, sign: float) -> None:
-        """Put each variable into the balance of its node's buses."""
-        draft.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)
+    def inject(self, builder: MarketBuilder, variables: Ints, nodes: Ints, sign: float) -> None:
+        """Add sign x each variable to the balances of its node's buses, by allocation factor."""
+        builder.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)
 
     def add_flows(
-        self, draft: MarketBuilder, rows: Ints, row: Ints, branch: Ints, factor: Floats
+        self, builder: MarketBuilder, rows: Ints, row: Ints, branch: Ints, factor: Floats
     ) -> None:
         """Add factor x the flow on `branch` to `rows[row]`."""
         factors = csr_array((factor, (row, branch)), (len(rows), len(self.grid.branches)))
-        draft.add_matrix(rows, self.variables, factors @ self.to_flows)
+        builder.add_matrix(rows, self.variables, factors @ self.to_flows)
 
     def hvdc_received(self, island: int) -> tuple[Ints, Floats]:
         """Net HVDC power into an island after variable losses, as variables and factors."""
@@ -70,52 +72,89 @@ class Network:
         return self.variables[factors != 0], factors[factors != 0]
 
 
-def add_network(draft: MarketBuilder) -> Network:
-    """At each bus, injections + inflows net of losses - outflows + deficit - surplus = load.
-
-    Variable losses fall at the receiving end, but for any share that the rules give to the sending
-    end of an AC branch. Fixed losses fall half at each end.
-    """
-    inputs, builder = draft.inputs, draft.builder
-    grid, rules, buses = inputs.grid, inputs.rules, len(inputs.grid.buses)
-    segments = split_branches(inputs.case, grid, inputs.is_full, draft.is_widened)
-    fixed = fixed_losses(grid, inputs.is_full)
-    load = grid.at_buses(draft.load)
-    load += (total(grid.from_bus, fixed, buses) + total(grid.to_bus, fixed, buses)) / 2
-    balance = builder.rows("balance", grid.buses.names, load, load)
-    for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
-        builder.add(balance, draft.violation(name, grid.buses.names, rules[f"{name}_price"]), sign)
-
-    branch, is_forward = segments.branch, segments.direction > 0
-    keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
-    cost = segments.is_overload * rules["branch_flow_price"]
-    variables = builder.variables("flow", keys, segments.lower, segments.upper, cost)
-    draft.violations.append(variables[segments.is_overload])
-    start, end = balance[grid.from_bus[branch]], balance[grid.to_bus[branch]]
-    at_sender = segments.slope * ~grid.is_hvdc[branch] * (1 - rules["receiving_loss_share"])
-    builder.add(np.where(is_forward, start, end), variables, -1 - at_sender)
-    builder.add(np.where(is_forward, end, start), variables, 1 - segments.slope + at_sender)
+def add_network(builder: MarketBuilder) -> Network:
+    """Add the bus balances, and the branch flows that join them."""
+    inputs, grid = builder.inputs, builder.inputs.grid
+    segments = split_branches(inputs.case, grid, inputs.is_full, builder.is_widened)
+    fixed_loss = fixed_losses(grid, inputs.is_full)
+    balance = _add_balance(builder, fixed_loss)
+    flows = _add_flows(builder, segments, balance)
+    sent = _add_hvdc_sent(builder, segments, flows)
+    count = len(segments.branch)
     to_flows = csr_array(
-        (segments.direction, (branch, np.arange(len(branch)))), (len(grid.branches), len(branch))
+        (segments.direction, (segments.branch, np.arange(count))), (len(grid.branches), count)
     )
-
-    capacities = [grid.branch_data["forward_capacity_mw"][grid.links_from(i)].sum() for i in (0, 1)]
-    sent = builder.variables("hvdc_sent", ISLANDS, upper=capacities)
-    for island, variable in enumerate(sent):
-        links = variables[grid.links_from(island)[branch]]
-        builder.constrain("hvdc_sent", (links, 1), (variable, -1), lower=0, upper=0)
-
+    allows_round_power = inputs.rules["allows_round_power"]
     network = Network(
-        grid, segments, fixed, balance, variables, to_flows, sent, rules["allows_round_power"]
+        grid, segments, fixed_loss, balance, flows, to_flows, sent, allows_round_power
     )
-    _add_voltage_law(draft, network)
-    if draft.is_widened:
-        _add_capacities(draft, network)
+    _add_voltage_law(builder, network)
+    if builder.is_widened:
+        _add_capacities(builder, network)
     return network
 
 
-def _add_voltage_law(draft: MarketBuilder, network: Network) -> None:
-    """Round each loop, flow / susceptance sums to zero. Reference buses share one angle."""
+def _add_balance(builder: MarketBuilder, fixed_loss: Floats) -> Ints:
+    """Power balances at each bus. The row's dual is the bus's energy price.
+
+        injections + inflows after losses - outflows + deficit - surplus = load + fixed losses
+
+    Half of a branch's fixed loss falls at each end. Flows and injections are added to the rows
+    later, by the functions that make their variables.
+    """
+    grid, rules = builder.inputs.grid, builder.inputs.rules
+    names, count = grid.buses.names, len(grid.buses)
+    load = grid.at_buses(builder.load)
+    load += (total(grid.from_bus, fixed_loss, count) + total(grid.to_bus, fixed_loss, count)) / 2
+    balance = builder.rows("balance", names, load, load)
+    for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
+        builder.add(balance, builder.violation(name, names, rules[f"{name}_price"]), sign)
+    return balance
+
+
+def _add_flows(builder: MarketBuilder, segments: Segments, balance: Ints) -> Ints:
+    """Add the flow on each loss segment to the balances at the two ends of its branch.
+
+        0 <= flow <= the segment's width,    loss = slope x flow
+
+    The loss falls at the receiving end, except for any share that the rules give to the sending
+    end of an AC branch. A lossless branch has one segment, whose flow can be negative.
+    """
+    grid, rules = builder.inputs.grid, builder.inputs.rules
+    branch, is_forward = segments.branch, segments.direction > 0
+    keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
+    cost = segments.is_overload * rules["branch_flow_price"]
+    flows = builder.variables("flow", keys, segments.lower, segments.upper, cost)
+    builder.violations.append(flows[segments.is_overload])
+    start, end = balance[grid.from_bus[branch]], balance[grid.to_bus[branch]]
+    at_sender = segments.slope * ~grid.is_hvdc[branch] * (1 - rules["receiving_loss_share"])
+    builder.add(np.where(is_forward, start, end), flows, -1 - at_sender)
+    builder.add(np.where(is_forward, end, start), flows, 1 - segments.slope + at_sender)
+    return flows
+
+
+def _add_hvdc_sent(builder: MarketBuilder, segments: Segments, flows: Ints) -> Ints:
+    """Add a variable for the MW that each island sends over the HVDC link.
+
+    sent = sum of the flows on the poles that leave the island <= their capacity
+    """
+    grid = builder.inputs.grid
+    capacities = [grid.branch_data["forward_capacity_mw"][grid.links_from(i)].sum() for i in (0, 1)]
+    sent = builder.variables("hvdc_sent", ISLANDS, upper=capacities)
+    for island, variable in enumerate(sent):
+        leaving = flows[grid.links_from(island)[segments.branch]]
+        builder.constrain("hvdc_sent", (leaving, 1), (variable, -1), lower=0, upper=0)
+    return sent
+
+
+def _add_voltage_law(builder: MarketBuilder, network: Network) -> None:
+    """Kirchhoff's voltage law holds round each independent loop of AC branches.
+
+        sum of flow / susceptance = 0
+
+    Reference buses all have the same angle, so they count as one bus. Each row is scaled so that
+    its largest coefficient is 1.
+    """
     grid = network.grid
     susceptance = grid.branch_data["susceptance_pu"]
     lines = np.flatnonzero(~grid.is_hvdc & (susceptance != 0))
@@ -124,18 +163,23 @@ def _add_voltage_law(draft: MarketBuilder, network: Network) -> None:
     factors = loops.data / susceptance[lines[loops.col]]
     scale = np.zeros(loops.shape[0])
     np.maximum.at(scale, loops.row, np.abs(factors))
-    rows = draft.builder.rows("loop", loops.shape[0], 0, 0)
+    rows = builder.rows("loop", loops.shape[0], 0, 0)
     loop = loops.row.astype(np.int64)
-    network.add_flows(draft, rows, loop, lines[loops.col], factors / scale[loop])
+    network.add_flows(builder, rows, loop, lines[loops.col], factors / scale[loop])
 
 
-def _add_capacities(draft: MarketBuilder, network: Network) -> None:
-    """Flow <= capacity, each way. Unless segments are widened, their widths see to it."""
+def _add_capacities(builder: MarketBuilder, network: Network) -> None:
+    """An AC branch keeps to its rating in each direction, apart from its penalised overload.
+
+        sum of the flows on its segments <= capacity
+
+    Only a widened market needs these rows. In any other, the widths add up to the capacity.
+    """
     segments, data = network.segments, network.grid.branch_data
     is_limited = ~network.grid.is_hvdc & (data["loss_segments"] > 1)
     names = data["branch"][is_limited].tolist()
     for direction, way in ((1, "forward"), (-1, "reverse")):
         capacity = data[f"{way}_capacity_mw"][is_limited]
-        rows = spread(is_limited, draft.builder.rows(f"{way}_capacity", names, upper=capacity))
+        rows = spread(is_limited, builder.rows(f"{way}_capacity", names, upper=capacity))
         is_counted = (segments.direction == direction) & ~segments.is_overload
-        draft.add_where(rows[segments.branch[is_counted]], network.variables[is_counted])
+        builder.add_where(rows[segments.branch[is_counted]], network.variables[is_counted])

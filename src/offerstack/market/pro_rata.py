@@ -16,12 +16,14 @@ _LEAST_MW = 1e-6
 _LEAST_PRICE = 1e-5
 
 
-def add_pro_rata(draft: MarketBuilder, tranches: Ints) -> None:
-    """cleared / size of one tranche - cleared / size of the other = ahead - behind, for each pair.
+def add_pro_rata(builder: MarketBuilder, tranches: Ints) -> None:
+    """Each two tranches that tie on price at a bus clear the same share of their sizes.
 
-    The two slacks have a price so small that they give way to any real cost or limit.
+        cleared / size of one - cleared / size of the other = ahead - behind
+
+    The slacks `ahead` and `behind` have a price so small that any real cost or limit outweighs it.
     """
-    inputs, builder = draft.inputs, draft.builder
+    inputs = builder.inputs
     if not (price := inputs.rules["pro_rata_price"]):
         return
     size = _capped_sizes(inputs)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.market.arrays import total
@@ -17,138 +16,239 @@ from offerstack.market.inputs import Inputs
 from offerstack.market.load import node_values
 from offerstack.market.losses import loss_curve
 from offerstack.market.network import Network
-from offerstack.solver.choices import Option, in_order, within, zero
+from offerstack.solver.choices import in_order, within, zero
 from offerstack.solver.program import Floats, Ints
 
 # SPD's tie-breaks, which keep sharing to what is needed.
 _FREE_PRICE = 1e-5
 _SHARED_PRICE = 2e-5
 _CURVE_SEGMENTS = 6
+#: The second index of the variables of reserve sent and received. The first is the island.
+_FORWARD, _REVERSE = 0, 1
 
 
 @dataclass(frozen=True)
 class Sharing:
-    """By class, where it is shared: what each island lends, and receives forward and in reverse."""
+    """The reserve that the islands share. The dictionaries have a key for each shared class."""
 
+    #: The MW of free fast reserve that each island can give to the other.
     free_mw: Floats
+    #: The variables of the cleared reserve that each island makes available to the other.
     lent: dict[int, Ints]
+    #: The variables of the reserve that each island receives, forward and in reverse.
     received: dict[int, Ints]
 
 
 @dataclass(frozen=True)
 class _Link:
-    """The link as one island sends over it: the loss curve, and the transfer's segments on it."""
+    """The HVDC link in one direction, with all its poles taken together."""
 
+    #: The sending island, and the variable of the MW that it sends.
+    island: int
+    transfer: int
     limit_mw: float
+    #: The loss curve, and the variable of the transfer on each of its segments.
     widths: Floats
     slopes: Floats
     segments: Ints
 
 
-def add_sharing(draft: MarketBuilder, network: Network, held: Ints) -> Sharing:
-    inputs, builder = draft.inputs, draft.builder
-    sharing = Sharing(_shareable_free_reserve(draft), {}, {})
-    classes = inputs.case["reserve_sharing"].sort("reserve_class").rows(named=True)
-    if not classes:
+@dataclass(frozen=True)
+class _SharedClass:
+    """A class's row of `reserve_sharing`, and its variables by island and direction."""
+
+    rule: dict[str, Any]
+    sent: Ints
+    received: Ints
+
+    def label(self, link: _Link) -> str:
+        return f"{self.rule['reserve_class']}_{ISLANDS[link.island]}"
+
+
+def add_sharing(builder: MarketBuilder, network: Network, held: Ints) -> Sharing:
+    """Let each island's reserve cover the other's risks, in the classes that the case shares."""
+    sharing = Sharing(_shareable_free_reserve(builder), {}, {})
+    rules = builder.inputs.case["reserve_sharing"].sort("reserve_class").rows(named=True)
+    if not rules:
         return sharing
-    links = [_add_link(draft, network, island) for island in (0, 1)]
-    sends = [zero(network.sent[1 - island]) for island in (0, 1)]
-    for rule in classes:
-        name = rule["reserve_class"]
-        position = RESERVE_CLASSES.index(name)
-        lent = builder.variables(f"lent_{name}", ISLANDS, cost=_SHARED_PRICE)
-        rows = builder.rows(f"lent_{name}", ISLANDS, upper=0)
-        builder.add(rows, lent)
-        builder.add(rows, held[:, position], -1)
-        sent, received = _add_transfers(draft, network, links, rule)
-        # What is sent either way <= what is lent + shareable free reserve.
-        rows = builder.rows(f"sent_{name}", 4, upper=0).reshape(2, 2)
-        builder.add(rows, sent)
-        builder.add(rows, lent[:, None], -1)
-        if name == "FIR":
-            free = builder.variables("free", 2, 0, np.maximum(sharing.free_mw, 0), _FREE_PRICE)
-            builder.add(rows, free[:, None], -1)
-        for island, other in ((0, 1), (1, 0)):
-            sends[island] &= zero(
-                sent[island, 1], sent[other, 0], received[island, 0], received[other, 1]
-            )
-        draft.choose("sharing", _zones(draft, network, rule, sent, received))
-        sharing.lent[position], sharing.received[position] = lent, received
-    draft.choose("direction", tuple(sends))
+    links = [_add_link(builder, network, island) for island in (0, 1)]
+    classes = []
+    for rule in rules:
+        position = RESERVE_CLASSES.index(rule["reserve_class"])
+        lent = _add_lending(builder, rule["reserve_class"], held[:, position])
+        shared = _add_control_bands(builder, rule)
+        for link, opposite in (links, links[::-1]):
+            _add_headroom(builder, shared, link)
+            _add_forward_losses(builder, shared, link)
+            _add_reverse_losses(builder, shared, link, opposite)
+        _add_sending_limit(builder, shared, lent, sharing.free_mw)
+        _add_zones(builder, network, shared)
+        sharing.lent[position], sharing.received[position] = lent, shared.received
+        classes.append(shared)
+    _add_direction(builder, network, classes)
     return sharing
 
 
-def _add_link(draft: MarketBuilder, network: Network, island: int) -> _Link:
-    """transfer = the sum of its segments, filled in order, on the curve of all poles together."""
-    grid = network.grid
+def _add_link(builder: MarketBuilder, network: Network, island: int) -> _Link:
+    """Put an island's transfer on the loss curve of all its poles in parallel.
+
+        transfer = sum of the curve's segments
+
+    Discrete choices make the segments fill in order.
+    """
+    grid, transfer = network.grid, int(network.sent[island])
     poles = grid.links_from(island)
     capacity = grid.branch_data["forward_capacity_mw"][poles].sum()
     resistances = grid.branch_data["resistance_pu"][poles]
     resistance = 1 / (1 / resistances).sum() if poles.any() and resistances.all() else 0.0
-    shares, slopes = loss_curve(draft.inputs.case, _CURVE_SEGMENTS)
+    shares, slopes = loss_curve(builder.inputs.case, _CURVE_SEGMENTS)
     widths = shares * capacity
     name = f"transfer_{ISLANDS[island]}"
-    segments = draft.builder.variables(name, len(widths), upper=widths)
-    draft.builder.constrain(name, (segments, 1), (network.sent[island], -1), lower=0, upper=0)
+    segments = builder.variables(name, len(widths), upper=widths)
+    builder.constrain(name, (segments, 1), (transfer, -1), lower=0, upper=0)
     if resistance:
-        draft.choose("sharing", *in_order(segments, widths))
-    limit = _transfer_limit(draft.inputs, island)
-    return _Link(limit, widths, 0.01 * resistance * capacity * slopes, segments)
+        builder.choose("sharing", *in_order(segments, widths))
+    limit = _transfer_limit(builder.inputs, island)
+    return _Link(island, transfer, limit, widths, 0.01 * resistance * capacity * slopes, segments)
 
 
-def _add_transfers(
-    draft: MarketBuilder, network: Network, links: list[_Link], rule: dict[str, Any]
-) -> tuple[Ints, Ints]:
-    """received <= sent - (losses after the event - losses before). By island and direction.
+def _add_lending(builder: MarketBuilder, reserve_class: str, held: Ints) -> Ints:
+    """An island can make available to the other only the reserve that it holds.
 
-    Losses after the event need no choice: the LP gains by keeping them on their convex curve.
+    lent <= reserve held
     """
-    builder, name, modulation = draft.builder, rule["reserve_class"], rule["modulation_mw"]
+    lent = builder.variables(f"lent_{reserve_class}", ISLANDS, cost=_SHARED_PRICE)
+    rows = builder.rows(f"lent_{reserve_class}", ISLANDS, upper=0)
+    builder.add(rows, lent)
+    builder.add(rows, held, -1)
+    return lent
+
+
+def _add_control_bands(builder: MarketBuilder, rule: dict[str, Any]) -> _SharedClass:
+    """Add the reserve that each island sends and receives in each direction.
+
+    0 <= sent, received <= the direction's control band - modulation
+    """
+    name, modulation = rule["reserve_class"], rule["modulation_mw"]
     bands = np.maximum(
         [rule["forward_band_mw"] - modulation, rule["reverse_band_mw"] - modulation], 0
     )
-    sent = builder.variables(f"sent_{name}", 4, upper=np.tile(bands, 2)).reshape(2, 2)
-    received = builder.variables(f"received_{name}", 4, upper=np.tile(bands, 2)).reshape(2, 2)
-    for island, link in enumerate(links):
-        other, transfer, label = 1 - island, network.sent[island], f"{name}_{ISLANDS[island]}"
-        slopes, count = link.slopes * rule["loss_scaling"], len(link.widths)
-        headroom = max(link.limit_mw - modulation, 0)
-        builder.constrain(f"headroom_{label}", (sent[island, 0], 1), (transfer, 1), upper=headroom)
-
-        raised = builder.variables(f"raised_{label}", count, upper=link.widths)
-        terms: tuple[tuple[ArrayLike, ArrayLike], ...]
-        terms = (raised, -1), (transfer, 1), (sent[island, 0], 1)
-        builder.constrain(f"raised_{label}", *terms, lower=0, upper=0)
-        terms = (received[other, 0], 1), (sent[island, 0], -1), (link.segments, -slopes)
-        builder.constrain(f"forward_{label}", *terms, (raised, slopes), upper=0)
-
-        # The lowered transfer can pass through zero, if the other island can send.
-        widths = np.concatenate([link.widths, link.widths * links[other].widths.any()])
-        lowered = builder.variables(f"lowered_{label}", 2 * count, upper=widths)
-        terms = (lowered, np.repeat([-1, 1], count)), (transfer, 1), (received[island, 1], -1)
-        builder.constrain(f"lowered_{label}", *terms, lower=0, upper=0)
-        terms = (received[island, 1], 1), (sent[other, 1], -1), (link.segments, -slopes)
-        builder.constrain(f"reverse_{label}", *terms, (lowered, np.tile(slopes, 2)), upper=0)
-    return sent, received
+    sent = builder.variables(f"sent_{name}", 4, upper=np.tile(bands, 2))
+    received = builder.variables(f"received_{name}", 4, upper=np.tile(bands, 2))
+    return _SharedClass(rule, sent.reshape(2, 2), received.reshape(2, 2))
 
 
-def _zones(
-    draft: MarketBuilder, network: Network, rule: dict[str, Any], sent: Ints, received: Ints
-) -> tuple[Option, ...]:
-    """The link is in its reverse zone, its no-reverse zone or its round-power zone."""
+def _add_headroom(builder: MarketBuilder, shared: _SharedClass, link: _Link) -> None:
+    """Forward reserve needs spare capacity on the link.
+
+    transfer + forward reserve sent <= the link's limit - modulation
+    """
+    limit = max(link.limit_mw - shared.rule["modulation_mw"], 0)
+    sent = shared.sent[link.island, _FORWARD]
+    builder.constrain(f"headroom_{shared.label(link)}", (sent, 1), (link.transfer, 1), upper=limit)
+
+
+def _add_forward_losses(builder: MarketBuilder, shared: _SharedClass, link: _Link) -> None:
+    """Forward reserve raises the transfer, and the extra losses come out of it.
+
+        raised transfer = transfer + sent
+        received <= sent - (losses at the raised transfer - losses at the transfer)
+
+    The raised transfer needs no discrete choice: the LP gains by filling its segments in order.
+    """
+    label, slopes = shared.label(link), link.slopes * shared.rule["loss_scaling"]
+    sent, received = shared.sent[link.island, _FORWARD], shared.received[1 - link.island, _FORWARD]
+    raised = builder.variables(f"raised_{label}", len(link.widths), upper=link.widths)
+    builder.constrain(
+        f"raised_{label}", (raised, -1), (link.transfer, 1), (sent, 1), lower=0, upper=0
+    )
+    extra_losses = (link.segments, -slopes), (raised, slopes)
+    builder.constrain(f"forward_{label}", (received, 1), (sent, -1), *extra_losses, upper=0)
+
+
+def _add_reverse_losses(
+    builder: MarketBuilder, shared: _SharedClass, link: _Link, opposite: _Link
+) -> None:
+    """Reverse reserve lowers the transfer, and the losses that this saves add to it.
+
+        lowered transfer = transfer - received
+        received <= sent - (losses at the lowered transfer - losses at the transfer)
+
+    The lowered transfer can pass through zero if the other island can send, so it has a set of
+    segments for each direction.
+    """
+    label, slopes = shared.label(link), link.slopes * shared.rule["loss_scaling"]
+    sent, received = shared.sent[opposite.island, _REVERSE], shared.received[link.island, _REVERSE]
+    widths = np.concatenate([link.widths, link.widths * opposite.widths.any()])
+    lowered = builder.variables(f"lowered_{label}", len(widths), upper=widths)
+    signs = np.repeat([-1, 1], len(link.widths))
+    builder.constrain(
+        f"lowered_{label}", (lowered, signs), (link.transfer, 1), (received, -1), lower=0, upper=0
+    )
+    extra_losses = (link.segments, -slopes), (lowered, np.tile(slopes, 2))
+    builder.constrain(f"reverse_{label}", (received, 1), (sent, -1), *extra_losses, upper=0)
+
+
+def _add_sending_limit(
+    builder: MarketBuilder, shared: _SharedClass, lent: Ints, free_mw: Floats
+) -> None:
+    """In each direction, an island sends no more reserve than it has made available.
+
+    sent <= lent + shareable free reserve, which only FIR has
+    """
+    name = shared.rule["reserve_class"]
+    rows = builder.rows(f"sent_{name}", 4, upper=0).reshape(2, 2)
+    builder.add(rows, shared.sent)
+    builder.add(rows, lent[:, None], -1)
+    if name == "FIR":
+        free = builder.variables("free", 2, 0, np.maximum(free_mw, 0), _FREE_PRICE)
+        builder.add(rows, free[:, None], -1)
+
+
+def _add_zones(builder: MarketBuilder, network: Network, shared: _SharedClass) -> None:
+    """The link operates in one of these zones, which is a discrete choice.
+
+        reverse:      transfer - reverse reserve received >= monopole minimum + modulation
+        round power:  transfer <= the transfer at which round power ends
+        no reverse:   reverse reserve received = 0
+
+    With round power, only FIR has a no-reverse zone. Without it, there is no round-power zone, and
+    the no-reverse zone allows no forward reserve either.
+    """
+    rule, reverse = shared.rule, shared.received[:, _REVERSE]
     name = f"remaining_{rule['reserve_class']}"
-    remaining = draft.builder.variables(
+    remaining = builder.variables(
         name, 1, lower=-2 * rule["reverse_band_mw"] - abs(2 * rule["modulation_mw"])
     )
-    terms = (remaining, -1), (network.sent, 1), (received[:, 1], -1)
-    draft.builder.constrain(name, *terms, lower=0, upper=0)
+    builder.constrain(name, (remaining, -1), (network.sent, 1), (reverse, -1), lower=0, upper=0)
     zones = [within(remaining, lower=rule["monopole_min_mw"] + rule["modulation_mw"])]
-    if not rule["has_round_power"]:
-        return (*zones, zero(received[:, 1], sent[:, 0]))
-    zones.append(within(network.sent, upper=rule["round_power_exit_mw"]))
-    if rule["reserve_class"] == "FIR":
-        zones.append(zero(received[:, 1]))
-    return tuple(zones)
+    if rule["has_round_power"]:
+        zones.append(within(network.sent, upper=rule["round_power_exit_mw"]))
+        if rule["reserve_class"] == "FIR":
+            zones.append(zero(reverse))
+    else:
+        zones.append(zero(reverse, shared.sent[:, _FORWARD]))
+    builder.choose("sharing", tuple(zones))
+
+
+def _add_direction(builder: MarketBuilder, network: Network, classes: list[_SharedClass]) -> None:
+    """One island is the sender, which is a discrete choice. With that choice:
+
+    the other island's transfer = 0
+    forward reserve to the sender = reverse reserve from the sender = 0
+    """
+    options = []
+    for sender, receiver in ((0, 1), (1, 0)):
+        option = zero(network.sent[receiver])
+        for shared in classes:
+            option &= zero(
+                shared.sent[sender, _REVERSE],
+                shared.sent[receiver, _FORWARD],
+                shared.received[sender, _FORWARD],
+                shared.received[receiver, _REVERSE],
+            )
+        options.append(option)
+    builder.choose("direction", tuple(options))
 
 
 def _transfer_limit(inputs: Inputs, island: int) -> float:
@@ -166,6 +266,7 @@ def _transfer_limit(inputs: Inputs, island: int) -> float:
         if row["kind"] != "branch" or row["sense"] != "<=" or row["is_ramping"]:
             continue
         own = factors.get(row["constraint_name"], {})
+        # As in vSPD, factors that sum to 2 mark a limit on both poles, and to 1 on a single pole.
         if sum(own.values()) == 2:
             limit = min(limit, row["limit_mw"])
         elif sum(own.values()) == 1:
@@ -173,14 +274,14 @@ def _transfer_limit(inputs: Inputs, island: int) -> float:
     return float(min(limit, sum(capacity.values())))
 
 
-def _shareable_free_reserve(draft: MarketBuilder) -> Floats:
+def _shareable_free_reserve(builder: MarketBuilder) -> Floats:
     """The free fast reserve that each island's load gives and that the other may use."""
-    inputs = draft.inputs
+    inputs = builder.inputs
     if inputs.rules["shared_load_basis"] == "bids":
-        extra = total(inputs.bids.node, inputs.bids.total_mw, len(draft.load))
+        extra = total(inputs.bids.node, inputs.bids.total_mw, len(builder.load))
     else:
         extra = node_values(inputs, "nonconforming_mw")
-    load = total(inputs.grid.node_island, draft.load + extra, 2)
+    load = total(inputs.grid.node_island, builder.load + extra, 2)
     free = np.zeros(2)
     for row in inputs.case["islands"].iter_rows(named=True):
         island = ISLANDS.index(row["island"])
