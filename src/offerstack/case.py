@@ -18,6 +18,8 @@ Rows = pl.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
 
 class Interval(NamedTuple):
+    """The case and start time that identify an interval, and the trading period that it is in."""
+
     case_id: str
     interval_start: datetime
     trading_date: date
@@ -43,14 +45,46 @@ def _as_row(interval: Interval) -> pl.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """The `market` tables of one interval, without the interval columns: `case["offers"]`."""
+    """Everything that the market knows about one interval: its grid, load, offers and rules.
+
+    Cases come from `load_cases`, `split_cases` or `Case.build`. `case["offers"]` is one table, and
+    `replace` and `extend` return changed copies.
+
+    Attributes:
+        interval: The case id, start time, trading date and trading period.
+        tables: A Polars frame for each table of the schema `market`, without the interval columns.
+            Quantities are in MW and prices in $/MWh; the data dictionary lists the columns.
+
+    >>> from offerstack import clear
+    >>> from offerstack.case import Case
+    >>> case = Case.build(
+    ...     buses={"bus": ["B"], "island": ["NI"]},
+    ...     nodes={"node": ["N"]},
+    ...     node_buses={"node": ["N"], "bus": ["B"]},
+    ...     demand={"node": ["N"], "demand_mw": [40]},
+    ...     offers={"offer": ["G"], "node": ["N"]},
+    ...     energy_tranches=[
+    ...         {"offer": "G", "tranche": 1, "price": 50, "quantity_mw": 25},
+    ...         {"offer": "G", "tranche": 2, "price": 80, "quantity_mw": 25},
+    ...     ],
+    ... )
+    >>> clear(case, solver="highs").node_prices["price"].item()
+    80.0
+    >>> lighter = case.replace(demand={"node": ["N"], "demand_mw": [10]})
+    >>> clear(lighter, solver="highs").node_prices["price"].item()
+    50.0
+    """
 
     interval: Interval
     tables: Mapping[str, pl.DataFrame]
 
     @classmethod
     def build(cls, interval: Interval | None = None, **tables: Rows) -> "Case":
-        """Make a case from frames or rows. Tables and optional columns may be left out."""
+        """Make a case from tables, each a frame, a list of rows or a mapping of columns.
+
+        Tables and optional columns may be left out. The default interval starts at midnight on 1
+        January 2025, New Zealand time.
+        """
         empty = {
             name: conform(None, table.own_columns, name) for name, table in CASE_TABLES.items()
         }
@@ -88,7 +122,18 @@ def _frame(rows: Rows, table: Table) -> pl.DataFrame:
 
 
 def split_cases(tables: Tables) -> list[Case]:
-    """One case for each row of `intervals`, in order of time."""
+    """Split tables that hold many intervals into a `Case` for each, in order of time.
+
+    Args:
+        tables: Frames of the schema `market` by table name, with their interval columns, such as
+            `read_gdx(path).tables`. Each row of `intervals` gives one case.
+
+    >>> from offerstack.case import split_cases
+    >>> from offerstack.sources.generated import generate_market
+    >>> cases = split_cases(generate_market(days=1))
+    >>> len(cases), cases[0].interval.trading_period
+    (48, 1)
+    """
     intervals = tables["intervals"].sort("interval_start", "case_id").select(INTERVAL_COLUMNS)
     parts = {
         name: frame.drop("trading_date", "trading_period").partition_by(
@@ -120,6 +165,6 @@ def join_cases(cases: Iterable[Case]) -> Tables:
 
 
 def describe(case: Case) -> str:
-    """The case, as an error names it."""
+    """The words that name a case in an error message."""
     interval = case.interval
     return f"case {interval.case_id}, {interval.trading_date} period {interval.trading_period}"

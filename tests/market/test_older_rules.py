@@ -23,9 +23,9 @@ GENERATOR_RISK = {("NI", "FIR", "genRisk", "i_RiskAdjustmentFactor"): 1}
 def cleared(monkeypatch):
     def cleared(*day, **changes):
         serve(monkeypatch, v3_file(*day, **changes))
-        reading = read_gdx("made.gdx")
-        assert reading.unmodelled == ()
-        return clear(split_cases(reading.tables)[0], solver="highs")
+        source = read_gdx("made.gdx")
+        assert source.unmodelled == ()
+        return clear(split_cases(source.tables)[0], solver="highs")
 
     return cleared
 

@@ -92,7 +92,7 @@ def test_a_code_page_matters_only_in_text_that_is_kept(tmp_path):
         read(tmp_path, SUPPLY_POINTS.replace("WIND", "WÏND").encode("cp1252"))
 
 
-def test_the_name_of_a_file_settles_the_order_of_its_dates(tmp_path):
+def test_the_name_of_a_file_decides_the_order_of_its_dates(tmp_path):
     text = prices(1, day="05/01/2022")
     assert read(tmp_path, text, "20220105_P").rows["trading_date"].item() == date(2022, 1, 5)
     assert read(tmp_path, text, "20220501_P").rows["trading_date"].item() == date(2022, 5, 1)

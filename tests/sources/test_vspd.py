@@ -62,19 +62,19 @@ def read(monkeypatch):
 
 @pytest.mark.parametrize("spell", [str, str.upper, str.lower])
 def test_a_file_clears_in_any_letter_case(read, spell):
-    reading = read(spell=spell)
-    (case,) = split_cases(reading.tables)
-    assert (reading.unmodelled, clear(case).system_cost) == ((), 30 * 40)
+    source = read(spell=spell)
+    (case,) = split_cases(source.tables)
+    assert (source.unmodelled, clear(case).system_cost) == ((), 30 * 40)
     assert case["reserve_tranches"].row(0)[1:] == ("FIR", "PLSR", 2, 0, 5, 0)
 
 
 def test_unknown_symbols_and_labels_are_reported(read):
-    reading = read(
+    source = read(
         Battery={("G",): 1},
         OfferParameter={("G", "storageMWh"): 4},
         RiskParameter={("NI", "FIR", "meteor", "adjustFactor"): 1},
     )
-    assert reading.unmodelled == (
+    assert source.unmodelled == (
         "i_dateTimeBattery",
         "i_dateTimeOfferParameter.storageMWh",
         "i_dateTimeRiskParameter.meteor",
@@ -151,12 +151,12 @@ def test_rules_follow_the_schedule(read, mode, demand, expected):
 
 @pytest.mark.parametrize(("is_late", "load"), [(False, 46), (True, 50)])
 def test_only_early_dispatch_calculates_load_with_spds_losses(read, is_late, load):
-    reading = read(
+    source = read(
         is_late=is_late,
         NodeParameter={("N", "demand"): 0, ("N", "initialLoad"): 20},
         IslandParameter={("NI", "MWIPS"): 50, ("NI", "Losses"): 9, ("NI", "SPDLoadCalcLosses"): 4},
     )
-    assert clear(split_cases(reading.tables)[0]).system_cost == load * 40
+    assert clear(split_cases(source.tables)[0]).system_cost == load * 40
 
 
 @pytest.mark.parametrize("is_on", [0, 1])

@@ -39,9 +39,9 @@ def cleared(read):
 @pytest.mark.parametrize("spell", [str.upper, str.lower])
 @pytest.mark.parametrize("made", [v3_file, v4_file])
 def test_a_file_without_optional_symbols_clears_in_any_letter_case(read, made, spell):
-    reading = read(made(), spell)
-    assert reading.unmodelled == ()
-    assert clear(split_cases(reading.tables)[0]).system_cost == 30 * 40
+    source = read(made(), spell)
+    assert source.unmodelled == ()
+    assert clear(split_cases(source.tables)[0]).system_cost == 30 * 40
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_a_dispatchable_bid_replaces_demand(cleared, day, changes, load):
     [(date(2016, 10, 19), []), (date(2019, 3, 27), [60, 190]), (date(2019, 3, 28), [190, 190])],
 )
 def test_sharing_and_its_round_power_exit_follow_the_date(read, day, exits):
-    reading = read(
+    source = read(
         v3_file(
             day,
             ReserveSharing={("FIR",): 1, ("SIR",): 1},
@@ -174,8 +174,8 @@ def test_sharing_and_its_round_power_exit_follow_the_date(read, day, exits):
             ModulationRisk={("DCCE",): 20, ("HVDCsecRisk_ECE",): 30},
         )
     )
-    assert reading.tables["reserve_sharing"]["round_power_exit_mw"].to_list() == exits
-    assert ("i_tradePeriodReserveSharing" in reading.unmodelled) == (not exits)
+    assert source.tables["reserve_sharing"]["round_power_exit_mw"].to_list() == exits
+    assert ("i_tradePeriodReserveSharing" in source.unmodelled) == (not exits)
 
 
 def test_each_risk_class_has_its_own_modulation_and_manual_size(read):
@@ -216,10 +216,10 @@ def test_load_on_a_dead_bus_is_priced_at_the_files_penalty(cleared):
 )
 def test_an_unmodelled_rule_takes_the_prices_of_its_own_interval_only(read, name, record):
     symbol = f"i_tradePeriod{name}"
-    reading = read(v3_file(times=TWO_PERIODS, **BID, **DISPATCHABLE) | {symbol: record})
-    assert reading.unmodelled == (symbol,)
-    assert run_checks(reading.tables, "checks")["unmodelled_rules"]["sample"].to_list() == [symbol]
-    first, second = (each.tables() for each in clear_batch(split_cases(reading.tables)))
+    source = read(v3_file(times=TWO_PERIODS, **BID, **DISPATCHABLE) | {symbol: record})
+    assert source.unmodelled == (symbol,)
+    assert run_checks(source.tables, "checks")["unmodelled_rules"]["sample"].to_list() == [symbol]
+    first, second = (each.tables() for each in clear_batch(split_cases(source.tables)))
     assert (first["node_prices"].height, second["node_prices"].height) == (2, 0)
     assert symbol in second["dispatch"]["message"].item()
 

@@ -26,14 +26,14 @@ def read(monkeypatch):
     return read
 
 
-def refused(reading):
-    return reading.tables["rules"].sort("interval_start")["unmodelled"].to_list()
+def refused(source):
+    return source.tables["rules"].sort("interval_start")["unmodelled"].to_list()
 
 
 def test_the_real_files_have_nothing_to_report(reference):
     for path in reference.glob("gdx/*.gdx"):
-        reading = read_gdx(path)
-        assert (reading.unmodelled, set(refused(reading))) == ((), {None}), path.name
+        source = read_gdx(path)
+        assert (source.unmodelled, set(refused(source))) == ((), {None}), path.name
 
 
 def test_unknown_data_bears_on_the_intervals_that_its_keys_name(reference, read):
@@ -77,9 +77,9 @@ def test_a_known_rule_that_is_not_modelled_cannot_be_allowed(read):
 
 
 def test_a_symbol_that_is_not_yet_in_force_is_only_reported(read):
-    reading = read(v3_file(date(2016, 10, 19), ReserveSharing={("FIR",): 1}))
-    assert reading.unmodelled == ("i_tradePeriodReserveSharing",)
-    assert set(refused(reading)) == {None}
+    source = read(v3_file(date(2016, 10, 19), ReserveSharing={("FIR",): 1}))
+    assert source.unmodelled == ("i_tradePeriodReserveSharing",)
+    assert set(refused(source)) == {None}
 
 
 def test_an_interval_is_set_aside_until_allowed_and_then_carries_the_warning(

@@ -30,7 +30,7 @@ class Columns:
         return Columns(self._frame, self._rows[keep])
 
     def limit(self, name: str) -> Floats:
-        """A column in which null means no limit."""
+        """A column of limits, with infinity in place of null."""
         return np.where(np.isnan(self[name]), np.inf, self[name])
 
     def keys(self, *names: str) -> list[tuple[Any, ...]]:
@@ -38,7 +38,7 @@ class Columns:
 
 
 class Index:
-    """Positions of names; -1 for one that is absent."""
+    """Looks up the position of a name in a list. An absent name has the position -1."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = list(names)
@@ -61,7 +61,7 @@ def take(values: NDArray[Any], positions: Ints, absent: float) -> NDArray[Any]:
 
 
 def total(groups: Ints, values: NDArray[Any], count: int) -> Floats:
-    """Sums by group, leaving out group -1."""
+    """The sum of the values in each of `count` groups. Values in group -1 are left out."""
     return np.asarray(np.bincount(groups + 1, values, count + 1)[1:], float)
 
 

@@ -61,6 +61,7 @@ def add_batteries(builder: MarketBuilder, generation: Ints, purchases: Ints, res
 def _add_total(
     builder: MarketBuilder, name: str, pair: tuple[str, str], parts: Ints, most: float
 ) -> Ints:
+    """Add a variable that equals the sum of `parts`, so that a discrete choice can bound it."""
     variable = builder.variables(name, [pair], -np.inf, most + _SPARE_MW)
     row = builder.rows(name, [pair], 0, 0)
     builder.add(row, variable, -1)
@@ -76,7 +77,7 @@ def _interruptible_at(inputs: Inputs, node: str) -> Ints:
 
 
 def _share_a_trader(buyers: Iterable[str | None], sellers: Iterable[str | None]) -> bool:
-    """An offer or bid with no trader, such as one that a study adds, may be anyone's."""
+    """Whether a buyer and a seller have the same trader. One with no trader matches any."""
     return any(
         buyer is None or seller is None or set(buyer.split(", ")) & set(seller.split(", "))
         for buyer in buyers

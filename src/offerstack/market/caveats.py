@@ -1,4 +1,4 @@
-"""What the reader of an interval's result must be told about its inputs."""
+"""Warnings about an interval's inputs, for the message of its result."""
 
 import polars as pl
 
@@ -24,7 +24,7 @@ def warnings_of(case: Case) -> list[str]:
 
 
 def why_infeasible(case: Case) -> str | None:
-    """The likely cause, where the rules have a limit that cannot be broken at any price."""
+    """The likely cause of infeasibility, if the rules forbid a reserve deficit; else None."""
     if case.row("rules")["allows_ce_deficit"]:
         return None
     return (
@@ -34,12 +34,14 @@ def why_infeasible(case: Case) -> str | None:
 
 
 def _groups_without_risk(case: Case) -> list[str]:
+    """The groups that have branches and are not listed as link risks."""
     branches = case["risk_groups"].filter(pl.col("factor") != 0, member="branch")
     members = set(branches.select("risk_group", "event", "risk").iter_rows())
     return sorted({group for group, event, _ in members if (group, event, "link") not in members})
 
 
 def _links_without_factors(case: Case) -> list[str]:
+    """The link groups whose event has no link risk in force in either island."""
     in_force = case["risks"].filter(pl.col("adjustment_factor") != 0, risk="link")
     links = case["risk_groups"].filter(risk="link").join(in_force, on="event", how="anti")
     return sorted(set(links["risk_group"]))

@@ -28,14 +28,14 @@ TIME_LIMIT_S = 60.0
 _UNPROVED_LOAD = "its load comes from an earlier solve that is not proved the cheapest"
 
 
-class Output(NamedTuple):
-    """Where an interval left the units: columns of offers and MW, or None if it did not clear."""
+class FinalGeneration(NamedTuple):
+    """Each offer's generation at the end of an interval, or None if it did not clear."""
 
     interval_start: datetime
     energy_mw: pl.DataFrame | None
 
     @classmethod
-    def of(cls, clearing: Clearing) -> "Output":
+    def of(cls, clearing: Clearing) -> "FinalGeneration":
         dispatch = clearing.offer_dispatch[["offer", "energy_mw"]] if clearing.has_prices else None
         return cls(clearing.interval.interval_start, dispatch)
 
@@ -47,13 +47,33 @@ def clear(
     time_limit_s: float = TIME_LIMIT_S,
     prove: bool = False,
 ) -> Clearing:
-    """Co-optimise energy and reserve in one interval.
+    """Co-optimise energy and reserve in one interval, by SPD's rules.
 
-    `lossless` is the papers' market: no losses, and a given requirement for each island in place
-    of risks and sharing. A case that gives none takes those of its full clearing.
+    Args:
+        case: The interval to clear.
+        physics: `full` is SPD's market. `lossless` has no losses, and a given reserve requirement
+            for each island in place of risks and sharing. A case that gives no requirements takes
+            those of its full clearing.
+        solver: `highs`, `gurobi`, or `auto` for Gurobi where its licence allows, else HiGHS.
+        time_limit_s: The most seconds that each solve may take.
+        prove: Whether an integer re-solve, which negative prices can call for, runs until it has
+            proved its dispatch the cheapest or time is up. Otherwise it does a fixed amount of
+            work. Without a proof, the status is `feasible`.
 
-    Where negative prices call for the integer re-solve, a fixed amount of work goes into it, and
-    the status is `feasible` if that gives no proof. With `prove`, it runs until `time_limit_s`.
+    Returns:
+        A `Clearing`, with prices in $/MWh, dispatch in MW and costs in $/h. An interval that does
+        not solve raises nothing here: see its `has_prices`, `status` and `message`.
+
+    >>> from offerstack import clear
+    >>> from offerstack.case import split_cases
+    >>> from offerstack.sources.generated import generate_market
+    >>> clearing = clear(split_cases(generate_market(days=1))[0], solver="highs")
+    >>> clearing.status
+    'optimal'
+    >>> clearing.node_prices.columns
+    ['node', 'price', 'load_mw']
+    >>> clearing.reserve_prices.select("island", "reserve_class").rows()
+    [('NI', 'FIR'), ('NI', 'SIR'), ('SI', 'FIR'), ('SI', 'SIR')]
     """
     return Engine(physics, solver, time_limit_s, prove).clear(case)
 
@@ -68,14 +88,14 @@ def clear_batch(
     """Clear intervals in order, each warm-started from the one before."""
     engine = Engine(physics, solver, time_limit_s, prove)
     # Only the output is kept of each case's latest interval, so any number of cases can interleave.
-    latest: dict[str, Output] = {}
+    latest: dict[str, FinalGeneration] = {}
     for case in cases:
         case_id = case.interval.case_id
         if case.row("rules")["starts_from_previous"]:
             clearing = engine.clear_after(case, latest.get(case_id))
         else:
             clearing = engine.clear(case)
-        latest[case_id] = Output.of(clearing)
+        latest[case_id] = FinalGeneration.of(clearing)
         yield clearing
 
 
@@ -97,7 +117,7 @@ class Engine:
         self.allows_circulation = False
         self._hint: Ints | None = None
 
-    def clear_after(self, case: Case, before: Output | None) -> Clearing:
+    def clear_after(self, case: Case, before: FinalGeneration | None) -> Clearing:
         """Clear an interval whose units start where the one before left them.
 
         Without that result it needs initial MW of its own: ramping from zero would misprice it.
@@ -115,12 +135,14 @@ class Engine:
         return self.clear(case.replace(offers=case["offers"].with_columns(initial_mw=start)))
 
     def _refuse(self, case: Case, reason: str) -> Clearing:
+        """A failed clearing that gives this reason, without solving anything."""
         inputs = Inputs(case, self.physics)
         failure = Solution("failed", "none", message=reason)
         market = build_market(inputs, given_load(inputs))
         return Clearing(case.interval, 0.0, market, failure, np.empty(0))
 
     def clear(self, case: Case) -> Clearing:
+        """Solve the interval, and again whenever SPD would recalculate or move its load."""
         if symbols := case.row("rules")["unmodelled"]:
             return self._refuse(case, f"in force but not modelled: {symbols}")
         began = time.perf_counter()
@@ -136,7 +158,8 @@ class Engine:
         for count in range(1, rules["max_solves"] + 1):
             # Each solve gets half the effort of the one before, so the total is bounded.
             # Calculated loads always take two solves, which get the same.
-            share = 0.5 ** max(count - 1, rules["calculates_load"])
+            halvings = 1 if rules["calculates_load"] and count == 1 else count - 1
+            share = 0.5**halvings
             market, solution, needed_choices, _ = self.dispatch(inputs, loads.mw, share)
             if not solution.is_priced:
                 return Clearing(
@@ -150,12 +173,12 @@ class Engine:
                     solution, status="feasible", bound=-np.inf, message=_UNPROVED_LOAD
                 )
             is_disconnected |= disconnected_buses(market, solution.x)
-            is_due = rules["calculates_load"] and count == 1
+            needs_another_solve = rules["calculates_load"] and count == 1
             if rules["transfers_shortfall"] and count < rules["max_solves"]:
                 short = total(market.unserved_node, solution.x[market.unserved], len(loads.mw))
                 is_dead = dead_nodes(inputs.grid, is_disconnected) | ~inputs.grid.node_is_live
-                is_due |= loads.move_shortfalls(short, is_dead)
-            if not is_due:
+                needs_another_solve |= loads.move_shortfalls(short, is_dead)
+            if not needs_another_solve:
                 break
             if rules["calculates_load"]:
                 loads.recalculate(_island_losses(market, solution.x))
@@ -185,23 +208,25 @@ class Engine:
 
 
 def _can_start_alone(case: Case) -> bool:
+    """Whether the case gives initial MW of its own, or has no ramp rates that would need them."""
     offers = case["offers"]
     return bool((offers["initial_mw"] != 0).any() or offers["ramp_up_mw_per_hour"].is_null().all())
 
 
 def needs_requirements(case: Case) -> bool:
+    """Whether a lossless clearing must first find its reserve requirements from the risks."""
     return case["reserve_requirements"].is_empty() and not case["risks"].is_empty()
 
 
 def with_requirements(case: Case, full: Clearing) -> Case:
-    """The case with the reserve that its full clearing needed as given requirements."""
+    """A copy of the case whose reserve requirements are the MW that its full clearing needed."""
     return case.replace(
         reserve_requirements=full.reserve_prices.select("island", "reserve_class", "required_mw")
     )
 
 
 def _island_losses(market: Market, x: Floats) -> Floats:
-    """Losses by island: at the receiving end, but for HVDC fixed losses, which are split."""
+    """Each island's losses in MW. They fall at the to-bus, but HVDC fixed losses are split."""
     network, grid = market.network, market.inputs.grid
     half = network.fixed_loss * grid.is_hvdc / 2
     at_end = network.variable_losses(x) + network.fixed_loss - half

@@ -39,9 +39,14 @@ def solve_market(
     share: float,
     allows_circulation: bool,
 ) -> Dispatch:
-    """Most intervals need only the first solve, with loss segments that end at capacity.
+    """Dispatch the market at these loads, with up to three solves.
 
-    `prove` and `share` set the effort, as in `resolve`. The integer re-solve gets the most.
+    Most intervals need only the first, whose loss segments end at each branch's capacity. If a
+    branch carries power at a negative price, the market is solved again with its steepest loss
+    segments widened. If the flows are not physical, the integer re-solve follows.
+
+    `hint` is a basis to start from. `prove` and `share` set the effort, as in `resolve`; the
+    integer re-solve gets twice as much as the others.
     """
     market = build_market(inputs, load)
     session = open_session(market.program, solver, settings)
@@ -74,7 +79,7 @@ def solve_market(
 
 
 def similar_session(solved: Session, market: Market) -> Session:
-    """A session of the widened market that starts from the solved one's basis."""
+    """Load the widened market, starting from the basis of the market that was just solved."""
     program = market.program
     session, hint = solved.sibling(program, solved.settings), solved.hint()
     if hint is not None:
@@ -84,6 +89,7 @@ def similar_session(solved: Session, market: Market) -> Session:
 
 
 def _explained(solution: Solution) -> Solution:
+    """Add to the message of a `feasible` solution what that status means."""
     if solution.status != "feasible":
         return solution
     return replace(solution, message="; ".join(filter(None, (UNPROVED, solution.message))))

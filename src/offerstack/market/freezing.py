@@ -10,7 +10,10 @@ from offerstack.solver.select import SolverName
 
 
 def without_chaining(case: Case) -> Case:
-    """An interval that starts from the one before has no start of its own: free its ramps."""
+    """Remove the ramp limits of an interval whose units start from the interval before.
+
+    Such an interval has no initial MW of its own, so it could not otherwise be cleared alone.
+    """
     rules = case.row("rules")
     if not rules["starts_from_previous"]:
         return case
@@ -25,9 +28,30 @@ def freeze_inputs(
     solver: SolverName = "auto",
     time_limit_s: float = TIME_LIMIT_S,
 ) -> Case:
-    """Fix at their recorded values the inputs that the market would otherwise work out.
+    """Fix the inputs that the market works out as it clears, so that a case can be changed.
 
-    These are calculated or transferred loads and, for `lossless`, the reserve requirements.
+    SPD calculates a dispatch case's load from meters and solved losses, and moves unserved load
+    between nodes. Either would undo or blur a change to the case. This clears the case as recorded
+    and keeps the resulting load as plain demand. An interval whose units start from the one before
+    loses its ramp limits. `settle` is another name for this function.
+
+    Args:
+        case: The recorded interval.
+        physics: The physics that the frozen case will be cleared with. For `lossless`, the reserve
+            requirements are fixed too, at the MW that the full market needed.
+        solver: `highs`, `gurobi`, or `auto` for Gurobi where its licence allows, else HiGHS.
+        time_limit_s: The most seconds that each solve may take.
+
+    Raises:
+        SolverError: The recorded case had to be cleared, and gave no prices.
+
+    >>> from offerstack import freeze_inputs
+    >>> from offerstack.case import split_cases
+    >>> from offerstack.sources.generated import generate_market
+    >>> case = split_cases(generate_market(days=1))[0]
+    >>> frozen = freeze_inputs(case, physics="lossless", solver="highs")
+    >>> case["reserve_requirements"].height, frozen["reserve_requirements"].height
+    (0, 4)
     """
     case = without_chaining(case)
     rules = case.row("rules")

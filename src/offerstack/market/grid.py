@@ -10,7 +10,11 @@ from offerstack.solver.program import Bools, Floats, Ints
 
 
 class Grid:
-    """Buses, nodes and branches by position. Islands are positions in `ISLANDS`, or -1."""
+    """The buses, nodes and in-service branches, as arrays in which each is known by its position.
+
+    An island is a position in `ISLANDS`, or -1 for none. The `link_` arrays have an element for
+    each row of `node_buses`: its node, its bus and its allocation factor.
+    """
 
     def __init__(self, case: Case) -> None:
         buses = Columns(case["buses"])
@@ -51,6 +55,7 @@ class Grid:
         return total(self.link_node, buses[self.link_bus], len(self.nodes)) > 0
 
     def buses_of(self, nodes: Bools) -> Bools:
+        """The buses that any of these nodes touch."""
         return total(self.link_bus, nodes[self.link_node], len(self.buses)) > 0
 
     def at_buses(self, by_node: Floats) -> Floats:

@@ -43,7 +43,12 @@ def loss_curve(case: Case, count: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Segments:
-    """The pieces that branch flows are made of. A branch without losses is one two-way piece."""
+    """The loss segments that branch flows are made of, with one array element for each.
+
+    `direction` is 1 for forward flow and -1 for reverse, the bounds are in MW, and `slope` is the
+    MW lost for each MW sent. An overload segment carries flow beyond the rating, at a penalty. A
+    lossless branch has one segment, which carries flow both ways.
+    """
 
     branch: Ints
     direction: Floats
@@ -51,12 +56,15 @@ class Segments:
     upper: Floats
     slope: Floats
     is_overload: Bools
-    #: Tells apart the segments of one branch.
+    #: The segment's number in its branch: from 1 forward, from -1 in reverse, and 0 if lossless.
     slot: Ints
 
 
 def split_branches(case: Case, grid: Grid, has_losses: bool, is_widened: bool = False) -> Segments:
-    """If `is_widened`, the steepest segment of an AC branch is as wide as its capacity."""
+    """Split each branch's flow, in each direction, into the segments of its loss curve.
+
+    If `is_widened`, the steepest segment of an AC branch is as wide as the branch's capacity.
+    """
     data = grid.branch_data
     counts = data["loss_segments"] * has_losses
     is_open_circuit = ~grid.is_hvdc & (data["susceptance_pu"] == 0)
@@ -89,7 +97,7 @@ def split_branches(case: Case, grid: Grid, has_losses: bool, is_widened: bool = 
 
 
 def fixed_losses(grid: Grid, has_losses: bool) -> Floats:
-    """Losses at any flow. An AC branch has them only with a curve of several segments."""
+    """Each branch's no-load loss in MW. An AC branch has one only if it has several segments."""
     data = grid.branch_data
     counted = has_losses & (grid.is_hvdc | (data["loss_segments"] > 1))
     return np.asarray(data["fixed_loss_mw"] * counted, float)

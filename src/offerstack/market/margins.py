@@ -61,7 +61,10 @@ class Margins:
             is_fixed |= is_broken
 
     def of_node(self, node: str) -> Margin:
-        """A dead node has the margin of the node whose price it takes. Dead buses add nothing."""
+        """The derivatives with respect to a node's load.
+
+        A dead node has those of the node whose price it takes. Dead buses add nothing.
+        """
         inputs, grid = self._market.inputs, self._market.inputs.grid
         is_disconnected = disconnected_buses(self._market, self._x)
         is_dead = dead_nodes(grid, is_disconnected)
@@ -71,13 +74,17 @@ class Margins:
         return self._margin(grid.link_bus[own], grid.link_share[own])
 
     def of_reserve(self, island: str, reserve_class: str) -> Margin:
-        """Where the price is that of the island's risks, they all move together."""
+        """The derivatives with respect to an island's need for reserve of one class.
+
+        Where the price is the sum of the duals of the island's risks, all those risks move
+        together.
+        """
         where = ISLANDS.index(island), RESERVE_CLASSES.index(reserve_class)
         positions = np.flatnonzero(np.isin(self._rows, self._market.pricing_rows(self._x, *where)))
         return self._margin(positions, np.ones(len(positions)))
 
     def _margin(self, positions: Ints, shares: Floats) -> Margin:
-        """The dual just to one side of a kink is the derivative on that side."""
+        """Move these rows a small step each way. The duals there are the one-sided derivatives."""
         slopes = []
         for sign in (-1, 1):
             step = sign * _STEP_MW * shares

@@ -47,12 +47,14 @@ class Market:
     lent: dict[int, Ints]
 
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
+        """The discrete choices of these families."""
         return [choice for family in families for choice in self.families.get(family, [])]
 
     def pricing_rows(self, x: Floats, island: int, reserve_class: int) -> Ints:
-        """The rows whose duals add up to a reserve price.
+        """The rows whose duals add up to a reserve price, at the solution `x`.
 
-        That is the island's supply or, where it holds none and the rules say so, its risks.
+        This is the island's supply row. Under SPD v16, an island that holds no reserve is priced by
+        the rows of its risks instead.
         """
         where = island, reserve_class
         if self.inputs.rules["prices_unheld_reserve"] and x[self.reserves.held[where]] < _NONE_MW:
@@ -60,7 +62,11 @@ class Market:
         return np.array([self.reserves.supply[where]])
 
     def first_basis(self) -> Ints:
-        """A cold start's hint: a flow on each branch, each unit's output, no limit binding."""
+        """A basis for a cold start, in the form that `Session.follow` takes.
+
+        It has each branch's first segment, each unit's generation and the slack of every
+        inequality.
+        """
         program, slot = self.program, self.network.segments.slot
         flows = self.network.variables[(slot == 0) | (slot == 1)]
         limits = len(program.cost) + np.flatnonzero(program.row_lower != program.row_upper)
@@ -68,7 +74,11 @@ class Market:
 
 
 def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Market:
-    """Minimise offered cost - bid value + scarcity and penalties, in $/h."""
+    """Write the program that minimises offered cost - bid value + scarcity and penalties, in $/h.
+
+    `load` is the MW to be met at each node. If `is_widened`, an AC branch can carry its whole flow
+    on its steepest loss segment, as in SPD; that matters only at negative prices.
+    """
     builder = MarketBuilder(inputs, load, is_widened)
     network = add_network(builder)
     generation = add_offers(builder, network)

@@ -21,8 +21,9 @@ _NEGATIVE_PRICE = -1e-6
 def gains_by_losses(network: Network, solution: Solution) -> bool:
     """Whether an AC branch carries power at a negative price, where more loss lowers the cost.
 
-    SPD's steepest segment has no end, so it then takes the whole flow. Anywhere else the flatter
-    segments fill first, and ending it at capacity saves two rows a branch.
+    SPD puts no limit on the steepest loss segment, so at a negative price that segment takes the
+    whole flow, and the market must be widened to match. At other prices the flatter segments fill
+    first, and ending the last one at capacity saves two rows a branch.
     """
     grid, is_negative = network.grid, solution.duals[network.balance] < _NEGATIVE_PRICE
     gains = (is_negative[grid.from_bus] | is_negative[grid.to_bus]) & ~grid.is_hvdc
@@ -52,9 +53,11 @@ def is_physical(network: Network, x: Floats) -> bool:
 
 
 def physical_choices(market: Market) -> list[Choice]:
-    """One direction on each lossy branch, pole and the whole link; HVDC segments in order.
+    """The discrete choices of the integer re-solve, which rule out flows that cannot happen.
 
-    A branch that feeds only load has just one option.
+    Each lossy AC branch and each HVDC pole carries power one way only, as does the whole link
+    unless round power is allowed. HVDC loss segments fill in order. A branch that feeds only load
+    has just one option.
     """
     network, outward = market.network, _directions_to_load(market)
     grid, segments, variables = network.grid, network.segments, network.variables
@@ -69,8 +72,12 @@ def physical_choices(market: Market) -> list[Choice]:
             choices += in_order(variables[own], segments.upper[own])
         else:
             is_forward = segments.direction[own] > 0
-            reverse, forward = zero(variables[own[is_forward]]), zero(variables[own[~is_forward]])
-            choices.append({1: (forward,), -1: (reverse,), 0: (reverse, forward)}[outward[branch]])
+            only_reverse = zero(variables[own[is_forward]])
+            only_forward = zero(variables[own[~is_forward]])
+            if outward[branch] == 0:
+                choices.append((only_reverse, only_forward))
+            else:
+                choices.append((only_forward if outward[branch] > 0 else only_reverse,))
     return choices
 
 
@@ -90,7 +97,10 @@ def _opposed_links(network: Network) -> list[tuple[Ints, Ints]]:
 
 
 def _directions_to_load(market: Market) -> Ints:
-    """1 or -1 for each branch of a spur on which nothing can inject power, and 0 for the rest."""
+    """The direction in which each branch must carry power: 1, -1, or 0 if it could be either.
+
+    It is known on a radial spur where nothing can inject power.
+    """
     inputs, grid, program = market.inputs, market.inputs.grid, market.program
     can_inject = (market.load < 0) | grid.node_data["is_reference"]
     can_inject[inputs.offers.node[inputs.offers.in_service & (inputs.offers.offered_mw > 0)]] = True

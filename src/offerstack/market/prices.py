@@ -22,9 +22,10 @@ def _bus_generation(market: Market, x: Floats) -> Floats:
 
 
 def disconnected_buses(market: Market, x: Floats) -> Bools:
-    """Dead buses without load, and those in a part of the grid without load or generation.
+    """The buses that SPD treats as disconnected, and prices at zero.
 
-    Where the rules price stranded parts, a part must lack both.
+    These are dead buses without load, and all buses of an electrical island that lacks load or
+    lacks generation. Under the rule `prices_stranded_parts`, the electrical island must lack both.
     """
     grid = market.inputs.grid
     part, load = grid.electrical_island, grid.at_buses(market.load)
@@ -40,13 +41,14 @@ def disconnected_buses(market: Market, x: Floats) -> Bools:
 
 
 def dead_nodes(grid: Grid, is_disconnected: Bools) -> Bools:
+    """The nodes that have no share of any connected bus."""
     return np.asarray(grid.allocation @ ~is_disconnected == 0)
 
 
 def node_prices(
     market: Market, solution: Solution, is_disconnected: Bools, was_made_physical: bool
 ) -> Floats:
-    """Each node's price: that of its buses, weighted by their shares of it."""
+    """Each node's price in $/MWh: the prices of its buses, weighted by allocation factor."""
     grid, rules = market.inputs.grid, market.inputs.rules
     prices = bus_prices(market, solution)
     if was_made_physical:
@@ -62,7 +64,12 @@ def node_prices(
 
 
 def _replace_invalid(market: Market, x: Floats, prices: Floats, is_disconnected: Bools) -> None:
-    """Fixing directions can cut an idle bus off from the price. Give it its neighbours' mean."""
+    """Give each idle bus whose price is invalid the mean of its neighbours' prices, in place.
+
+    The integer re-solve fixes the directions of flow, which can leave a bus with no flow at an
+    arbitrary dual. A price is invalid if it is zero or very large or, under some rules, if it is
+    that of the dearest offer cleared at the bus.
+    """
     grid, rules, network = market.inputs.grid, market.inputs.rules, market.network
     ends, count = np.concatenate([grid.from_bus, grid.to_bus]), len(grid.buses)
     carried = network.by_branch(np.abs(x[network.variables])) * ~grid.is_hvdc
@@ -100,7 +107,10 @@ def _dearest_cleared_offer(market: Market, x: Floats) -> Floats:
 
 
 def price_sources(grid: Grid, is_dead: Bools, rule: str) -> Ints:
-    """The node whose price each has: itself or, if it is dead, its transfer node's; -1 for none."""
+    """For each node, the node whose price it takes, or -1 if there is none.
+
+    A live node takes its own. A dead node takes its transfer node's, where `rule` allows.
+    """
     sources = np.where(is_dead, -1, np.arange(len(is_dead)))
     if rule == "none":
         return sources

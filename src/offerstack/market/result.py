@@ -32,7 +32,10 @@ def _mw(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The outcome of one interval. Unless it `has_prices`, asking for a figure raises."""
+    """The result of clearing one interval, with prices in $/MWh, power in MW and costs in $/h.
+
+    Unless it `has_prices`, asking for a figure raises `SolverError`.
+    """
 
     interval: Interval
     seconds: float
@@ -97,6 +100,7 @@ class Clearing:
 
     @cached_property
     def node_prices(self) -> pl.DataFrame:
+        """Each node's `price`, and its `load_mw` with cleared bids included."""
         market, grid = self._market, self._market.inputs.grid
         bought = total(market.inputs.bids.node, self._x[market.purchases.totals], len(grid.nodes))
         columns = {"price": _price(self._node_prices), "load_mw": _mw(market.load + bought)}
@@ -114,6 +118,7 @@ class Clearing:
 
     @cached_property
     def reserve_prices(self) -> pl.DataFrame:
+        """The `price`, `cleared_mw` and `required_mw` of each island and reserve class."""
         market, offers, x = self._market, self._market.inputs.offers, self._x
         position = 2 * offers.island[offers.reserve_owner] + offers.reserve_class
         cleared = total(position, x[market.reserves.tranches], 4)
@@ -139,6 +144,7 @@ class Clearing:
 
     @cached_property
     def offer_dispatch(self) -> pl.DataFrame:
+        """The `energy_mw`, `fir_mw` and `sir_mw` cleared from each offer in service."""
         market, offers = self._market, self._market.inputs.offers
         columns = {"energy_mw": _mw(self._x[market.generation.totals])}
         for position, name in enumerate(RESERVE_CLASSES):
@@ -148,11 +154,13 @@ class Clearing:
 
     @cached_property
     def purchases(self) -> pl.DataFrame:
+        """The `purchase_mw` of each bid."""
         bought = {"purchase_mw": _mw(self._x[self._market.purchases.totals])}
         return _frame("bid", self._market.inputs.bids.index.names, bought)
 
     @cached_property
     def branch_flows(self) -> pl.DataFrame:
+        """Each branch's `flow_mw`, positive from its from-bus, and its `loss_mw`."""
         network = self._market.network
         losses = network.variable_losses(self._x) + network.fixed_loss
         columns = {"flow_mw": _mw(network.flows(self._x)), "loss_mw": _mw(losses)}
@@ -160,16 +168,18 @@ class Clearing:
 
     @property
     def circulation(self) -> pl.DataFrame:
+        """The `circulating_mw` that each branch carries both ways at once."""
         network = self._market.network
         circulating = {"circulating_mw": _mw(network.circulation(self._x))}
         return _frame("branch", network.grid.branches.names, circulating)
 
     @cached_property
     def reserve_tranches(self) -> pl.DataFrame:
-        """Valid reserve tranches, with their caps once energy is fixed.
+        """The reserve tranches that could clear, with their limits once energy is fixed.
 
-        `limit_mw` is the tranche's own. `shared_limit_mw` is on the sum over its offer's tranches
-        of that class, interruptible or not as it is.
+        `limit_mw` is the limit on the tranche alone. `shared_limit_mw` limits the sum of its
+        offer's tranches of that class. Interruptible load and generators' reserve are summed
+        separately.
         """
         market, offers, x = self._market, self._market.inputs.offers, self._x
         own, shared = reserve_limits(

@@ -11,10 +11,11 @@ from offerstack.solver.program import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class RiskGroup:
-    """`offers` marks all of its offers, and `units` those that are in service in the island.
+    """A group of units and branches that trip together.
 
-    `branches` are its AC branches in service, each with its factor. It `is_link` if any of them
-    starts in the island.
+    `offers` marks all of its offers, and `units` those that are in service in the island.
+    `branches` are its AC branches in service, and `factors` the weight of each one's flow in the
+    risk. `is_link` is true if any of those branches starts in the island.
     """
 
     name: str

@@ -1,7 +1,8 @@
-"""One price at idle spurs, whichever dual the solver happens to return.
+"""Prices on idle spurs, made independent of which dual the solver happens to return.
 
-On a lossy spur with no flow, one more MW costs the parent's price / (1 - loss), one less saves
-the parent's price x (1 - loss), and anything between is a dual. We take the saving.
+A spur is a radial part of the grid, and a bus's parent is its neighbour towards the rest of the
+grid. On a lossy spur with no flow, one more MW costs the parent's price / (1 - loss), and one less
+saves the parent's price x (1 - loss). Anything between is a valid dual, and the lower is taken.
 """
 
 from collections import defaultdict
@@ -47,10 +48,10 @@ def bus_prices(market: Market, solution: Solution) -> Floats:
 
 
 def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
-    """Give each idle spur its parent's price, as vSPD's are left after an integer re-solve.
+    """Give each idle spur its parent's price, in place, as vSPD does after an integer re-solve.
 
-    There, both directions of an idle branch are fixed at zero. That cuts the spur off from the
-    price, and it takes its neighbour's.
+    That re-solve fixes both directions of an idle branch at zero, so the spur's dual means nothing
+    and vSPD replaces it with its neighbour's price.
     """
     for bus, parent, _ in reversed(radial_buses(market, _is_idle(market, x))):
         prices[bus] = prices[parent]
@@ -79,7 +80,7 @@ def _is_idle(market: Market, x: Floats) -> Bools:
 
 
 def radial_buses(market: Market, is_idle: Bools) -> list[_Spur]:
-    """Take off idle buses that have one neighbour, tips first, until none is left."""
+    """Find the spurs among these buses, tips first, by removing buses that have one neighbour."""
     grid = market.inputs.grid
     start, end = grid.from_bus, grid.to_bus
     conducts = (grid.branch_data["susceptance_pu"] != 0) & (start != end)

@@ -10,7 +10,11 @@ from offerstack.solver.program import Bools
 
 
 class Offers:
-    """Offers by position, with the tranches that can clear and the offer that owns each."""
+    """The offers as arrays, in which each is known by its position.
+
+    `energy` and `reserve` are the tranches that can clear, and `energy_owner` and `reserve_owner`
+    give the offer of each. `primary` is the primary offer of a secondary unit, or -1.
+    """
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self.data = data = Columns(case["offers"])
@@ -54,7 +58,7 @@ class Offers:
 
 
 class Bids:
-    """Bids at live nodes by position, with the tranches that can clear."""
+    """The bids at live nodes, and their tranches that can clear. `owner` is each tranche's bid."""
 
     def __init__(self, case: Case, grid: Grid) -> None:
         data = Columns(case["bids"])

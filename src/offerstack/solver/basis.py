@@ -1,6 +1,6 @@
-"""Arithmetic on a simplex basis, for a solver that only reads and writes which members it has.
+"""Sensitivity analysis on a simplex basis, for a solver that only tells which members it has.
 
-A basis is the basic columns and as many tight rows: those whose slack is not basic.
+A basis is a set of basic columns and an equal number of tight rows, whose slacks are not basic.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _FEASIBILITY = 1e-7
 
 
 def repaired(matrix: csr_array, is_basic: Bools, is_tight: Bools) -> tuple[Bools, Bools]:
-    """Keep the most basic columns and tight rows that can be paired through a coefficient."""
+    """Make a basis square, by a maximum matching of its basic columns with its tight rows."""
     columns, rows = np.flatnonzero(is_basic), np.flatnonzero(is_tight)
     is_basic, is_tight = np.zeros_like(is_basic), np.zeros_like(is_tight)
     if len(columns) and len(rows):

@@ -12,10 +12,11 @@ from offerstack.solver.program import Builder, Ints, Solution
 def solve_with_binaries(
     search: Search, best: Solution, deadline: float
 ) -> tuple[Solution, tuple[int, ...]]:
-    """Add binaries for the choices that are broken, until an optimum breaks none.
+    """Solve as a MIP, adding binaries only for violated choices, until an optimum violates none.
 
-    `best` respects every choice, and the solver starts from it. Returns the last LP solved and its
-    options. If time ran out, that LP may break some choices. Its `bound` holds in any case.
+    `best` is the incumbent, which respects every choice and starts the MIP. Returns the last LP
+    solved and its options. If time ran out, that LP may violate some choices, but its `bound` is
+    still valid.
     """
     session, options = search.session, search.forced
     lower, upper = search.bounds_with(options)
@@ -52,7 +53,11 @@ def solve_with_binaries(
 
 
 def _add_binaries(builder: Builder, search: Search, choice: int) -> Ints:
-    """variable <= loose - (loose - tight) x binary, for each bound that an option tightens."""
+    """Add a binary for each option of a choice, and a big-M row for each bound that it tightens.
+
+    sum of the binaries = 1
+    variable <= original bound - (original bound - option's bound) x binary
+    """
     options = [search.all_options[each] for each in search.options(choice)]
     chosen = builder.variables("option", len(options), upper=1, integer=True)
     builder.constrain("one_option", (chosen, 1), lower=1, upper=1)

@@ -1,8 +1,8 @@
 """The search for the cheapest solution that respects every discrete choice.
 
-It finds such a solution first and never loses it. It then spends a fixed amount of work on
-improving it, by searching ever larger neighbourhoods. The last of them is the whole problem, and a
-search that completes it has a proof.
+A diving heuristic finds an incumbent first. A fixed amount of work then goes into improving it, by
+branch and bound over ever larger neighbourhoods. The last neighbourhood is the whole problem, so a
+search that completes it has proved the incumbent optimal.
 """
 
 from collections.abc import Sequence
@@ -21,8 +21,10 @@ BUDGET = 5e8
 _PLAIN_SHARE = 0.4
 #: When a proof is asked for, branching gets this many budgets before binaries take over.
 _PROOF_BUDGETS = 8
+#: The number of further choices that are freed after the guessed ones. It then doubles.
 _FIRST_NEIGHBOURHOOD = 6
-_TRIED = 12
+#: The number of violated choices that strong branching compares.
+_STRONG_CANDIDATES = 12
 
 
 def resolve(
@@ -32,12 +34,15 @@ def resolve(
     prove: bool = False,
     share: float = 1.0,
 ) -> Solution:
-    """The best solution found: `optimal` if it is proved, else `feasible` with a bound.
+    """Find the best solution: `optimal` if it is proved, else `feasible` with a bound.
 
-    `guess` has likely options for the few choices that matter most, and says that many others will
-    be broken. With `prove`, only the session's time limit ends the search. Otherwise it spends
-    this `share` of the budget on improving its first solution.
-    The answer's options are left in `search.imposed`, and its basis in the session.
+    `guess` gives likely options for the few choices that matter most. Giving it also skips the
+    plain branch and bound that is tried first, which would not finish when many choices are
+    violated.
+
+    With `prove`, only the session's time limit ends the search. Otherwise it spends this `share` of
+    `BUDGET` on improving its first solution. The answer's options are left in `search.imposed`, and
+    its basis in the session.
     """
     tree, bound = Tree(search), -np.inf
     try:
@@ -63,10 +68,11 @@ def resolve(
 
 
 def _dive(tree: Tree, options: Options) -> None:
-    """Impose the nearest option of every broken choice and solve again, until none is broken.
+    """Impose the nearest option of every violated choice and solve again, until none is violated.
 
-    An option that was imposed early can end up holding the solution at its edge. The dive then
-    crosses into the option on the other side, which cannot cost more, and goes on.
+    The solution can end up on the boundary between an imposed option and another of the same
+    choice, such as zero flow between two directions. The dive then switches to the other option,
+    which cannot cost more, and goes on.
     """
     search = tree.search
     found = tree.solve(options, np.inf)
@@ -92,7 +98,7 @@ def _dive(tree: Tree, options: Options) -> None:
 def _impose(
     tree: Tree, found: Solution, options: Options, broken: list[int]
 ) -> tuple[Solution | None, Options]:
-    """Settle all the broken choices at once or, if their nearest options conflict, only one."""
+    """Impose the nearest option of every violated choice or, if that is infeasible, of just one."""
     nearest = tree.search.nearest(found.x)
     steps = [tuple(nearest[choice] for choice in broken)]
     steps += [(option,) for option in tree.search.branch(found.x)]
@@ -114,7 +120,11 @@ def _crossed(search: Search, found: Solution, options: Options) -> Options:
 
 
 def _improve(tree: Tree, guess: Sequence[int], until: float) -> bool:
-    """Free the guessed choices, then ever more of the doubtful ones. True if that gives a proof."""
+    """Search growing neighbourhoods of the incumbent, and return whether it was proved optimal.
+
+    The first frees only the guessed choices. Each later one frees more of the choices in which the
+    incumbent is closest to another option. The search stops when its work reaches `until`.
+    """
     search, size = tree.search, 0
     guessed = set(search.choices_of(guess).tolist())
     while tree.work < until:
@@ -122,7 +132,8 @@ def _improve(tree: Tree, guess: Sequence[int], until: float) -> bool:
         kept = _most_certain_first(tree, guessed)
         kept = kept[: max(len(kept) - size, 0)]
         search.session.restore(tree.basis)
-        is_complete = tree.explore((*search.forced, *kept), until, _TRIED * bool(size))
+        candidates = _STRONG_CANDIDATES if size else 0
+        is_complete = tree.explore((*search.forced, *kept), until, candidates)
         if is_complete and not kept:
             return True
         if tree.cutoff < before:
@@ -132,7 +143,7 @@ def _improve(tree: Tree, guess: Sequence[int], until: float) -> bool:
 
 
 def _most_certain_first(tree: Tree, freed: set[int]) -> list[int]:
-    """The best solution's options, by how far it lies from the next option of the same choice."""
+    """The incumbent's options, starting with those that it is farthest from switching out of."""
     if not tree.best.has_point:
         return []
     search, margins = tree.search, {}
@@ -146,6 +157,7 @@ def _most_certain_first(tree: Tree, freed: set[int]) -> list[int]:
 
 
 def _prove(tree: Tree, bound: float) -> tuple[bool, float]:
+    """Finish the search as a MIP. Raises `Stopped` if that ends without a proof."""
     search = tree.search
     search.imposed = tree.imposed
     found, options = solve_with_binaries(search, tree.best, tree.deadline)

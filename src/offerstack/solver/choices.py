@@ -1,8 +1,8 @@
 """Discrete choices on top of an LP.
 
-A choice is a set of options, and an option is a set of tighter bounds. So imposing options needs
-only a warm re-solve, and an answer comes with the duals of an LP in which the choices are fixed.
-`branching` decides which options to impose.
+A choice is a disjunction: a set of options, one of which must hold. An option is a set of tighter
+bounds on variables. So imposing options needs only a warm re-solve, and an answer comes with the
+duals of an LP in which the choices are fixed. `branching` decides which options to impose.
 """
 
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ _LEAST_SIZE = 2000
 
 @dataclass(frozen=True)
 class Option:
+    """Bounds on some variables. `a & b` is the option in which both hold."""
+
     variables: Ints
     lower: Floats
     upper: Floats
@@ -39,11 +41,13 @@ Choice = tuple[Option, ...]
 
 
 def within(variables: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Option:
+    """The option in which these variables lie between `lower` and `upper`."""
     indices = np.asarray(variables, np.int64).ravel()
     return Option(indices, np.full(len(indices), lower, float), np.full(len(indices), upper, float))
 
 
 def zero(*variables: ArrayLike) -> Option:
+    """The option in which all these variables are zero."""
     return within(np.concatenate([np.ravel(part) for part in variables]), 0.0, 0.0)
 
 
@@ -75,7 +79,7 @@ class Search:
         self._loaded = (self.lower.copy(), self.upper.copy())
         #: The options that were imposed to reach the last answer.
         self.imposed: tuple[int, ...] = ()
-        #: Simplex iterations times the program's coefficients: like time, but the same everywhere.
+        #: Simplex iterations x matrix coefficients: a measure of effort that no machine affects.
         self.work = 0.0
 
     @property
@@ -92,6 +96,7 @@ class Search:
         return np.searchsorted(self._first, options, "right").astype(np.int64) - 1
 
     def set_bounds(self, variables: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change variables' bounds before any option tightens them. The next solve loads them."""
         self.lower[variables], self.upper[variables] = lower, upper
 
     def distances(self, x: Floats) -> Floats:
@@ -141,7 +146,7 @@ class Search:
         return found
 
     def release(self) -> None:
-        """Take every option off the session."""
+        """Give the session back its bounds with no option imposed."""
         self._load(self.lower.copy(), self.upper.copy())
 
     def _load(self, lower: Floats, upper: Floats) -> None:
@@ -151,7 +156,10 @@ class Search:
         self._loaded = (lower, upper)
 
     def branch(self, x: Floats) -> list[int]:
-        """The options of a broken choice, nearest first: the first choice, or else the worst."""
+        """The options to branch on, nearest first; empty if the point violates no choice.
+
+        They are those of the first choice if it is violated, and otherwise of the most violated.
+        """
         breaches = self.breaches(x)
         if not (breaches > TOLERANCE).any():
             return []

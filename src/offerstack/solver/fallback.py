@@ -26,7 +26,10 @@ def open_either(program: Program, settings: Settings) -> Session:
 
 
 class FallbackSession(Session):
-    """Keeps its own copy of the bounds and costs, which a lost Gurobi could not give back."""
+    """A Gurobi session that moves to HiGHS if the licence is lost.
+
+    It keeps its own copy of the bounds and costs, since Gurobi could not then give them back.
+    """
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
@@ -47,8 +50,8 @@ class FallbackSession(Session):
             highs.set_costs(every, self._cost)
             return step(highs)
 
-    def _ask(self, question: Callable[[Session], R], unknown: R) -> R:
-        """Neither a lost Gurobi nor a HiGHS that has yet to solve has a basis to tell of."""
+    def _query_basis(self, question: Callable[[Session], R], unknown: R) -> R:
+        """Read from the basis, or return `unknown` if nothing is solved or the licence is lost."""
         try:
             return question(self._inner) if self._has_solved else unknown
         except LicenceError:
@@ -71,18 +74,18 @@ class FallbackSession(Session):
         return open_either(program, settings)
 
     def restore(self, snapshot: object) -> None:
-        """Each solver ignores a snapshot of the other's."""
+        """Go back to a basis. A snapshot that the other solver took is ignored."""
         self._call(lambda inner: inner.restore(snapshot))
 
     def follow(self, hint: Ints) -> None:
         self._call(lambda inner: inner.follow(hint))
 
     def snapshot(self) -> object:
-        return self._ask(lambda inner: inner.snapshot(), None)
+        return self._query_basis(lambda inner: inner.snapshot(), None)
 
     def hint(self) -> Ints | None:
-        return self._ask(lambda inner: inner.hint(), None)
+        return self._query_basis(lambda inner: inner.hint(), None)
 
     def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
         unsure = super().basis_holds(variables, moves)
-        return self._ask(lambda inner: inner.basis_holds(variables, moves), unsure)
+        return self._query_basis(lambda inner: inner.basis_holds(variables, moves), unsure)

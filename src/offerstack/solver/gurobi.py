@@ -1,4 +1,4 @@
-"""Gurobi. Any call may raise `LicenceError`, since the licence can be on another machine."""
+"""The Gurobi session. Any call may raise `LicenceError`, since a licence server can go away."""
 
 import signal
 from typing import Any, NamedTuple
@@ -30,7 +30,11 @@ class _Basis(NamedTuple):
 
 
 class GurobiSession(Session):
-    """A row with two different limits is two of Gurobi's. `_row_of` gives the program's row."""
+    """A program loaded in Gurobi.
+
+    A row with two different limits becomes two Gurobi constraints. `_row_of` gives the program's
+    row for each constraint.
+    """
 
     solver = "gurobi"
 
@@ -100,10 +104,11 @@ class GurobiSession(Session):
             return Solution("failed", self.solver, message=str(error))
 
     def _optimise(self) -> int:
-        """Run Gurobi, and count its iterations.
+        """Run Gurobi, and return its simplex iterations.
 
-        Gurobi takes Ctrl-C for itself and only returns early, even in a process that ignores it.
-        A worker is such a process: it goes on until the command, which also had Ctrl-C, ends it.
+        Gurobi catches Ctrl-C and returns early, even in a process that ignores the signal. Workers
+        ignore it, so a worker resumes the solve until the main process ends it. Any other process
+        gets `KeyboardInterrupt`.
         """
         iterations = 0
         while True:
@@ -157,7 +162,7 @@ class GurobiSession(Session):
         except gp.GurobiError as error:
             if error.errno != GRB.Error.DATA_NOT_AVAILABLE:
                 raise
-            return None  # Nothing is solved yet, or presolve alone settled the last solve.
+            return None  # Nothing is solved yet, or presolve alone finished the last solve.
 
     def restore(self, snapshot: object) -> None:
         if isinstance(snapshot, _Basis):
@@ -173,7 +178,10 @@ class GurobiSession(Session):
         return super().basis_holds(variables, moves)
 
     def hint(self) -> Ints | None:
-        """Also has the inverted key of each two-sided row that is at its lower limit."""
+        """The keys of the basic variables and rows.
+
+        A two-sided row that is at its lower limit is listed too, with the bits of its key inverted.
+        """
         if (basis := self.snapshot()) is None:
             return None
         keys, row_keys = np.split(self.program.keys, [len(self.program.cost)])

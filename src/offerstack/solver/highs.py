@@ -1,4 +1,4 @@
-"""HiGHS."""
+"""The HiGHS session."""
 
 from typing import Any
 
@@ -146,7 +146,11 @@ def _without_variables(program: Program) -> Solution:
 
 
 def _encode_sos2(program: Program) -> Program:
-    """Replace each SOS2 set by one binary a segment: a weight needs a segment beside it."""
+    """Replace each SOS2 set, which HiGHS lacks, by a binary for each two adjacent weights.
+
+    sum of the binaries = 1
+    weight <= its upper bound x the sum of the binaries on either side of it
+    """
     if not program.sos2:
         return program
     builder = Builder(program)

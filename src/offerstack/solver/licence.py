@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 #: Most variables, and most rows, that the licence bundled with gurobipy allows.
 EVALUATION_LIMIT = 2000
-#: Names the seconds to wait in a Compute Server's queue, in place of `_WAIT_SECONDS`.
+#: The environment variable that sets the seconds to wait in a Compute Server's queue.
 WAIT_VARIABLE = "OFFERSTACK_GUROBI_WAIT"
 _WAIT_SECONDS = 30.0
 #: A Compute Server can take 20 s more to report that the wait is over.
@@ -72,7 +72,7 @@ class Licence:
         return ""
 
     def require(self, program: Program) -> None:
-        """Raise the refusal, if there is one."""
+        """Raise an error if this licence cannot solve the program."""
         self._require_env()
         if refusal := self.refusal(program):
             raise SolverError(f"{refusal}. {_ADVICE}")
@@ -116,7 +116,7 @@ def held_licence() -> Licence | None:
 
 @contextmanager
 def borrowed_licence() -> Iterator[Licence]:
-    """A licence to look at. A seat taken for it is given back, since a worker may need it."""
+    """A licence to inspect. A seat taken for this is released afterwards, for a worker to use."""
     if held := held_licence():
         yield held
         return
@@ -149,21 +149,25 @@ def _seconds_to_wait() -> float:
 
 
 def _open_in_time(seconds: float) -> Licence:
-    """Ask on another thread: Gurobi's time-outs do not end a wait on a server that stays silent."""
+    """Open a licence, or give up after `seconds` and a grace period.
+
+    The request runs on another thread, since Gurobi's own time-outs do not end a wait on a server
+    that never answers.
+    """
     opened: Future[Licence] = Future()
 
-    def ask() -> None:
+    def request() -> None:
         try:
             opened.set_result(_open(seconds))
         except Exception as error:
             opened.set_exception(error)
 
-    threading.Thread(target=ask, daemon=True).start()
+    threading.Thread(target=request, daemon=True).start()
     patience = seconds + _GRACE_SECONDS
     deadline, found = time.monotonic() + patience, None
     try:
         while time.monotonic() < deadline:
-            # Polars' signal handler makes one long wait deaf to Ctrl-C.
+            # Wait in short steps: with Polars' signal handler, Ctrl-C cannot end a long wait.
             if wait([opened], _WAKE_SECONDS).done:
                 found = opened.result()
                 return found

@@ -60,7 +60,10 @@ class Program:
 
     @cached_property
     def keys(self) -> Ints:
-        """A number for each variable and then each row, good within this process."""
+        """A hash of the name of each variable and then each row, to match them between programs.
+
+        Python's hashes differ between processes, so these are valid only in this one.
+        """
         return np.concatenate([b.hashes() for b in (*self.variable_blocks, *self.row_blocks)])
 
 

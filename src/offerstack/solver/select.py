@@ -42,7 +42,7 @@ def fallback_note(solver: SolverName | None) -> str | None:
 
 
 def distinct_notes(notes: Iterable[str | None]) -> tuple[str, ...]:
-    """One note of each kind. Workers can word the cause, which is in brackets, differently."""
+    """One note of each kind, ignoring the cause in brackets, which workers can word differently."""
     return tuple({note.partition(" (")[0]: note for note in sorted(filter(None, notes))}.values())
 
 

@@ -10,9 +10,10 @@ from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 
 @dataclass(frozen=True)
 class Settings:
-    """Limits of a solve. A MIP stops when either gap is met. `careful` trades speed for safety.
+    """The limits and tolerances of a solve. A MIP stops when either gap is met.
 
-    `is_scaled` says that the coefficients need no scaling, which HiGHS weighs up at every solve.
+    `careful` chooses slower settings that are numerically safer. `is_scaled` says that the
+    coefficients are already well scaled, which saves HiGHS from checking them at every solve.
     """
 
     time_limit_s: float = np.inf
@@ -45,10 +46,10 @@ class Session(ABC):
     def set_costs(self, variables: Ints, cost: Floats) -> None: ...
 
     def sibling(self, program: Program, settings: Settings) -> "Session":
-        """Another program in the same solver."""
+        """Load another program into a new session of the same solver."""
         return type(self)(program, settings)
 
-    # The rest only saves time, so a solver may leave it as it is.
+    # The methods below only save time, so a solver need not override them.
 
     def snapshot(self) -> object:
         """The current basis, for `restore`."""
@@ -59,7 +60,10 @@ class Session(ABC):
         return
 
     def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
-        """For each move of some fixed variables, whether the last basis surely stays optimal."""
+        """For each row of `moves`, whether the last basis is sure to stay optimal.
+
+        A row gives a change to each of `variables`, which are fixed by their bounds.
+        """
         return np.zeros(len(moves), bool)
 
     def hint(self) -> Ints | None:

@@ -1,8 +1,9 @@
-"""Re-solving a large LP over only the variables that move.
+"""Sifting: re-solving a large LP over a working set of its variables.
 
 A solver spends most of a warm re-solve on set-up that grows with the model. Across nearby solves
-most variables stay at one bound, so they are held there and left out. Every answer is priced
-against them, and any that could lower the cost comes back in, so it is optimal for the whole LP.
+most variables stay at one bound, so they are held there and left out. After each solve their
+reduced costs are checked, and any that could lower the cost joins the working set. So the answer is
+optimal for the whole LP.
 """
 
 from collections.abc import Sequence
@@ -14,14 +15,18 @@ from offerstack.solver.program import Block, Bools, Floats, Ints, Program, Solut
 from offerstack.solver.session import Session
 
 _TOLERANCE = 1e-7
-#: Variables nearest to entering that are let in with those that must be, to save later rebuilds.
+#: When variables must join the working set, this many more join too, to save later rebuilds.
 _SPARE = 40
 
 
 class SiftedSession(Session):
-    """`seeds` are solutions that show what moves. Only `steered` variables may be changed."""
+    """A session that solves the LP of `whole` by sifting.
 
-    def __init__(self, whole: Session, seeds: Sequence[Floats], steered: Ints) -> None:
+    `seeds` are typical solutions: a variable that is at the same bound in all of them starts
+    outside the working set. Only the `changeable` variables may be given new bounds or costs.
+    """
+
+    def __init__(self, whole: Session, seeds: Sequence[Floats], changeable: Ints) -> None:
         super().__init__(whole.program, whole.settings)
         self.solver, self._whole = whole.solver, whole
         program = whole.program
@@ -31,7 +36,7 @@ class SiftedSession(Session):
         self._at_lower = (points <= program.lower + _TOLERANCE).all(axis=0)
         at_upper = (points >= program.upper - _TOLERANCE).all(axis=0)
         self._is_held = np.asarray(self._at_lower | at_upper)
-        self._is_held[steered] = False
+        self._is_held[changeable] = False
         self._inner = self._rebuild()
 
     def _rebuild(self) -> Session:
@@ -63,7 +68,11 @@ class SiftedSession(Session):
                 if found.status != "optimal":
                     return found
                 has_moved = self._is_held & (np.abs(found.x - self._held) > _TOLERANCE)
-                self._is_held &= ~has_moved & has_moved.any()
+                if has_moved.any():
+                    self._is_held &= ~has_moved
+                else:
+                    # Nothing shows which held variable was at fault, so release them all.
+                    self._is_held[:] = False
             else:
                 reduced = self._cost - self._transposed @ found.duals
                 loss = np.where(self._at_lower, reduced, -reduced)

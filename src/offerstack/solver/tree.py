@@ -18,7 +18,7 @@ class Stopped(Exception):
 
 
 class Tree:
-    """Depth-first searches that share the best solution found so far."""
+    """Depth-first branch and bound. Successive searches share the incumbent, `best`."""
 
     def __init__(self, search: Search) -> None:
         self.search, session = search, search.session
@@ -34,7 +34,10 @@ class Tree:
         return self.search.work - self._work_before
 
     def solve(self, options: Options, cutoff: float | None = None) -> Solution | None:
-        """The LP with these options, or None if it cannot beat the cutoff: by default, the best."""
+        """Solve the LP with these options, or return None if it cannot cost less than `cutoff`.
+
+        The default cutoff is just below the incumbent's cost.
+        """
         cutoff = self.cutoff if cutoff is None else cutoff
         if time.monotonic() > self.deadline:
             raise Stopped(Solution("time_limit", self.search.session.solver))
@@ -48,10 +51,11 @@ class Tree:
         self.best, self.imposed, self.basis = found, options, self.search.session.snapshot()
         self.cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
 
-    def explore(self, given: Options, until: float, tried: int = 0) -> bool:
-        """Search below the `given` options, trying out so many choices before each branching.
+    def explore(self, given: Options, until: float, candidates: int = 0) -> bool:
+        """Search the subtree in which the `given` options are imposed.
 
-        False if the work reaches `until` before the search is complete.
+        With `candidates`, strong branching compares that many violated choices at each node.
+        Returns False if the work reaches `until` before the search is complete.
         """
         search, session = self.search, self.search.session
         nodes: list[tuple[float, Options, object]] = [(-np.inf, given, None)]
@@ -70,9 +74,9 @@ class Tree:
                 self.keep(found, options)
                 continue
             basis = session.snapshot()
-            if tried:
+            if candidates:
                 worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
-                children = self._try_out(found, options, worst[:tried])
+                children = self._strong_branch(found, options, worst[:candidates])
             else:
                 nearest = search.branch(found.x)
                 children = [(found.objective, (*options, option)) for option in nearest]
@@ -80,10 +84,14 @@ class Tree:
                 nodes.append((*child, basis if rank else None))
         return True
 
-    def _try_out(
+    def _strong_branch(
         self, found: Solution, options: Options, choices: list[int]
     ) -> list[tuple[float, Options]]:
-        """Strong branching: impose what is forced, or else branch where the cost rises most."""
+        """Solve each option of these choices, and return the child nodes as (bound, options).
+
+        If some choices have only one option that can beat the incumbent, the one child imposes
+        those options. Otherwise the children are those of the choice that raises the cost most.
+        """
         given, strongest, children = len(options), -np.inf, []
         for choice in choices:
             nearest, *others = self.search.options_by_distance(choice, found.x)

@@ -25,7 +25,7 @@ _DEFAULT_CASE_ID = "case"
 
 
 def is_case_folder(path: Path) -> bool:
-    """It holds `intervals`, or enough other tables that `intervals` must have been forgotten."""
+    """Whether a folder has `intervals`, or other tables that show `intervals` was forgotten."""
     named = [file for file in data_files(path) if file.stem.lower() in CASE_TABLES]
     names = {file.stem.lower() for file in named if not is_published(file)}
     return "intervals" in names or len(names) > 1
@@ -98,7 +98,7 @@ def _table_paths(folder: Path) -> tuple[dict[str, Path], tuple[str, ...]]:
 
 
 def _interval_columns(file: TableFile) -> list[str]:
-    """The interval columns that a file has. A row that leaves one empty cannot be placed."""
+    """The interval columns that a file has. An empty cell in one of them is an error."""
     given = [name for name in INTERVAL_COLUMNS if name in file.frame.columns]
     for name in given:
         file.refuse(file.frame[name].is_null(), name, "leaves the row without an interval")

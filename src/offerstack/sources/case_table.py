@@ -1,4 +1,4 @@
-"""Read one table of a case folder into its contract's types, or name the first misfit."""
+"""Read one table of a case folder into its contract's types, or report the first bad cell."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -33,19 +33,20 @@ _CLOCK_AND_ZONE = r"^(.+?) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?$"
 
 
 @dataclass(frozen=True)
-class Typed:
-    """Typed columns, and the cells of each that did not fit. Those and empty cells are null."""
+class TypedCells:
+    """Typed columns, in which empty and unreadable cells are null. `unread` marks the latter."""
 
     frame: pl.DataFrame
     unread: dict[str, pl.Series]
 
 
-def typed(file: TableFile, types: Mapping[str, str], blanks: tuple[str, ...] = ()) -> Typed:
-    """Values of another type go through text, so that one set of rules reads them all.
+def typed(file: TableFile, types: Mapping[str, str], blanks: tuple[str, ...] = ()) -> TypedCells:
+    """Convert each column named in `types` to its SQL type.
 
-    `blanks` are the words that stand for an empty cell.
+    A Parquet column of another type is first turned into text, so that one set of rules reads every
+    format. `blanks` are the words that stand for an empty cell.
     """
-    ready = {name: _as_it_is(file.frame[name], type) for name, type in types.items()}
+    ready = {name: _already_typed(file.frame[name], type) for name, type in types.items()}
     cells = {name: _text(file, name) for name, values in ready.items() if values is None}
     distinct = {name: column.unique().drop_nulls() for name, column in cells.items()}
     texts = {
@@ -61,20 +62,20 @@ def typed(file: TableFile, types: Mapping[str, str], blanks: tuple[str, ...] = (
     unread = {}
     for name, text in texts.items():
         values = _parse(text, types[name], mark, days)
-        for doubtful, cause in _doubts(text, values, types[name]):
-            if doubtful.any():
+        for is_damaged, cause in _saving_damage(text, values, types[name]):
+            if is_damaged.any():
                 file.refuse(
-                    cells[name].is_in(distinct[name].filter(doubtful).implode()), name, cause
+                    cells[name].is_in(distinct[name].filter(is_damaged).implode()), name, cause
                 )
         bad = distinct[name].filter(values.is_null() & text.is_not_null())
         unread[name] = cells[name].is_in(bad.implode()).fill_null(False)
         ready[name] = cells[name].replace_strict(
             distinct[name], values, default=None, return_dtype=values.dtype
         )
-    return Typed(pl.DataFrame(ready), unread)
+    return TypedCells(pl.DataFrame(ready), unread)
 
 
-def _as_it_is(values: pl.Series, type: str) -> pl.Series | None:
+def _already_typed(values: pl.Series, type: str) -> pl.Series | None:
     if type == "TIMESTAMPTZ" and getattr(values.dtype, "time_zone", None):
         return values.dt.convert_time_zone("UTC").cast(_DTYPES[type])
     return values if values.dtype == _DTYPES[type] and type != "VARCHAR" else None
@@ -89,7 +90,7 @@ def _text(file: TableFile, name: str) -> pl.Series:
 
 
 def _parse(text: pl.Series, type: str, mark: str, days: dict[str, date]) -> pl.Series:
-    """Null where the text does not fit."""
+    """Parse text as a SQL type, giving null where it does not fit."""
     if type == "VARCHAR":
         return unprotected(text.str.normalize("NFC"))  # A macron can be written in two ways.
     if type == "BOOLEAN":
@@ -122,7 +123,11 @@ def _clock(text: pl.Series) -> pl.Series:
 
 
 def _instants(day: pl.Series, time: pl.Series) -> pl.Series:
-    """A time with no offset is in New Zealand time, and null if the clocks repeat or skip it."""
+    """Combine dates and times of day into UTC instants.
+
+    A time with no offset is New Zealand time, and gives null if a change of the clocks repeats or
+    skips it.
+    """
     clock, zone = time.str.extract_groups(_CLOCK_AND_ZONE).struct.unnest()
     local = pl.select(pl.lit(day).dt.combine(pl.lit(_clock(clock)), "us")).to_series()
     in_zone = local.dt.replace_time_zone(TIME_ZONE, ambiguous="null", non_existent="null")
@@ -133,19 +138,22 @@ def _instants(day: pl.Series, time: pl.Series) -> pl.Series:
     return in_zone.dt.convert_time_zone("UTC").zip_with(zone.is_null(), instants)
 
 
-def _doubts(text: pl.Series, values: pl.Series, type: str) -> list[tuple[pl.Series, str]]:
-    """Damage from the way that the file was saved, which spoils more than one row."""
-    doubts = [(text.str.contains(UNDECODED, literal=True), NOT_UNICODE)]
+def _saving_damage(text: pl.Series, values: pl.Series, type: str) -> list[tuple[pl.Series, str]]:
+    """Find cells that were damaged when the file was saved, as (mask, cause) pairs.
+
+    Such damage is unlikely to stop at one row, so the caller refuses the whole file.
+    """
+    damage = [(text.str.contains(UNDECODED, literal=True), NOT_UNICODE)]
     if type == "VARCHAR" and text.name.lower().replace("_", "") == "caseid":
         rounded = text.str.contains(r"^\d([.,]\d+)?[eE]\+?\d+$")
-        doubts.append((rounded, "has been rounded as a number; keep the column as text"))
+        damage.append((rounded, "has been rounded as a number; keep the column as text"))
     if type == "TIME":
         cut = text.str.contains(r"^\d\d:\d\d[.,]\d$")
-        doubts.append((cut, "has lost its hour in a spreadsheet; format the column as hh:mm:ss"))
+        damage.append((cut, "has lost its hour in a spreadsheet; format the column as hh:mm:ss"))
     if type == "TIMESTAMPTZ":
         unclear = values.is_null() & text.str.contains(r"[ T]0?2:[0-5]\d(:[\d.]+)?( ?[aA][mM])?$")
         cause = (
             "is repeated or skipped when New Zealand's clocks change; add its offset, +12 or +13"
         )
-        doubts.append((unclear, cause))
-    return doubts
+        damage.append((unclear, cause))
+    return damage

@@ -152,7 +152,7 @@ def _intervals(first_day: date, days: int) -> pl.DataFrame:
 
 
 def _drift(random: np.random.Generator, count: int, memory: float) -> Floats:
-    """A standard normal series in which each value keeps `memory` of the one before."""
+    """A standard normal AR(1) series, whose correlation from one step to the next is `memory`."""
     series = random.standard_normal(count)
     for step in range(1, count):
         series[step] = memory * series[step - 1] + np.sqrt(1 - memory**2) * series[step]

@@ -28,7 +28,7 @@ def check_size(path: Path, size_bytes: int = 0, rows: int = 0, columns: int = 0)
 
 
 def check_text_size(path: Path, columns: int) -> None:
-    """Expand gzip only as far as the limits, and keep none of it."""
+    """Check a text file against the limits. A gzip file is expanded only until it passes one."""
     size_bytes = lines = 0
     with open_bytes(path) as stream:
         while block := stream.read(_BLOCK_BYTES):

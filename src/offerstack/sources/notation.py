@@ -1,4 +1,4 @@
-"""Tell from a whole file how it writes numbers and dates. What it leaves open is refused."""
+"""Work out from a whole file how it writes numbers and dates, and refuse what is ambiguous."""
 
 import re
 from collections.abc import Mapping
@@ -16,12 +16,12 @@ _THOUSANDS_OR_DECIMALS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 #: A decimal mark comes last, and only once.
 _DECIMALS = {".": r"^[-+\d,\s]*\.\d+$", ",": r"^[-+\d.\s]*,\d+$"}
 _PLAIN_DATES = ("%Y/%m/%d", "%d/%b/%Y", "%d/%b/%y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y")
-_OPEN_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?")
+_AMBIGUOUS_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?")
 _ORDERS = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d")
 
 
 def decimal_mark(file: TableFile, texts: Mapping[str, pl.Series]) -> str:
-    """The point or the comma, from the distinct cells of each column of numbers."""
+    """The file's decimal mark, point or comma, judged from each numeric column's distinct cells."""
     cells = _bare(pl.concat([pl.Series(dtype=pl.String), *texts.values()]))
     telling = cells.filter(~cells.str.contains(_THOUSANDS_OR_DECIMALS))
     marks = {mark for mark, pattern in _DECIMALS.items() if telling.str.contains(pattern).any()}
@@ -40,7 +40,7 @@ def decimal_mark(file: TableFile, texts: Mapping[str, pl.Series]) -> str:
 
 
 def numbers(text: pl.Series, mark: str) -> pl.Series:
-    """Null where the text is no number. `1,234` alone is none: its comma could mean either."""
+    """Parse numbers with this decimal mark. Other text, or an ambiguous `1,234`, gives null."""
     other = "," if mark == "." else "."
     grouped = rf"^[+-]?[1-9]\d{{0,2}}(([{other}\s]\d{{3}})+[{mark}]\d+|(\s\d{{3}})+)$"
     text = _bare(text)
@@ -62,26 +62,26 @@ def calendar(file: TableFile, texts: Mapping[str, pl.Series]) -> dict[str, date]
     """
     days = {name: text.str.extract(DATE_AND_TIME).drop_nulls() for name, text in texts.items()}
     spellings = {day for column in days.values() for day in column.unique()}
-    open_ones = {day for day in spellings if _OPEN_DATE.fullmatch(day)}
-    known = {day: found for day in spellings - open_ones if (found := _date(day, *_PLAIN_DATES))}
-    readings = []
+    ambiguous = {day for day in spellings if _AMBIGUOUS_DATE.fullmatch(day)}
+    known = {day: found for day in spellings - ambiguous if (found := _date(day, *_PLAIN_DATES))}
+    candidates = []
     for order in _ORDERS:
-        reading = {day: found for day in open_ones if (found := _date(day, order))}
-        if len(reading) == len(open_ones) and reading not in readings:
-            readings.append(reading)
+        dates = {day: found for day in ambiguous if (found := _date(day, order))}
+        if len(dates) == len(ambiguous) and dates not in candidates:
+            candidates.append(dates)
     named = [
-        reading
-        for reading in readings
-        if any(f"{day:%Y%m%d}" in file.path.name for day in reading.values())
+        dates
+        for dates in candidates
+        if any(f"{day:%Y%m%d}" in file.path.name for day in dates.values())
     ]
-    if len(named or readings) == 1:
-        return known | (named or readings)[0]
-    if readings:
+    if len(named or candidates) == 1:
+        return known | (named or candidates)[0]
+    if candidates:
         cause = "could be day first or month first"
-        doubtful = {day for day in open_ones if readings[0][day] != readings[1][day]}
+        doubtful = {day for day in ambiguous if candidates[0][day] != candidates[1][day]}
     else:
         cause = "fits no order of day and month that the file's other dates do"
-        doubtful = {day for day in open_ones if not _date(day, _ORDERS[0])}
+        doubtful = {day for day in ambiguous if not _date(day, _ORDERS[0])}
     for name, text in texts.items():
         cells = text.filter(text.str.extract(DATE_AND_TIME).is_in(list(doubtful))).to_list()
         _refuse(file, name, cells, f"{cause}; write dates as YYYY-MM-DD")

@@ -15,7 +15,7 @@ from offerstack.sources.vspd import is_gdx, read_gdx
 
 @dataclass(frozen=True)
 class Identity:
-    """An input's content, and the `name` that a corrected version of it would share."""
+    """An input's hash and size, and the `name` that a corrected version of it would share."""
 
     path: Path
     name: str
@@ -77,15 +77,15 @@ def _search(folder: Path, visited: set[Path]) -> Iterator[Path]:
             continue
         if path.is_dir():
             yield from _search(path, visited)
-        # The suffix brings in damaged files too, so that they are reported.
+        # Going by the suffix as well finds damaged GDX files, so that they are reported.
         elif path.suffix.lower() == ".gdx" or (path.is_file() and _is_input(path)):
             yield path
 
 
 def _is_input(path: Path) -> bool:
     # A spreadsheet's lock file and a download in progress start or end like these.
-    is_passing = path.name.startswith("~") or path.suffix.lower() in (".part", ".crdownload")
-    return is_gdx(path) or (not is_passing and is_published(path))
+    is_temporary = path.name.startswith("~") or path.suffix.lower() in (".part", ".crdownload")
+    return is_gdx(path) or (not is_temporary and is_published(path))
 
 
 def _sha256(path: Path) -> str:

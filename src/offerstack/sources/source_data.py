@@ -9,10 +9,11 @@ from offerstack.common.frames import Tables
 
 @dataclass(frozen=True)
 class SourceData:
-    """Tables in the contracts' shapes, not yet validated.
+    """The tables read from one input, in the contracts' shapes but not yet validated.
 
-    `unmodelled` names whatever held data in the source and has no place in the tables. `faults`,
-    in the shape that checks return, say what an interval lacked in the source.
+    `format` names the input's layout. `unmodelled` names whatever held data in the input and has no
+    place in the tables. `faults` lists what any interval lacked in the input, with the same columns
+    as the rows that a validation check returns.
     """
 
     format: str

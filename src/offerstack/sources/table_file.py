@@ -15,7 +15,7 @@ from offerstack.sources.limits import check_size
 
 @dataclass(frozen=True)
 class TableFile:
-    """A file's rows. CSV also has the line of each, and a separator."""
+    """A file's rows. For CSV, it also has each row's line number and the separator."""
 
     path: Path
     frame: pl.DataFrame
@@ -44,7 +44,7 @@ def column_names(path: Path, is_column: Callable[[str], bool]) -> list[str]:
 
 
 def read_file(path: Path, is_column: Callable[[str], bool]) -> TableFile:
-    """`is_column` knows the names that tell the header from a title above it."""
+    """Read CSV or Parquet. `is_column` recognises column names, to find a header below a title."""
     if not _is_parquet(path):
         header = find_header(path, is_column)
         return TableFile(path, *read_cells(path, header), header.separator)

@@ -1,4 +1,4 @@
-"""The families of files, each known by its header."""
+"""The kinds of CSV file that the Authority publishes, each recognised by its header."""
 
 import re
 from collections.abc import Mapping
@@ -26,10 +26,11 @@ def _plain(name: str) -> str:
 
 @dataclass(frozen=True)
 class Family:
-    """`headers` has the spellings of each column, separated by spaces, the present one first.
+    """One kind of published file, and the table that it is read into.
 
-    `parts` are the columns, with their types, that only go to make others. A family that is
-    `exact` has so few columns that a file with more could be something else.
+    `headers` maps each of our columns to its spellings in the files, separated by spaces, with the
+    current one first. `parts` gives the types of columns that are read only to derive others. If
+    `exact`, a file with any other column is refused, since it could hold something else.
     """
 
     format: str
@@ -156,7 +157,10 @@ def family_of(path: Path) -> Family | None:
 
 
 def is_published(path: Path) -> bool:
-    """It has a family's header. The name brings in damaged files too, so that they are reported."""
+    """Whether a file has the header of one of the Authority's files, or is named like one.
+
+    Going by the name as well finds damaged files, so that they are reported.
+    """
     if named := _NAMED_AS_ONE.fullmatch(path.name):
         # A workbook or an archive is no loss if the same table is beside it in a form that we read.
         siblings = (_NAMED_AS_ONE.fullmatch(each.name) for each in path.parent.iterdir())
@@ -170,5 +174,5 @@ def is_published(path: Path) -> bool:
 
 
 def is_final(path: Path) -> bool:
-    """Only its name, such as 20250226_FinalEnergyPrices_I.csv, marks a file as not final."""
+    """Whether a file is final. Only a name like 20250226_FinalEnergyPrices_I.csv says it is not."""
     return not _NOT_FINAL.search(path.name)

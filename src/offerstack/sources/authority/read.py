@@ -12,7 +12,7 @@ from offerstack.data_contracts import published
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.published import PERIOD, PERIOD_KEY
 from offerstack.sources.authority.families import PRODUCT_WORDS, Family, is_column
-from offerstack.sources.cell_types import EXPECTED, Typed, typed
+from offerstack.sources.cell_types import EXPECTED, TypedCells, typed
 from offerstack.sources.table_file import TableFile, read_file
 
 _BLANKS = ("N/A", "n/a", "NA", "na", "NULL", "null")
@@ -82,9 +82,9 @@ def _headers(file: TableFile, family: Family) -> dict[str, str]:
 
 
 def _require_periods(
-    file: TableFile, cells: Typed, headers: dict[str, str], family: Family
+    file: TableFile, cells: TypedCells, headers: dict[str, str], family: Family
 ) -> None:
-    """A row that cannot be placed could be missing from any period, so it spoils them all."""
+    """Refuse the file if a row has no readable date or period: any period could be incomplete."""
     for name, kind in zip(PERIOD_KEY, ("DATE", "INTEGER"), strict=True):
         if not (header := headers.get(name)):
             continue
@@ -98,8 +98,9 @@ def _require_periods(
 
 
 def _unread(
-    file: TableFile, cells: Typed, types: dict[str, str], periods: pl.DataFrame
+    file: TableFile, cells: TypedCells, types: dict[str, str], periods: pl.DataFrame
 ) -> pl.DataFrame:
+    """A row for each cell that did not fit its type, with its period and what was expected."""
     found = [
         periods.clear().with_columns(column_name=pl.lit(""), rule=pl.lit(""), sample=pl.lit(""))
     ]
@@ -141,7 +142,7 @@ def _tidied(rows: pl.DataFrame, family: Family) -> pl.DataFrame:
 
 
 def _with_products(offers: pl.DataFrame) -> pl.DataFrame:
-    """Find each product by its key words, since the wording and its columns have changed."""
+    """Derive each offer's reserve class and type from key words, since the wording has changed."""
     given = ["product", *(name for name in PRODUCT_WORDS if name in offers)]
 
     def words(*names: str) -> pl.Expr:

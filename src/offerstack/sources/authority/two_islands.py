@@ -31,7 +31,7 @@ class Ingredients:
 
 
 def build(given: Ingredients) -> SourceData:
-    """An interval for each row of the settings, with a fault for whatever one lacks."""
+    """Build an interval for each row of the settings, and list what any of them lacks as faults."""
     periods = given.settings.select(PERIOD_KEY)
     offers = given.offers.with_columns(
         offer=pl.format("{} {}", "node", pl.coalesce("unit", "trader"))
@@ -89,7 +89,7 @@ def _grid(settings: pl.DataFrame) -> Tables:
 
 
 def _offers(offers: pl.DataFrame, tranches: pl.DataFrame) -> Tables:
-    """Each tranche repeats its unit's limits as they were then, so the newest one's hold."""
+    """The offer tables. Every tranche repeats its unit's limits, and the newest one's are used."""
     newest = offers.sort("submitted_at", "submission_order", "tranche", "trader")
     units = newest.group_by(*PERIOD_KEY, "offer").agg(
         pl.col("node", "trader").last(),
@@ -136,7 +136,7 @@ def _requirements(settings: pl.DataFrame) -> pl.DataFrame:
 
 
 def _islands(given: Ingredients) -> pl.DataFrame:
-    """The day's own volumes place a node, or else its newest supply point, open or closed."""
+    """Each node's island, from the day's volumes or else its newest supply point, open or not."""
     points = given.supply_points.sort("is_current", "start_date", "supply_point", descending=True)
     sources = (given.volumes.sort("island"), points, pl.DataFrame(_QUOTED))
     known = pl.concat(source.select("node", "island") for source in sources).drop_nulls()
@@ -146,6 +146,8 @@ def _islands(given: Ingredients) -> pl.DataFrame:
 def _lacking(
     periods: pl.DataFrame, frames: Tables, tranches: pl.DataFrame, unplaced: pl.DataFrame
 ) -> pl.DataFrame:
+    """A fault for each period with no load or offers, node with no island, or untyped reserve."""
+
     def faults(
         rows: pl.DataFrame, table: str, column: str, rule: str, sample: pl.Expr
     ) -> pl.DataFrame:

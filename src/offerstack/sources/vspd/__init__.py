@@ -14,20 +14,38 @@ __all__ = ["is_gdx", "read_gdx"]
 
 
 def read_gdx(path: Path | str, allow_unmodelled: bool = False) -> SourceData:
-    """Read every case in a file.
+    """Read every case in a vSPD input file, of layout v3, v4 or v5.
 
-    An interval with data under an unknown symbol or label cannot be stored or cleared. With
-    `allow_unmodelled` it can, without that data, and its results carry a warning.
+    Args:
+        path: The GDX file: a day's pricing file, or a single case.
+        allow_unmodelled: An interval with data under an unknown symbol or label normally cannot be
+            stored or cleared. If this is true it can, without that data, and its results carry a
+            warning.
+
+    Returns:
+        A `SourceData`. Its `tables` are those of the schema `market`, in MW and $/MWh, ready for
+        `split_cases`. Its `unmodelled` names the symbols whose data was left out.
+
+    Raises:
+        InputError: The file is damaged, or is not a vSPD input.
+
+    >>> from offerstack.case import split_cases
+    >>> from offerstack.sources.vspd import read_gdx
+    >>> source = read_gdx("Pricing_20250226.gdx")
+    >>> source.format
+    'vspd-v5'
+    >>> split_cases(source.tables)[0].interval.trading_date
+    datetime.date(2025, 2, 26)
     """
-    reading = _read_layout(Gdx(Path(path)))
+    source = _read_layout(Gdx(Path(path)))
     if allow_unmodelled:
-        return reading
-    rules = refuse_unknown(reading.tables["rules"])
-    return replace(reading, tables={**reading.tables, "rules": rules})
+        return source
+    rules = refuse_unknown(source.tables["rules"])
+    return replace(source, tables={**source.tables, "rules": rules})
 
 
 def _read_layout(gdx: Gdx) -> SourceData:
-    """The layout is recognised by its symbols."""
+    """Recognise the layout by its symbols, and read the file with that layout's reader."""
     if gdx.dimension("i_dateTimeTradePeriodMap") == 3:
         return v5.read(gdx)
     if gdx.dimension("i_dateTimeTradePeriodMap") == 2:

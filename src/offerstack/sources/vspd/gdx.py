@@ -19,6 +19,8 @@ def is_whole(number: pl.Expr) -> pl.Expr:
 
 
 class Gdx:
+    """An open GDX file, which keeps track of the symbols and labels that have been read."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
@@ -70,7 +72,7 @@ class Gdx:
         return float(self.records(symbol, [])["value"].sum())
 
     def restate(self, symbols: Mapping[str, pl.DataFrame]) -> None:
-        """From now on, give these records for these symbols, whatever the file has."""
+        """Make later reads of these symbols return these records, in place of the file's."""
         self._restated |= symbols
 
     def members(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
@@ -103,7 +105,7 @@ class Gdx:
     def translate(
         self, symbol: str, frame: pl.DataFrame, column: str, labels: Mapping[str, str]
     ) -> pl.DataFrame:
-        """Rename the labels in a column. Rows with other labels go, and count as unused."""
+        """Rename a column's labels. Rows with other labels are dropped, and count as unused."""
         wanted = {label.lower(): ours for label, ours in labels.items()}
         found = {label: wanted.get(label.lower()) for label in frame[column].unique()}
         for label in (label for label, ours in found.items() if not ours):
@@ -128,6 +130,6 @@ class Gdx:
         return [(name, rows) for name, rows in self._dropped if rows.height]
 
     def _with_data(self, symbol: str, rows: pl.DataFrame) -> pl.DataFrame:
-        """A parameter's zero says no more than its absence. A set's members all read as zero."""
+        """Drop a parameter's zeros, which are not data. A set's members read as zero, and stay."""
         is_parameter = self._symbols.get(symbol.lower(), {}).get("type") == "Parameter"
         return rows.filter(pl.col("value") != 0) if is_parameter and "value" in rows else rows

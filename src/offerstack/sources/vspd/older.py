@@ -15,7 +15,7 @@ from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.shapes import AT, attach
 from offerstack.sources.vspd.v5_security import RISK_LABELS
 
-#: What a layout's spelling gives for a label that vSPD never uses.
+#: A layout's `spelling` maps a label to this if vSPD never uses the label.
 UNUSED = "unused"
 _RISK = ("island", "reserve_class", "risk")
 _RISK_KIND = pl.concat_str("risk", "event", separator=" ").alias("kind")
@@ -34,12 +34,13 @@ _LABEL_SETS = """dateTime tradePeriod island node bus branch offer bid trader ri
     branchConstraint MnodeConstraint"""
 
 
-class Older:
-    """Reads a file's symbols, named without their prefix, and collects them as v5's.
+class OlderLayout:
+    """Reads the symbols of a v3 or v4 file, and collects their records under v5's names.
 
-    `times` has a row for each interval, whose `time` is the first key of every symbol. `spelling`
-    turns the labels in columns `label`, `risk` and `reserve_type` into v5's. Symbols that are not
-    yet in force read as empty, and so are reported if they hold data.
+    Methods take a symbol's name without its `prefix`. `times` has a row for each interval, whose
+    `time` is the first key of every symbol. `spelling` turns the labels in the columns `label`,
+    `risk` and `reserve_type` into v5's. Symbols that are `not_in_force` read as empty, and so are
+    reported if they hold data.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Older:
         self.gdx.require(*(self.prefix + name for name in names))
 
     def records(self, name: str, *keys: str) -> pl.DataFrame:
-        """Columns `AT`, `keys` and `value`."""
+        """A symbol's records, with the columns `AT`, `keys` and `value`."""
         if not self.has(name):
             return pl.DataFrame(schema={**dict.fromkeys((*AT, *keys), str), "value": float})
         frame = self.gdx.records(self.prefix + name, ["time", *keys])
@@ -80,7 +81,7 @@ class Older:
         return self.records(name, *keys).with_columns(value=1.0)
 
     def family(self, name: str, *keys: str, labels: Mapping[str, str]) -> pl.DataFrame:
-        """A symbol with one more key, such as a class, that becomes part of a field's label."""
+        """Read a symbol whose extra last key, such as a class, `labels` turns into a v5 field."""
         frame = self.records(name, *keys, "field")
         return self.gdx.translate(self.prefix + name, frame, "field", labels)
 
@@ -138,7 +139,7 @@ def name_case(times: pl.DataFrame, name: str | None, schedule: str) -> pl.DataFr
     return times.with_columns(case_id=pl.lit(name) if name else pl.lit(f"{schedule}_") + when)
 
 
-def _network(old: Older) -> None:
+def _network(old: OlderLayout) -> None:
     old.require("Node", "Bus", "BusIsland", "BusElectricalIsland", "NodeBus")
     old.require("NodeBusAllocationFactor", "BranchDefn", "BranchParameter")
     nodes, buses = old.members("Node", "node"), old.members("Bus", "bus")
@@ -163,7 +164,7 @@ def _network(old: Older) -> None:
     old.put("BranchConstraintRHS", old.members("RampingConstraint", "constraint"), "rampingCnstr")
 
 
-def _participants(old: Older) -> None:
+def _participants(old: OlderLayout) -> None:
     old.require("OfferNode", "OfferParameter", "EnergyOffer")
     for kind in ("Offer", "Bid"):
         old.copy(f"{kind}Node", "name", "node")
@@ -181,8 +182,8 @@ def _participants(old: Older) -> None:
             )
 
 
-def _reserves(old: Older) -> pl.DataFrame:
-    """Returns the modulation of each kind of HVDC risk, for which v5 has no symbol."""
+def _reserves(old: OlderLayout) -> pl.DataFrame:
+    """Restate the reserve symbols, and return each HVDC risk's modulation, which v5 lacks."""
     old.require("RiskParameter")
     old.copy("RiskParameter", *_RISK, "label")
     old.fields("RiskParameter", {"ReserveEffectiveFactor": "sharingEffectiveFactor"}, *_RISK)

@@ -1,4 +1,7 @@
-"""Steps that every layout shares. Until `finish`, rows are keyed by the file's own labels, `AT`."""
+"""Steps that the readers of every layout share.
+
+Until `finish`, rows are keyed by the columns `AT`: the file's own labels for the case and the time.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -44,7 +47,7 @@ def unlimited(*columns: str) -> list[pl.Expr]:
 
 
 def finish(frames: Mapping[str, pl.DataFrame], times: pl.DataFrame) -> Tables:
-    """Give each frame the interval columns and its contract's shape. Working columns go."""
+    """Give each frame the interval columns and its contract's shape, dropping any other columns."""
     where = times.select("time", *INTERVAL_COLUMNS)
     tables = {}
     for name, table in CASE_TABLES.items():
@@ -60,7 +63,7 @@ def finish(frames: Mapping[str, pl.DataFrame], times: pl.DataFrame) -> Tables:
 
 
 def _exact(column: Column, frame: pl.DataFrame) -> pl.Expr:
-    """GDX has only floats. One that is no count or flag becomes null, which validation refuses."""
+    """Cast GDX's floats to integers or flags. A fraction becomes null, which validation refuses."""
     value = pl.col(column.name)
     if column.type in ("INTEGER", "BOOLEAN") and frame.schema[column.name] == pl.Float64:
         return pl.when(is_whole(value)).then(value).cast(DTYPES[column.type], strict=False)

@@ -17,7 +17,10 @@ _PERIOD = re.compile(r"(?:TP)?(\d{1,3})")
 
 
 def locate(time_map: pl.DataFrame, path: Path) -> pl.DataFrame:
-    """Add the interval columns to labels `time` and `period`, which may repeat the time."""
+    """Add the interval columns to a frame of vSPD's labels `time` and `period`.
+
+    A period is labelled either by its number, as `TP25`, or by the same text as its time.
+    """
     labels = time_map.select("time", "period").iter_rows()
     rows = [_interval(label, period, path) for label, period in labels]
     return time_map.hstack(pl.DataFrame(rows, schema=schema(INTERVAL[1:]), orient="row"))

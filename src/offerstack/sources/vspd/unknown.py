@@ -50,7 +50,7 @@ def conclude(
 
 
 def refuse_unknown(rules: pl.DataFrame) -> pl.DataFrame:
-    """Count unknown data among the rules that are not modelled, which leaves it without prices."""
+    """Add each interval's unknown inputs to its `unmodelled` rules, so that it gets no prices."""
     both = pl.concat_str("unmodelled", "unknown_inputs", separator=", ", ignore_nulls=True)
     return rules.with_columns(unmodelled=both.replace("", None))
 

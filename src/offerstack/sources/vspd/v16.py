@@ -13,8 +13,8 @@ from offerstack.sources.vspd.shapes import AT
 logger = logging.getLogger(__name__)
 
 _BATTERY_SYMBOL = "i_busUnitAndKey3Match"
-#: What an earlier file may carry to no effect. A group in a link class is not among them, since
-#: ignoring it would leave a risk uncovered.
+#: The inputs of v16 that are ignored in an earlier file. A group in a link class is not among them,
+#: since ignoring it would leave a risk uncovered.
 NEW_INPUTS = (
     _BATTERY_SYMBOL,
     "i_dateTimeRiskParameter.ACCELink",
@@ -38,7 +38,7 @@ _NAMED_BATTERIES = (
 
 
 def is_in_force(gdx: Gdx, times: pl.DataFrame) -> bool:
-    """The file's own date decides for all its intervals; without one, its first trading date."""
+    """Whether v16 applies to the file, by its own date or, without one, its first trading date."""
     parts = {part: part for part in ("year", "month", "day")}
     given = gdx.translate("i_gdxDate", gdx.records("i_gdxDate", ["part"]), "part", parts)
     if given.is_empty():
@@ -53,7 +53,7 @@ def is_in_force(gdx: Gdx, times: pl.DataFrame) -> bool:
 
 
 def warn_of_missing_symbols(gdx: Gdx) -> None:
-    """vSPD stops without these, even where they would be empty."""
+    """Warn if the file lacks a symbol that vSPD requires under v16, even an empty one."""
     for symbol, lost in (
         (_BATTERY_SYMBOL, "only the three batteries that vSPD names keep to one mode"),
         ("i_dateTimeRiskGroupBranch", "no link risk is covered"),

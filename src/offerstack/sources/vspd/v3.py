@@ -7,7 +7,7 @@ import polars as pl
 from offerstack.sources.source_data import SourceData
 from offerstack.sources.vspd import v3_labels as labels
 from offerstack.sources.vspd.gdx import Gdx
-from offerstack.sources.vspd.older import UNUSED, Older
+from offerstack.sources.vspd.older import UNUSED, OlderLayout
 from offerstack.sources.vspd.shapes import AT, CLASS_LABELS, ISLAND_LABELS, attach, named
 from offerstack.sources.vspd.unknown import conclude
 from offerstack.sources.vspd.v3_constraints import LATER_WEIGHTS, add_constraints
@@ -24,7 +24,7 @@ def read(gdx: Gdx) -> SourceData:
     gdx.skip(*labels.UNUSED_SYMBOLS.split())
     day, (times, schedule) = file_date(gdx), read_periods(gdx)
     times = times.with_columns(origin=pl.lit(_FORMAT))
-    old = Older(gdx, "i_tradePeriod", times, labels.SPELLING, labels.not_in_force(day))
+    old = OlderLayout(gdx, "i_tradePeriod", times, labels.SPELLING, labels.not_in_force(day))
     _capacities(old, day)
     _offers(old)
     _bids(old, day)
@@ -46,7 +46,7 @@ def read(gdx: Gdx) -> SourceData:
     return conclude(gdx, _FORMAT, frames, times, not_in_force)
 
 
-def _capacities(old: Older, day: date) -> None:
+def _capacities(old: OlderLayout, day: date) -> None:
     """A branch has its forward rating both ways, unless the period applies reverse ratings."""
     is_due = day >= labels.DIRECTED_CAPACITIES or not old.has("BranchCapacity")
     if is_due and old.has("BranchCapacityDirected"):
@@ -65,7 +65,7 @@ def _capacities(old: Older, day: date) -> None:
     old.put("BranchParameter", backward, "backwardCap")
 
 
-def _offers(old: Older) -> None:
+def _offers(old: OlderLayout) -> None:
     offer, value = [*AT, "offer"], pl.col("value")
     parameters = old.records("OfferParameter", "offer", "label")
     is_per_minute = pl.col("label").is_in(["rampUpRate", "rampDnRate"])
@@ -81,7 +81,7 @@ def _offers(old: Older) -> None:
         old.put("OfferParameter", factors, f"maxFactor{name}")
 
 
-def _bids(old: Older, day: date) -> None:
+def _bids(old: OlderLayout, day: date) -> None:
     if labels.BIDS_CLEAR <= day < labels.DISPATCHABLE_DEMAND:
         dispatchable = old.members("BidNode", "bid", "node").drop("node")
     else:
@@ -89,7 +89,7 @@ def _bids(old: Older, day: date) -> None:
     old.put("BidParameter", dispatchable, "dispatchable")
 
 
-def _security(old: Older) -> None:
+def _security(old: OlderLayout) -> None:
     old.copy("MNodeConstraintRHS", "constraint", "label", to="MNCnstrRHS")
     for part, target, keys in (
         ("EnergyOffer", "Enrg", ()),
@@ -105,7 +105,11 @@ def _security(old: Older) -> None:
 
 
 def _apply_validity(frames: _Frames) -> None:
-    """Every offer at a live node is dispatchable, and a bid there replaces demand even if empty."""
+    """Apply v3's rules on which offers and bids count.
+
+    Every offer at a live node is dispatchable. A dispatchable bid at a live node replaces the
+    node's demand, even if it bids for nothing.
+    """
     node, bid = [*AT, "node"], [*AT, "bid"]
     live_buses = frames["buses"].filter(pl.col("electrical_island") != 0)
     live = named(node, frames["node_buses"].join(live_buses, [*AT, "bus"], "semi"))
@@ -120,7 +124,7 @@ def _apply_validity(frames: _Frames) -> None:
     )
 
 
-def _virtual_reserve(old: Older) -> pl.DataFrame:
+def _virtual_reserve(old: OlderLayout) -> pl.DataFrame:
     keys, symbol = ("island", "reserve_class"), f"{old.prefix}VROfferMax"
     sizes = old.records("VROfferMax", *keys).rename({"value": "quantity_mw"})
     prices = old.records("VROfferPrice", *keys).rename({"value": "price"})
@@ -128,7 +132,7 @@ def _virtual_reserve(old: Older) -> pl.DataFrame:
     return old.gdx.translate(symbol, offers, "reserve_class", CLASS_LABELS)
 
 
-def _sharing(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
+def _sharing(old: OlderLayout, frames: _Frames, day: date) -> pl.DataFrame:
     sharing = attach(frames["reserve_sharing"], old.records("RoundPower2Mono"), AT)
     if day >= labels.ONE_ROUND_POWER_EXIT:
         return sharing
@@ -139,7 +143,7 @@ def _sharing(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
     )
 
 
-def _rules(old: Older, rules: pl.DataFrame, day: date) -> pl.DataFrame:
+def _rules(old: OlderLayout, rules: pl.DataFrame, day: date) -> pl.DataFrame:
     share = "i_branchReceivingEndLossProportion"
     round_power = old.records("AllowHVDCRoundpower").rename({"value": "allows_round_power"})
     return attach(rules, round_power, AT).with_columns(
@@ -153,7 +157,7 @@ def _rules(old: Older, rules: pl.DataFrame, day: date) -> pl.DataFrame:
 
 
 def _penalties(gdx: Gdx) -> list[pl.Expr]:
-    """A penalty that the file lacks is null, which validation refuses."""
+    """Read the penalty prices. One that the file lacks is null, which validation refuses."""
     symbol = "i_CVPvalues"
     gdx.require(symbol)
     known = {label: name for name, sides in labels.PENALTIES.items() for label in sides}
@@ -168,7 +172,7 @@ def _penalties(gdx: Gdx) -> list[pl.Expr]:
     return columns
 
 
-def _unmodelled(old: Older, frames: _Frames, day: date) -> pl.DataFrame:
+def _unmodelled(old: OlderLayout, frames: _Frames, day: date) -> pl.DataFrame:
     """For each interval that cannot be priced, the symbols that are the reason."""
     is_given = pl.col("value") != 0
     bids = frames["bids"].filter(pl.col("is_dispatchable") != 0)

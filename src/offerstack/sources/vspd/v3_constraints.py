@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from offerstack.sources.vspd.older import Older
+from offerstack.sources.vspd.older import OlderLayout
 from offerstack.sources.vspd.shapes import AT, CLASS_LABELS, SENSE, attach, named
 from offerstack.sources.vspd.v3_labels import POLE_3_MODEL
 from offerstack.sources.vspd.v5_market import RESERVE_TYPE_LABELS
@@ -31,7 +31,7 @@ _LATER_MIXED_TERMS = {
 LATER_WEIGHTS = [f"i_type1MixedConstraint{part}Weight" for part in _LATER_MIXED_TERMS]
 
 
-def add_constraints(old: Older, frames: dict[str, pl.DataFrame], day: date) -> None:
+def add_constraints(old: OlderLayout, frames: dict[str, pl.DataFrame], day: date) -> None:
     """Extend the frames `constraints` and `constraint_terms`."""
     mixed, linking = _mixed(old, frames["branches"], day)
     limits, terms = [frames["constraints"]], [frames["constraint_terms"]]
@@ -56,14 +56,14 @@ def _keys(term: str) -> list[str]:
     return [_NAME, "name", *(["reserve_class", "reserve_type"] if term == "reserve" else [])]
 
 
-def _as_terms(old: Older, symbol: str, factors: pl.DataFrame, term: str) -> pl.DataFrame:
+def _as_terms(old: OlderLayout, symbol: str, factors: pl.DataFrame, term: str) -> pl.DataFrame:
     if term == "reserve":
         factors = old.gdx.translate(symbol, factors, "reserve_class", CLASS_LABELS)
         factors = old.gdx.translate(symbol, factors, "reserve_type", RESERVE_TYPE_LABELS)
     return factors.with_columns(term=pl.lit(term))
 
 
-def _generic(old: Older) -> pl.DataFrame:
+def _generic(old: OlderLayout) -> pl.DataFrame:
     parts = []
     for part, term in _GENERIC_TERMS.items():
         name = f"Generic{part}ConstraintFactors"
@@ -72,7 +72,7 @@ def _generic(old: Older) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal").join(in_force, _KEY, "semi")
 
 
-def _ac_node(old: Older, frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
+def _ac_node(old: OlderLayout, frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
     """A node's net injection, as the flows on the AC branches that leave and enter its buses."""
     factors = old.records("ACnodeConstraintFactors", _NAME, "node")
     factors = factors.join(frames["node_buses"], on=[*AT, "node"])
@@ -89,10 +89,14 @@ def _ac_node(old: Older, frames: dict[str, pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def _mixed(old: Older, branches: pl.DataFrame, day: date) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The terms of type 1, each of which may own a free variable, and of type 2, which link those.
+def _mixed(
+    old: OlderLayout, branches: pl.DataFrame, day: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The terms of the mixed constraints.
 
-    Weights are for the whole file. As in vSPD, all apply in a period that lists any of type 1.
+    A type 1 constraint may have a free variable of its own, and type 2 constraints link those
+    variables. The weights are given once for the whole file. As in vSPD, all the constraints apply
+    in any period that lists one of type 1.
     """
     periods = named(AT, old.members("Type1MixedConstraint", _NAME))
     own = old.gdx.records("i_type1MixedConstraintVarWeight", [_NAME]).filter(pl.col("value") != 0)
@@ -104,7 +108,7 @@ def _mixed(old: Older, branches: pl.DataFrame, day: date) -> tuple[pl.DataFrame,
 
 
 def _weights(
-    old: Older, periods: pl.DataFrame, branches: pl.DataFrame, day: date
+    old: OlderLayout, periods: pl.DataFrame, branches: pl.DataFrame, day: date
 ) -> Iterator[pl.DataFrame]:
     for part, term in (_MIXED_TERMS | (_LATER_MIXED_TERMS if day >= POLE_3_MODEL else {})).items():
         symbol = f"i_type1MixedConstraint{part}Weight"

@@ -53,7 +53,7 @@ def read_periods(gdx: Gdx) -> tuple[pl.DataFrame, str]:
 
 
 def _schedule(name: str | None, minutes: float, periods: pl.Series) -> str:
-    """From the case number if it tells, else from the form of the periods."""
+    """The schedule, from the case number if that shows it, else from the labels of the periods."""
     mode = (name or "")[_MODE_DIGITS]
     if mode.isdecimal() and int(mode) in _SCHEDULES:
         return _SCHEDULES[int(mode)]

@@ -4,7 +4,7 @@ import polars as pl
 
 from offerstack.sources.source_data import SourceData
 from offerstack.sources.vspd.gdx import Gdx
-from offerstack.sources.vspd.older import Older, case_name, name_case
+from offerstack.sources.vspd.older import OlderLayout, case_name, name_case
 from offerstack.sources.vspd.shapes import AT, attach
 from offerstack.sources.vspd.times import locate
 from offerstack.sources.vspd.unknown import conclude
@@ -54,7 +54,7 @@ def read(gdx: Gdx) -> SourceData:
     mode = gdx.scalar("i_studyMode")
     times = locate(gdx.members("i_dateTimeTradePeriodMap", ["time", "period"]), gdx.path)
     times = name_case(times, case_name(gdx), SCHEDULES.get(mode, "case"))
-    old = Older(gdx, "i_dateTime", times.with_columns(origin=pl.lit(_FORMAT)))
+    old = OlderLayout(gdx, "i_dateTime", times.with_columns(origin=pl.lit(_FORMAT)))
     old.require("BranchCapacity", "ReserveMaximumFactor")
     _network(old, is_dispatch=mode in DISPATCH_MODES)
     _participants(old)
@@ -68,7 +68,7 @@ def read(gdx: Gdx) -> SourceData:
     return conclude(gdx, _FORMAT, frames, times)
 
 
-def _network(old: Older, is_dispatch: bool) -> None:
+def _network(old: OlderLayout, is_dispatch: bool) -> None:
     old.fields("Parameter", _SETTINGS)
     old.fields("NodeParameter", _NODE_FIELDS, "node")
     old.fields("IslandParameter", _ISLAND_FIELDS, "island")
@@ -80,7 +80,7 @@ def _network(old: Older, is_dispatch: bool) -> None:
     old.put("BranchParameter", old.family("BranchCapacity", "branch", labels=directions))
 
 
-def _participants(old: Older) -> None:
+def _participants(old: OlderLayout) -> None:
     # A schedule that starts from the meters does so only in its first interval.
     chained = (
         old.times.sort("interval_start")
@@ -103,7 +103,7 @@ def _participants(old: Older) -> None:
         old.put("BidParameter", old.members(name, "bid"), label)
 
 
-def _security(old: Older) -> None:
+def _security(old: OlderLayout) -> None:
     old.copy("MNCnstrRHS", "constraint", "label")
     old.copy("MNCnstrEnrgFactors", "constraint", "offer")
     old.copy("MNCnstrEnrgBidFactors", "constraint", "bid")

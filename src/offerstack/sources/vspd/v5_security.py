@@ -70,7 +70,7 @@ _SHARING_FIELDS = {
 
 
 def is_early(settings: pl.DataFrame) -> bool:
-    """The file is older than the symbol that says how long each case's prices stood."""
+    """Whether this is an early v5 file, which does not say how long each case's prices stood."""
     return "published_seconds" not in settings.columns
 
 
@@ -169,7 +169,10 @@ def _risk_groups(gdx: Gdx, is_v16: bool) -> pl.DataFrame:
 
 
 def scarcity(gdx: Gdx, settings: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Scarcity blocks, for the intervals that have them switched on; and `top_scarcity` for all."""
+    """The scarcity blocks of the intervals that have them switched on.
+
+    The extra frame `top_scarcity` has the highest national scarcity price of every interval.
+    """
     by_share, key = {"price": "price", "load_share": "factor"}, [*AT, "node", "tranche"]
     national = gdx.fields("i_dateTimeScarcityNationalFactor", [*AT, "tranche"], by_share)
     shares = gdx.fields("i_dateTimeScarcityNodeFactor", key, by_share)
