@@ -20,7 +20,7 @@ def main(gdx: str, study: str, count: int = 8, multiple: int = 100) -> None:
     cases = split_cases(read_gdx(gdx).tables)
     chosen = cases[:: len(cases) // count][:count]
     scenarios = [Scenario(freeze_inputs(case, "lossless", "highs")) for case in chosen]
-    participant = read_study(study).keys.consumer.participant()
+    participant = read_study(study).settings.consumer.participant()
     options = Options(physics="lossless", solver="highs")
 
     began = time.perf_counter()

@@ -21,7 +21,7 @@ _TABLE = text("table_name", "The market table.")
 _COLUMN = text("column_name", "The column or columns that the rule is about.")
 _RULE = text("rule", "What must hold.")
 _BAD_ROWS = Column("bad_rows", "BIGINT", "How many rows break the rule.", "rows")
-# A bad interval can lack even its name or its time.
+# These are nullable, because a rejected row may have no case ID or start time.
 _ANY_INTERVAL = tuple(replace(column, nullable=True) for column in INTERVAL)
 #: Copied from market.intervals for the views in `results`, which must not name that schema: it is
 #: ambiguous to other clients of a store called market.duckdb.

@@ -1,4 +1,4 @@
-"""What-if and frequency-keeping study files: the examples' findings, reruns and mistakes."""
+"""What-if and frequency-keeping study files: the examples' findings, reruns and errors."""
 
 import re
 
@@ -90,6 +90,6 @@ def test_stored_differences_follow_the_file_and_the_inputs(tmp_path):
         ),
     ],
 )
-def test_a_mistake_names_the_file_and_the_key(demo, text, message):
+def test_an_error_names_the_file_and_the_key(demo, text, message):
     with pytest.raises(InputError, match=rf"study\.toml: .*{re.escape(message)}"):
         run(demo, text)

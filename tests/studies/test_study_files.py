@@ -1,4 +1,4 @@
-"""Each mistake gets one message, with the file, the key and the nearest valid value."""
+"""Each bad setting gets one message, with the file, the key and the nearest valid value."""
 
 import codecs
 
@@ -130,7 +130,7 @@ def refusal(run, path, db):
 
 
 @pytest.mark.parametrize(("old", "new", "message"), MISTAKES, ids=range(len(MISTAKES)))
-def test_a_mistake_is_refused_and_nothing_is_written(
+def test_a_bad_setting_is_refused_and_nothing_is_written(
     one_bus_store, tmp_path, run, old, new, message
 ):
     path, before = write_study(tmp_path, (old, new)), one_bus_store.path.read_bytes()
@@ -160,7 +160,9 @@ def test_a_missing_file_or_store_is_named_and_not_created(tmp_path, run):
 )
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
     (tmp_path / "saved.toml").write_bytes(data)
-    assert read_study(tmp_path / "saved.toml").keys == read_study(write_study(tmp_path)).keys
+    assert (
+        read_study(tmp_path / "saved.toml").settings == read_study(write_study(tmp_path)).settings
+    )
 
 
 def test_a_legacy_code_page_is_refused_with_its_line(tmp_path, run):

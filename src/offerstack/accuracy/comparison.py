@@ -10,7 +10,7 @@ from datetime import UTC
 
 import polars as pl
 
-from offerstack.accuracy.official import Run, read_run
+from offerstack.accuracy.official import VspdRun, read_run
 from offerstack.accuracy.pairing import Pairing, pair_intervals, stored_figures
 from offerstack.backfill.plan import plan_backfill
 from offerstack.common.errors import SolverError
@@ -71,7 +71,7 @@ class Comparison:
     published_left_out: int
 
 
-def compare_run(store: Store, run: Run) -> Comparison:
+def compare_run(store: Store, run: VspdRun) -> Comparison:
     official = read_run(run)
     pairing = pair_intervals(store, run.name, official.intervals)
     paired = pairing.paired

@@ -19,7 +19,7 @@ _FIRST_REPEATED_PERIOD = 7
 
 
 @dataclass(frozen=True)
-class Run:
+class VspdRun:
     """The files of one run of vSPD, by report."""
 
     name: str
@@ -27,7 +27,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Official:
+class VspdResults:
     """A run's figures, each a `kind`, a `name` and vSPD's value, `theirs`.
 
     `intervals` and `figures` are by `case_id`, null in older files, and `interval_start`.
@@ -39,7 +39,7 @@ class Official:
     published: pl.DataFrame
 
 
-def find_runs(folders: Iterable[Path]) -> list[Run]:
+def find_runs(folders: Iterable[Path]) -> list[VspdRun]:
     """The runs in or under some folders. A run's files share a folder and a prefix."""
     found: dict[tuple[Path, str], dict[str, Path]] = {}
     reports = {report.lower(): report for report in _REPORTS}
@@ -54,7 +54,7 @@ def find_runs(folders: Iterable[Path]) -> list[Run]:
             paths = found.setdefault((path.parent, name[1] or ""), {})
             if (other := paths.setdefault(reports[name[2].lower()], path)) != path:
                 raise InputError(f"{path}: {other.name} is the same report; keep one of them")
-    runs = [Run(prefix or folder.name, paths) for (folder, prefix), paths in found.items()]
+    runs = [VspdRun(prefix or folder.name, paths) for (folder, prefix), paths in found.items()]
     for (folder, _), run in zip(found, runs, strict=True):
         if absent := [report for report in _REQUIRED if report not in run.paths]:
             raise InputError(f"{folder}: the run {run.name} has no {' or '.join(absent)} file")
@@ -67,7 +67,7 @@ def _is_report(path: Path) -> bool:
     return path.is_file() and not path.name.startswith(".") and not is_audit
 
 
-def read_run(run: Run) -> Official:
+def read_run(run: VspdRun) -> VspdResults:
     nodes, reserves, summary = (_Report(run.paths[report]) for report in _REQUIRED)
     intervals = summary.intervals().with_columns(is_solved=summary.numbers("SolveStatus") == 1)
     figures = [
@@ -80,10 +80,10 @@ def read_run(run: Run) -> Official:
     ]
     for report in (nodes, reserves):
         report.require_within(intervals, summary.path)
-    return Official(intervals, pl.concat(figures), _published(run))
+    return VspdResults(intervals, pl.concat(figures), _published(run))
 
 
-def _published(run: Run) -> pl.DataFrame:
+def _published(run: VspdRun) -> pl.DataFrame:
     columns = {"trading_period": pl.Int32, "kind": pl.String, "name": pl.String}
     parts = [pl.DataFrame(schema={**columns, "theirs": pl.Float64})]
     if path := run.paths.get("PublishedEnergyPrices"):

@@ -16,7 +16,7 @@ _KINDS = {
 _COMPARED = ("match", "not_unique", "fault")
 
 
-class Tally:
+class VerdictCounts:
     """The counts of one or more comparisons."""
 
     def __init__(self, name: str, comparisons: Sequence[Comparison]) -> None:
@@ -57,28 +57,28 @@ class Tally:
         }
 
 
-def _tallies(comparisons: Sequence[Comparison]) -> list[Tally]:
+def _summary_rows(comparisons: Sequence[Comparison]) -> list[VerdictCounts]:
     """One for each run, then for each layout of input that several share, then for all."""
-    tallies = [Tally(each.name, [each]) for each in comparisons]
+    rows = [VerdictCounts(each.name, [each]) for each in comparisons]
     layouts: dict[str, list[Comparison]] = {}
     for each in comparisons:
         layouts.setdefault(", ".join(sorted(set(each.pairing.paired["origin"]))), []).append(each)
     for layout, runs in sorted(layouts.items()):
         if layout and 1 < len(runs) < len(comparisons):
-            tallies.append(Tally(f"All {layout}", runs))
-    return [*tallies, Tally("All", comparisons)] if len(comparisons) > 1 else tallies
+            rows.append(VerdictCounts(f"All {layout}", runs))
+    return [*rows, VerdictCounts("All", comparisons)] if len(comparisons) > 1 else rows
 
 
 def summary(comparisons: Sequence[Comparison]) -> str:
     lines = ["Prices match within $0.01, and system costs within $1 or 0.001%."]
-    for tally in _tallies(comparisons):
-        cells = {label: cell for label, cell in tally.cells().items() if cell != "-"}
-        lines += ["", tally.name, *(f"  {label:<18}{cell}" for label, cell in cells.items())]
+    for counts in _summary_rows(comparisons):
+        cells = {label: cell for label, cell in counts.cells().items() if cell != "-"}
+        lines += ["", counts.name, *(f"  {label:<18}{cell}" for label, cell in cells.items())]
     return "\n".join(lines)
 
 
 def markdown(comparisons: Sequence[Comparison]) -> str:
-    rows = [{"Run": tally.name, **tally.cells()} for tally in _tallies(comparisons)]
+    rows = [{"Run": counts.name, **counts.cells()} for counts in _summary_rows(comparisons)]
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 

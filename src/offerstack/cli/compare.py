@@ -45,7 +45,7 @@ def compare(
         markdown.write_text(tables.markdown(comparisons), encoding="utf-8")
     if differences:
         tables.differences(comparisons).write_csv(differences, datetime_format="%F %T%:z")
-    total = tables.Tally("All", comparisons)
+    total = tables.VerdictCounts("All", comparisons)
     if not total.intervals:
         typer.echo(f"error: {db} has no result for these intervals; backfill them first", err=True)
         raise typer.Exit(1)

@@ -18,7 +18,7 @@ Selection = tuple[Keeper, ...]
 
 _PERIODS_PER_HOUR = 3600 / PERIOD.total_seconds()
 _ROUNDING_MW = 1e-9
-#: Every way to share the bandwidth is listed, and there are up to 6 to the power of this.
+#: Every selection is enumerated. A provider sells 0 to 5 bands, so n providers give 6^n.
 _MAX_PROVIDERS = 6
 
 

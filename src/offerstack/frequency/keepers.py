@@ -13,7 +13,7 @@ from offerstack.market.units import Offers
 
 _NAME = pl.col("constraint_name")
 _IS_KEEPING = _NAME.str.starts_with("FK_")
-#: The keeper whose constraint it is.
+#: Captures the keeper's name from the name of one of its constraints.
 _PATTERN = r"^FK_(.+)_(?:CTRLMIN|CTRLMAX|MW\+60?)$"
 _KEEPER = _NAME.str.extract(_PATTERN)
 #: The end of each constraint's name, its sense, and the class of reserve that it adds to energy.

@@ -82,7 +82,7 @@ def _scenarios(
 
 
 def _raised(provider: Provider, exposure: Exposure) -> Provider:
-    extra = exposure.extra_control_min_mw * (provider.name == exposure.keeper)
+    extra = exposure.extra_control_min_mw if provider.name == exposure.keeper else 0.0
     return provider.model_copy(update={"control_min_mw": provider.control_min_mw + extra})
 
 
@@ -155,11 +155,9 @@ def _cheapest(covers: dict[str, list[Selection]]) -> Selection:
 
 def _shortage(covers: dict[str, list[Selection]]) -> ClearingFigures | None:
     short = " or ".join(island for island, own in covers.items() if not own)
-    return (
-        ClearingFigures("no_keeper", message=f"no offer covers the band of {short}")
-        if short
-        else None
-    )
+    if not short:
+        return None
+    return ClearingFigures("no_keeper", message=f"no offer covers the band of {short}")
 
 
 def _with_payments(case: Case, outcome: ClearingFigures, keepers: Selection) -> ClearingFigures:
@@ -180,9 +178,9 @@ def _with_payments(case: Case, outcome: ClearingFigures, keepers: Selection) -> 
         ):
             reason = f"{keeper.name} generates {mw:g} MW, outside its range of {low} to {high}"
             return outcome.failing("infeasible", reason)
-        # Past its minimum, it is ramps or reserve that hold it on, and not frequency keeping.
-        settled = own.join(prices, on="offer")
-        row["constrained_on_per_hour"] = held_on_payment(case, settled, low or 0.0)
+        # Pay only for output up to the minimum. Any more is held on by ramps or reserve.
+        priced = own.join(prices, on="offer")
+        row["constrained_on_per_hour"] = held_on_payment(case, priced, low or 0.0)
         rows.append({**asdict(keeper), "keeper": keeper.name, **row})
     is_priced = all(keeper.fee_per_hour is not None for keeper in keepers)
     totals = outcome.parts["outcomes"].with_columns(

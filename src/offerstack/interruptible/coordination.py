@@ -77,13 +77,16 @@ def coordinate(contracts: Contracts, scheme: Scheme = "coordinated") -> Purchase
             contracts.price * exposure[:, None] * compensation.costs(called),
         )
 
-    least = max(lost.max() - compensation.capacity_mw * (scheme != "discount"), 0)
-    most = min(discount.capacity_mw * (scheme != "compensation"), lost.max())
+    compensation_capacity = 0.0 if scheme == "discount" else compensation.capacity_mw
+    discount_capacity = 0.0 if scheme == "compensation" else discount.capacity_mw
+    least = max(lost.max() - compensation_capacity, 0)
+    most = min(discount_capacity, lost.max())
     if least > most + TOLERANCE_MW:
         return None
     kinks = [least, most, *discount.kinks, *lost, *(lost[:, None] - compensation.kinks).ravel()]
     candidates = np.unique(np.clip(kinks, least, most)).tolist()
     for start, end in list(pairwise(candidates)):
+        # Fit a parabola to three points of the piece, and try its vertex if that lies inside.
         middle, step = (start + end) / 2, (end - start) / 4
         left, centre, right = (purchase(middle + k * step).total_cost for k in (-1, 0, 1))
         bend, offset = left - 2 * centre + right, (left - right) / 2

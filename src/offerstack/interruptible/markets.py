@@ -42,7 +42,8 @@ class Market:
         awards = [least]
         for multiplier in np.unique([first, last]):
             rising = np.divide(multiplier - first, last - first, out=0 * first, where=last > first)
-            # A constant bid takes any share at its own price, so both sides of a kink count.
+            # A customer with no slope jumps from its least to its most MW at one multiplier, so
+            # record the awards both before and after the jump.
             for is_full in (multiplier > last, multiplier >= last):
                 awards.append(least + np.where(is_full, 1, rising.clip(0, 1)) * (most - least))
         #: The totals between which cost is quadratic.

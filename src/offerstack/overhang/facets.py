@@ -10,7 +10,7 @@ from offerstack.solver.program import Builder, Floats
 from offerstack.solver.select import solve
 
 #: An inequality: coefficients @ y <= limit.
-Cut = tuple[Floats, float]
+Inequality = tuple[Floats, float]
 
 _LARGEST_COEFFICIENT = 1e3
 
@@ -24,7 +24,7 @@ class Knapsack:
         filled = self._all @ weights
         self.points = self._all[(filled >= least - TOLERANCE) & (filled <= most + TOLERANCE)]
 
-    def separate(self, y: Floats) -> Cut | None:
+    def separate(self, y: Floats) -> Inequality | None:
         """An inequality of the hull that a point breaks, or None if the point is in the hull."""
         cuts = [self.lifted_cover(self.most, y)]
         # The lower limit is a knapsack too, in the complements 1 - y.
@@ -35,7 +35,7 @@ class Knapsack:
                 return cut
         return self._lift_together(y)
 
-    def lifted_cover(self, capacity: float, y: Floats) -> Cut | None:
+    def lifted_cover(self, capacity: float, y: Floats) -> Inequality | None:
         """A minimal cover of the items most present in y, with the rest lifted one at a time."""
         weights, order = self.weights, np.argsort(-y, kind="stable").tolist()
         if too_big := [item for item in order if weights[item] > capacity + TOLERANCE]:
@@ -52,7 +52,7 @@ class Knapsack:
             coefficients[item] = limit - (fitting[fitting[:, item] == 1] @ coefficients).max()
         return coefficients, limit
 
-    def _lift_together(self, y: Floats) -> Cut | None:
+    def _lift_together(self, y: Floats) -> Inequality | None:
         """Simultaneous lifting reaches the facets that no order does: vertices of the polar."""
         centre, builder = self.points.mean(axis=0), Builder()
         bound = _LARGEST_COEFFICIENT

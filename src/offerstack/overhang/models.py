@@ -10,7 +10,7 @@ import polars as pl
 
 from offerstack.common.errors import InputError
 from offerstack.overhang.problem import TOLERANCE, Problem, ReserveStack
-from offerstack.overhang.selection import Selection, SolveResult
+from offerstack.overhang.selection import SelectionModel, SolveResult
 from offerstack.solver.program import Builder, Status
 from offerstack.solver.select import SolverName, solve
 
@@ -103,7 +103,7 @@ def intelligent(stack: ReserveStack, merit: SolveResult, solver: SolverName) -> 
     """ReserveClearingIntelligent: min sum(w x) - b, moving only tranches at the clearing price."""
     if merit.status != "optimal" or not stack.overhang(merit.response):
         return merit
-    selection = Selection(stack, merit.response, stack.premium == 0, math.inf, solver)
+    selection = SelectionModel(stack, merit.response, stack.premium == 0, math.inf, solver)
     return selection.minimise("overhang")
 
 
@@ -113,5 +113,5 @@ def payments(
     """ReserveClearingPayments: min sum((p - pi) w (y - x)) with b <= sum(w y) <= b + epsilon."""
     if selected.status != "optimal" or stack.overhang(selected.response) <= epsilon + TOLERANCE:
         return selected
-    selection = Selection(stack, selected.response, stack.available > 0, epsilon, solver)
+    selection = SelectionModel(stack, selected.response, stack.available > 0, epsilon, solver)
     return selection.minimise("payments", "overhang")

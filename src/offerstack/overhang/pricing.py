@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from offerstack.common.errors import SolverError
-from offerstack.overhang.facets import Cut, Knapsack
+from offerstack.overhang.facets import Inequality, Knapsack
 from offerstack.overhang.models import Response
 from offerstack.overhang.problem import TOLERANCE, Problem, ReserveStack
-from offerstack.solver.program import Bools, Builder, Floats, Solution
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import solve
 
 #: The largest knapsack whose facets are found.
@@ -42,7 +42,8 @@ def reprice(problem: Problem, response: Response) -> Prices:
     totals = np.array([_payments(stack, mw, shift) for shift in shifts])
     least = int(np.argmax(totals <= totals.min() + TOLERANCE))
 
-    # A tranche that costs more to move than all the payments stays put in every optimum.
+    # An interruptible tranche is open if switching it costs no more than the optimal payments.
+    # Every other tranche has the same response in all optima.
     is_open = stack.is_interruptible & (stack.available > TOLERANCE) & (stack.forced == 0)
     is_open &= np.abs(stack.premium) * stack.available <= paid + TOLERANCE
     duals: tuple[float, float, int] | tuple[None, None, None] = (None, None, None)
@@ -60,6 +61,12 @@ def _payments(stack: ReserveStack, mw: Floats, shift: float) -> float:
     premium = stack.premium - shift
     on = np.maximum(premium, 0) @ np.maximum(mw - stack.response_to(stack.forced), 0)
     return float(on + np.maximum(-premium, 0) @ (stack.available - mw))
+
+
+def _add_facets(builder: Builder, y: Ints, cuts: list[Inequality]) -> None:
+    """coefficients @ y <= limit, for each facet of the knapsack's hull found so far."""
+    for coefficients, limit in cuts:
+        builder.constrain("facet", (y, coefficients), upper=limit)
 
 
 class _Relaxation:
@@ -81,15 +88,18 @@ class _Relaxation:
             self.slack = (-epsilon, 0.0, 0.0)
             self.total -= stack.overhang(mw)
 
-    def _solve(self, costs: Floats, slack_cost: float, cuts: list[Cut]) -> Solution:
+    def _add_requirement(self, builder: Builder, y: Ints, slack: Ints) -> None:
+        """weights @ y + slack = total."""
+        terms = (y, self.weights), (slack, 1)
+        builder.constrain("requirement", *terms, lower=self.total, upper=self.total)
+
+    def _solve(self, costs: Floats, slack_cost: float, cuts: list[Inequality]) -> Solution:
         builder = Builder()
         y = builder.variables("open", len(costs), upper=1, cost=costs)
         slack = builder.variables("slack", 1, *self.slack[:2], slack_cost)
-        terms = (y, self.weights), (slack, 1)
-        builder.constrain("requirement", *terms, lower=self.total, upper=self.total)
-        for coefficients, limit in cuts:
-            builder.constrain("facet", (y, coefficients), upper=limit)
-        # One solver, so that a dual that is not unique is always the same one.
+        self._add_requirement(builder, y, slack)
+        _add_facets(builder, y, cuts)
+        # Always use HiGHS, so that the same dual is reported where several are optimal.
         found = solve(builder.build(), "highs")
         if found.status != "optimal":
             raise SolverError(f"the LP over the knapsack's hull is {found.status}")
@@ -102,7 +112,7 @@ class _Relaxation:
         Baumol hand each facet's dual back to the requirement in proportion to that multiplier.
         """
         knapsack = Knapsack(self.weights, self.total - self.slack[1], self.total - self.slack[0])
-        cuts: list[Cut] = []
+        cuts: list[Inequality] = []
         for _ in range(_MAX_FACETS):
             found = self._solve(self.costs, self.slack[2], cuts)
             y = found.x[:-1]

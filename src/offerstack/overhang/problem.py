@@ -18,7 +18,7 @@ from offerstack.solver.program import Bools, Floats
 #: Quantities (MW), prices ($/MWh) or payments ($/h) no further apart than this are equal.
 TOLERANCE = 1e-6
 
-#: The tie rule. Names and types compare alphabetically.
+#: The columns that sort tranches into merit order. Those after the price break its ties.
 MERIT_ORDER = ("price", "offer", "reserve_type", "tranche")
 
 _DECLARED = {column.name: column for column in OVERHANG_TRANCHES.columns}
@@ -116,7 +116,7 @@ class ReserveStack:
         self.dispatchable: Floats = self.available - tranches["held_back_mw"].to_numpy()
         self.is_interruptible: Bools = tranches["is_interruptible"].to_numpy()
         premium = tranches["price"].to_numpy() - problem.clearing_price
-        #: p - pi, and exactly zero at the clearing price.
+        #: Each tranche's price less the clearing price (p - pi); exactly zero within tolerance.
         self.premium: Floats = np.where(np.abs(premium) > TOLERANCE, premium, 0.0)
 
     def response_to(self, dispatch: Floats) -> Floats:

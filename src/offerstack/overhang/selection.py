@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from offerstack.overhang.problem import TOLERANCE, ReserveStack
-from offerstack.solver.program import Bools, Builder, Floats, Program, Status
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Status
 from offerstack.solver.select import SolverName, solve
 from offerstack.solver.session import Settings
 
@@ -22,10 +22,11 @@ _SETTINGS = Settings(time_limit_s=30.0, absolute_gap=TOLERANCE / 10, careful=Tru
 #: The program is this much looser than the exact check, so it cuts off nothing that would pass.
 _SLACK = 2 * TOLERANCE
 
-#: Most selections in a row that may pass the solver's tolerances and fail the exact check.
+#: Give up after this many selections in a row pass in the solver and fail the exact check.
 _ATTEMPTS = 50
 
-#: Tranches whose ties one solve settles, by weights that halve. More would strain tolerances.
+#: One solve breaks the ties of this many tranches, with costs that halve from each to the next.
+#: With more, the range of the costs would be too wide for the solver's tolerances.
 _TIES_PER_SOLVE = 14
 
 
@@ -39,7 +40,7 @@ class SolveResult:
     message: str = ""
 
 
-class Selection:
+class SelectionModel:
     """Changes to the `movable` tranches of `base` that leave at most `epsilon` MW of overhang.
 
     The variables are a binary switch for each movable interruptible tranche, then the change in
@@ -53,15 +54,15 @@ class Selection:
         self._epsilon = epsilon
         self._floor = stack.response_to(stack.forced)
         movable = movable & (stack.available - self._floor > TOLERANCE)
-        self._whole = np.flatnonzero(movable & stack.is_interruptible)
+        self._interruptible = np.flatnonzero(movable & stack.is_interruptible)
         self._divisible = np.flatnonzero(movable & ~stack.is_interruptible)
-        self._step = np.where(base > 0, -stack.available, stack.available)[self._whole]
+        self._step = np.where(base > 0, -stack.available, stack.available)[self._interruptible]
         mw = np.concatenate([self._step, np.ones(len(self._divisible))])
-        premium = stack.premium[np.concatenate([self._whole, self._divisible])]
+        premium = stack.premium[np.concatenate([self._interruptible, self._divisible])]
         self._factors: dict[Goal, Floats] = {"overhang": mw, "payments": premium * mw}
         self._limits: dict[Goal, float] = {"overhang": epsilon, "payments": np.inf}
-        self._settled = np.zeros(len(self._whole), bool)
-        self._switched = np.zeros(len(self._whole), bool)
+        self._is_fixed = np.zeros(len(self._interruptible), bool)
+        self._switched = np.zeros(len(self._interruptible), bool)
         self._rejected: list[Bools] = []
         self._has_solution = False
 
@@ -69,6 +70,7 @@ class Selection:
         """Minimise each goal in turn, holding those before it, and then break the ties."""
         outcome = self._improve(self._factors[goals[0]])
         for goal in goals:
+            # A goal that is already zero cannot be improved.
             if outcome.status == "optimal" and goal != goals[0] and self._value(goal, outcome):
                 outcome = self._improve(self._factors[goal])
             if outcome.status != "optimal":
@@ -80,20 +82,20 @@ class Selection:
     def _break_ties(self, outcome: SolveResult) -> SolveResult:
         """Going down the merit order, leave each interruptible tranche as it was if it can be."""
         unswitched = SolveResult(
-            "optimal", outcome.solver, self._response(np.zeros_like(self._settled))
+            "optimal", outcome.solver, self._response(np.zeros_like(self._is_fixed))
         )
         if self._is_within_limits(unswitched):
             return unswitched
-        switch_cost = self._factors["payments"][: len(self._whole)]
-        self._settled = switch_cost > self._limits["payments"] + _SLACK
-        while outcome.status == "optimal" and (self._switched & ~self._settled).any():
-            first = np.argmax(self._switched & ~self._settled)
-            self._settled[:first] = True  # Unswitched already, which cannot be bettered.
-            ties = np.flatnonzero(~self._settled)[:_TIES_PER_SOLVE]
+        switch_cost = self._factors["payments"][: len(self._interruptible)]
+        self._is_fixed = switch_cost > self._limits["payments"] + _SLACK
+        while outcome.status == "optimal" and (self._switched & ~self._is_fixed).any():
+            first = np.argmax(self._switched & ~self._is_fixed)
+            self._is_fixed[:first] = True  # These are already unswitched, as the rule prefers.
+            ties = np.flatnonzero(~self._is_fixed)[:_TIES_PER_SOLVE]
             cost = np.zeros(len(self._factors["overhang"]))
             cost[ties] = 2.0 ** np.arange(len(ties))[::-1]
             outcome = self._improve(cost)
-            self._settled[ties] = True
+            self._is_fixed[ties] = True
         return outcome
 
     def _improve(self, cost: Floats) -> SolveResult:
@@ -106,7 +108,7 @@ class Selection:
                 )
             if found.status != "optimal":
                 return SolveResult(found.status, found.solver, message=found.message)
-            switched = found.x[: len(self._whole)] > 0.5
+            switched = found.x[: len(self._interruptible)] > 0.5
             outcome = SolveResult("optimal", found.solver, self._response(switched))
             if self._is_within_limits(outcome):
                 self._switched = switched
@@ -117,13 +119,13 @@ class Selection:
         )
 
     def _program(self, cost: Floats) -> Program:
-        stack, base, count = self._stack, self._base, len(self._whole)
+        stack, base, count = self._stack, self._base, len(self._interruptible)
         builder = Builder()
         switches = builder.variables(
             "switch",
             count,
-            self._switched & self._settled,
-            self._switched | ~self._settled,
+            self._switched & self._is_fixed,
+            self._switched | ~self._is_fixed,
             cost[:count],
             integer=True,
         )
@@ -135,21 +137,36 @@ class Selection:
             cost[count:],
         )
         variables = np.concatenate([switches, changes])
-        gap = stack.required - float(base.sum())
+        self._add_requirement(builder, variables)
+        self._add_payment_limit(builder, variables)
+        self._add_no_good_cuts(builder, switches)
+        return builder.build()
+
+    def _add_requirement(self, builder: Builder, variables: Ints) -> None:
+        """required <= base response + change in response <= required + overhang limit."""
+        gap = self._stack.required - float(self._base.sum())
         builder.constrain(
             "requirement",
             (variables, self._factors["overhang"]),
             lower=gap - _SLACK,
             upper=gap + self._limits["overhang"] + _SLACK,
         )
+
+    def _add_payment_limit(self, builder: Builder, variables: Ints) -> None:
+        """sum((price - clearing price) * change in MW) <= the least payments, once known."""
         if np.isfinite(budget := self._limits["payments"]):
             builder.constrain(
                 "budget", (variables, self._factors["payments"]), upper=budget + _SLACK
             )
+
+    def _add_no_good_cuts(self, builder: Builder, switches: Ints) -> None:
+        """Exclude each selection S that failed the exact check.
+
+        sum(1 - switch, over S) + sum(switch, over the other tranches) >= 1
+        """
         for switched in self._rejected:
             differs = (switches, np.where(switched, -1, 1))
             builder.constrain("rejected", differs, lower=1 - int(switched.sum()))
-        return builder.build()
 
     def _response(self, switched: Bools) -> Floats:
         """Switch these tranches, and fill the divisible ones in merit order.
@@ -159,7 +176,7 @@ class Selection:
         """
         stack, divisible = self._stack, self._divisible
         response = self._base.copy()
-        response[self._whole] += self._step * switched
+        response[self._interruptible] += self._step * switched
         response[divisible] = self._floor[divisible]
         room = (stack.available - self._floor)[divisible]
         lacking = stack.required - response.sum()

@@ -6,7 +6,7 @@ from offerstack.market.result import Clearing
 from offerstack.overhang.problem import MERIT_ORDER, TOLERANCE, Problem
 
 _MARKET = ("island", "reserve_class")
-#: The tranches that share one limit.
+#: Tranches that agree in these columns share one limit on their total.
 _SHARERS = ("offer", "reserve_class", "is_interruptible")
 
 

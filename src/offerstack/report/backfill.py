@@ -19,7 +19,7 @@ def backfill_part(reader: Reader, nodes: Sequence[str]) -> Part:
     coverage = reader.run("coverage")
     if coverage.is_empty():
         note = "The store holds no intervals on these dates, so there is no backfill to show."
-        if not reader.ask("FROM meta.interval_sources LIMIT 1").height:
+        if not reader.query("FROM meta.interval_sources LIMIT 1").height:
             note = "The store holds no intervals. Add some with offerstack backfill."
         return Part("Backfill", [Panel("Intervals", [note])])
     total, solved, waiting = coverage.select("intervals", "solved", "not_yet_solved").sum().row(0)
@@ -32,7 +32,7 @@ def backfill_part(reader: Reader, nodes: Sequence[str]) -> Part:
             "Their prices count in every figure."
         )
     note = f"{solved:,} of {total:,} intervals are solved."
-    panels = [Panel("Intervals", [note], table=reader.headed(coverage, "dispatch"))]
+    panels = [Panel("Intervals", [note], table=reader.with_headings(coverage, "dispatch"))]
     if solved:
         panels += [_prices(reader, nodes), *overhang_panels(reader)]
     return Part("Backfill", panels, warnings)
@@ -67,7 +67,7 @@ def _prices(reader: Reader, nodes: Sequence[str]) -> Panel:
 def _checked(reader: Reader, nodes: Sequence[str]) -> list[str]:
     if not nodes:
         return []
-    known = reader.ask(
+    known = reader.query(
         "SELECT DISTINCT node FROM results.node_prices WHERE trading_date BETWEEN $first AND $last"
     )["node"]
     for node in nodes:
@@ -82,20 +82,24 @@ def _price_traces(prices: pl.DataFrame, daily: bool) -> Iterator[Spec]:
         run=(pl.col("start").diff() > step).fill_null(False).cum_sum().over("series")
     )
     for number, ((name,), series) in enumerate(runs.group_by("series", maintain_order=True)):
-        x, y, alone, band_x, band_y = (list[object]() for _ in range(5))
+        x, y, marker_sizes, band_x, band_y = (list[object]() for _ in range(5))
         for run in series.partition_by("run"):
             starts = run["start"].dt.strftime("%Y-%m-%d %H:%M").to_list()
             x += [*starts, None]
             y += [*run["price"], None]
-            alone += [5 * (run.height == 1)] * (run.height + 1)
+            marker_size = 5 if run.height == 1 else 0
+            marker_sizes += [marker_size] * (run.height + 1)
             band_x += [*starts, *reversed(starts), None]
             band_y += [*run["low"], *run["high"].reverse(), None]
         shared: Spec = {"legendgroup": name}
         if daily:
             band = {"fill": "toself", "opacity": 0.2, "showlegend": False, "hoverinfo": "skip"}
             yield line(name, band_x, band_y, colour(number), width=0) | band | shared
-        if any(alone):  # A price with no neighbour makes no line.
-            shared |= {"mode": "lines+markers", "marker": {"size": alone, "line": {"width": 0}}}
+        if any(marker_sizes):  # An isolated price draws no line, so it needs a marker.
+            shared |= {
+                "mode": "lines+markers",
+                "marker": {"size": marker_sizes, "line": {"width": 0}},
+            }
         yield line(name, x, y, colour(number), width=1.5) | shared
 
 

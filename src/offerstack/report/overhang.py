@@ -48,7 +48,7 @@ def _of_chosen_problems(reader: Reader, view: str) -> pl.DataFrame:
     """A view covers the whole store, so run its own query on the report's dates alone."""
     [script] = (text for name, text in scripts("views").items() if name.endswith(view))
     query = reader.connection.extract_statements(script)[0].query.split(" AS", 1)[1]
-    return reader.ask(query.replace("results.overhang_problems", "chosen_problems"))
+    return reader.query(query.replace("results.overhang_problems", "chosen_problems"))
 
 
 def _largest_overhang(reader: Reader) -> Panel:
@@ -69,7 +69,7 @@ def _largest_overhang(reader: Reader) -> Panel:
         )
     else:
         notes.append("The payments model has no solution for it.")
-    # The dear end of a stack would flatten the part that responds.
+    # Leave out the expensive end of the stack, whose prices would dwarf those that respond.
     reach = 1.25 * tranches.filter(pl.col("response_mw") > 0)["end_mw"].to_numpy().max()
     charts = [_stack("Before", models[0], reach)]
     if len(models) > 1:
@@ -142,7 +142,7 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
     if traces:
         title = "By the overhang that selection left"
         charts.append(_against_threshold(title, "Cost of the reduction ($/MWh)", traces))
-    table = reader.headed(summary.select(_SUMMARY), "overhang_summary")
+    table = reader.with_headings(summary.select(_SUMMARY), "overhang_summary")
     return Panel("Cost against threshold", notes, charts, table)
 
 

@@ -13,7 +13,8 @@ from jinja2 import Environment, StrictUndefined
 
 from offerstack.report.panels import INK, Chart, Part, Spec
 
-#: Plotly names map servers and its own site. The W3C's addresses are names of XML namespaces.
+#: Web addresses to strip from Plotly's script, so that the report can load nothing. Those of the
+#: W3C stay, because they only name XML namespaces.
 _ADDRESS = re.compile(r"https?://(?=\w)(?!www\.w3\.org/)")
 
 

@@ -15,7 +15,7 @@ _SIZE = "Sample size (scenarios)"
 def profit_panels(reader: Reader, study: str) -> list[Panel]:
     title = "Profit against sample size"
     sizes, kinds, comparisons = (
-        reader.ask(f"FROM results.{view} WHERE study = $study", study=study)
+        reader.query(f"FROM results.{view} WHERE study = $study", study=study)
         for view in ("profit_by_sample_size", "profit_by_kind", "policy_comparisons")
     )
     margins = reader.run("profit_intervals", study=study)
@@ -78,7 +78,7 @@ def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:
     yardstick = next((kind for kind in _YARDSTICKS if kind in gains["baseline_kind"]), None)
     if yardstick is None:
         return Panel("Gain over a baseline", ["The study has no baseline to compare with."])
-    policies = reader.ask(
+    policies = reader.query(
         "SELECT policy_id, sample_size, replication FROM results.policies WHERE study = $study",
         study=study,
     )

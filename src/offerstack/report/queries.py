@@ -20,18 +20,18 @@ class Reader:
     first: date
     last: date
 
-    def ask(self, query: str, **parameters: object) -> pl.DataFrame:
+    def query(self, sql: str, **parameters: object) -> pl.DataFrame:
         """A query may use $first and $last besides its own parameters."""
         known = {"first": self.first, "last": self.last, **parameters}
-        used = {name: value for name, value in known.items() if f"${name}" in query}
-        answer: pl.DataFrame = self.connection.sql(query, params=used).pl()
+        used = {name: value for name, value in known.items() if f"${name}" in sql}
+        answer: pl.DataFrame = self.connection.sql(sql, params=used).pl()
         return answer
 
     def run(self, script: str, **parameters: object) -> pl.DataFrame:
         """The answer to a script in sql/report."""
-        return self.ask(scripts("report")[script], **parameters)
+        return self.query(scripts("report")[script], **parameters)
 
-    def headed(self, rows: pl.DataFrame, *relations: str) -> pl.DataFrame:
+    def with_headings(self, rows: pl.DataFrame, *relations: str) -> pl.DataFrame:
         """Head columns in words, with the units that these relations of `results` give them."""
         comments = dict(self.run("comments", relations=list(relations)).rows())
         return rows.rename({name: _heading(name, comments.get(name)) for name in rows.columns})

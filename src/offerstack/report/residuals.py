@@ -28,16 +28,16 @@ MOST_CURVES = 40
 
 
 def residual_curves(
-    reader: Reader, study: str, keys: PolicySettings, tranches: pl.DataFrame
+    reader: Reader, study: str, settings: PolicySettings, tranches: pl.DataFrame
 ) -> dict[tuple[str, str], list[Curve]]:
     """By node and product, the curves of training scenarios, given the policy's other stacks."""
     try:
-        participant = _participant(reader, study, keys)
-    except InputError:  # A correction took away the scenarios that place its plants.
+        participant = _participant(reader, study, settings)
+    except InputError:  # Corrected data removed the scenarios that gave the plants' nodes.
         return {key: [] for key in tranches.select("node", "product").rows()}
     stacks = stacks_of(participant, tranches)
     curves: dict[tuple[str, str], list[Curve]] = {(a.node, a.product): [] for a in participant.axes}
-    for surface in _surfaces(reader, study, keys, participant):
+    for surface in _surfaces(reader, study, settings, participant):
         responder = SurfaceResponder(surface, participant)
         for position, axis in enumerate(participant.axes):
             residual = responder.residual(stacks, position)
@@ -46,26 +46,26 @@ def residual_curves(
     return curves
 
 
-def _participant(reader: Reader, study: str, keys: PolicySettings) -> Participant:
-    if keys.consumer:
-        return keys.consumer.participant(keys.limits)
-    assert keys.generator
-    offers = [plant.offer for plant in keys.generator.plants]
+def _participant(reader: Reader, study: str, settings: PolicySettings) -> Participant:
+    if settings.consumer:
+        return settings.consumer.participant(settings.limits)
+    assert settings.generator
+    offers = [plant.offer for plant in settings.generator.plants]
     nodes = dict(reader.run("offer_nodes", study=study, offers=offers).rows())
-    return keys.generator.participant(keys.limits, nodes)
+    return settings.generator.participant(settings.limits, nodes)
 
 
 def _surfaces(
-    reader: Reader, study: str, keys: PolicySettings, participant: Participant
+    reader: Reader, study: str, settings: PolicySettings, participant: Participant
 ) -> Iterator[Surface]:
     """Surfaces of the full market, whichever solver the run was told to use."""
     policies = [
         Policy("stochastic", participant, "surface", replace(options, physics="full"))
-        for options in map(keys.solve.options, get_args(SolverName))
+        for options in map(settings.solve.options, get_args(SolverName))
     ]
-    draws = _draws(reader, study, keys)
+    draws = _draws(reader, study, settings)
     hashes = [[policy.surface_hash(draw) for policy in policies] for draw in draws]
-    stored = reader.ask(
+    stored = reader.query(
         "SELECT input_hash, surface FROM meta.surfaces "
         "WHERE input_hash IN (SELECT unnest($hashes::VARCHAR[]))",
         hashes=[hash for alike in hashes for hash in alike],
@@ -76,8 +76,8 @@ def _surfaces(
             yield Surface.from_bytes(data)
 
 
-def _draws(reader: Reader, study: str, keys: PolicySettings) -> Iterator[Draw]:
-    noise, seed = keys.scenarios.noise, keys.scenarios.seed
+def _draws(reader: Reader, study: str, settings: PolicySettings) -> Iterator[Draw]:
+    noise, seed = settings.scenarios.noise, settings.scenarios.seed
     scenarios = reader.run("drawn_scenarios", study=study, most=MOST_CURVES)
     for case_id, start, day, period, content_hash, number in scenarios.rows():
         stored = StoredInterval(Interval(case_id, start.astimezone(UTC), day, period), content_hash)

@@ -14,12 +14,12 @@ _MOST_POINTS = 500
 _SPLITS = (("train", "Cleared in training", GREEN), ("test", "Cleared in test", RED))
 
 
-def stacks_panel(reader: Reader, study: str, keys: PolicySettings) -> Panel:
+def stacks_panel(reader: Reader, study: str, settings: PolicySettings) -> Panel:
     title, tranches = "Stacks over residual curves", reader.run("shown_tranches", study=study)
     if tranches.is_empty():
         return Panel(title, ["No policy of this study has stacks."])
     policy = tranches["policy_id"][0]
-    curves = residual_curves(reader, study, keys, tranches)
+    curves = residual_curves(reader, study, settings, tranches)
     cleared = reader.run("cleared_points", study=study, policy=policy, most=_MOST_POINTS)
     notes = [
         f"The stacks of {policy}. Dots are where it cleared in simulation, in up to "
@@ -57,9 +57,9 @@ def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Char
         x, y = ([v for curve in curves for v in (*curve[k], None)] for k in (0, 1))
         name = "Residual supply" if side == "bid" else "Residual demand"
         traces.append(line(name, x, y, GREY, width=1))
-    # A stack ends in a wall: nothing more is bought at any price below it, or sold at any above.
-    wall = span[0] if side == "bid" else span[1]
-    corners = np.append(0, ends.repeat(2)), np.append(prices.repeat(2), wall)
+    # After its last tranche a stack is vertical, down for a bid and up for an offer.
+    end_price = span[0] if side == "bid" else span[1]
+    corners = np.append(0, ends.repeat(2)), np.append(prices.repeat(2), end_price)
     traces.append(line(side.title(), *corners, BLUE, width=3, simplify=False))
     for split, name, shade in _SPLITS:
         if (own := dots.filter(split=split)).height:

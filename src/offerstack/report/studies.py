@@ -11,7 +11,7 @@ from offerstack.studies.policy.settings import PolicySettings
 
 
 def study_part(reader: Reader, study: str) -> Part:
-    kind, settings, outcome = reader.ask(
+    kind, settings, outcome = reader.query(
         "SELECT kind, studies.settings, outcome "
         "FROM meta.studies LEFT JOIN meta.runs USING (run_id) WHERE study = $study",
         study=study,
@@ -33,7 +33,7 @@ def study_part(reader: Reader, study: str) -> Part:
             )
         panels = []
         if policies.height:
-            table = reader.headed(
+            table = reader.with_headings(
                 policies.drop("has_failed", "unproved"), "policies", "policy_summary"
             )
             panels = [
@@ -52,16 +52,16 @@ def _tables(reader: Reader, study: str) -> Iterator[Panel]:
     for name, comment in reader.run("study_relations").rows():
         quoted = name.replace('"', '""')
         ours = f'FROM results."{quoted}" WHERE study = $study'
-        counts = reader.ask(f"SELECT count(*) {ours}", study=study)
+        counts = reader.query(f"SELECT count(*) {ours}", study=study)
         if not (total := counts.item()):
             continue
-        rows = reader.ask(
+        rows = reader.query(
             f"SELECT * EXCLUDE study {ours} ORDER BY ALL LIMIT {MOST_ROWS}", study=study
         )
         notes = [comment.split(" Key: ")[0], *shortened(total, f"results.{name}")]
         if "status" in rows.columns:
-            statuses = reader.ask(
+            statuses = reader.query(
                 f"SELECT status, count(*) {ours} GROUP BY ALL ORDER BY ALL", study=study
             )
             notes.append(f"Rows: {', '.join(f'{n:,} {status}' for status, n in statuses.rows())}.")
-        yield Panel(f"results.{name}", notes, table=reader.headed(rows, name))
+        yield Panel(f"results.{name}", notes, table=reader.with_headings(rows, name))

@@ -51,7 +51,7 @@ def gather(
         raise InputError(f"--from {first} is after --to {last}")
     with store.read() as connection:
         reader = Reader(connection, first or date.min, last or date.max)
-        studies = reader.ask("SELECT study FROM meta.studies ORDER BY study")["study"].to_list()
+        studies = reader.query("SELECT study FROM meta.studies ORDER BY study")["study"].to_list()
         if study is not None and study not in studies:
             raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")
         parts = [backfill_part(reader, nodes)] if study is None or first or last or nodes else []

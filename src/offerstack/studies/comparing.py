@@ -19,7 +19,7 @@ from offerstack.studies.licence import licence_notes
 from offerstack.studies.origins import generated_notes
 from offerstack.whatif.comparison import NO_EFFECT
 
-#: Statuses that say something about the market, and are not a failure to solve it.
+#: Statuses that are results of a study. Any other is reported as an error.
 _FINDINGS = (*PRICED, "no_keeper", "infeasible")
 
 

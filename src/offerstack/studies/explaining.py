@@ -27,7 +27,8 @@ def explain(failure: ValidationError, model: type[BaseModel], data: object) -> S
     """The one error that is most likely to be the cause of the rest."""
 
     def rank(error: ErrorDetails) -> tuple[bool, int, bool]:
-        # A misspelt key is also a missing one, and a key of two forms fails once for each.
+        # Unknown keys come first, as a misspelt key also makes the right one missing. A key that
+        # accepts two forms fails once for each, and the deeper error is about the form it has.
         depth = len(_path(error, data))
         return error["type"] != "extra_forbidden", -depth, error["type"].endswith("_type")
 

@@ -24,7 +24,7 @@ from offerstack.studies.overhang_pricing import OverhangPricingSettings
 from offerstack.studies.policy.settings import PolicySettings
 from offerstack.studies.whatif import WhatIfSettings
 
-#: Every kind of study file. One with none of their tables is checked as the first.
+#: Every kind of study. A file with no kind's TOML table is validated as the first kind.
 KINDS: tuple[type[StudySettings], ...] = (
     PolicySettings,
     InterruptibleSettings,
@@ -39,14 +39,14 @@ _MAX_CHARACTERS = 1_000_000
 class StudyFile:
     path: Path
     text: str
-    keys: StudySettings
+    settings: StudySettings
 
     def prepare(self, store: Store, solver: SolverName | None = None) -> Work:
         """Check the study against the store. A `solver` overrides the file's."""
         try:
-            return self.keys.prepare(store, solver)
-        except SettingError as mistake:
-            raise InputError(f"{self.path}: {mistake}") from None
+            return self.settings.prepare(store, solver)
+        except SettingError as error:
+            raise InputError(f"{self.path}: {error}") from None
 
 
 def read_study(path: str | Path) -> StudyFile:

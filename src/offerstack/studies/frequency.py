@@ -39,27 +39,27 @@ class FrequencySettings(StudySettings):
     frequency_keeping: FrequencyStudy
 
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
-        keys, solver = self.frequency_keeping, solver or self.frequency_keeping.solver
-        intervals = keys.intervals.choose(half_hours(store), "frequency_keeping.intervals")
+        config, solver = self.frequency_keeping, solver or self.frequency_keeping.solver
+        intervals = config.intervals.choose(half_hours(store), "frequency_keeping.intervals")
         require_read(store, intervals)
         require_licence(store, intervals, solver)
         recorded = keeper_names(stored_names(store, intervals, "constraints", "constraint_name"))
-        if not recorded and not keys.providers:
+        if not recorded and not config.providers:
             raise SettingError(
                 "frequency_keeping.providers: missing; these half hours have no FK_* constraints"
             )
         offers = stored_names(store, intervals, "offers", "offer")
-        keys.check(offers, recorded, "frequency_keeping.")
+        config.check(offers, recorded, "frequency_keeping.")
         try:
             for case in load_cases(store, intervals[:1]):
-                selections(case, keys.providers, keys.bandwidth_mw.model_dump())
+                selections(case, config.providers, config.bandwidth_mw.model_dump())
         except InputError as error:
             raise SettingError(f"frequency_keeping.{error}") from None
         return IntervalStudy(
             store,
             TABLES,
             intervals,
-            (keys.model_dump(include=set(FrequencyKeeping.model_fields)), solver),
-            partial(compare, design=keys, solver=solver, time_limit_s=keys.time_limit_s),
+            (config.model_dump(include=set(FrequencyKeeping.model_fields)), solver),
+            partial(compare, design=config, solver=solver, time_limit_s=config.time_limit_s),
             partial(summarise, store, self.name, OUTCOMES, _FIGURES),
         )

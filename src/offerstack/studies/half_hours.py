@@ -50,7 +50,7 @@ Month = Annotated[int, Field(ge=1, le=12)]
 Weekday = Annotated[int, Field(ge=1, le=7), BeforeValidator(_weekday)]
 Period = Annotated[int, Field(ge=1, le=50)]
 
-#: The value that each list of a pool tests.
+#: For each key that holds a list, the property of an interval that must be in that list.
 _FEATURES: dict[str, Callable[[Interval], Any]] = {
     "dates": lambda interval: interval.trading_date,
     "months": lambda interval: interval.trading_date.month,
@@ -124,11 +124,15 @@ def _clock(moment: date, time_of_day: datetime) -> datetime:
 def _side(interval: Interval, moment: date) -> int:
     """-1 if the interval's half hour is before the moment, 1 if after, and 0 if they meet."""
     if not isinstance(moment, datetime):
-        return (interval.trading_date > moment) - (interval.trading_date < moment)
+        if interval.trading_date == moment:
+            return 0
+        return 1 if interval.trading_date > moment else -1
     start = period_start(interval.trading_date, interval.trading_period)
     if not moment.tzinfo:
         start = _clock(start, datetime.min)
-    return (start > moment) - (start + PERIOD <= moment)
+    if start > moment:
+        return 1
+    return -1 if start + PERIOD <= moment else 0
 
 
 def when(interval: Interval) -> str:

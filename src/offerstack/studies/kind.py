@@ -12,7 +12,7 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import Ledger
 
-#: Work for another process. It holds all that it needs, and never touches the store.
+#: A function for a worker process to call. It carries its own inputs and never opens the store.
 Job = Callable[[], Any]
 
 
@@ -59,7 +59,7 @@ class StudySettings(SettingsModel):
 
     KIND: ClassVar[str]
     TABLES: ClassVar[tuple[str, ...]]
-    #: False if the file holds all of its inputs, so that it may start a new store.
+    #: Whether the study reads stored intervals. One that does not may create a new store.
     NEEDS_HISTORY: ClassVar[bool] = True
 
     name: str = Field(min_length=1)

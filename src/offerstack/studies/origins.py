@@ -12,4 +12,4 @@ def generated_notes(store: Store, study: str, intervals: Table) -> list[str]:
         "USING (case_id, interval_start) WHERE origin = ? LIMIT 1",
         [study, ORIGIN],
     )
-    return [GENERATED_NOTE] * found.height
+    return [GENERATED_NOTE] if found.height else []

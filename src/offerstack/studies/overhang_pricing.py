@@ -28,7 +28,7 @@ from offerstack.studies.origins import generated_notes
 from offerstack.studies.tabular import UNFINISHED, IntervalStudy
 from offerstack.studies.unread import require_read
 
-_CENT = 0.005
+_HALF_CENT = 0.005
 
 
 class OverhangPricing(SettingsModel):
@@ -43,21 +43,23 @@ class OverhangPricingSettings(StudySettings):
     overhang_pricing: OverhangPricing
 
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
-        keys = self.overhang_pricing
-        intervals = keys.intervals.choose(half_hours(store), "overhang_pricing.intervals")
+        config = self.overhang_pricing
+        intervals = config.intervals.choose(half_hours(store), "overhang_pricing.intervals")
         require_read(store, intervals)
         require_licence(store, intervals, solver or "auto")
-        settings = (sorted(set(keys.epsilons_mw)), solver or "auto")
+        settings = (sorted(set(config.epsilons_mw)), solver or "auto")
         compute, summary = partial(_prices, *settings), partial(self._summary, store)
         return IntervalStudy(store, TABLES, intervals, settings, compute, summary)
 
     def _summary(self, store: Store) -> Summary:
         rows = study_rows(store, OVERHANG_PRICES, self.name)
-        paying = rows.filter(pl.col("payments_per_hour") > _CENT)
+        paying = rows.filter(pl.col("payments_per_hour") > _HALF_CENT)
         lines = [f"Study {self.name}: {paying.height:,} of {rows.height:,} problems need payments."]
         for column in ("least_payment_price", "integer_dual_price"):
             gaps = (paying[column] - paying["clearing_price"]).abs().drop_nulls()
-            lines.append(f"{column} is the original in {(gaps < _CENT).sum():,} of {len(gaps):,}.")
+            lines.append(
+                f"{column} is the original in {(gaps < _HALF_CENT).sum():,} of {len(gaps):,}."
+            )
         failed = rows.filter(pl.col("status").is_in(UNFINISHED)).height
         errors = [f"{failed:,} problem(s) did not solve (see results.overhang_prices)."]
         if infeasible := rows.filter(status="infeasible").height:
@@ -69,14 +71,15 @@ class OverhangPricingSettings(StudySettings):
 
 def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:
     clearing = clear(without_chaining(case), solver=solver)
-    posed, rows = problems(clearing), []
+    by_market, rows = problems(clearing), []
     status, cause = clearing.status, clearing.message
-    if status == "infeasible":  # In these rows that word is an answer about the threshold.
+    if status == "infeasible":
+        # In this table, infeasible means that no response meets the overhang threshold.
         status, cause = "failed", "the market is infeasible"
     for island, reserve_class, epsilon in product(ISLANDS, RESERVE_CLASSES, epsilons):
         row = {"island": island, "reserve_class": reserve_class, "epsilon_mw": epsilon}
         row |= {"status": status, "message": cause}
-        if problem := posed.get((island, reserve_class)):
+        if problem := by_market.get((island, reserve_class)):
             response = respond(problem, [epsilon], solver)[-1]
             row["status"], row["message"] = response.status, response.message
             row["solver"] = response.solver

@@ -31,7 +31,7 @@ def check_study(
 ) -> tuple[StudyFile, Store, Work]:
     """Refuse a bad file, or one that the store cannot serve."""
     file = read_study(path)
-    if file.keys.NEEDS_HISTORY:
+    if file.settings.NEEDS_HISTORY:
         with Store(Path(db)).read():
             pass
     store = Store.open(db)
@@ -54,19 +54,19 @@ def work_through(
     lost: list[WorkerLostError] = []
     notes: set[str | None] = set()
     has_results = False
-    keys, path = file.keys, str(file.path.absolute())
+    study, path = file.settings, str(file.path.absolute())
     settings = {"file": path, "force": force, "solver": solver, **settings}
     if not force:
         _refuse_other_kind(file, store)
     with recorded_run(store, "study run", settings) as run:
         about = {
-            "kind": keys.KIND,
+            "kind": study.KIND,
             "path": path,
             "file_text": file.text,
             "seed": work.seed,
-            "settings": keys.model_dump_json(by_alias=True),
+            "settings": study.model_dump_json(by_alias=True),
         }
-        for stage in work.stages(open_ledger(store, keys.name, run.id, about), force):
+        for stage in work.stages(open_ledger(store, study.name, run.id, about), force):
             jobs = (partial(_with_note, job, solver) for job in stage.jobs)
             with (
                 progress_bar(stage.label, stage.total) as advance,
@@ -76,8 +76,9 @@ def work_through(
                     if isinstance(result, WorkerLostError):
                         lost.append(result)
                         continue
-                    advance(stage.commit(result[0]))
-                    notes.add(result[1])
+                    value, note = result
+                    advance(stage.commit(value))
+                    notes.add(note)
                     has_results = True
         if lost and not has_results:
             raise lost[0]
@@ -94,9 +95,9 @@ def work_through(
 
 
 def _refuse_other_kind(file: StudyFile, store: Store) -> None:
-    name = file.keys.name
+    name = file.settings.name
     other = "SELECT kind FROM meta.studies WHERE study = ? AND kind <> ?"
-    for (kind,) in store.query(other, [name, file.keys.KIND]).rows():
+    for (kind,) in store.query(other, [name, file.settings.KIND]).rows():
         raise InputError(
             f"{file.path}: name: {name!r} is a stored study of the kind {kind}. Choose another "
             "name, or give --force to replace all its results"

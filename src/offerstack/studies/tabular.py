@@ -16,7 +16,7 @@ from offerstack.store.studies import Entry, Ledger, study_rows
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 
-_INTERVALS_A_JOB = 4
+_INTERVALS_PER_JOB = 4
 UNFINISHED = ("failed", "time_limit")
 
 _Results = list[tuple[StoredInterval, Tables]]
@@ -78,8 +78,8 @@ class IntervalStudy:
         yield Stage("Intervals", len(waiting), self._jobs(waiting), partial(self._commit, ledger))
 
     def _jobs(self, waiting: list[StoredInterval]) -> Iterator[Job]:
-        for first in range(0, len(waiting), _INTERVALS_A_JOB):
-            batch = {each.interval: each for each in waiting[first : first + _INTERVALS_A_JOB]}
+        for first in range(0, len(waiting), _INTERVALS_PER_JOB):
+            batch = {each.interval: each for each in waiting[first : first + _INTERVALS_PER_JOB]}
             cases = load_cases(self.store, list(batch.values()))
             yield partial(_compute_each, self.compute, [(batch[c.interval], c) for c in cases])
 

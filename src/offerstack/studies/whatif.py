@@ -40,8 +40,8 @@ class WhatIfSettings(StudySettings):
     what_if: WhatIf
 
     def prepare(self, store: Store, solver: SolverName | None) -> IntervalStudy:
-        keys, solver = self.what_if, solver or self.what_if.solver
-        intervals = keys.intervals.choose(half_hours(store), "what_if.intervals")
+        config, solver = self.what_if, solver or self.what_if.solver
+        intervals = config.intervals.choose(half_hours(store), "what_if.intervals")
         require_read(store, intervals)
         require_licence(store, intervals, solver)
 
@@ -49,18 +49,18 @@ class WhatIfSettings(StudySettings):
         def known(table: str) -> set[str]:
             return stored_names(store, intervals, table, CASE_TABLES[table].key[-1])
 
-        check_variants(keys.variants, known, "what_if.")
+        check_variants(config.variants, known, "what_if.")
         return IntervalStudy(
             store,
             TABLES,
             intervals,
-            ([variant.model_dump() for variant in keys.variants], solver, keys.prove),
+            ([variant.model_dump() for variant in config.variants], solver, config.prove),
             partial(
                 compare,
-                variants=keys.variants,
+                variants=config.variants,
                 solver=solver,
-                time_limit_s=keys.time_limit_s,
-                prove=keys.prove,
+                time_limit_s=config.time_limit_s,
+                prove=config.prove,
             ),
             partial(summarise, store, self.name, OUTCOMES, _FIGURES),
         )

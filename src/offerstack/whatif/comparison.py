@@ -19,8 +19,8 @@ from offerstack.whatif.figures import ClearingFigures, as_tables, base_failure, 
 from offerstack.whatif.islands import two_island_case
 from offerstack.whatif.variants import Variant
 
-#: The names that a table of the market has.
-Known = Callable[[str], Collection[str]]
+#: Given a market table such as "offers", returns the names in it.
+NamesInTable = Callable[[str], Collection[str]]
 NO_EFFECT = "no effect in this interval"
 _ROUNDING_MW = 1e-6
 
@@ -56,7 +56,8 @@ def compare(
         base = measure(case, engine.clear(case))
     results = [base.against(base).rows(variant=BASE)]
     for variant in variants:
-        # A copy starts from the base case's basis, so ties are not broken afresh.
+        # A copied engine starts from the base case's basis, so that a different choice among
+        # equal optima is not reported as an effect of the variant.
         outcome = _vary(case, variant, copy(engine)) if base.parts else base_failure(base)
         results.append(outcome.against(base).rows(variant=variant.name))
     return as_tables(results, contracts.TABLES)
@@ -83,11 +84,11 @@ def _vary(recorded: Case, variant: Variant, engine: Engine) -> ClearingFigures:
     return outcome
 
 
-def names_in(case: Case) -> Known:
+def names_in(case: Case) -> NamesInTable:
     return lambda table: set(case[table].to_series())
 
 
-def check_variants(variants: Sequence[Variant], known: Known, table_key: str = "") -> None:
+def check_variants(variants: Sequence[Variant], known: NamesInTable, table_key: str = "") -> None:
     check_labels([variant.name for variant in variants], f"{table_key}variants", BASE)
     for number, variant in enumerate(variants, 1):
         for key, table, name in variant.references():

@@ -13,7 +13,7 @@ from offerstack.market.clearing import Clearing
 from offerstack.whatif.losses import quadratic_losses
 from offerstack.whatif.payments import offer_payments
 
-#: A finer change than this is the solver's noise.
+#: Changes are rounded to this many places, to hide numerical noise from the solver.
 _DECIMALS = 6
 _UNPROVED_BASE = "its changes are from a base case that is not proved the cheapest"
 
@@ -57,7 +57,7 @@ def base_failure(base: ClearingFigures) -> ClearingFigures:
 def measure(
     case: Case, dispatch: Clearing, pricing: Clearing | None = None, recorded: Case | None = None
 ) -> ClearingFigures:
-    """The figures of a dispatch, settled at the energy prices of `pricing` if that is separate.
+    """The figures of a dispatch, priced at the energy prices of `pricing` if that is separate.
 
     Quadratic losses are those of the branches as they are in `recorded`.
     """
@@ -68,12 +68,12 @@ def measure(
     nodes = dispatch.node_prices.drop("price").join(
         pricing.node_prices.select("node", "price"), on="node"
     )
-    settled = (
+    priced = (
         dispatch.offer_dispatch.join(case["offers"].select("offer", "node"), on="offer")
         .join(nodes.select("node", final_price="price"), on="node")
         .join(pricing.offer_dispatch.select("offer", scheduled_mw="energy_mw"), on="offer")
     )
-    offers = dispatch.offer_dispatch.join(offer_payments(case, settled), on="offer")
+    offers = dispatch.offer_dispatch.join(offer_payments(case, priced), on="offer")
     branches = dispatch.branch_flows.join(dispatch.circulation, on="branch")
     branches = branches.with_columns(quadratic_loss_mw=quadratic_losses(recorded or case, branches))
     load = pl.col("load_mw").clip(0)

@@ -21,13 +21,13 @@ Factor = Annotated[float, Field(ge=0, le=1000)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
-def _given(section: SettingsModel, *keys: str) -> list[str]:
-    values = {key: getattr(section, key) for key in keys}
+def _given(settings: SettingsModel, *keys: str) -> list[str]:
+    values = {key: getattr(settings, key) for key in keys}
     return [key for key, value in values.items() if value is not None and value is not False]
 
 
-def _require_one(section: SettingsModel, *keys: str) -> None:
-    given = _given(section, *keys)
+def _require_one(settings: SettingsModel, *keys: str) -> None:
+    given = _given(settings, *keys)
     if not given:
         raise ValueError(f"{keys[0]}: missing; give one of {', '.join(keys)}")
     if len(given) > 1:
@@ -178,7 +178,7 @@ class Variant(SettingsModel):
         for key in ("demand", "offers", "branches"):
             for number, change in enumerate(getattr(self, key), 1):
                 before, case = case, change.apply(case)
-                if key == "demand":  # A bid may stand for the demand that was changed.
+                if key == "demand":  # Where a bid replaces the demand, changing it does nothing.
                     old, new = (given_load(Inputs(each, "full")) for each in (before, case))
                     is_same = np.array_equal(old, new)
                 else:

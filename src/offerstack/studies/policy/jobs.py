@@ -33,7 +33,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Solved:
+class TimedPlan:
     """A plan, or why there is none, and the seconds spent."""
 
     plan: Plan | Failure
@@ -47,23 +47,23 @@ def attempt(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R | Fail
         raise
     except OfferstackError as error:
         return Failure(str(error))
-    except Exception as error:  # One odd market must not cost a study the rest of its work.
+    except Exception as error:  # A failure in one scenario must not stop the rest of the study.
         return Failure(f"{type(error).__name__}: {error}")
 
 
 @dataclass
-class Markets:
+class ScenarioCases:
     """Recorded cases, from which a worker makes those of scenarios."""
 
     recorded: Mapping[Interval, Case]
     physics: Physics
     solver: SolverName
-    _settled: dict[Interval, Case] = field(default_factory=dict)
+    _frozen: dict[Interval, Case] = field(default_factory=dict)
 
     @classmethod
     def load(
         cls, store: Store, draws: Sequence[Draw], physics: Physics, solver: SolverName
-    ) -> "Markets":
+    ) -> "ScenarioCases":
         wanted = list(dict.fromkeys(draw.stored for draw in draws))
         cases = load_cases(store, wanted) if wanted else []
         if len(cases) < len(wanted):
@@ -73,11 +73,11 @@ class Markets:
     def case(self, draw: Draw) -> Case:
         """The settled case, with the draw's noise added to its demand."""
         interval = draw.stored.interval
-        if interval not in self._settled:
-            self._settled[interval] = freeze_inputs(
+        if interval not in self._frozen:
+            self._frozen[interval] = freeze_inputs(
                 self.recorded[interval], self.physics, self.solver
             )
-        case, noise = self._settled[interval], dict(draw.noise)
+        case, noise = self._frozen[interval], dict(draw.noise)
         if not noise:
             return case
         unlisted = sorted(noise.keys() - set(case["demand"]["node"]))
@@ -87,16 +87,18 @@ class Markets:
 
 
 @dataclass(frozen=True)
-class Recovered:
+class SurfaceResult:
     """A surface as a row of meta.surfaces, or why there is none."""
 
     hash: str
     row: dict[str, Any] | Failure
 
 
-def recover_surfaces(policy: Policy, draws: Sequence[Draw], markets: Markets) -> list[Recovered]:
+def recover_surfaces(
+    policy: Policy, draws: Sequence[Draw], cases: ScenarioCases
+) -> list[SurfaceResult]:
     def recover(draw: Draw) -> dict[str, object]:
-        surface = surfaces.recover(markets.case(draw), policy.participant, policy.options)
+        surface = surfaces.recover(cases.case(draw), policy.participant, policy.options)
         return {
             **draw.columns,
             "input_hash": policy.surface_hash(draw),
@@ -107,47 +109,50 @@ def recover_surfaces(policy: Policy, draws: Sequence[Draw], markets: Markets) ->
             "surface": surface.to_bytes(),
         }
 
-    return [Recovered(policy.surface_hash(draw), attempt(recover, draw)) for draw in draws]
+    return [SurfaceResult(policy.surface_hash(draw), attempt(recover, draw)) for draw in draws]
 
 
 #: Stored surfaces by hash, or why they could not be recovered.
 Surfaces = Mapping[str, bytes | Failure]
 
 
-def solve_policy(policy: Policy, markets: Markets, stored: Surfaces) -> tuple[Policy, Solved]:
-    return policy, _solve(policy, markets, stored)
+def solve_policy(
+    policy: Policy, cases: ScenarioCases, stored: Surfaces
+) -> tuple[Policy, TimedPlan]:
+    return policy, _solve(policy, cases, stored)
 
 
-def foresee(
-    clairvoyant: Policy, draws: Sequence[Draw], markets: Markets, stored: Surfaces
-) -> list[tuple[Draw, Solved]]:
+def solve_clairvoyant(
+    clairvoyant: Policy, draws: Sequence[Draw], cases: ScenarioCases, stored: Surfaces
+) -> list[tuple[Draw, TimedPlan]]:
     """The clairvoyant's plan for each scenario."""
-    return [(draw, _solve(replace(clairvoyant, sample=(draw,)), markets, stored)) for draw in draws]
+    return [(draw, _solve(replace(clairvoyant, sample=(draw,)), cases, stored)) for draw in draws]
 
 
-def _solve(policy: Policy, markets: Markets, stored: Surfaces) -> Solved:
+def _solve(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> TimedPlan:
     began = time.perf_counter()
-    return Solved(attempt(_valid_plan, policy, markets, stored), time.perf_counter() - began)
+    return TimedPlan(attempt(_valid_plan, policy, cases, stored), time.perf_counter() - began)
 
 
-def _valid_plan(policy: Policy, markets: Markets, stored: Surfaces) -> Plan:
-    plan = _plan(policy, markets, stored)
+def _valid_plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
+    plan = _plan(policy, cases, stored)
     for axis, stack in zip(policy.participant.axes, plan.stacks, strict=True):
         if faults := stack.faults(axis):
             raise SolverError(f"the {axis.product} stack at {axis.node} has {faults[0]}")
     return plan
 
 
-def _plan(policy: Policy, markets: Markets, stored: Surfaces) -> Plan:
+def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     participant, options = policy.participant, policy.options
     if policy.method == "rule":
         return Plan(price_taker(participant), float("nan"), float("inf"), "optimal", "rule", "")
     known = None
     if policy.uses_surfaces:
         known = [_surface(draw, stored[policy.surface_hash(draw)]) for draw in policy.sample]
+    # Where stored surfaces stand in for the market, the optimiser never reads the case.
     unused = Case.build()
     scenarios = [
-        Scenario(markets.case(draw) if policy.uses_cases else unused, draw.weight)
+        Scenario(cases.case(draw) if policy.uses_cases else unused, draw.weight)
         for draw in policy.sample
     ]
     if policy.kind == "clairvoyant":

@@ -13,13 +13,14 @@ from offerstack.store.studies import Entry, Row
 from offerstack.strategy.method import Plan
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack, Stacks
-from offerstack.studies.policy.jobs import Failure, Solved
+from offerstack.studies.policy.jobs import Failure, TimedPlan
 from offerstack.studies.policy.policies import Policy
 
+#: The statuses of a plan, from best to worst.
 _BEST_FIRST = ("optimal", "feasible", "time_limit")
 
 
-def add_policy(entry: Entry, policy: Policy, solved: Solved) -> None:
+def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
     label, plan = {"policy_id": policy.id}, solved.plan
     row = {
         **label,
@@ -97,17 +98,19 @@ def plan_from_text(text: str) -> Plan:
     return Plan(**{**fields, "stacks": stacks})
 
 
-def pooled(parts: Sequence[Solved], weights: Sequence[float]) -> Solved:
+def mean_plan(parts: Sequence[TimedPlan], weights: Sequence[float]) -> TimedPlan:
     """The clairvoyant's plans as one: weighted means, the worst status and the total time."""
     seconds = sum(part.seconds for part in parts)
     plans = []
     for part in parts:
         if isinstance(part.plan, Failure):
-            return Solved(part.plan, seconds)
+            return TimedPlan(part.plan, seconds)
         plans.append(part.plan)
     objective, bound = np.average([(p.objective, p.bound) for p in plans], 0, weights)
     worst = max(plans, key=lambda plan: _BEST_FIRST.index(plan.status))
     solvers = ", ".join(sorted({plan.solver for plan in plans}))
     noted = [plan.message for plan in plans if plan.message]
     notes = f"{len(noted)} of its plans have a note; the first: {noted[0]}" if noted else ""
-    return Solved(Plan((), objective, bound, worst.status, worst.method, solvers, notes), seconds)
+    return TimedPlan(
+        Plan((), objective, bound, worst.status, worst.method, solvers, notes), seconds
+    )

@@ -53,7 +53,7 @@ class Noise(SettingsModel):
     test_draws: int | None = Field(default=None, ge=1, le=10_000)
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.low_mw >= self.high_mw:
             raise ValueError(f"high_mw: must be above low_mw, which is {self.low_mw:g}")
         if len(set(self.nodes)) < len(self.nodes):
@@ -93,11 +93,11 @@ class Scenarios(SettingsModel):
         ]
         if self.noise and self.noise.test_draws and not self.test:
             test = train
-        pools: dict[Split, list[StoredInterval]] = {"train": train, "test": test}
+        sets: dict[Split, list[StoredInterval]] = {"train": train, "test": test}
         plain = [
             Draw(split, each, 0, prod((w for w, chosen in factors if each in chosen), start=1.0))
-            for split, pool in pools.items()
-            for each in pool
+            for split, members in sets.items()
+            for each in members
         ]
         if self.noise is None:
             return plain
@@ -114,8 +114,8 @@ class Scenarios(SettingsModel):
         for size in sizes:
             for replication in range(1, 1 + (1 if size == len(train) else self.replications)):
                 label = ("sample", size, replication)
-                lots = [uniform(self.seed, label, d.stored.interval[2:], d.number) for d in train]
-                chosen = sorted(range(len(train)), key=lots.__getitem__)[:size]
+                ranks = [uniform(self.seed, label, d.stored.interval[2:], d.number) for d in train]
+                chosen = sorted(range(len(train)), key=ranks.__getitem__)[:size]
                 yield replication, tuple(train[position] for position in sorted(chosen))
 
 

@@ -52,7 +52,7 @@ class PolicySettings(StudySettings):
         require_read(store, names.intervals)
         require_licence(store, names.intervals, options.solver)
         plants = self.generator.plants if self.generator else ()
-        notes = [note for p in plants if p.node for note in names.surprises(p.offer, p.node)]
+        notes = [note for p in plants if p.node for note in names.placement_notes(p.offer, p.node)]
         return PolicyStudy(
             store,
             self.name,
@@ -116,7 +116,7 @@ class _Names:
             raise SettingError(f"{key}: {offer!r} is recorded at {places}; give the plant's node")
         return str(known.item())
 
-    def surprises(self, offer: str, node: str) -> Iterator[str]:
+    def placement_notes(self, offer: str, node: str) -> Iterator[str]:
         """Where a plant's own node may hide a slip in its name or place."""
         places = set(self.offers.filter(offer=offer)["node"].drop_nulls())
         if places and node not in places:

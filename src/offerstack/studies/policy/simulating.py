@@ -12,20 +12,21 @@ from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stacks
-from offerstack.studies.policy.jobs import Failure, Markets, attempt
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
 from offerstack.studies.policy.scenarios import Draw
 
 CLAIRVOYANT = "clairvoyant"
-#: How the message of such a simulation starts.
+#: The start of a simulation's message if its stacks add to the market's violation penalties.
 BREACH = "the stacks make the market shed load or break a limit"
-_NOTICEABLE = 1.0  # $/h
+#: Penalties up to this, in $/h, are not reported.
+_NOTICEABLE = 1.0
 
 #: One simulation: a row for each node, with the columns of results.simulations from `node` on.
 Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScenarioSimulations:
     """One scenario's simulations. Each mapping is by policy; `done` are already stored."""
 
     draw: Draw
@@ -34,30 +35,36 @@ class Trial:
     done: Mapping[str, Rows]
 
 
-def simulate_trials(participant: Participant, trials: Sequence[Trial], markets: Markets) -> Rows:
-    """The rows of results.simulations that the trials lack."""
+def simulate_scenarios(
+    participant: Participant, scenarios: Sequence[ScenarioSimulations], cases: ScenarioCases
+) -> Rows:
+    """The rows of results.simulations that the scenarios lack."""
     rows: Rows = []
-    for trial in trials:
-        run = _simulator(participant, trial.draw, markets)
-        stored = {trial.stacks[id]: done for id, done in trial.done.items() if id != CLAIRVOYANT}
-        found = {id: stored.get(stacks) or run(stacks) for id, stacks in trial.stacks.items()}
+    for scenario in scenarios:
+        run = _simulator(participant, scenario.draw, cases)
+        stored = {
+            scenario.stacks[id]: done for id, done in scenario.done.items() if id != CLAIRVOYANT
+        }
+        # Policies with identical stacks share one simulation.
+        found = {id: stored.get(stacks) or run(stacks) for id, stacks in scenario.stacks.items()}
         if CLAIRVOYANT in found and _cleared(found[CLAIRVOYANT]):
-            # It could have submitted any other policy's stacks. A tie goes to its own.
+            # The clairvoyant could have submitted any other policy's stacks, so it gets the best
+            # outcome of them all. In a tie it keeps its own.
             found[CLAIRVOYANT] = max(
                 filter(_cleared, (found[CLAIRVOYANT], *found.values())), key=_profit
             )
-        labels = {"split": trial.draw.split, **trial.draw.columns}
+        labels = {"split": scenario.draw.split, **scenario.draw.columns}
         rows += [
-            {**row, **labels, "policy_id": id, "input_hash": trial.hashes[id]}
+            {**row, **labels, "policy_id": id, "input_hash": scenario.hashes[id]}
             for id in found
-            if id not in trial.done
+            if id not in scenario.done
             for row in found[id]
         ]
     return rows
 
 
 def _simulator(
-    participant: Participant, draw: Draw, markets: Markets
+    participant: Participant, draw: Draw, cases: ScenarioCases
 ) -> Callable[[Stacks | Failure], Rows]:
     """A warm start can change which of several equal optima is found.
 
@@ -66,17 +73,17 @@ def _simulator(
 
     @cache
     def warm_engine() -> Engine:
-        engine = Engine("full", markets.solver)
-        simulate(markets.case(draw), participant, price_taker(participant), engine)
+        engine = Engine("full", cases.solver)
+        simulate(cases.case(draw), participant, price_taker(participant), engine)
         return engine
 
     @cache
     def recorded_violations() -> float:
-        recorded = Engine("full", markets.solver).clear(markets.case(draw))
+        recorded = Engine("full", cases.solver).clear(cases.case(draw))
         return recorded.violation_cost if recorded.has_prices else 0.0
 
     def clear(stacks: Stacks) -> Rows:
-        outcome = simulate(markets.case(draw), participant, stacks, copy(warm_engine()))
+        outcome = simulate(cases.case(draw), participant, stacks, copy(warm_engine()))
         if not outcome.has_prices:
             cause = outcome.message or "the market did not clear"
             rows = _without_figures(participant, outcome.status, cause)

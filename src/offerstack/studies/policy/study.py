@@ -27,18 +27,24 @@ from offerstack.strategy.stacks import Stacks
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 from offerstack.studies.policy import jobs, records
-from offerstack.studies.policy.jobs import Failure, Markets, Recovered, Solved
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, SurfaceResult, TimedPlan
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw
-from offerstack.studies.policy.simulating import CLAIRVOYANT, Rows, Trial, simulate_trials
-from offerstack.studies.policy.summary import Tally, summarise
+from offerstack.studies.policy.simulating import (
+    CLAIRVOYANT,
+    Rows,
+    ScenarioSimulations,
+    simulate_scenarios,
+)
+from offerstack.studies.policy.summary import WorkCounts, summarise
 
 T = TypeVar("T")
 
-#: A task costs about as much as clearing a real market, so scenarios go in batches.
+#: The overhead of a task is about that of clearing a real market, so scenarios go in batches.
 _SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
+#: The number of batches to aim for, within those sizes.
 _BATCHES = 24
-#: The statuses of a simulation that are answers. Any other is tried again.
+#: A simulation with one of these statuses is finished. The next run tries any other again.
 _ANSWERED = ("optimal", "feasible", "infeasible")
 _SIMULATION = ("policy_id", "split", "case_id", "interval_start", "draw", "input_hash")
 
@@ -55,28 +61,28 @@ class PolicyStudy:
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        self._tally = Tally()
+        self._counts = WorkCounts()
         self._clairvoyant = next((p for p in self.policies if p.kind == CLAIRVOYANT), None)
-        # By hash: the seconds of each surface that this run built, and the work that failed.
+        # Both by input hash: the seconds that each new surface took, and why any work failed.
         self._built: dict[str, float] = {}
         self._failures: dict[str, Failure] = {}
 
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         ledger = ledger.resting_on(list({draw.stored for draw in self.draws}))
         waiting = self._remove_stale(ledger, force)
-        unforeseen = self._unforeseen()
-        yield self._surfaces(ledger, waiting, unforeseen)
+        unplanned = self._draws_without_plans()
+        yield self._surfaces(ledger, waiting, unplanned)
         yield self._policies(ledger, [policy for policy in waiting if policy.kind != CLAIRVOYANT])
         if clairvoyant := self._clairvoyant:
-            yield self._foresight(ledger, clairvoyant, unforeseen)
+            yield self._clairvoyant_plans(ledger, clairvoyant, unplanned)
             if clairvoyant in waiting:
                 train = clairvoyant.sample
-                solved = records.pooled(self._plans(train), [draw.weight for draw in train])
+                solved = records.mean_plan(self._plans(train), [draw.weight for draw in train])
                 self._commit_policy(ledger, (clairvoyant, solved))
         yield self._simulations(ledger)
 
     def summary(self) -> Summary:
-        found = summarise(self.store, self.name, self.policies, self.draws, self._tally)
+        found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
         return replace(found, notes=(*self.notes, *found.notes))
 
     def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
@@ -95,7 +101,7 @@ class PolicyStudy:
             if force:
                 hashes = {"input_hash": list(self._shared_hashes())}
                 entry.remove(SHARED_WORK, pl.DataFrame(hashes, {"input_hash": pl.String}))
-        self._trials(ledger)
+        self._plan_simulations(ledger)
         return [policy for policy in self.policies if policy.id not in kept_ids]
 
     def _shared_hashes(self) -> Iterator[str]:
@@ -106,26 +112,26 @@ class PolicyStudy:
             if policy.kind == CLAIRVOYANT:
                 yield from map(policy.plan_hash, draws)
 
-    def _surfaces(self, ledger: Ledger, waiting: list[Policy], unforeseen: list[Draw]) -> Stage:
+    def _surfaces(self, ledger: Ledger, waiting: list[Policy], unplanned: list[Draw]) -> Stage:
         needs = [(p, p.sample) for p in waiting if p.kind != CLAIRVOYANT]
-        needs += [(self._clairvoyant, tuple(unforeseen))] if self._clairvoyant else []
+        needs += [(self._clairvoyant, tuple(unplanned))] if self._clairvoyant else []
         wanted = {p.surface_hash(d): (p, d) for p, draws in needs if p.uses_surfaces for d in draws}
         stored = set(shared_work(self.store, SURFACES, wanted)["input_hash"])
         missing: dict[Policy, list[Draw]] = defaultdict(list)
         for policy, draw in (need for hash, need in wanted.items() if hash not in stored):
             missing[replace(policy, sample=(), replication=None)].append(draw)
 
-        def commit(results: list[Recovered]) -> int:
+        def commit(results: list[SurfaceResult]) -> int:
             rows = {each.hash: each.row for each in results if not isinstance(each.row, Failure)}
             with ledger.entry() as entry:
                 entry.add(SURFACES, rows.values())
             self._built |= {hash: row["seconds"] for hash, row in rows.items()}
             self._failures |= {e.hash: e.row for e in results if isinstance(e.row, Failure)}
-            self._tally.surfaces += len(rows)
+            self._counts.surfaces += len(rows)
             return len(results)
 
         work = (
-            partial(jobs.recover_surfaces, policy, batch, self._markets(policy, batch))
+            partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch))
             for policy, draws in missing.items()
             for batch in _batches(draws)
         )
@@ -136,17 +142,17 @@ class PolicyStudy:
         work = (partial(jobs.solve_policy, p, *self._inputs(p, p.sample)) for p in longest_first)
         return Stage("Policies", len(waiting), work, partial(self._commit_policy, ledger))
 
-    def _commit_policy(self, ledger: Ledger, result: tuple[Policy, Solved]) -> int:
+    def _commit_policy(self, ledger: Ledger, result: tuple[Policy, TimedPlan]) -> int:
         policy, solved = result
         hashes = set(map(policy.surface_hash, policy.sample)) if policy.uses_surfaces else ()
         seconds = solved.seconds + sum(self._built.get(hash, 0.0) for hash in hashes)
         with ledger.entry() as entry:
             records.add_policy(entry, policy, replace(solved, seconds=seconds))
-        self._tally.policies += 1
-        self._tally.failed_policies += isinstance(solved.plan, Failure)
+        self._counts.policies += 1
+        self._counts.failed_policies += isinstance(solved.plan, Failure)
         return 1
 
-    def _unforeseen(self) -> list[Draw]:
+    def _draws_without_plans(self) -> list[Draw]:
         """One scenario for each plan that the clairvoyant lacks."""
         if not self._clairvoyant:
             return []
@@ -154,8 +160,10 @@ class PolicyStudy:
         stored = set(shared_work(self.store, CLAIRVOYANT_PLANS, wanted)["input_hash"])
         return [draw for hash, draw in wanted.items() if hash not in stored]
 
-    def _foresight(self, ledger: Ledger, clairvoyant: Policy, unforeseen: list[Draw]) -> Stage:
-        def commit(results: list[tuple[Draw, Solved]]) -> int:
+    def _clairvoyant_plans(
+        self, ledger: Ledger, clairvoyant: Policy, unplanned: list[Draw]
+    ) -> Stage:
+        def commit(results: list[tuple[Draw, TimedPlan]]) -> int:
             rows = []
             for draw, solved in results:
                 hash = clairvoyant.plan_hash(draw)
@@ -170,58 +178,69 @@ class PolicyStudy:
 
         alone = replace(clairvoyant, sample=())
         work = (
-            partial(jobs.foresee, alone, batch, *self._inputs(alone, batch))
-            for batch in _batches(unforeseen)
+            partial(jobs.solve_clairvoyant, alone, batch, *self._inputs(alone, batch))
+            for batch in _batches(unplanned)
         )
-        return Stage("Clairvoyant", len(unforeseen), work, commit)
+        return Stage("Clairvoyant", len(unplanned), work, commit)
 
-    def _plans(self, draws: Sequence[Draw]) -> list[Solved]:
+    def _plans(self, draws: Sequence[Draw]) -> list[TimedPlan]:
         """The clairvoyant's plan for each scenario."""
         assert self._clairvoyant
         hashes = [self._clairvoyant.plan_hash(draw) for draw in draws]
         stored = shared_work(self.store, CLAIRVOYANT_PLANS, hashes, "plan", "seconds")
-        plans = {hash: Solved(records.plan_from_text(text), s) for hash, text, s in stored.rows()}
+        plans = {
+            hash: TimedPlan(records.plan_from_text(text), s) for hash, text, s in stored.rows()
+        }
         unsolved = Failure("the clairvoyant has no plan")
-        return [plans.get(hash) or Solved(self._failures.get(hash, unsolved)) for hash in hashes]
+        return [plans.get(hash) or TimedPlan(self._failures.get(hash, unsolved)) for hash in hashes]
 
     def _simulations(self, ledger: Ledger) -> Stage:
-        trials = [trial for trial in self._trials(ledger) if len(trial.done) < len(trial.stacks)]
+        scenarios = [
+            scenario
+            for scenario in self._plan_simulations(ledger)
+            if len(scenario.done) < len(scenario.stacks)
+        ]
 
-        def job(batch: Sequence[Trial]) -> Job:
-            markets = Markets.load(self.store, [trial.draw for trial in batch], "full", self.solver)
-            return partial(simulate_trials, self.participant, batch, markets)
+        def job(batch: Sequence[ScenarioSimulations]) -> Job:
+            cases = ScenarioCases.load(
+                self.store, [scenario.draw for scenario in batch], "full", self.solver
+            )
+            return partial(simulate_scenarios, self.participant, batch, cases)
 
         def commit(rows: Rows) -> int:
             with ledger.entry() as entry:
                 entry.add(SIMULATIONS, rows)
             count = len({tuple(row[name] for name in _SIMULATION) for row in rows})
-            self._tally.simulations += count
+            self._counts.simulations += count
             return count
 
-        total = sum(len(trial.stacks) - len(trial.done) for trial in trials)
-        return Stage("Simulations", total, map(job, _batches(trials)), commit)
+        total = sum(len(scenario.stacks) - len(scenario.done) for scenario in scenarios)
+        return Stage("Simulations", total, map(job, _batches(scenarios)), commit)
 
-    def _trials(self, ledger: Ledger) -> list[Trial]:
+    def _plan_simulations(self, ledger: Ledger) -> list[ScenarioSimulations]:
         """What the stored policies need in each scenario. Any other simulation is removed."""
         rows = study_rows(self.store, SIMULATIONS, self.name)
         stored: dict[tuple[object, ...], Rows] = defaultdict(list)
         for row in rows.iter_rows(named=True):
             stored[tuple(row[name] for name in _SIMULATION)].append(row)
-        trials = []
+        scenarios = []
         for draw, stacks, hashes in self._wanted_simulations():
             place = (draw.split, *draw.stored.interval[:2], draw.number)
             keys = {id: (id, *place, hash) for id, hash in hashes.items()}
             answered = [id for id, key in keys.items() if key in stored and _answered(stored[key])]
             if len(answered) < len(keys):
+                # The clairvoyant takes the best of all outcomes, so a new one may change its own.
                 answered = [id for id in answered if id != CLAIRVOYANT]
-            trials.append(
-                Trial(draw, stacks, hashes, {id: stored.pop(keys[id]) for id in answered})
+            scenarios.append(
+                ScenarioSimulations(
+                    draw, stacks, hashes, {id: stored.pop(keys[id]) for id in answered}
+                )
             )
         if stored:
             types = {name: schema(SIMULATIONS.columns)[name] for name in _SIMULATION}
             with ledger.entry() as entry:
                 entry.remove([SIMULATIONS], pl.DataFrame(list(stored), types, orient="row"))
-        return trials
+        return scenarios
 
     def _wanted_simulations(
         self,
@@ -233,28 +252,30 @@ class PolicyStudy:
             id: records.stacks_of(self.participant, tranches.filter(policy_id=id))
             for id in policies.filter(pl.col("kind") != CLAIRVOYANT)["policy_id"]
         }
-        bids = {id: input_hash(self.participant, self.solver, own) for id, own in fixed.items()}
+        stack_hashes = {
+            id: input_hash(self.participant, self.solver, own) for id, own in fixed.items()
+        }
         plans = self._plans(self.draws) if CLAIRVOYANT in policies["kind"] else None
         for position, draw in enumerate(self.draws):
             stacks: dict[str, Stacks | Failure] = {**fixed}
-            hashes = {id: input_hash(draw.market_hash, bid) for id, bid in bids.items()}
+            hashes = {id: input_hash(draw.market_hash, each) for id, each in stack_hashes.items()}
             if plans:
                 plan = plans[position].plan
                 stacks[CLAIRVOYANT] = own = plan if isinstance(plan, Failure) else plan.stacks
-                inputs = (self.participant, self.solver, own, list(bids.values()))
+                inputs = (self.participant, self.solver, own, list(stack_hashes.values()))
                 hashes[CLAIRVOYANT] = input_hash(draw.market_hash, inputs)
             yield draw, stacks, hashes
 
-    def _markets(self, policy: Policy, draws: Sequence[Draw]) -> Markets:
-        return Markets.load(self.store, draws, policy.options.physics, self.solver)
+    def _cases(self, policy: Policy, draws: Sequence[Draw]) -> ScenarioCases:
+        return ScenarioCases.load(self.store, draws, policy.options.physics, self.solver)
 
-    def _inputs(self, policy: Policy, draws: Sequence[Draw]) -> tuple[Markets, jobs.Surfaces]:
+    def _inputs(self, policy: Policy, draws: Sequence[Draw]) -> tuple[ScenarioCases, jobs.Surfaces]:
         """The cases and surfaces that a policy needs for some scenarios, and no more."""
         hashes = set(map(policy.surface_hash, draws)) if policy.uses_surfaces else set()
         stored = dict(shared_work(self.store, SURFACES, hashes, "surface").rows()) if hashes else {}
         lost = Failure("its worker died")
         surfaces = {hash: stored.get(hash) or self._failures.get(hash, lost) for hash in hashes}
-        return self._markets(policy, draws if policy.uses_cases else ()), surfaces
+        return self._cases(policy, draws if policy.uses_cases else ()), surfaces
 
 
 def _answered(rows: Rows) -> bool:

@@ -30,7 +30,7 @@ _SIMULATED = """
 
 
 @dataclass
-class Tally:
+class WorkCounts:
     """How many of each this run made."""
 
     surfaces: int = 0
@@ -40,13 +40,13 @@ class Tally:
 
 
 def summarise(
-    store: Store, study: str, policies: Sequence[Policy], draws: Sequence[Draw], tally: Tally
+    store: Store, study: str, policies: Sequence[Policy], draws: Sequence[Draw], counts: WorkCounts
 ) -> Summary:
     order = [policy.id for policy in policies]
     rows = store.query(scripts("studies")["policy_summary"], [study]).to_dicts()
     rows.sort(key=lambda row: order.index(row["policy_id"]))
     lines = [
-        f"Study {study}: {_work(tally, len(policies))}",
+        f"Study {study}: {_work(counts, len(policies))}",
         *_sets(draws),
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
@@ -61,13 +61,13 @@ def summarise(
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
 
 
-def _work(tally: Tally, policies: int) -> str:
-    if tally == Tally():
+def _work(counts: WorkCounts, policies: int) -> str:
+    if counts == WorkCounts():
         return "nothing to solve; all is already done."
-    solved = tally.policies - tally.failed_policies
+    solved = counts.policies - counts.failed_policies
     return (
-        f"solved {solved} of {policies} policies, with {tally.surfaces:,} new surface(s) "
-        f"and {tally.simulations:,} new simulation(s)."
+        f"solved {solved} of {policies} policies, with {counts.surfaces:,} new surface(s) "
+        f"and {counts.simulations:,} new simulation(s)."
     )
 
 
