@@ -1,4 +1,4 @@
-"""The vocabulary of a contract. It imports nothing heavy, so the command line can read it."""
+"""The classes that declare tables and columns. They import nothing slow, for the command line."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -125,6 +125,6 @@ def per_interval(
     *columns: Column,
     required: bool = False,
 ) -> Table:
-    """A table whose rows each belong to one interval, and are told apart there by `key`."""
+    """A table with the interval columns, in which `key` is unique within each interval."""
     names = (*INTERVAL_KEY, *(column.name for column in key))
     return Table(schema, name, doc, names, (*INTERVAL, *key, *columns), required)

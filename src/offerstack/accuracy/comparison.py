@@ -49,7 +49,11 @@ COLUMNS = (
 
 
 def _with_verdicts(figures: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
-    """`reason` says why a figure is a fault if it differs, and is null if it would not be."""
+    """Add each figure's verdict.
+
+    `reason` says why a difference would be a fault. Where it is null, a price that differs is
+    `not_unique`.
+    """
     reason = pl.when(~_MATCHES | _OURS.is_null()).then(reason)
     verdict = pl.coalesce(
         pl.when(_THEIRS.is_null()).then(pl.lit("only_ours")),
@@ -62,7 +66,11 @@ def _with_verdicts(figures: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`figures` has the `COLUMNS`. Its kinds are node, reserve, cost and half_hour."""
+    """One run of vSPD against the store.
+
+    `figures` has the `COLUMNS`, with a row for each figure compared. Its `kind` is node, reserve,
+    cost or half_hour.
+    """
 
     name: str
     pairing: Pairing
@@ -92,7 +100,11 @@ def compare_run(store: Store, run: VspdRun) -> Comparison:
 
 
 def _judge(store: Store, figures: pl.DataFrame) -> pl.DataFrame:
-    """A differing price is a fault unless the costs agree and both lie within its derivatives."""
+    """Give a verdict on each interval's figures.
+
+    A price that differs is a fault unless the two system costs agree, and both prices lie between
+    the left and right derivatives of our objective. Then both are valid duals.
+    """
     has_same_cost = (_IS_COST & _MATCHES).any().over(_KEY)
     reason = pl.coalesce(
         pl.when(~pl.col("status").is_in(PRICED)).then(pl.format("our solve ended {}", "status")),
@@ -133,7 +145,7 @@ def _find_margins(store: Store, prices: pl.DataFrame) -> pl.DataFrame:
 
 
 def _clear_again(store: Store, keys: set[tuple[object, ...]]) -> Iterator[Clearing]:
-    """Clear stored intervals in the backfill's batches, where each may depend on those before."""
+    """Clear stored intervals again in the backfill's batches, as one may start from the last."""
     selected = [each for each in list_intervals(store) if each.interval[:2] in keys]
     for batch in plan_backfill(store, selected, force=True).batches:
         clearings = clear_batch(load_cases(store, batch.intervals), solver="highs")
@@ -154,10 +166,11 @@ def _margins_of(clearing: Clearing, prices: list[dict[str, str]]) -> list[tuple[
 
 
 def _judge_half_hours(published: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
-    """Weigh our prices as vSPD does: by the period's number, an absent node counting as zero.
+    """Give a verdict on each published half-hour price.
 
-    A difference is explained if the same weights give vSPD's price from its own interval prices,
-    and none of those is a fault.
+    Our interval prices are averaged as vSPD's are: by trading period number, with an absent node
+    counting as zero. A difference is not a fault if the same weights give vSPD's published price
+    from its own interval prices, and none of those is a fault.
     """
     weight = pl.col("weight").fill_null(0)
     seconds = weight.filter(_IS_COST).sum().over("trading_period")

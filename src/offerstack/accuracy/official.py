@@ -1,4 +1,4 @@
-"""Find and read vSPD's result files, of any generation."""
+"""Find and read the result files of any version of vSPD."""
 
 import re
 from collections.abc import Iterable
@@ -62,7 +62,7 @@ def find_runs(folders: Iterable[Path]) -> list[VspdRun]:
 
 
 def _is_report(path: Path) -> bool:
-    """Not a hidden copy, and not one of the audit files, whose names end the same way."""
+    """Whether a file is neither hidden nor one of vSPD's audit files, which have similar names."""
     is_audit = "_audit_reserveresults" in path.name.lower()
     return path.is_file() and not path.name.startswith(".") and not is_audit
 
@@ -141,7 +141,11 @@ class _Report:
         return periods.alias("trading_period")
 
     def intervals(self) -> pl.DataFrame:
-        """In the repeated hour the period decides; without one, `02;00` is the second 02:00."""
+        """The case ID and start time of each row.
+
+        When clocks go back, the period tells the two 02:00 hours apart. Files with no period column
+        write the second as `02;00`.
+        """
         labels = self.text("DateTime")
         if labels.is_empty():
             raise InputError(f"{self.path}: a header and no rows; did vSPD finish?")

@@ -63,7 +63,10 @@ def pair_intervals(store: Store, run_name: str, official: pl.DataFrame) -> Pairi
 
 
 def _cases_by_time(stored: pl.DataFrame, run_name: str, official: pl.DataFrame) -> pl.DataFrame:
-    """Older results name no case. Take the one at each time, or that from the run's namesake."""
+    """Match results from older versions of vSPD, which name no case, to stored cases by time.
+
+    Where several are stored for a time, take the one whose file's name is in the run's name.
+    """
     found = stored.join(official, "interval_start", "semi")
     namesakes = [file for file in found["file"].unique() if PurePath(file).stem in run_name]
     is_named = pl.col("file").is_in(namesakes)

@@ -17,7 +17,7 @@ _COMPARED = ("match", "not_unique", "fault")
 
 
 class VerdictCounts:
-    """The counts of one or more comparisons."""
+    """How many figures of each kind got each verdict, over one or more comparisons."""
 
     def __init__(self, name: str, comparisons: Sequence[Comparison]) -> None:
         self.name = name
@@ -58,7 +58,7 @@ class VerdictCounts:
 
 
 def _summary_rows(comparisons: Sequence[Comparison]) -> list[VerdictCounts]:
-    """One for each run, then for each layout of input that several share, then for all."""
+    """Counts for each run, then for each input layout that several runs share, then for all."""
     rows = [VerdictCounts(each.name, [each]) for each in comparisons]
     layouts: dict[str, list[Comparison]] = {}
     for each in comparisons:

@@ -23,7 +23,7 @@ _MAX_PROVIDERS = 6
 
 
 class Band(SettingsModel):
-    """The next `quantity_mw` of band cost `price` dollars for a trading period, taken whole."""
+    """A step of a provider's offer: `quantity_mw` of band, sold whole for `price` $ a half hour."""
 
     quantity_mw: Size
     price: float = Field(ge=0)
@@ -46,7 +46,11 @@ class Provider(SettingsModel):
         return self
 
     def options(self, island: str, bandwidth_mw: float, offered_mw: float) -> Iterator[Keeper]:
-        """It as a keeper of its first band, its first two and so on, while there is room."""
+        """Yield the keeper that results from buying one band, two bands and so on.
+
+        It stops when the bandwidth is covered, or when the provider's control range or offered
+        energy is too small for the next band.
+        """
         band = fee = 0.0
         for each in self.bands:
             band, fee = min(band + each.quantity_mw, bandwidth_mw), fee + each.price

@@ -12,14 +12,18 @@ from offerstack.frequency.auction import Provider
 
 
 class Bandwidth(SettingsModel):
-    """The band that each island needs each way. Zero buys none."""
+    """The MW by which each island's keepers must be able to move up and down. Zero buys none."""
 
     NI: Megawatts = 50
     SI: Megawatts = 50
 
 
 class Exposure(SettingsModel):
-    """One keeper offers all its energy at `energy_price`, and raises its control minimum."""
+    """A scenario in which one keeper exploits being constrained on.
+
+    It offers all its energy at `energy_price`, and raises its control minimum by
+    `extra_control_min_mw`.
+    """
 
     name: str = Field(min_length=1)
     keeper: str
@@ -28,7 +32,28 @@ class Exposure(SettingsModel):
 
 
 class FrequencyKeeping(SettingsModel):
-    """Without providers, only the recorded keepers are studied."""
+    """The design of a frequency-keeping auction, for `keep_frequency`.
+
+    Args:
+        bandwidth_mw: The band to buy in `NI` and in `SI`. Each is 50 MW by default.
+        providers: The offers into the auction. Each has a `name`, the `offers` of its units,
+            `control_min_mw`, `control_max_mw`, and `bands` of `quantity_mw` and `price` ($ for a
+            trading period). Without providers, only the recorded keepers are studied.
+        exposures: Scenarios in which a keeper changes its offer. Each has a `name` and a `keeper`,
+            and may have `energy_price` ($/MWh) and `extra_control_min_mw`.
+
+    >>> from offerstack import FrequencyKeeping
+    >>> river = {
+    ...     "name": "river",
+    ...     "offers": ["RIVER_HYDRO"],
+    ...     "control_min_mw": 200,
+    ...     "control_max_mw": 900,
+    ...     "bands": [{"quantity_mw": 50, "price": 300}],
+    ... }
+    >>> design = FrequencyKeeping(bandwidth_mw={"SI": 0}, providers=[river])
+    >>> print(design.bandwidth_mw.NI, design.providers[0].bands[0].price)
+    50 300.0
+    """
 
     bandwidth_mw: Bandwidth = Bandwidth()
     providers: tuple[Provider, ...] = ()

@@ -27,7 +27,10 @@ _CONSTRAINTS = (
 
 @dataclass(frozen=True)
 class Keeper:
-    """Units whose generation is held from `min_mw` to `max_mw`. None: not in the record."""
+    """A frequency keeper: units whose total generation is held from `min_mw` to `max_mw`.
+
+    A figure is None if the keeper comes from recorded constraints that do not give it.
+    """
 
     name: str
     island: str
@@ -85,9 +88,14 @@ def without_keepers(case: Case) -> Case:
 
 
 def with_keepers(case: Case, keepers: Iterable[Keeper]) -> Case:
-    """min <= energy, and energy, energy + fast reserve and energy + sustained reserve <= max.
+    """Add each keeper's market-node constraints, on the totals over its units.
 
-    A keeper of one unit adds its band to that unit's risk.
+        CTRLMIN   energy >= min_mw
+        CTRLMAX   energy <= max_mw
+        MW+6      energy + fast reserve <= max_mw
+        MW+60     energy + sustained reserve <= max_mw
+
+    Interruptible load is not counted. A keeper of one unit also adds its band to that unit's risk.
     """
     constraints, terms, bands = [], [], {}
     for keeper in keepers:

@@ -38,7 +38,32 @@ def keep_frequency(
     solver: SolverName = "auto",
     time_limit_s: float = 60,
 ) -> Tables:
-    """The `frequency_*` tables of one interval. A name that the case lacks is an error."""
+    """Clear one interval under each frequency-keeping scheme, and tabulate costs and payments.
+
+    Args:
+        case: The interval.
+        design: The auction. An offer or keeper that the case lacks is an error. By default there
+            is no auction, and only the recorded keepers are compared with having none.
+        solver: "auto", "gurobi" or "highs".
+        time_limit_s: The limit on each solve, in seconds.
+
+    Returns the `frequency_*` tables by name. Each `_change` column is the difference from the
+    scheme "none". Prices are in $/MWh, and costs, fees and payments in $/h.
+
+    >>> from offerstack import FrequencyKeeping, keep_frequency, split_cases
+    >>> from offerstack.sources.generated import generate_market
+    >>> case = split_cases(generate_market(days=1))[0]
+    >>> river = {
+    ...     "name": "river",
+    ...     "offers": ["RIVER_HYDRO"],
+    ...     "control_min_mw": 200,
+    ...     "control_max_mw": 900,
+    ...     "bands": [{"quantity_mw": 50, "price": 300}],
+    ... }
+    >>> tables = keep_frequency(case, FrequencyKeeping(bandwidth_mw={"SI": 0}, providers=[river]))
+    >>> tables["frequency_keepers"].select("scheme", "keeper", "min_mw", "fee_per_hour").row(0)
+    ('single', 'river', 250.0, 600.0)
+    """
     design = design or FrequencyKeeping()
     design.check(set(case["offers"]["offer"]), [each.name for each in recorded_keepers(case)])
     return compare(case, design, solver, time_limit_s)
@@ -47,7 +72,7 @@ def keep_frequency(
 def compare(
     case: Case, design: FrequencyKeeping, solver: SolverName, time_limit_s: float
 ) -> Tables:
-    """As `keep_frequency`. An exposure whose keeper is absent from this interval has no rows."""
+    """Do the work of `keep_frequency`, skipping any exposure whose keeper this interval lacks."""
     failure = None
     try:
         case = freeze_inputs(case, "full", solver, time_limit_s)
@@ -87,7 +112,7 @@ def _raised(provider: Provider, exposure: Exposure) -> Provider:
 
 
 class _Market:
-    """One scenario. Each clearing starts from the basis of that with no keeper, its base case."""
+    """Clears one scenario under each scheme, warm-started from its base case with no keeper."""
 
     def __init__(self, case: Case, engine: Engine, failure: ClearingFigures | None) -> None:
         self._case, self._free, self._engine = case, without_keepers(case), engine
@@ -161,7 +186,7 @@ def _shortage(covers: dict[str, list[Selection]]) -> ClearingFigures | None:
 
 
 def _with_payments(case: Case, outcome: ClearingFigures, keepers: Selection) -> ClearingFigures:
-    """Add the keepers and their payments. One that is outside its range cannot keep frequency."""
+    """Add the keepers' rows and payments. A keeper outside its range makes the case infeasible."""
     if not outcome.parts:
         return outcome
     figures = pl.col("energy_mw", "energy_mw_change").sum()

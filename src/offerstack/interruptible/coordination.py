@@ -1,4 +1,4 @@
-"""Splitting the cover of a set of faults between the two markets."""
+"""Find the cheapest mix of discount and compensation contracts that covers a set of faults."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ Scheme = Literal["discount", "compensation", "coordinated"]
 
 
 class Fault(SettingsModel):
-    """`probability` is that of its happening in the period, and `hours` is how long it lasts."""
+    """A loss of `lost_mw` for `hours`, which has this `probability` in the contract period."""
 
     name: str = Field(min_length=1)
     lost_mw: Size
@@ -28,7 +28,10 @@ class Fault(SettingsModel):
 
 
 class Contracts(SettingsModel):
-    """`price` is the normal price of a MWh, and `hours` the period that a discount runs for."""
+    """The customers in each market, and the faults to cover.
+
+    `price` is the normal price of a MWh, and `hours` is the period that a discount runs for.
+    """
 
     price: float = Field(gt=0)
     hours: float = Field(gt=0)
@@ -46,7 +49,10 @@ class Contracts(SettingsModel):
 
 @dataclass(frozen=True)
 class Purchase:
-    """MW and expected cost by customer; for compensation, by fault and then customer."""
+    """The MW bought from each customer, and its expected cost.
+
+    The compensation arrays have a row for each fault and a column for each customer.
+    """
 
     discount_mw: Floats
     discount_cost: Floats
@@ -59,9 +65,11 @@ class Purchase:
 
 
 def coordinate(contracts: Contracts, scheme: Scheme = "coordinated") -> Purchase | None:
-    """The cheapest cover, or None if there is none: (12), with Q_h,m = max(0, Q_m - Q_l).
+    """The cheapest purchase that covers every fault, or None if there is too little load.
 
-    Total cost is piecewise quadratic in Q_l, so its least is at a kink or at a piece's vertex.
+    This is the paper's equation (12). Q_l MW are bought on discount, and fault m calls the rest of
+    its loss, max(0, Q_m - Q_l), from the compensation market. Total cost is piecewise quadratic in
+    Q_l, so its minimum is at a kink or at the vertex of a piece.
     """
     discount, compensation = Market(contracts.discount), Market(contracts.compensation)
     lost = np.array([fault.lost_mw for fault in contracts.faults])

@@ -13,7 +13,7 @@ TOLERANCE_MW = 1e-9
 
 
 class Customer(SettingsModel):
-    """For Q MW it asks intercept + slope x Q times the normal price, as discount or pay."""
+    """A customer whose rate for Q MW is (intercept + slope x Q) times the normal price."""
 
     name: str = Field(min_length=1)
     intercept: float = Field(ge=0)
@@ -29,10 +29,11 @@ class Customer(SettingsModel):
 
 
 class Market:
-    """Minimise the sum of (intercept + slope x Q) x Q, with each Q in its range: (1)-(3), (7)-(9).
+    """Share a total MW among customers at least cost: the paper's (1)-(3) and (7)-(9).
 
-    Each Q is piecewise linear in the multiplier, with kinks where some customer reaches a bound.
-    So the awards at those kinks are exact, and any others lie on the line between two of them.
+    It minimises the sum of (intercept + slope x Q) x Q, with each Q in its range. Each Q is
+    piecewise linear in the Lagrange multiplier of the total, with kinks where some customer reaches
+    a bound. So the awards are computed at the kinks, and interpolated exactly between them.
     """
 
     def __init__(self, customers: Sequence[Customer]) -> None:

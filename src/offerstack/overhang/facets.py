@@ -36,7 +36,11 @@ class Knapsack:
         return self._lift_together(y)
 
     def lifted_cover(self, capacity: float, y: Floats) -> Inequality | None:
-        """A minimal cover of the items most present in y, with the rest lifted one at a time."""
+        """A lifted cover inequality for weights @ y <= capacity, or None if every item fits.
+
+        The cover is minimal and prefers the items with the largest y. The other items are lifted
+        into it one at a time.
+        """
         weights, order = self.weights, np.argsort(-y, kind="stable").tolist()
         if too_big := [item for item in order if weights[item] > capacity + TOLERANCE]:
             return np.isin(np.arange(len(y)), too_big[:1]).astype(float), 0.0
@@ -53,7 +57,11 @@ class Knapsack:
         return coefficients, limit
 
     def _lift_together(self, y: Floats) -> Inequality | None:
-        """Simultaneous lifting reaches the facets that no order does: vertices of the polar."""
+        """Find a violated facet by simultaneous lifting, or None if y is in the hull.
+
+        Lifting one item at a time misses some facets. This LP reaches them all, as the vertices of
+        the hull's polar: maximise a @ (y - centre) with a @ (point - centre) <= 1 at every point.
+        """
         centre, builder = self.points.mean(axis=0), Builder()
         bound = _LARGEST_COEFFICIENT
         coefficients = builder.variables("coefficient", len(y), -bound, bound, centre - y)

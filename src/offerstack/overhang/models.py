@@ -22,9 +22,28 @@ _DECIMALS = 9
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """One model's answer. Its figures are None, or null, unless `status` is optimal.
+    """The reserve that responds to an event under one overhang model. `respond` returns these.
 
-    `tranches` is the problem's, with `response_mw` and `payment_per_hour` added.
+    Attributes:
+        method: "current", "intelligent" or "payments".
+        epsilon_mw: The overhang that the payments model may leave. None for the other models.
+        status: How the solve ended. Unless it is "optimal", every figure is None or null.
+        overhang_mw: The response beyond the requirement.
+        payments_per_hour: The constrained-on and constrained-off payments, in $/h.
+        solver: The solver that found the response.
+        message: Why the solve failed, if the solver says.
+        tranches: The problem's tranches, with `response_mw` and `payment_per_hour` added.
+
+    >>> from offerstack import Problem, respond
+    >>> stack = {
+    ...     "offer": ["hydro", "smelter", "thermal"],
+    ...     "reserve_type": ["TWDR", "IL", "PLSR"],
+    ...     "price": [1, 4, 6],
+    ...     "available_mw": [60, 50, 40],
+    ... }
+    >>> response = respond(Problem(stack, required_mw=65))[-1]
+    >>> response.tranches.select("offer", "response_mw", "payment_per_hour").rows()
+    [('hydro', 60.0, 0.0), ('smelter', 0.0, 0.0), ('thermal', 5.0, 10.0)]
     """
 
     method: Method
@@ -40,7 +59,32 @@ class Response:
 def respond(
     problem: Problem, epsilons: Iterable[float] = (0.0,), solver: SolverName = "auto"
 ) -> list[Response]:
-    """Current operation, intelligent selection, then payments for each distinct epsilon (MW)."""
+    """Solve the three overhang models for one reserve market.
+
+    Args:
+        problem: The reserve stack and its requirement.
+        epsilons: Thresholds for the payments model: the most overhang that it may leave, in MW.
+        solver: "auto", "gurobi" or "highs". All give the same responses.
+
+    Returns a `Response` for current operation, one for intelligent selection, and then one of the
+    payments model for each distinct threshold.
+
+    Here the market needs 5 MW of the smelter's interruptible load, and all 50 MW trip. Taking 5 MW
+    from the thermal unit instead, at $2/MWh over the clearing price, costs $10/h.
+
+    >>> from offerstack import Problem, respond
+    >>> stack = {
+    ...     "offer": ["hydro", "smelter", "thermal"],
+    ...     "reserve_type": ["TWDR", "IL", "PLSR"],
+    ...     "price": [1, 4, 6],
+    ...     "available_mw": [60, 50, 40],
+    ... }
+    >>> for each in respond(Problem(stack, required_mw=65)):
+    ...     print(each.method, each.overhang_mw, each.payments_per_hour)
+    current 45.0 0.0
+    intelligent 45.0 0.0
+    payments 0.0 10.0
+    """
     thresholds = distinct_epsilons(epsilons)
     stack = ReserveStack(problem)
     merit = current(stack, solver)
@@ -82,10 +126,11 @@ def distinct_epsilons(epsilons: Iterable[float]) -> list[float]:
 
 
 def current(stack: ReserveStack, solver: SolverName) -> SolveResult:
-    """ReserveClearingCurrent: min sum(p w x) with sum(w x) >= b and 0 <= x <= 1.
+    """Clear in merit order: the paper's ReserveClearingCurrent.
 
-    Each price is replaced by its place in the merit order. That leaves a single optimum: the
-    one, among those at the true prices, that the tie rule picks.
+    Minimise sum(p w x) with sum(w x) >= b and 0 <= x <= 1, where a tranche has price p, size w and
+    cleared share x, and b is the requirement. Each price is replaced by the tranche's rank in the
+    merit order, so that ties in price are always broken in the same way.
     """
     builder = Builder()
     places = np.arange(1, len(stack.available) + 1)
@@ -100,7 +145,10 @@ def current(stack: ReserveStack, solver: SolverName) -> SolveResult:
 
 
 def intelligent(stack: ReserveStack, merit: SolveResult, solver: SolverName) -> SolveResult:
-    """ReserveClearingIntelligent: min sum(w x) - b, moving only tranches at the clearing price."""
+    """Reduce overhang at no cost: the paper's ReserveClearingIntelligent.
+
+    Minimise sum(w x) - b, changing only the tranches that are offered at the clearing price.
+    """
     if merit.status != "optimal" or not stack.overhang(merit.response):
         return merit
     selection = SelectionModel(stack, merit.response, stack.premium == 0, math.inf, solver)
@@ -110,7 +158,11 @@ def intelligent(stack: ReserveStack, merit: SolveResult, solver: SolverName) -> 
 def payments(
     stack: ReserveStack, selected: SolveResult, epsilon: float, solver: SolverName
 ) -> SolveResult:
-    """ReserveClearingPayments: min sum((p - pi) w (y - x)) with b <= sum(w y) <= b + epsilon."""
+    """Pay to bring overhang within `epsilon` MW: the paper's ReserveClearingPayments.
+
+    Minimise sum((p - pi) w (y - x)) with b <= sum(w y) <= b + epsilon, where pi is the clearing
+    price, x is a tranche's share after intelligent selection and y is its new share.
+    """
     if selected.status != "optimal" or stack.overhang(selected.response) <= epsilon + TOLERANCE:
         return selected
     selection = SelectionModel(stack, selected.response, stack.available > 0, epsilon, solver)

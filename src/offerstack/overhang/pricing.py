@@ -18,7 +18,10 @@ _MAX_FACETS = 500
 
 @dataclass(frozen=True)
 class Prices:
-    """The fields of `results.overhang_prices`. The last three are None past the size limit."""
+    """Reserve prices in $/MWh and payments in $/h, as in `results.overhang_prices`.
+
+    The last three fields are None if more than `MAX_OPEN_TRANCHES` tranches are open.
+    """
 
     clearing_price: float
     payments_per_hour: float
@@ -31,7 +34,28 @@ class Prices:
 
 
 def reprice(problem: Problem, response: Response) -> Prices:
-    """Both prices for an optimal response of the payments model."""
+    """Find the two reserve prices that the paper proposes for after overhang is removed.
+
+    Args:
+        problem: The reserve market.
+        response: An optimal response of the payments model to that problem, from `respond`.
+
+    Returns the original `clearing_price`, the `least_payment_price` that minimises constrained-on
+    and constrained-off payments, and the `integer_dual_price` of Gomory and Baumol, all in $/MWh.
+    Its other fields are the other figures of `results.overhang_prices`.
+
+    >>> from offerstack import Problem, reprice, respond
+    >>> stack = {
+    ...     "offer": ["hydro", "smelter", "thermal"],
+    ...     "reserve_type": ["TWDR", "IL", "PLSR"],
+    ...     "price": [1, 4, 6],
+    ...     "available_mw": [60, 50, 40],
+    ... }
+    >>> problem = Problem(stack, required_mw=65)
+    >>> prices = reprice(problem, respond(problem)[-1])
+    >>> print(prices.clearing_price, prices.least_payment_price, prices.payments_per_hour)
+    4.0 4.0 10.0
+    """
     if response.status != "optimal":
         raise SolverError(f"a response that is {response.status} has no price")
     stack, original = ReserveStack(problem), problem.clearing_price
@@ -70,9 +94,10 @@ def _add_facets(builder: Builder, y: Ints, cuts: list[Inequality]) -> None:
 
 
 class _Relaxation:
-    """The LP over the open tranches: weights @ y + slack = total, at prices less the original.
+    """The LP relaxation over the open tranches: weights @ y + slack = total, with 0 <= y <= 1.
 
-    The slack is the one spinning tranche that responds in part or, if none does, the overhang.
+    Costs are measured from the original clearing price. The slack is the one spinning tranche that
+    responds in part or, if none does, minus the overhang.
     """
 
     def __init__(self, stack: ReserveStack, mw: Floats, is_open: Bools, epsilon: float) -> None:
@@ -106,10 +131,11 @@ class _Relaxation:
         return found
 
     def duals(self) -> tuple[float, float, int]:
-        """The requirement's dual on the hull, the same with the facets imputed, and their count.
+        """Add facets until the LP's solution is in the hull, and price the requirement.
 
-        A facet is the requirement, times some multiplier, with its limit tightened. Gomory and
-        Baumol hand each facet's dual back to the requirement in proportion to that multiplier.
+        Returns the requirement's dual, that dual with the facets' duals imputed to it, and the
+        number of facets. A facet is a multiple of the requirement with its limit tightened. Gomory
+        and Baumol impute each facet's dual to the requirement in proportion to that multiple.
         """
         knapsack = Knapsack(self.weights, self.total - self.slack[1], self.total - self.slack[0])
         cuts: list[Inequality] = []

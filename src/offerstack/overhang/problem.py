@@ -34,15 +34,29 @@ _COLUMNS = (
 
 
 class Problem:
-    """The paper's tranches (p, w), requirement (b) and clearing price (pi).
+    """One island's market for one class of reserve, with generation held fixed.
 
-    `tranches` has the columns `offer`, `reserve_type`, `price` and `available_mw`, and may have
-    `tranche`, `forced_mw` (the least that must be dispatched, whatever the price) and
-    `held_back_mw` (the part of an interruptible tranche that responds but cannot be dispatched).
-    The attribute of that name holds them in merit order.
+    Args:
+        tranches: The reserve stack, as a frame, a mapping of columns or a list of rows. It has
+            `offer`, `reserve_type` (PLSR, TWDR or IL), `price` ($/MWh, the paper's p) and
+            `available_mw` (w). It may have `tranche` (its number), `forced_mw` (the least that
+            must be dispatched, whatever the price) and `held_back_mw` (the part of an
+            interruptible tranche that responds but cannot be dispatched).
+        required_mw: The reserve that the island needs (b). It is raised to any forced total.
+        market_price: The reserve price in the full market, in $/MWh.
 
-    `clearing_price` is the price nearest to `market_price` at which the stack meets the
-    requirement. With the default of zero, that is the price of the marginal tranche.
+    The attribute `tranches` holds the stack in merit order. `clearing_price` (pi) is the price
+    nearest to `market_price` at which the stack meets the requirement. With the default of zero,
+    that is the price of the marginal tranche.
+
+    >>> from offerstack import Problem
+    >>> stack = [
+    ...     {"offer": "smelter", "reserve_type": "IL", "price": 4, "available_mw": 50},
+    ...     {"offer": "hydro", "reserve_type": "TWDR", "price": 1, "available_mw": 60},
+    ... ]
+    >>> problem = Problem(stack, required_mw=65)
+    >>> problem.tranches["offer"].to_list(), problem.clearing_price
+    (['hydro', 'smelter'], 4.0)
     """
 
     def __init__(
@@ -91,7 +105,11 @@ class Problem:
                 raise InputError(f"tranches: {offer} {reserve_type} tranche {tranche}: {rule}")
 
     def _nearest_clearing_price(self, price: float) -> float:
-        """Clip to the duals of (1): from the last tranche needed to the first with MW to spare."""
+        """Clip a price to the range in which the stack clears.
+
+        The range runs from the price of the last tranche needed to that of the first with MW to
+        spare. If the stack cannot meet the requirement, the price is left as it is.
+        """
         needed = self.required_mw - self._forced.sum()
         flexible = self._available - self._held_back - self._forced
         supplied = np.concatenate([[0.0], np.cumsum(flexible)])
@@ -120,16 +138,20 @@ class ReserveStack:
         self.premium: Floats = np.where(np.abs(premium) > TOLERANCE, premium, 0.0)
 
     def response_to(self, dispatch: Floats) -> Floats:
-        """Interruptible load that is dispatched at all responds whole."""
+        """The MW that respond to an event. Interruptible load dispatched at all trips whole."""
         response = np.where(self.is_interruptible, self.available, dispatch)
         return np.where(dispatch > TOLERANCE, np.minimum(response, self.available), 0.0)
 
     def overhang(self, response: Floats) -> float:
-        """sum(w x) - b."""
+        """The MW that respond beyond the requirement: sum(w x) - b."""
         excess = float(response.sum()) - self.required
         return excess if excess > TOLERANCE else 0.0
 
     def payments(self, response: Floats, base: Floats) -> Floats:
-        """(p - pi) w (y - x). Cheap tranches only fall and dear ones only rise: never negative."""
+        """Each tranche's payment in $/h for moving from `base`: (p - pi) w (y - x).
+
+        Tranches under the clearing price can only fall and those over it can only rise, so no
+        payment is negative.
+        """
         change = np.abs(response - base)
         return np.where(change > TOLERANCE, np.abs(self.premium) * change, 0.0)

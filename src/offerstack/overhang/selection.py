@@ -1,8 +1,8 @@
-"""The mixed-integer program behind intelligent selection and payments, solved to one answer.
+"""The mixed-integer program of the intelligent-selection and payments models.
 
-The solver chooses only which interruptible tranches to switch from a base response. The other
-tranches then follow from the merit order, and every limit is checked on those exact figures, so
-neither a solver's tolerances nor its choice among equal optima reach the result.
+The solver chooses only which interruptible tranches to switch on or off from a base response. The
+other tranches then follow from the merit order, and every limit is checked on those exact figures.
+So the result depends neither on a solver's tolerances nor on its choice among equal optima.
 """
 
 from dataclasses import dataclass, field
@@ -67,7 +67,7 @@ class SelectionModel:
         self._has_solution = False
 
     def minimise(self, *goals: Goal) -> SolveResult:
-        """Minimise each goal in turn, holding those before it, and then break the ties."""
+        """Minimise each goal in turn without worsening those before it, and then break ties."""
         outcome = self._improve(self._factors[goals[0]])
         for goal in goals:
             # A goal that is already zero cannot be improved.
@@ -99,7 +99,7 @@ class SelectionModel:
         return outcome
 
     def _improve(self, cost: Floats) -> SolveResult:
-        """Move to the cheapest selection that keeps the limits exactly."""
+        """Find the selection of least `cost` that passes the exact check of the limits."""
         for _ in range(_ATTEMPTS):
             found = solve(self._program(cost), self._solver, _SETTINGS)
             if found.status == "infeasible" and self._has_solution:

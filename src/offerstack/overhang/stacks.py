@@ -1,4 +1,4 @@
-"""From a cleared market to its reserve problems, with generation fixed."""
+"""Extract the overhang problems from a cleared market, with generation held fixed."""
 
 import polars as pl
 
@@ -11,7 +11,22 @@ _SHARERS = ("offer", "reserve_class", "is_interruptible")
 
 
 def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
-    """The problem of each (island, reserve class); none if the market did not clear."""
+    """The overhang problem of each island and reserve class in a cleared market.
+
+    Args:
+        clearing: The result of `clear`. Generation is held where it cleared.
+
+    Returns a `Problem` for each (island, reserve class), or none if the market did not clear.
+
+    >>> from offerstack import clear, problems, split_cases
+    >>> from offerstack.sources.generated import generate_market
+    >>> case = split_cases(generate_market(days=1))[0]
+    >>> found = problems(clear(case))
+    >>> list(found)
+    [('NI', 'FIR'), ('NI', 'SIR'), ('SI', 'FIR'), ('SI', 'SIR')]
+    >>> found["SI", "FIR"].tranches.filter("is_interruptible")["offer"].n_unique()
+    2
+    """
     if not clearing.has_prices:
         return {}
     markets = clearing.reserve_prices.select(*_MARKET, "required_mw", market_price="price")
@@ -27,12 +42,12 @@ def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
 
 
 def _available(tranches: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
-    """Size each tranche, keeping what constraints outside the stack did to it.
+    """Work out each tranche's available, forced and held-back MW from how the market cleared it.
 
-    Over the price, what the market cleared is forced. Under the price, what it did not clear was
-    held back, and so is all dearer reserve of that offer and type; but interruptible load that
-    cleared at all still responds whole. The offer's shared limit goes first to forced reserve,
-    and to the rest in merit order.
+    A tranche that cleared above the reserve price was forced in by some other constraint. One that
+    did not clear fully below the price was held back, and so is all dearer reserve of that offer
+    and type; but interruptible load that cleared at all still responds whole. A limit that an
+    offer's tranches share goes first to forced reserve, and then to the rest in merit order.
     """
     limit, cleared, forced = pl.col("limit_mw"), pl.col("cleared_mw"), pl.col("forced_mw")
     available, is_interruptible = pl.col("available_mw"), pl.col("is_interruptible")

@@ -77,6 +77,7 @@ def _checked(reader: Reader, nodes: Sequence[str]) -> list[str]:
 
 
 def _price_traces(prices: pl.DataFrame, daily: bool) -> Iterator[Spec]:
+    """A line for each series, broken where a period is missing, with its daily range if `daily`."""
     step = timedelta(hours=25) if daily else timedelta(minutes=30)
     runs = prices.with_columns(
         run=(pl.col("start").diff() > step).fill_null(False).cum_sum().over("series")

@@ -45,7 +45,7 @@ def overhang_panels(reader: Reader) -> list[Panel]:
 
 
 def _of_chosen_problems(reader: Reader, view: str) -> pl.DataFrame:
-    """A view covers the whole store, so run its own query on the report's dates alone."""
+    """Run a view's own query on the report's dates, since the view covers the whole store."""
     [script] = (text for name, text in scripts("views").items() if name.endswith(view))
     query = reader.connection.extract_statements(script)[0].query.split(" AS", 1)[1]
     return reader.query(query.replace("results.overhang_problems", "chosen_problems"))

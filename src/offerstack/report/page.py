@@ -1,4 +1,4 @@
-"""Write parts as HTML. All escaping happens here: for HTML, for a script, and for Plotly."""
+"""Render a report as HTML. All escaping happens here: for HTML, for scripts and for Plotly."""
 
 import html
 import math

@@ -32,7 +32,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Panel:
-    """Sentences, then charts, then a table whose column names are its headings."""
+    """One section of a report: notes, then charts, then a table headed by its column names."""
 
     title: str
     notes: Sequence[str] = ()
@@ -42,7 +42,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Part:
-    """The backfill, a study, or what was set aside. Its `warnings` stand out."""
+    """A chapter of a report: the backfill, one study, or the data that was set aside."""
 
     title: str
     panels: Sequence[Panel]

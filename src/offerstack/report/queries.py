@@ -1,4 +1,4 @@
-"""Ask the store, within one reading of it, so that all panels show the same moment."""
+"""Query the store through one connection, so that all panels show the same state of it."""
 
 import re
 from dataclasses import dataclass
@@ -14,25 +14,25 @@ from offerstack.sql import scripts
 
 @dataclass(frozen=True)
 class Reader:
-    """`first` and `last` are the trading days that the backfill's panels cover."""
+    """An open connection, and the first and last trading days of the backfill's panels."""
 
     connection: DuckDBPyConnection
     first: date
     last: date
 
     def query(self, sql: str, **parameters: object) -> pl.DataFrame:
-        """A query may use $first and $last besides its own parameters."""
+        """Run SQL, which may use $first and $last besides its own parameters."""
         known = {"first": self.first, "last": self.last, **parameters}
         used = {name: value for name, value in known.items() if f"${name}" in sql}
         answer: pl.DataFrame = self.connection.sql(sql, params=used).pl()
         return answer
 
     def run(self, script: str, **parameters: object) -> pl.DataFrame:
-        """The answer to a script in sql/report."""
+        """Run the script of this name in sql/report."""
         return self.query(scripts("report")[script], **parameters)
 
     def with_headings(self, rows: pl.DataFrame, *relations: str) -> pl.DataFrame:
-        """Head columns in words, with the units that these relations of `results` give them."""
+        """Rename columns to headings, with units from the column comments of these relations."""
         comments = dict(self.run("comments", relations=list(relations)).rows())
         return rows.rename({name: _heading(name, comments.get(name)) for name in rows.columns})
 
@@ -46,14 +46,14 @@ def _heading(column: str, comment: str | None) -> str:
 
 
 def shortened(total: int, relation: str) -> list[str]:
-    """A sentence, if a table has more rows than a report shows."""
+    """A note that the table is cut short, if it has more rows than a report shows."""
     if total <= MOST_ROWS:
         return []
     return [f"These are the first {MOST_ROWS} of {total:,} rows. The rest are in {relation}."]
 
 
 def generated_warning(origins: pl.DataFrame) -> list[str]:
-    """`origins` has the columns origin and intervals."""
+    """A warning if any data is generated, from a count of `intervals` for each `origin`."""
     generated, total = origins.filter(origin=ORIGIN)["intervals"].sum(), origins["intervals"].sum()
     if not generated:
         return []

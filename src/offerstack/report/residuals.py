@@ -58,7 +58,11 @@ def _participant(reader: Reader, study: str, settings: PolicySettings) -> Partic
 def _surfaces(
     reader: Reader, study: str, settings: PolicySettings, participant: Participant
 ) -> Iterator[Surface]:
-    """Surfaces of the full market, whichever solver the run was told to use."""
+    """Yield the stored full-physics surface of each training scenario that is drawn.
+
+    A surface's hash includes the solver, and `--solver` may have overridden the study file's, so
+    the hash of every solver is tried.
+    """
     policies = [
         Policy("stochastic", participant, "surface", replace(options, physics="full"))
         for options in map(settings.solve.options, get_args(SolverName))

@@ -75,7 +75,7 @@ def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Char
 
 
 def _price_range(prices: Floats, curves: list[Curve], dots: pl.DataFrame, side: str) -> list[float]:
-    """Room for the tranches that can fail to clear, the dots, and the bulk of the curves."""
+    """A price axis that shows the cleared points, most of the curves, and all but firm load."""
     seen = [0.0, *prices[prices < MUST_BUY_PRICE], *dots["price"]]
     if curves:
         bulk = np.quantile(np.concatenate([price for _, price in curves]), [0.1, 0.85])

@@ -46,7 +46,7 @@ def gather(
     last: date | None = None,
     nodes: Sequence[str] = (),
 ) -> list[Part]:
-    """A named study stands alone, unless dates or nodes ask for the backfill too."""
+    """Build a report's parts. Naming a study omits the backfill, unless given dates or nodes."""
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
     with store.read() as connection:

@@ -1,1 +1,1 @@
-"""Studies, free of Prefect: read the file, check it against the store, and work through stages."""
+"""Run studies without Prefect: read the file, check it against the store, and do each stage."""

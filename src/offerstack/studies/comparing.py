@@ -1,4 +1,4 @@
-"""What the studies that compare clearings of stored intervals have in common."""
+"""Settings and summaries shared by what-if and frequency-keeping studies."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ _FINDINGS = (*PRICED, "no_keeper", "infeasible")
 
 
 class Clearings(SettingsModel):
-    """The half hours to clear, and how."""
+    """The half hours to clear, the solver, and the time limit of each solve."""
 
     intervals: HalfHourSet = HalfHourSet()
     solver: SolverName = "auto"
@@ -44,7 +44,10 @@ def stored_names(
 
 
 def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]) -> Summary:
-    """The mean of some columns, each under its heading, for each case that a study compares."""
+    """Summarise each variant or scheme by its mean figures, and report what did not solve.
+
+    `figures` maps each heading of the printed table to a column of `outcomes`.
+    """
     found = study_rows(store, outcomes, study)
     labels = outcomes.key[len(STUDY_INTERVALS.key) :]
     means = found.group_by(labels, maintain_order=True).agg(

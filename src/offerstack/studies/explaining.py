@@ -1,4 +1,4 @@
-"""Pydantic's errors in a study file, told as the key, the cause and the nearest valid value."""
+"""Turn Pydantic's errors into one message with the key, the cause and the nearest valid value."""
 
 import re
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _TYPES = {
 
 
 def explain(failure: ValidationError, model: type[BaseModel], data: object) -> SettingError:
-    """The one error that is most likely to be the cause of the rest."""
+    """Describe the one validation error that is most likely to have caused the others."""
 
     def rank(error: ErrorDetails) -> tuple[bool, int, bool]:
         # Unknown keys come first, as a misspelt key also makes the right one missing. A key that
@@ -78,6 +78,7 @@ def _shown(value: object) -> str:
 
 
 def _instead_of(path: _Path, model: type[BaseModel]) -> str:
+    """Suggest a similar key in the same table, or another table that has this very key."""
     *table, name = (part for part in path if isinstance(part, str))
     keys = list(_keys(model))
     beside = [key[-1] for key in keys if list(key[:-1]) == table]

@@ -9,7 +9,10 @@ from offerstack.store.studies import study_rows
 
 
 def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:
-    """The tranches of one policy, or of all. Text that is not plain gets a leading apostrophe."""
+    """The tranches of one policy, or of all policies, as CSV.
+
+    Text that a spreadsheet could take for a formula, number or date gets a leading apostrophe.
+    """
     studies = store.query("SELECT study FROM meta.studies")["study"].to_list()
     if study not in studies:
         raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")

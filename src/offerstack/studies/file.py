@@ -1,4 +1,4 @@
-"""Read a study file, and tell its kind from its tables."""
+"""Read and validate a study file. Its top-level TOML tables decide which kind of study it is."""
 
 import tomllib
 import unicodedata
@@ -61,7 +61,10 @@ def read_study(path: str | Path) -> StudyFile:
 
 
 def _kind(tables: Collection[str]) -> type[StudySettings]:
-    """The kind whose table is among these or, so that the error can name it, nearly is."""
+    """The kind of study that has one of these tables.
+
+    Failing an exact match, a close one is accepted, so that validation reports the misspelling.
+    """
     for cutoff, kind in product((1.0, 0.8), KINDS):
         if any(get_close_matches(table.lower(), kind.TABLES, cutoff=cutoff) for table in tables):
             return kind
@@ -79,7 +82,7 @@ def _text(path: Path) -> str:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
-    """Text in an unknown code page does no harm in a comment."""
+    """Parse the TOML. Characters that could not be decoded are allowed only in comments."""
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -91,7 +94,11 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _with_tuples(value: Any) -> Any:
-    """Strict validation keeps `true` from passing as 1, but takes no list for a tuple."""
+    """Turn every list into a tuple.
+
+    Validation is strict, so that `true` is not read as 1, and strict mode rejects a list where a
+    tuple is declared.
+    """
     if isinstance(value, dict):
         return {key: _with_tuples(each) for key, each in value.items()}
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

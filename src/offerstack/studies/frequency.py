@@ -1,4 +1,4 @@
-"""The study file of frequency keeping."""
+"""Frequency-keeping studies: their settings, and the work that they do."""
 
 from functools import partial
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""Pools: half hours chosen from the store by the calendar."""
+"""Choose stored half hours by date, month, weekday and trading period."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime
@@ -60,7 +60,10 @@ _FEATURES: dict[str, Callable[[Interval], Any]] = {
 
 
 class HalfHourSet(SettingsModel):
-    """The half hours that pass every key given, from the one that holds `from` to that of `to`."""
+    """The half hours that pass every filter given. The manual calls this a pool.
+
+    `from` and `to` are inclusive. Each is a whole trading day, or the half hour that holds a time.
+    """
 
     first: Moment | None = Field(default=None, alias="from")
     last: Moment | None = Field(default=None, alias="to")
@@ -79,7 +82,10 @@ class HalfHourSet(SettingsModel):
         return self
 
     def choose(self, among: Sequence[StoredInterval], key: str) -> list[StoredInterval]:
-        """Choose among some half hours in order of time. An empty pool is a mistake at `key`."""
+        """Filter half hours that are in order of time.
+
+        If none is left, raise a `SettingError` that names `key`, this set's place in the file.
+        """
         chosen = list(among)
         for name, passes in self._tests():
             before, chosen = chosen, [each for each in chosen if passes(each.interval)]
@@ -115,14 +121,14 @@ def _is_among(
 
 
 def _clock(moment: date, time_of_day: datetime) -> datetime:
-    """What New Zealand's clocks show. A date takes the given time of day."""
+    """A moment as naive New Zealand time. A plain date takes its time from `time_of_day`."""
     if not isinstance(moment, datetime):
         return datetime.combine(moment, time_of_day.time())
     return moment.astimezone(NEW_ZEALAND).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def _side(interval: Interval, moment: date) -> int:
-    """-1 if the interval's half hour is before the moment, 1 if after, and 0 if they meet."""
+    """-1 if the interval's half hour is before the moment, 1 if after, and 0 if they overlap."""
     if not isinstance(moment, datetime):
         if interval.trading_date == moment:
             return 0
@@ -146,7 +152,7 @@ def span(intervals: Sequence[StoredInterval]) -> str:
 
 
 def half_hours(store: Store) -> list[StoredInterval]:
-    """The one interval that stands for each half hour in the store, in order of time."""
+    """One representative interval for each half hour in the store, in order of time."""
     found = store.query(scripts("studies")["half_hours"])
     if found.is_empty():
         raise SettingError(f"{store.path} holds no intervals. Add some with `offerstack ingest`")

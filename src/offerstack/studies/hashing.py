@@ -1,4 +1,4 @@
-"""Hashes, which tell whether stored work can be reused, and make the random choices."""
+"""Hashes that identify stored work for reuse, and reproducible random numbers made from them."""
 
 import hashlib
 import json
@@ -11,12 +11,15 @@ _VERSION = (version("offerstack"), RULES_VERSION)
 
 
 def input_hash(*inputs: object) -> str:
-    """A name for the work done on these inputs by this version of offerstack and its rules."""
+    """A hash of these inputs, of offerstack's version and of the version of the market rules."""
     return _digest(_VERSION, *inputs).hex()
 
 
 def uniform(seed: int, *label: object) -> float:
-    """A random number in [0, 1) that depends on nothing else: no order of calls, no library."""
+    """A random number in [0, 1) that is fixed by the seed and the label.
+
+    It does not depend on the order of calls, or on the version of a library's generator.
+    """
     return (int.from_bytes(_digest(seed, *label)[:8]) >> 11) / 2**53
 
 

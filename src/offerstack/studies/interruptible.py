@@ -1,4 +1,4 @@
-"""The study file of interruptible-load contracts."""
+"""Studies of interruptible-load contracts: their settings, and the work that they do."""
 
 from functools import partial
 from typing import ClassVar

@@ -1,4 +1,7 @@
-"""What a kind of study gives the flow. To add a kind, write its `StudySettings` and list it in `file`."""
+"""The interface between a kind of study and the code that runs it.
+
+To add a kind, subclass `StudySettings` and list the subclass in `studies.file.KINDS`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +21,10 @@ Job = Callable[[], Any]
 
 @dataclass(frozen=True)
 class Stage:
-    """Jobs that can run in any order. `commit` stores a result and says how much of `total`."""
+    """Jobs that can run in any order.
+
+    `commit` stores one job's result, and returns how many of the stage's `total` items it covers.
+    """
 
     label: str
     total: int
@@ -28,7 +34,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Summary:
-    """How a study ended. As text, a few lines for the user."""
+    """How a study ended: its printed `report`, any `errors` of unfinished work, and `notes`."""
 
     report: str
     errors: tuple[str, ...] = ()
@@ -49,13 +55,21 @@ class Work(Protocol):
     def seed(self) -> int | None: ...
 
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
-        """What is left to do. A stage is drawn only when the one before is committed."""
+        """Yield the stages that are left to do, or all of them with `force`.
+
+        The caller commits every result of a stage before it takes the next, so a stage may read
+        what earlier stages stored.
+        """
 
     def summary(self) -> Summary: ...
 
 
 class StudySettings(SettingsModel):
-    """A whole study file. A file with one of `TABLES` is of this kind."""
+    """The settings of a whole study file.
+
+    `KIND` is the name stored in `meta.studies`. A file that has one of the top-level TOML tables in
+    `TABLES` is of this kind.
+    """
 
     KIND: ClassVar[str]
     TABLES: ClassVar[tuple[str, ...]]
@@ -66,4 +80,7 @@ class StudySettings(SettingsModel):
 
     @abstractmethod
     def prepare(self, store: Store, solver: SolverName | None) -> Work:
-        """Check the keys against the store, or raise `SettingError`. It solves and writes nothing."""
+        """Check the settings against the store and return the work, without solving or writing.
+
+        A bad setting raises `SettingError`. A `solver` overrides the file's.
+        """

@@ -1,4 +1,4 @@
-"""What Gurobi's licence means for a study."""
+"""Check that Gurobi's licence allows a study, and note when it is only for evaluation."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +12,10 @@ from offerstack.store.inputs import StoredInterval, load_cases
 
 
 def require_licence(store: Store, intervals: Sequence[StoredInterval], solver: SolverName) -> None:
-    """Refuse a market that Gurobi could not even clear, before any stored result is replaced."""
+    """If Gurobi is demanded, check that its licence is large enough for the first interval.
+
+    This runs before the study replaces any stored result.
+    """
     if solver == "gurobi":
         for case in load_cases(store, intervals[:1]):
             inputs = Inputs(case, "full")

@@ -1,4 +1,4 @@
-"""Telling the user when a study rests on generated data."""
+"""Tell the user when a study uses generated data."""
 
 from offerstack.data_contracts.model import Table
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN

@@ -1,4 +1,4 @@
-"""The study file of pricing after overhang is removed."""
+"""Studies of reserve prices after overhang is removed: their settings and their work."""
 
 from dataclasses import asdict
 from functools import partial

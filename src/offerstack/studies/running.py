@@ -21,7 +21,36 @@ from offerstack.studies.kind import Job, Summary, Work
 def run_study(
     path: str | Path, db: str | Path, *, solver: SolverName | None = None, force: bool = False
 ) -> Summary:
-    """Do what `offerstack study run` does, in this process alone and without Prefect."""
+    """Run a study file and store its results, in this process and without Prefect.
+
+    It does what `offerstack study run` does. Work that is already stored is reused.
+
+    Args:
+        path: The study's TOML file.
+        db: The store's file. Most kinds of study read their half hours from it.
+        solver: "auto", "gurobi" or "highs", in place of the file's choice.
+        force: Whether to do finished work again.
+
+    Returns a summary that prints as the command's does. Its `is_complete` is false if any solve
+    failed. A bad file raises `InputError` before anything is solved.
+
+    >>> from pathlib import Path
+    >>> from offerstack import run_study
+    >>> _ = Path("cover.toml").write_text('''
+    ... name = "cover"
+    ... [interruptible]
+    ... price = 100
+    ... hours = 24
+    ... discount = [{ name = "mill", intercept = 0.05, slope = 0, max_mw = 60 }]
+    ... compensation = [{ name = "pumps", intercept = 4, slope = 0, max_mw = 30 }]
+    ... faults = [{ name = "unit", lost_mw = 50, probability = 0.1, hours = 2 }]
+    ... ''')
+    >>> print(run_study("cover.toml", "offerstack.duckdb"))
+    Study cover: expected cost of covering all faults.
+    compensation: too little load to cover the largest fault
+    coordinated: 4,800, 20.0 MW on discount
+    discount: 6,000, 50.0 MW on discount
+    """
     file, store, work = check_study(path, db, solver)
     return work_through(file, store, work, lambda jobs: (job() for job in jobs), force, solver)
 
@@ -29,7 +58,7 @@ def run_study(
 def check_study(
     path: str | Path, db: str | Path, solver: SolverName | None = None
 ) -> tuple[StudyFile, Store, Work]:
-    """Refuse a bad file, or one that the store cannot serve."""
+    """Read a study file and check it against the store, raising `InputError` if it cannot run."""
     file = read_study(path)
     if file.settings.NEEDS_HISTORY:
         with Store(Path(db)).read():
@@ -47,9 +76,10 @@ def work_through(
     solver: SolverName | None,
     **settings: object,
 ) -> Summary:
-    """Commit each result of each stage as `results_of` yields it.
+    """Run every stage, commit each result as it arrives, and record the run in the store.
 
-    For a job that keeps losing its worker, that is the error. Its work is left for the next run.
+    `results_of` runs jobs and yields their results. For a job whose worker keeps dying it yields a
+    `WorkerLostError`, and that job is left for the next run.
     """
     lost: list[WorkerLostError] = []
     notes: set[str | None] = set()

@@ -1,4 +1,4 @@
-"""Studies whose work is a plain function that returns tables: of each interval, or of nothing."""
+"""Studies whose work is a function that returns tables, called once or for each interval."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ def _insert(entry: Entry, table: Table, frame: pl.DataFrame) -> None:
 
 @dataclass(frozen=True)
 class SingleStudy:
-    """One quick calculation, made again on every run. Its frames leave out `study`."""
+    """One quick calculation, repeated on every run. The `study` column is added to its frames."""
 
     tables: Sequence[Table]
     compute: Callable[[], Tables]
@@ -49,10 +49,11 @@ class SingleStudy:
 
 @dataclass(frozen=True)
 class IntervalStudy:
-    """The same calculation on each interval. Its frames leave out `study` and the interval.
+    """The same calculation on each interval. The study and interval columns are added for it.
 
-    `compute` must pickle. `settings` is all that it depends on besides the case. An interval is
-    done again if either has changed, or if any of its rows has the status failed or time_limit.
+    `compute` must be picklable, and `settings` must hold all that it depends on besides the case.
+    An interval is done again if the settings or its data have changed, or if any of its rows has
+    the status failed or time_limit.
     """
 
     store: Store

@@ -1,4 +1,4 @@
-"""Refusing a study of intervals that an older offerstack read only in part."""
+"""Refuse a study of intervals that an older offerstack read only in part."""
 
 from collections.abc import Sequence
 

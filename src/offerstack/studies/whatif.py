@@ -1,4 +1,4 @@
-"""The study file of variants of stored intervals."""
+"""What-if studies: their settings, and the work that they do."""
 
 from functools import cache, partial
 from typing import ClassVar

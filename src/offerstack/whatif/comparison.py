@@ -32,7 +32,28 @@ def what_if(
     time_limit_s: float = 60,
     prove: bool = False,
 ) -> Tables:
-    """The `whatif_*` tables of one interval. A name that the case lacks is an error."""
+    """Clear one interval as recorded and with each variant, and tabulate the differences.
+
+    Args:
+        case: The interval.
+        variants: The changes to try. A node, offer or branch that the case lacks is an error.
+        solver: "auto", "gurobi" or "highs".
+        time_limit_s: The limit on each solve, in seconds.
+        prove: Whether to search on, where a dispatch is physical, until it is proved the cheapest.
+
+    Returns the `whatif_*` tables by name. The variant "base" is the interval as recorded, and each
+    figure has a `_change` column from it. Prices are in $/MWh, and costs and payments in $/h.
+
+    >>> from offerstack import Variant, split_cases, what_if
+    >>> from offerstack.sources.generated import generate_market
+    >>> case = split_cases(generate_market(days=1))[0]
+    >>> cold = Variant(name="cold", demand=[{"island": "NI", "factor": 1.05}])
+    >>> outcomes = what_if(case, [cold])["whatif_outcomes"]
+    >>> for variant, change in outcomes.select("variant", "system_cost_change").rows():
+    ...     print(variant, change > 0)
+    base False
+    cold True
+    """
     check_variants(variants, names_in(case))
     return compare(case, variants, solver, time_limit_s, prove)
 
@@ -44,7 +65,7 @@ def compare(
     time_limit_s: float,
     prove: bool = False,
 ) -> Tables:
-    """As `what_if`, where a name may be absent from this interval."""
+    """Do the work of `what_if`, ignoring any node, offer or branch that this interval lacks."""
     engine = Engine("full", solver, time_limit_s, prove)
     try:
         case = freeze_inputs(case, "full", solver, time_limit_s)

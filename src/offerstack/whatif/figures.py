@@ -1,4 +1,4 @@
-"""What one clearing came to, and its differences from another."""
+"""The costs, prices and payments of one clearing, and their changes from a base case."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,11 @@ _UNPROVED_BASE = "its changes are from a base case that is not proved the cheape
 
 @dataclass(frozen=True)
 class ClearingFigures:
-    """`parts` are `outcomes`, `nodes`, `offers`, `reserves` and `branches`, if it cleared."""
+    """The status of a clearing, and its figures.
+
+    If it cleared, `parts` has the frames `outcomes`, `nodes`, `offers`, `reserves` and `branches`.
+    Otherwise it is empty.
+    """
 
     status: str
     solver: str | None = None
@@ -35,14 +39,14 @@ class ClearingFigures:
         return ClearingFigures(status, self.solver, message)
 
     def against(self, base: "ClearingFigures") -> "ClearingFigures":
-        """With the change in each figure from a base case that cleared."""
+        """A copy with a `_change` column for each figure: its difference from the base case."""
         parts = {name: _with_changes(part, base.parts[name]) for name, part in self.parts.items()}
         if parts and self.status == "optimal" and base.status == "feasible":
             return ClearingFigures("feasible", self.solver, _UNPROVED_BASE, parts)
         return replace(self, parts=parts)
 
     def rows(self, **labels: str) -> Tables:
-        """Its parts with these columns added. `outcomes` always has a row, with the status."""
+        """The frames, each with a column for each label. `outcomes` has a row even on failure."""
         about = {"status": self.status, "solver": self.solver, "message": self.message}
         totals = self.parts["outcomes"].row(0, named=True) if self.parts else {}
         parts = {**self.parts, "outcomes": pl.DataFrame([about | totals])}
@@ -57,9 +61,9 @@ def base_failure(base: ClearingFigures) -> ClearingFigures:
 def measure(
     case: Case, dispatch: Clearing, pricing: Clearing | None = None, recorded: Case | None = None
 ) -> ClearingFigures:
-    """The figures of a dispatch, priced at the energy prices of `pricing` if that is separate.
+    """The figures of a dispatch. Energy is paid at the prices of `pricing`, if that is given.
 
-    Quadratic losses are those of the branches as they are in `recorded`.
+    Quadratic losses use the branch data of `recorded`, the case before any variant changed it.
     """
     pricing = pricing or dispatch
     for clearing in (dispatch, pricing):
@@ -102,7 +106,7 @@ def measure(
 
 
 def _with_changes(ours: pl.DataFrame, base: pl.DataFrame) -> pl.DataFrame:
-    """An offer or branch that is out of service on one side has zeros there."""
+    """Add the `_change` columns. An offer or branch absent from one clearing counts as zero."""
     key = [name for name, kind in ours.schema.items() if kind == pl.String]
     if key:
         both = ours.join(base, on=key, how="full", coalesce=True).fill_null(0.0).sort(key)
@@ -116,7 +120,10 @@ def _with_changes(ours: pl.DataFrame, base: pl.DataFrame) -> pl.DataFrame:
 
 
 def as_tables(results: Sequence[Tables], tables: Iterable[Table]) -> Tables:
-    """Gather parts into the tables whose names end with theirs, without study or interval."""
+    """Concatenate each part into its results table, such as `nodes` into `whatif_nodes`.
+
+    The study and interval columns are left out.
+    """
     gathered = {}
     for table in tables:
         part = table.name.rpartition("_")[2]

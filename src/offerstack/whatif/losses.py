@@ -1,4 +1,4 @@
-"""Other loss curves, and the quadratic that they all stand for."""
+"""Alternative piecewise-linear loss curves, and the quadratic losses that they approximate."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -157,7 +157,27 @@ class Losses(SettingsModel):
 
 
 class Variant(SettingsModel):
-    """A named set of changes to the inputs and to the rules. Lists apply in order."""
+    """A named set of changes to an interval's inputs and rules, for `what_if`.
+
+    The arguments are the keys of `[[what_if.variants]]` in a study file. Lists apply in order.
+
+    Args:
+        name: Its label in the results. Any but "base".
+        demand: Each has a `factor` on positive demand, and may have `nodes` or an `island`.
+        offers: Each has the offers' `names`, and one of `price` ($/MWh), `price_factor`,
+            `quantity_factor`, `tranches` and `withdraw`. `product` and `priced_up_to` ($/MWh)
+            choose the tranches to reprice or resize.
+        branches: Each has `names`, and `capacity_mw` or `capacity_factor`. Zero is an outage.
+        losses: Another loss curve: one of `segments`, `break_points` and `quadratic_within_mw`.
+        allow_circulation: Whether to skip the integer re-solve that removes circulating flow.
+        pricing: "nodal", or "two_island" for one energy price in each island.
+
+    >>> from offerstack import Case, Variant
+    >>> case = Case.build(demand=[{"node": "A", "demand_mw": 100}])
+    >>> cold = Variant(name="cold", demand=[{"nodes": ["A"], "factor": 1.25}])
+    >>> cold.apply(case)["demand"]["demand_mw"].to_list()
+    [125.0]
+    """
 
     name: str = Field(min_length=1)
     demand: tuple[DemandChange, ...] = ()
@@ -174,7 +194,7 @@ class Variant(SettingsModel):
         return self.losses.apply(case) if self.losses else case
 
     def idle_changes(self, case: Case) -> Iterator[str]:
-        """The key of each change that leaves what the market is given as it was."""
+        """Yield the key, such as `demand[1]`, of each change that has no effect on this case."""
         for key in ("demand", "offers", "branches"):
             for number, change in enumerate(getattr(self, key), 1):
                 before, case = case, change.apply(case)
@@ -187,7 +207,7 @@ class Variant(SettingsModel):
                     yield f"{key}[{number}]"
 
     def references(self) -> Iterator[tuple[str, str, str]]:
-        """The key, the market table and the name of everything that it names."""
+        """Yield (key, market table, name) for each node, offer and branch that it names."""
         for key, table, inner in (
             ("demand", "nodes", "nodes"),
             ("offers", "offers", "names"),

@@ -1,4 +1,7 @@
-"""What workers run to make policies. Any fault but a lost licence comes back as a `Failure`."""
+"""The jobs that workers run to make policies.
+
+A licence error is raised. Any other error is returned as a `Failure`, so the study can go on.
+"""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -34,7 +37,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class TimedPlan:
-    """A plan, or why there is none, and the seconds spent."""
+    """An optimiser's plan, or why there is none, and the seconds spent on it."""
 
     plan: Plan | Failure
     seconds: float = 0.0
@@ -53,7 +56,7 @@ def attempt(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R | Fail
 
 @dataclass
 class ScenarioCases:
-    """Recorded cases, from which a worker makes those of scenarios."""
+    """The recorded cases that a worker needs, from which it builds each scenario's case."""
 
     recorded: Mapping[Interval, Case]
     physics: Physics
@@ -71,7 +74,7 @@ class ScenarioCases:
         return cls({case.interval: case for case in cases}, physics, solver)
 
     def case(self, draw: Draw) -> Case:
-        """The settled case, with the draw's noise added to its demand."""
+        """The frozen case of a draw's interval, with the draw's noise added to its demand."""
         interval = draw.stored.interval
         if interval not in self._frozen:
             self._frozen[interval] = freeze_inputs(
@@ -125,7 +128,7 @@ def solve_policy(
 def solve_clairvoyant(
     clairvoyant: Policy, draws: Sequence[Draw], cases: ScenarioCases, stored: Surfaces
 ) -> list[tuple[Draw, TimedPlan]]:
-    """The clairvoyant's plan for each scenario."""
+    """The best plan for each scenario on its own, as if it were known in advance."""
     return [(draw, _solve(replace(clairvoyant, sample=(draw,)), cases, stored)) for draw in draws]
 
 

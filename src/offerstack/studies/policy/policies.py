@@ -39,7 +39,7 @@ class Solve(SettingsModel):
 
 @dataclass(frozen=True)
 class Policy:
-    """All that one policy's stacks depend on."""
+    """A policy to solve, with every input that its stacks depend on."""
 
     kind: Kind
     participant: Participant
@@ -77,7 +77,7 @@ class Policy:
         return input_hash(draw.market_hash, key, self.options.solver)
 
     def plan_hash(self, draw: Draw) -> str:
-        """Names the clairvoyant's plan for a scenario."""
+        """The hash under which the clairvoyant's plan for a scenario is stored."""
         return input_hash(draw.market_hash, self.participant, self.options)
 
 

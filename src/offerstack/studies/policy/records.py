@@ -1,4 +1,4 @@
-"""Plans as rows of the store, and back."""
+"""Convert between an optimiser's plans and rows of the store."""
 
 import json
 import math
@@ -99,7 +99,10 @@ def plan_from_text(text: str) -> Plan:
 
 
 def mean_plan(parts: Sequence[TimedPlan], weights: Sequence[float]) -> TimedPlan:
-    """The clairvoyant's plans as one: weighted means, the worst status and the total time."""
+    """Combine the clairvoyant's plans for several scenarios into one, without stacks.
+
+    It has their weighted mean objective and bound, their worst status and their total time.
+    """
     seconds = sum(part.seconds for part in parts)
     plans = []
     for part in parts:

@@ -19,7 +19,7 @@ Split = Literal["train", "test"]
 
 @dataclass(frozen=True)
 class Draw:
-    """A scenario without its case: an interval, and the MW of demand to add at some nodes."""
+    """What defines a scenario: a stored interval, and the MW of demand to add at some nodes."""
 
     split: Split
     stored: StoredInterval
@@ -33,12 +33,12 @@ class Draw:
 
     @property
     def columns(self) -> dict[str, object]:
-        """What tells it from the other scenarios in a table."""
+        """The columns that identify this scenario in a results table."""
         return {**self.stored.interval._asdict(), "draw": self.number}
 
 
 class Weight(HalfHourSet):
-    """Multiplies the weight of the half hours that it chooses."""
+    """A factor on the weight of each scenario in a set of half hours."""
 
     weight: float = Field(ge=1e-9, le=1e9)
 
@@ -61,7 +61,10 @@ class Noise(SettingsModel):
         return self
 
     def added(self, plain: Draw, seed: int) -> Iterator[Draw]:
-        """Test draws are numbered on from training draws, so no test repeats a training draw."""
+        """Yield the noisy scenarios of one half hour.
+
+        Test draws are numbered on from the training draws, so that none repeats a training draw.
+        """
         first, count = 1, self.draws
         if plain.split == "test":
             first, count = self.draws + 1, self.test_draws or self.draws

@@ -1,4 +1,4 @@
-"""The file of a policy study, and its check against the store."""
+"""The settings of a policy study, and their checks against the store."""
 
 from collections.abc import Iterator, Sequence
 from typing import ClassVar, Self
@@ -117,7 +117,7 @@ class _Names:
         return str(known.item())
 
     def placement_notes(self, offer: str, node: str) -> Iterator[str]:
-        """Where a plant's own node may hide a slip in its name or place."""
+        """Notes for a plant given with a node, in case its offer name or its node is mistyped."""
         places = set(self.offers.filter(offer=offer)["node"].drop_nulls())
         if places and node not in places:
             yield f"note: {offer} is moved from {' and '.join(sorted(places))} to {node}."

@@ -1,4 +1,4 @@
-"""What a worker runs to simulate policies: every policy of a scenario, from one warm engine."""
+"""The job that simulates policies: it clears each scenario with each policy's stacks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -27,7 +27,11 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class ScenarioSimulations:
-    """One scenario's simulations. Each mapping is by policy; `done` are already stored."""
+    """The simulations of one scenario.
+
+    Each mapping is by policy ID: the stacks to submit, the input hash of their simulation, and in
+    `done` the rows of those that are already stored.
+    """
 
     draw: Draw
     stacks: Mapping[str, Stacks | Failure]
@@ -38,7 +42,7 @@ class ScenarioSimulations:
 def simulate_scenarios(
     participant: Participant, scenarios: Sequence[ScenarioSimulations], cases: ScenarioCases
 ) -> Rows:
-    """The rows of results.simulations that the scenarios lack."""
+    """Run the simulations that are not yet stored, and return their rows."""
     rows: Rows = []
     for scenario in scenarios:
         run = _simulator(participant, scenario.draw, cases)
@@ -66,9 +70,10 @@ def simulate_scenarios(
 def _simulator(
     participant: Participant, draw: Draw, cases: ScenarioCases
 ) -> Callable[[Stacks | Failure], Rows]:
-    """A warm start can change which of several equal optima is found.
+    """A function that simulates any stacks in one scenario.
 
-    So each clearing starts from that of the price taker's stacks, whatever else is simulated.
+    A warm start can change which of several equal optima is found. So every clearing starts from
+    the basis of the price taker's, and no result depends on what else is simulated.
     """
 
     @cache

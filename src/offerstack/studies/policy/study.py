@@ -1,4 +1,4 @@
-"""The stages of a policy study. Each asks the store what is missing, and does only that."""
+"""The stages of a policy study. Each does only the work that the store does not yet hold."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -86,7 +86,7 @@ class PolicyStudy:
         return replace(found, notes=(*self.notes, *found.notes))
 
     def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
-        """Leave only rows that the file would give now. Returns the policies left to solve."""
+        """Delete results that no longer match the study file, and return the policies to solve."""
         stored = study_rows(self.store, POLICIES, self.name)
         finished = stored.filter(pl.col("status") != "failed").select("policy_id", "input_hash")
         kept = set() if force else {(p.id, p.hash) for p in self.policies} & set(finished.rows())
@@ -153,7 +153,7 @@ class PolicyStudy:
         return 1
 
     def _draws_without_plans(self) -> list[Draw]:
-        """One scenario for each plan that the clairvoyant lacks."""
+        """The scenarios with no stored clairvoyant plan, taking identical markets only once."""
         if not self._clairvoyant:
             return []
         wanted = {self._clairvoyant.plan_hash(draw): draw for draw in self.draws}
@@ -218,7 +218,7 @@ class PolicyStudy:
         return Stage("Simulations", total, map(job, _batches(scenarios)), commit)
 
     def _plan_simulations(self, ledger: Ledger) -> list[ScenarioSimulations]:
-        """What the stored policies need in each scenario. Any other simulation is removed."""
+        """List each scenario's simulations, and delete stored ones that are stale or unfinished."""
         rows = study_rows(self.store, SIMULATIONS, self.name)
         stored: dict[tuple[object, ...], Rows] = defaultdict(list)
         for row in rows.iter_rows(named=True):
@@ -245,7 +245,7 @@ class PolicyStudy:
     def _wanted_simulations(
         self,
     ) -> Iterator[tuple[Draw, dict[str, Stacks | Failure], dict[str, str]]]:
-        """Each scenario, with each stored policy's stacks there and the hash of their outcome."""
+        """Yield each scenario, with each stored policy's stacks and its simulation's input hash."""
         policies = study_rows(self.store, POLICIES, self.name).filter(pl.col("status") != "failed")
         tranches = study_rows(self.store, POLICY_TRANCHES, self.name)
         fixed = {

@@ -31,7 +31,7 @@ _SIMULATED = """
 
 @dataclass
 class WorkCounts:
-    """How many of each this run made."""
+    """How many surfaces, policies and simulations this run made, not counting those it reused."""
 
     surfaces: int = 0
     policies: int = 0
