@@ -7,7 +7,7 @@ from offerstack.report.panels import BLUE, GREEN, GREY, RED, Chart, Panel, line,
 from offerstack.report.queries import Reader
 from offerstack.report.residuals import Curve, residual_curves
 from offerstack.solver.program import Floats
-from offerstack.strategy.participant import MUST_BUY_PRICE
+from offerstack.strategy.axes import MUST_BUY_PRICE
 from offerstack.studies.policy.settings import PolicySettings
 
 _MOST_POINTS = 500

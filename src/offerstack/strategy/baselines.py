@@ -4,8 +4,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from offerstack.strategy.averaging import mean_scenario
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.fitting import fit_tranches
-from offerstack.strategy.participant import Axis, Participant
+from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack, Stacks
 
 __all__ = ["mean_scenario", "price_taker"]

@@ -1,4 +1,4 @@
-"""What every method takes and returns."""
+"""The scenarios and options that every method of choosing stacks takes, and the plan it returns."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -17,7 +17,12 @@ TAIL = 0.05
 
 @dataclass(frozen=True)
 class Scenario:
-    """One way that the half hour may turn out. Weights are relative."""
+    """One way that the half hour may turn out: a case from `freeze_inputs`, and a relative weight.
+
+    >>> import offerstack as o
+    >>> o.Scenario(o.Case.build(), weight=2).weight
+    2
+    """
 
     case: Case
     weight: float = 1.0
@@ -25,7 +30,19 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Options:
-    """`risk_weight` is the objective's weight on the mean of the worst 5% of outcomes."""
+    """How stacks are searched for.
+
+    - `physics`: `full`, or `lossless` for the papers' market.
+    - `solver`: `auto`, `gurobi` or `highs`.
+    - `time_limit_s`: the seconds allowed for the search, apart from building price surfaces.
+    - `target_gap`: the gap, as a fraction of the objective, at which a plan is `optimal`.
+    - `risk_weight`: the objective's weight on CVaR, the mean of the worst 5% of outcomes.
+    - `surface_tolerance`: how far, in $/h, a price surface may be from the market's cost.
+
+    >>> import offerstack as o
+    >>> o.Options(solver="highs", risk_weight=0.5).target_gap
+    0.0001
+    """
 
     physics: Physics = "full"
     solver: SolverName = "auto"
@@ -58,7 +75,7 @@ class Plan:
 
 
 def relative_gap(objective: float, bound: float) -> float:
-    """As a fraction of the objective, or of $1/h if that is larger."""
+    """The bound less the objective, as a fraction of the objective or of $1/h if that is more."""
     return max(bound - objective, 0.0) / max(abs(objective), 1.0)
 
 

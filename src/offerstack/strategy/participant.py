@@ -1,73 +1,15 @@
-"""A price maker as every method sees it: the quantities that it controls, and its profit.
+"""A price maker as every method sees it: the quantities that it controls, and its profit."""
 
-Buyers and sellers differ only by `sign`. A tranche's *ask* is sign x its price, so every stack has
-rising asks. The *worth* of a quantity is what one more MW of it saves the rest of the market, and a
-tranche clears while its ask is below that worth.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from offerstack.solver.program import Floats
-
-#: A bid at this price always clears.
-MUST_BUY_PRICE = 1_000_000.0
-#: A plant that produces less than this is off, and pays no running cost.
-OFF_MW = 1e-4
-
-
-@dataclass(frozen=True)
-class Axis:
-    """One quantity: energy or reserve, at one site or plant.
-
-    `steps` are (MW, $/MWh): the marginal utility of load, or minus the marginal cost of output.
-    """
-
-    name: str
-    node: str
-    product: Literal["energy", "reserve"]
-    sign: Literal[1, -1]
-    lower: float
-    upper: float
-    max_tranches: int
-    steps: tuple[tuple[float, float], ...] = ()
-    running_cost: float = 0.0
-
-    @property
-    def lowest_signed_price(self) -> float:
-        """Offers cannot be negative; a bid can be as keen as it likes."""
-        return 0.0 if self.sign > 0 else -MUST_BUY_PRICE
-
-    @property
-    def kinks(self) -> Floats:
-        """Quantities inside the range at which marginal value changes."""
-        ends = np.cumsum([width for width, _ in self.steps])
-        return np.asarray(ends[(ends > self.lower + 1e-9) & (ends < self.upper - 1e-9)], float)
-
-    def value(self, quantity: ArrayLike) -> Floats:
-        """Utility, or minus cost, in $/h."""
-        mw = np.asarray(quantity, float)
-        ends = np.cumsum([0.0, *(width for width, _ in self.steps)])
-        totals = np.cumsum([0.0, *(width * rate for width, rate in self.steps)])
-        return np.asarray(np.interp(mw, ends, totals) - self.running_cost * (mw > OFF_MW))
-
-
-@dataclass(frozen=True)
-class Link:
-    """sign x energy + reserve <= limit, where energy and reserve are positions of axes.
-
-    The market enforces it, as it does joint capacity. While it binds, neither quantity need lie on
-    its own stack.
-    """
-
-    energy: int
-    reserve: int
-    sign: Literal[1, -1]
-    limit: float
+from offerstack.strategy.assets.asset import Asset
+from offerstack.strategy.axes import Axis, Link
+from offerstack.strategy.stacks import Stacks
 
 
 @dataclass(frozen=True)
@@ -81,15 +23,48 @@ class Forward:
 
 @dataclass(frozen=True)
 class Participant:
-    """Prices come as one for each axis, then one for each contract."""
+    """Some assets and contracts.
 
-    axes: tuple[Axis, ...]
-    links: tuple[Link, ...] = ()
+    An array of quantities has one entry for each axis, in MW. An array of prices has one for each
+    axis and then one for each contract, in $/MWh.
+    """
+
+    assets: tuple[Asset, ...]
     contracts: tuple[Forward, ...] = ()
-    reserve_class: str = "FIR"
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for asset in self.assets for axis in asset.axes)
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        """Every asset's links, with their positions counted among all of the axes."""
+        return tuple(
+            replace(link, energy=first + link.energy, reserve=first + link.reserve)
+            for asset, first in self._first_axes()
+            for link in asset.links
+        )
+
+    def by_asset(self, stacks: Stacks) -> list[tuple[Asset, Stacks]]:
+        """Each asset with its own stacks."""
+        return [
+            (each, stacks[first : first + len(each.axes)]) for each, first in self._first_axes()
+        ]
+
+    def _first_axes(self) -> Iterator[tuple[Asset, int]]:
+        first = 0
+        for asset in self.assets:
+            yield asset, first
+            first += len(asset.axes)
+
+    @property
+    def reserve_class(self) -> str:
+        """The class of the first reserve axis, or FIR if there is none."""
+        return next((axis.reserve_class for axis in self.axes if axis.reserve_class), "FIR")
 
     @property
     def priced(self) -> tuple[Axis | Forward, ...]:
+        """What each entry of an array of prices belongs to."""
         return (*self.axes, *self.contracts)
 
     @cached_property
@@ -98,6 +73,7 @@ class Participant:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
+        """The least and the most of each quantity."""
         lower, upper = np.array([(axis.lower, axis.upper) for axis in self.axes], float).T
         return lower, upper
 
@@ -115,7 +91,10 @@ class Participant:
         return sum(contract.quantity_mw * contract.price for contract in self.contracts)
 
     def payments(self, quantities: Floats, prices: Floats) -> Floats:
-        """Market receipts on each axis, then on each contract, in $/h. Leading axes broadcast."""
+        """Market receipts on each axis, then on each contract, in $/h.
+
+        The arrays may hold many outcomes, with the last dimension running over axes and contracts.
+        """
         count = len(self.axes)
         sold, strike = np.array([(c.quantity_mw, c.price) for c in self.contracts]).reshape(-1, 2).T
         spot = self.signs * quantities * prices[..., :count]
@@ -125,6 +104,7 @@ class Participant:
         return np.concatenate([spot, hedges], axis=-1)
 
     def value(self, quantities: Floats) -> Floats:
+        """Utility less cost, in $/h."""
         return np.asarray(sum(axis.value(quantities[..., k]) for k, axis in enumerate(self.axes)))
 
     def profit(self, quantities: Floats, prices: Floats) -> Floats:

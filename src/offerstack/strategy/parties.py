@@ -1,18 +1,28 @@
 """Consumers and generators as users describe them, in a study file or a notebook."""
 
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from offerstack.common.errors import InputError
 from offerstack.common.settings import Megawatts, Price, SettingsModel, Size, Step, refuse_repeats
-from offerstack.strategy.participant import Axis, Forward, Link, Participant
+from offerstack.strategy.assets.load import LoadAsset
+from offerstack.strategy.assets.plant import PlantAsset
+from offerstack.strategy.axes import Axis, Link
+from offerstack.strategy.participant import Forward, Participant
 
 ReserveClass = Literal["FIR", "SIR"]
 
 
 class Limits(SettingsModel):
-    """The most tranches that a stack may have."""
+    """The most tranches that an energy offer, a bid and a reserve offer may each have.
+
+    >>> import offerstack as o
+    >>> mill = o.Consumer(utility=100, sites=[{"node": "N", "max_load_mw": 60}])
+    >>> mill.participant(o.Limits(bid_tranches=4)).axes[0].max_tranches
+    4
+    """
 
     offer_tranches: int = Field(default=5, ge=1, le=20)
     bid_tranches: int = Field(default=10, ge=1, le=20)
@@ -26,6 +36,13 @@ def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple
     if covered < size - 1e-9:
         raise ValueError(f"{key}: the steps cover {covered:g} MW, and must cover {size:g}")
     return [(step.quantity_mw, step.price) for step in curve]
+
+
+def _reserve_axis(
+    name: str, node: str, mw: float, limits: Limits, reserve_class: str, reserve_type: str
+) -> Axis:
+    axis = Axis(name, node, "reserve", 1, 0, mw, limits.reserve_tranches)
+    return replace(axis, reserve_class=reserve_class, reserve_type=reserve_type)
 
 
 class Site(SettingsModel):
@@ -48,7 +65,18 @@ class Site(SettingsModel):
 
 
 class Consumer(SettingsModel):
-    """`utility` is the value of load at each site that gives none of its own."""
+    """A buyer of energy, which may also sell interruptible load as reserve.
+
+    It takes the keys of a study file's `[consumer]`. Each of `sites` has a `node`, and its
+    `max_load_mw`, `firm_load_mw` and `max_reserve_mw`. `utility` is the value of load in $/MWh, at
+    each site that gives none of its own.
+
+    >>> import offerstack as o
+    >>> site = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 600, "max_reserve_mw": 150}
+    >>> smelter = o.Consumer(utility=130, sites=[site]).participant()
+    >>> [(axis.product, axis.lower, axis.upper) for axis in smelter.axes]
+    [('energy', 300.0, 600.0), ('reserve', 0, 150.0)]
+    """
 
     sites: tuple[Site, ...] = Field(min_length=1)
     utility: Price | tuple[Step, ...] | None = None
@@ -71,20 +99,16 @@ class Consumer(SettingsModel):
 
     def participant(self, limits: Limits | None = None) -> Participant:
         limits = limits or Limits()
-        axes: list[Axis] = []
-        links = []
-        for site in self.sites:
-            node, firm, most = site.node, site.firm_load_mw, site.max_load_mw
-            steps = tuple(self._utility(site))
-            axes.append(
-                Axis(f"{node} load", node, "energy", -1, firm, most, limits.bid_tranches, steps)
-            )
-            if reserve := min(site.max_reserve_mw, most - firm):
-                links.append(Link(len(axes) - 1, len(axes), -1, -firm))
-                axes.append(
-                    Axis(f"{node} reserve", node, "reserve", 1, 0, reserve, limits.reserve_tranches)
-                )
-        return Participant(tuple(axes), tuple(links), (), self.reserve_class)
+        return Participant(tuple(self._asset(site, limits) for site in self.sites))
+
+    def _asset(self, site: Site, limits: Limits) -> LoadAsset:
+        node, firm, most = site.node, site.firm_load_mw, site.max_load_mw
+        steps = tuple(self._utility(site))
+        load = Axis(f"{node} load", node, "energy", -1, firm, most, limits.bid_tranches, steps)
+        if not (mw := min(site.max_reserve_mw, most - firm)):
+            return LoadAsset((load,))
+        reserve = _reserve_axis(f"{node} reserve", node, mw, limits, self.reserve_class, "IL")
+        return LoadAsset((load, reserve), (Link(0, 1, -1, -firm),))
 
 
 class Plant(SettingsModel):
@@ -112,6 +136,19 @@ class Contract(SettingsModel):
 
 
 class Generator(SettingsModel):
+    """A seller of energy and reserve, which may hold forward contracts.
+
+    It takes the keys of a study file's `[generator]`. Each of `plants` has an `offer`, its
+    `capacity_mw` and its `marginal_cost` in $/MWh. Each of `contracts` has a `node`, the
+    `quantity_mw` sold and its `price` in $/MWh.
+
+    >>> import offerstack as o
+    >>> plant = {"offer": "new", "node": "OTA2201", "capacity_mw": 100, "marginal_cost": 80}
+    >>> sale = {"node": "OTA2201", "quantity_mw": 40, "price": 120}
+    >>> o.Generator(plants=[plant], contracts=[sale]).participant().contract_income
+    4800.0
+    """
+
     plants: tuple[Plant, ...] = Field(min_length=1)
     contracts: tuple[Contract, ...] = ()
     reserve_class: ReserveClass = "FIR"
@@ -126,22 +163,22 @@ class Generator(SettingsModel):
     ) -> Participant:
         """`nodes` gives the recorded node of each offer, for plants that name none."""
         limits = limits or Limits()
-        axes: list[Axis] = []
-        links = []
+        assets: dict[str, PlantAsset] = {}
         for plant in self.plants:
-            name, size = plant.offer, plant.capacity_mw
-            node = plant.node or (nodes or {}).get(name)
+            node = plant.node or (nodes or {}).get(plant.offer)
             if node is None:
-                raise InputError(f"plants.offer: no recorded offer {name!r}; give its node")
-            if any(axis.node == node for axis in axes):
+                raise InputError(f"plants.offer: no recorded offer {plant.offer!r}; give its node")
+            if node in assets:
                 raise InputError(f"plants: two are at {node!r}; join them, with stepwise costs")
-            steps = tuple((mw, -cost) for mw, cost in _steps(plant.marginal_cost, size, name))
-            running = plant.running_cost_per_hour
-            axes.append(
-                Axis(name, node, "energy", 1, 0, size, limits.offer_tranches, steps, running)
-            )
-            if reserve := min(plant.max_reserve_mw, size):
-                links.append(Link(len(axes) - 1, len(axes), 1, size))
-                axes.append(Axis(name, node, "reserve", 1, 0, reserve, limits.reserve_tranches))
+            assets[node] = self._asset(plant, node, limits)
         contracts = tuple(Forward(c.node, c.quantity_mw, c.price) for c in self.contracts)
-        return Participant(tuple(axes), tuple(links), contracts, self.reserve_class)
+        return Participant(tuple(assets.values()), contracts)
+
+    def _asset(self, plant: Plant, node: str, limits: Limits) -> PlantAsset:
+        name, size, running = plant.offer, plant.capacity_mw, plant.running_cost_per_hour
+        steps = tuple((mw, -cost) for mw, cost in _steps(plant.marginal_cost, size, name))
+        energy = Axis(name, node, "energy", 1, 0, size, limits.offer_tranches, steps, running)
+        if not (mw := min(plant.max_reserve_mw, size)):
+            return PlantAsset((energy,))
+        reserve = _reserve_axis(name, node, mw, limits, self.reserve_class, "PLSR")
+        return PlantAsset((energy, reserve), (Link(0, 1, 1, size),))

@@ -9,7 +9,8 @@ from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Engine
 from offerstack.solver.program import Floats
-from offerstack.strategy.participant import Axis, Participant
+from offerstack.strategy.axes import Axis
+from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import place
 from offerstack.strategy.stacks import Stacks
 
@@ -54,7 +55,29 @@ class Outcome:
 def simulate(
     case: Case, participant: Participant, stacks: Stacks, engine: Engine | None = None
 ) -> Outcome:
-    """Clear a settled case with the stacks in it. Reuse an `engine` to warm-start each call."""
+    """Clear the market with a participant's stacks in it, and say what they earn.
+
+    `case` comes from `freeze_inputs`, and `stacks` from a plan. Passing the same `engine` to each
+    call starts each solve from the last. The outcome has the cleared MW and the prices in $/MWh, in
+    the order of the participant's axes, and the profit in $/h.
+
+    >>> import offerstack as o
+    >>> case = o.Case.build(
+    ...     buses=[{"bus": "N", "island": "NI", "electrical_island": 1}],
+    ...     nodes=[{"node": "N"}],
+    ...     node_buses=[{"node": "N", "bus": "N"}],
+    ...     offers=[{"offer": "G", "node": "N"}],
+    ...     energy_tranches=[
+    ...         {"offer": "G", "tranche": 1, "price": 20, "quantity_mw": 50},
+    ...         {"offer": "G", "tranche": 2, "price": 80, "quantity_mw": 100},
+    ...     ],
+    ... )
+    >>> mill = o.Consumer(utility=100, sites=[{"node": "N", "max_load_mw": 60}]).participant()
+    >>> plan = o.optimise(mill, [o.Scenario(case)], o.Options())
+    >>> outcome = o.simulate(case, mill, plan.stacks)
+    >>> outcome.prices.tolist(), round(outcome.profit)
+    ([20.0], 4000)
+    """
     clearing = (engine or Engine("full", "auto")).clear(place(case, participant, stacks))
     quantities = np.full(len(participant.axes), np.nan)
     prices = np.full(len(participant.axes) + len(participant.contracts), np.nan)
@@ -63,19 +86,18 @@ def simulate(
             clearing.status, quantities, prices, np.nan, clearing.solver, clearing.message
         )
     energy = dict(clearing.node_prices.select("node", "price").iter_rows())
-    reserve_mw = f"{participant.reserve_class.lower()}_mw"
     for k, item in enumerate(participant.priced):
         prices[k] = energy[item.node]
         if not isinstance(item, Axis):
             continue
-        if item.sign < 0:
+        if item.term == "purchase":
             quantities[k] = clearing.purchases.filter(bid=item.name)["purchase_mw"].sum()
             continue
-        column = "energy_mw" if item.product == "energy" else reserve_mw
+        column = f"{(item.reserve_class or 'energy').lower()}_mw"
         quantities[k] = clearing.offer_dispatch.filter(offer=item.name)[column].sum()
         if item.product == "reserve":
             island = clearing.island_of(item.node)
-            market = {"island": island, "reserve_class": participant.reserve_class}
+            market = {"island": island, "reserve_class": item.reserve_class}
             prices[k] = clearing.reserve_prices.filter(**market)["price"].item()
     profit = float(participant.profit(quantities, prices))
     about = clearing.solver, clearing.message, clearing.violation_cost

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from offerstack.solver.program import Floats
-from offerstack.strategy.participant import Axis, Participant
+from offerstack.strategy.axes import Axis
+
+if TYPE_CHECKING:
+    from offerstack.strategy.participant import Participant
 
 CENT = 0.01
 #: Quantities are submitted in these units.
 KILOWATT = 0.001
-#: How far a quantity stands from a price step.
+#: A tranche ends this far from a step in price, so that rounding cannot put it on the wrong side.
 CLEARANCE_MW = 0.005
 
 
 @dataclass(frozen=True, init=False)
 class Stack:
-    """Tranches in merit order, as rising asks and the running total of MW at the end of each.
+    """Tranches in merit order, as signed prices and the running total of MW at the end of each.
 
     A bid's first tranche holds its firm load, at a price that always clears.
     """
@@ -42,7 +46,7 @@ class Stack:
 
     @classmethod
     def of(cls, axis: Axis, tranches: Iterable[tuple[float, float]]) -> "Stack":
-        """Tidy (ask, end) pairs: keep them in range, drop empty ones and join equal asks."""
+        """A stack from (signed price, end) pairs, in range and with no empty or equal tranches."""
         pairs = [(axis.lowest_signed_price, axis.lower), *sorted(tranches)]
         kept: dict[float, float] = {}
         reached = 0.0
@@ -55,7 +59,7 @@ class Stack:
 
     @classmethod
     def fixed(cls, axis: Axis, quantity: float) -> "Stack":
-        """A stack that asks for this quantity at any price."""
+        """A stack that bids or offers this quantity at any price."""
         return cls.of(axis, [(axis.lowest_signed_price, quantity)])
 
     def __len__(self) -> int:
@@ -70,6 +74,7 @@ class Stack:
         return self.ends[-1] if self.ends else 0.0
 
     def prices(self, axis: Axis) -> Floats:
+        """The prices as they would be submitted, in $/MWh."""
         return np.array(
             [axis.sign * signed_price + 0.0 for signed_price in self.signed_prices], float
         )
@@ -92,5 +97,5 @@ class Stack:
 Stacks = tuple[Stack, ...]
 
 
-def fixed_stacks(participant: Participant, quantities: Iterable[float]) -> Stacks:
+def fixed_stacks(participant: "Participant", quantities: Iterable[float]) -> Stacks:
     return tuple(Stack.fixed(a, mw) for a, mw in zip(participant.axes, quantities, strict=True))

@@ -185,7 +185,7 @@ def _own_limits(
     market, program = opened.market, opened.market.program
     totals = opened.variables.copy()
     for k, axis in enumerate(participant.axes):
-        if axis.product == "energy" and axis.sign > 0:
+        if axis.term == "generation":
             totals[k] = market.generation.totals[market.inputs.offers.index.names.index(axis.name)]
     is_limit: Bools = np.ones(len(program.row_lower), bool)
     for block in program.row_blocks:

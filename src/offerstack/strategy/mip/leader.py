@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from offerstack.solver.program import Builder, Floats, Ints
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.method import TAIL
 from offerstack.strategy.mip.follower import Follower
 from offerstack.strategy.mip.kkt import Term, padded, widened
 from offerstack.strategy.mip.ranges import Span
-from offerstack.strategy.participant import Axis, Participant
+from offerstack.strategy.participant import Participant
 
 
 def add_value(builder: Builder, axis: Axis, quantity: int) -> list[Term]:

@@ -12,6 +12,7 @@ from itertools import combinations, islice, product
 import numpy as np
 
 from offerstack.solver.program import Floats
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.mip.replay import Replay
 from offerstack.strategy.mip.search import CheckedSolution
 from offerstack.strategy.participant import Axis

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from offerstack.solver.program import Floats, Ints
-from offerstack.strategy.participant import Axis
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack
 from offerstack.strategy.surfaces.grids import quantity_grid, signed_price_grid, thin
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice, crossing_columns

@@ -58,7 +58,7 @@ class DirectResponder:
         opened = (*stacks[:axis], Stack((0.0,), (own.upper,)), *stacks[axis + 1 :])
         inputs = Inputs(without_ties(place(self.case, participant, opened)), self.options.physics)
         market = build_market(inputs, given_load(inputs))
-        tranches = [own_tranches(market, participant, each) for each in participant.axes]
+        tranches = [own_tranches(market, each) for each in participant.axes]
         prices = price_rows(market, participant)
         oracle = _LoggingOracle(market, tranches[axis][:1], prices, self.options.solver)
         oracle.tranches, oracle.log, self.solver = tranches, [], oracle.solver

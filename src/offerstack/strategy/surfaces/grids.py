@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from offerstack.solver.program import Floats
-from offerstack.strategy.participant import Axis
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT
 from offerstack.strategy.surfaces.residual import Residual
 from offerstack.strategy.surfaces.response import TIE

@@ -15,7 +15,7 @@ from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sifting import SiftedSession
-from offerstack.strategy.participant import MUST_BUY_PRICE
+from offerstack.strategy.axes import MUST_BUY_PRICE
 
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]

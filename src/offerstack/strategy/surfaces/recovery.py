@@ -43,7 +43,7 @@ def surface_key(participant: Participant, options: Options) -> str:
         ],
         [(link.energy, link.reserve, float(link.limit)) for link in participant.links],
         [contract.node for contract in participant.contracts],
-        participant.reserve_class if participant.links else None,
+        [(a.reserve_class, a.reserve_type) for a in participant.axes],
         options.physics,
         float(options.surface_tolerance),
     )

@@ -179,7 +179,7 @@ def _range(opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats
     market = opened.market
     offers, hours = market.inputs.offers, market.inputs.hours
     for k, axis in enumerate(participant.axes):
-        if axis.product == "energy" and axis.sign > 0:
+        if axis.term == "generation":
             unit = offers.index[axis.name]
             rise = offers.data.limit("ramp_up_mw_per_hour")[unit] * hours
             most = min(upper[k], market.program.upper[market.generation.totals[unit]])

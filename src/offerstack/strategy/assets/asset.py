@@ -1,0 +1,66 @@
+"""What every kind of asset provides, and the helpers that they share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import polars as pl
+
+from offerstack.case import Case
+from offerstack.strategy.axes import Axis, Link
+from offerstack.strategy.stacks import Stack, Stacks
+
+Rows = list[dict[str, object]]
+
+
+@dataclass(frozen=True)
+class Asset(ABC):
+    """Something that a participant bids or offers into the market.
+
+    Its `axes` give its products, their ranges and its utility or cost. Its `links` count positions
+    among its own axes. The methods that choose stacks see nothing else of it.
+    """
+
+    axes: tuple[Axis, ...]
+    links: tuple[Link, ...] = ()
+
+    @abstractmethod
+    def place(self, case: Case, stacks: Stacks) -> Case:
+        """The case with these stacks, one for each axis, in place of what the asset really did."""
+
+    def add_links(self, case: Case) -> Case:
+        """The case with each link as a market-node constraint."""
+        limits: Rows = []
+        terms: Rows = []
+        for link in self.links:
+            energy, reserve = self.axes[link.energy], self.axes[link.reserve]
+            name = f"{energy.name} joint {reserve.reserve_class} limit"
+            key = {"kind": "market_node", "constraint_name": name}
+            limits.append({**key, "sense": "<=", "limit_mw": link.limit})
+            terms += [key | term_row(energy, link.sign), key | term_row(reserve, 1)]
+        return case.extend(constraints=limits, constraint_terms=terms) if limits else case
+
+
+def term_row(axis: Axis, factor: float) -> dict[str, object]:
+    """The columns of `constraint_terms` that stand for factor x this quantity."""
+    return {"term": axis.term, "name": axis.name, "factor": factor, **_product(axis)}
+
+
+def tranche_rows(axis: Axis, stack: Stack) -> Rows:
+    """A stack's tranches as the market takes them: a number, a real price and a width."""
+    pairs = zip(stack.prices(axis), stack.widths, strict=True)
+    return [
+        {"tranche": number, "price": price, "quantity_mw": width}
+        for number, (price, width) in enumerate(pairs, 1)
+    ]
+
+
+def replace_reserve(case: Case, axis: Axis, stack: Stack, recorded: pl.Expr) -> Case:
+    """The case with a reserve stack in place of the `recorded` tranches of its class."""
+    is_replaced = recorded & (pl.col("reserve_class") == axis.reserve_class)
+    rows = [{"offer": axis.name, **row, **_product(axis)} for row in tranche_rows(axis, stack)]
+    kept = case["reserve_tranches"].filter(~is_replaced)
+    return case.replace(reserve_tranches=kept).extend(reserve_tranches=rows)
+
+
+def _product(axis: Axis) -> dict[str, object]:
+    return {"reserve_class": axis.reserve_class, "reserve_type": axis.reserve_type}
