@@ -15,7 +15,6 @@ from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.mip.replay import Replay
 from offerstack.strategy.mip.search import CheckedSolution
-from offerstack.strategy.participant import Axis
 from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT, Stack, Stacks
 
 _SAME = 1e-5
