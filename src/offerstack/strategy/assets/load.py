@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.case import Case
-from offerstack.strategy.assets.asset import Asset, replace_reserve, tranche_rows
+from offerstack.strategy.assets.asset import Asset, Rows, replace_reserve, tranche_rows
 from offerstack.strategy.axes import MUST_BUY_PRICE, Axis
 from offerstack.strategy.stacks import Stack, Stacks
 
@@ -24,8 +24,11 @@ class LoadAsset(Asset):
 def _place_bid(case: Case, axis: Axis, stack: Stack) -> Case:
     # The rest of the range is bid too, at a price that never clears. The free reserve that the
     # islands can share depends on the MW bid, and must not vary with the stack.
-    rest = {"price": -MUST_BUY_PRICE, "quantity_mw": max(axis.upper - stack.total_mw, 0)}
-    tranches = [*tranche_rows(axis, stack), {"tranche": len(stack) + 1, **rest}]
+    rest: dict[str, object] = {
+        "price": -MUST_BUY_PRICE,
+        "quantity_mw": max(axis.upper - stack.total_mw, 0),
+    }
+    tranches: Rows = [*tranche_rows(axis, stack), {"tranche": len(stack) + 1, **rest}]
     bids = case["bids"].filter(pl.col("node").ne_missing(axis.node))
     return case.replace(
         demand=case["demand"].filter(pl.col("node") != axis.node),

@@ -108,6 +108,6 @@ class Regimes:
                     other_regime.share_cut(cut)
             if self._oracle.solves > _MAX_SOLVES:
                 raise SolverError(
-                    f"{describe(self._probe.market.inputs.case)}: no surface after "
+                    f"{describe(self._oracle.market.inputs.case)}: no surface after "
                     f"{_MAX_SOLVES:,} solves; raise surface_tolerance"
                 )
