@@ -1,25 +1,31 @@
 """Give flows a Prefect server: the user's own if they have one, or else a private one."""
 
+import atexit
+import logging
 import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import offerstack.runtime.telemetry  # noqa: F401  It must come before Prefect is imported.
 from offerstack.common.errors import OfferstackError
+from offerstack.runtime.server_process import (
+    ServerStartError,
+    api_url,
+    require_working_database,
+    server_process,
+)
 
-_LOOPBACK = "127.0.0.1"
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
 def orchestrator(
     verbose: bool = False, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[None]:
-    """Run flows inside this block. `meanwhile` is work to do while a private server starts.
+    """Give the flows in this block a server. A private one then lasts until the process exits.
 
-    Enter it before importing a flow, because Prefect sets up its logging on import.
+    `meanwhile` is work to do while a private server starts. Enter the block before importing a
+    flow, because Prefect sets up its logging on import.
     """
     if not verbose:
         for handler in ("CONSOLE", "DEBUG"):
@@ -30,14 +36,9 @@ def orchestrator(
         _require_answer(url)
         yield
         return
-    with (
-        _private_server(meanwhile) as url,
-        temporary_settings({"api.url": url, "logging.to_api.enabled": False}),
-    ):
-        try:
-            yield
-        finally:
-            _send_last_events()
+    url = _start_private_server(meanwhile)
+    with temporary_settings({"api.url": url, "logging.to_api.enabled": False}):
+        yield
 
 
 def _require_answer(url: str) -> None:
@@ -51,41 +52,25 @@ def _require_answer(url: str) -> None:
             )
 
 
-def bypass_proxy() -> None:
-    for name in ("no_proxy", "NO_PROXY"):
-        exempt = os.environ.get(name) or os.environ.get(name.swapcase(), "")
-        if exempt != "*" and _LOOPBACK not in exempt:
-            os.environ[name] = f"{exempt},{_LOOPBACK}".lstrip(",")
+def _start_private_server(meanwhile: Callable[[], object]) -> str:
+    """Start a server by the shortcut or, if that fails, by Prefect's command. Return its URL."""
+    try:
+        return _start("shortcut", meanwhile)
+    except ServerStartError as error:
+        logger.info("%s. Trying `prefect server start` instead", error)
+        return _start("public", lambda: None)
 
 
-@contextmanager
-def _private_server(meanwhile: Callable[[], object]) -> Iterator[str]:
-    bypass_proxy()
-    # Leaving the block closes the server's standard input, which ends it. Its own session keeps
-    # Ctrl-C from it, so that it is still there to hear that the flow was interrupted.
-    with (
-        tempfile.TemporaryFile("w+", errors="replace") as log,
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", "offerstack.runtime.private_server"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        ) as server,
-    ):
+def _start(method: str, meanwhile: Callable[[], object]) -> str:
+    with ExitStack() as stack:
+        server = stack.enter_context(
+            server_process("offerstack.runtime.private_server", method, prints_port=True)
+        )
         meanwhile()
-        assert server.stdout is not None
-        if not (port := server.stdout.readline().strip()).isdigit():
-            log.seek(0)
-            cause = log.read().strip().rpartition("\n")[-1]
-            raise OfferstackError(f"Prefect's server could not start: {cause}")
-        yield f"http://{_LOOPBACK}:{port}/api"
-
-
-def _send_last_events() -> None:
-    """Prefect would otherwise try to send them at exit, when the server has gone."""
-    from prefect.events.worker import EventsWorker
-
-    EventsWorker.drain_all(timeout=10)
+        url = api_url(server.read_port())
+        server.wait_until_healthy(url)
+        require_working_database(url)
+        # Prefect sends its last events as Python exits, just before the `atexit` functions run.
+        # The server must still be there to receive them.
+        atexit.register(stack.pop_all().close)
+    return url

@@ -9,20 +9,15 @@ import os
 import runpy
 import signal
 import socket
-import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import httpx
-
 from offerstack.common.errors import OfferstackError
-from offerstack.runtime.orchestrator import bypass_proxy, orchestrator
-
-_LOOPBACK = "127.0.0.1"
+from offerstack.runtime.orchestrator import orchestrator
+from offerstack.runtime.server_process import LOOPBACK, api_url, server_process
 
 
 @contextmanager
@@ -40,48 +35,23 @@ def scheduling_server(port: int, meanwhile: Callable[[], object]) -> Iterator[st
 
 @contextmanager
 def _own_server(port: int, meanwhile: Callable[[], object]) -> Iterator[str]:
-    bypass_proxy()
     _require_free(port)
-    url = f"http://{_LOOPBACK}:{port}/api"
-    arguments = ["server", "start", "--host", _LOOPBACK, "--port", str(port)]
-    # Its own session keeps Ctrl-C from it, so that it is still there when the schedule is paused.
-    with (
-        tempfile.TemporaryFile("w+", errors="replace") as log,
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", "offerstack.runtime.scheduling_server", *arguments],
-            env={**os.environ, "PREFECT_API_URL": url},
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        ) as server,
-    ):
+    url = api_url(port)
+    arguments = ["server", "start", "--host", LOOPBACK, "--port", str(port)]
+    with server_process(__name__, *arguments, env={"PREFECT_API_URL": url}) as server:
         meanwhile()
-        while not _answers(url):
-            if server.poll() is not None:
-                log.seek(0)
-                cause = log.read().strip().rpartition("\n")[-1]
-                raise OfferstackError(f"Prefect's server could not start: {cause}")
-            time.sleep(0.5)
+        server.wait_until_healthy(url)
         yield url
 
 
 def _require_free(port: int) -> None:
     try:
-        socket.create_server((_LOOPBACK, port)).close()
+        socket.create_server((LOOPBACK, port)).close()
     except OSError as error:
         raise OfferstackError(
             f"port {port} is not free. Choose another with --port or, if a Prefect server is "
-            f"there, set PREFECT_API_URL to http://{_LOOPBACK}:{port}/api"
+            f"there, set PREFECT_API_URL to {api_url(port)}"
         ) from error
-
-
-def _answers(url: str) -> bool:
-    try:
-        return httpx.get(f"{url}/health", trust_env=False).is_success
-    except httpx.TransportError:
-        return False
 
 
 def _stop_with_parent() -> None:
