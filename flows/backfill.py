@@ -1,16 +1,17 @@
 """The backfill: ingest and validate, solve what is missing in batches, commit each, sum up."""
 
 import math
-import time
 from datetime import date
 from pathlib import Path
 
-from prefect import flow
+from prefect import flow, get_run_logger
 
-from offerstack.backfill.solve import Job, give_up
-from offerstack.backfill.summary import Summary
+from offerstack.backfill.solve import BatchJob, give_up
+from offerstack.backfill.summary import BackfillSummary
+from offerstack.backfill.timing import WorkerClock
+from offerstack.flows.run_names import backfill_run_name
 from offerstack.market.clearing import TIME_LIMIT_S
-from offerstack.runtime.fan_out import fan_out, unread, worker_pool
+from offerstack.runtime.fan_out import fan_out, quoted, worker_pool
 from offerstack.runtime.progress import progress_bar
 from offerstack.solver.select import SolverName
 from offerstack.sources.recognise import find_inputs
@@ -20,7 +21,7 @@ from offerstack.store.runs import recorded_run
 from offerstack.tasks.backfill import commit, find_work, ingest_and_validate, solve, sum_up
 
 
-@flow(name="offerstack-backfill", persist_result=False)
+@flow(name="offerstack-backfill", flow_run_name=backfill_run_name, persist_result=False)
 def backfill(
     db: Path,
     paths: tuple[Path, ...] = (),
@@ -36,10 +37,13 @@ def backfill(
     allow_unmodelled: bool = False,
     prove: bool = False,
     time_limit_s: float = TIME_LIMIT_S,
-) -> Summary:
-    """Complete the results of the inputs' intervals or, with none or `also_stored`, of all."""
+) -> BackfillSummary:
+    """Ingest the inputs, and solve those of their intervals that lack results.
+
+    With no inputs, or with `also_stored`, every stored interval from `first` to `last` counts.
+    """
     inputs = find_inputs(paths)
-    # Giving up on a store that a notebook holds would throw away the batches waiting to commit.
+    # Wait for ever if a notebook has the store open. Giving up would lose the solved batches.
     store = Store.open(db, wait_seconds=math.inf)
     settings = {
         "paths": paths,
@@ -63,18 +67,19 @@ def backfill(
         plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly, prove)
 
         jobs = (
-            Job(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)
+            BatchJob(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)
             for batch in plan.batches
         )
-        committed, solving_seconds, began = [], 0.0, time.perf_counter()
+        committed, clock = [], WorkerClock(pool.size)
         with progress_bar("Solving", plan.to_solve) as advance:
             for solved in fan_out(solve, jobs, pool.size, if_lost=give_up):
-                committed.append(commit(store, unread(solved), run.id))
-                solving_seconds += solved.seconds
+                committed.append(commit(store, quoted(solved), run.id))
+                clock.add(solved.seconds)
                 advance(len(solved.batch.needs))
-        share = solving_seconds / (pool.size * (time.perf_counter() - began))
+        time_used = clock.describe()
 
-        summary = sum_up(store, unread(ingested), unread(plan), unread(committed))
+        summary = sum_up(store, quoted(ingested), quoted(plan), quoted(committed))
         run.outcome = "done" if summary.is_complete else "partial"
-        run.message = f"{summary}\nSolving took {share:.0%} of the workers' time."
+        run.message = f"{summary}\n{time_used}"
+    get_run_logger().info("%s", run.message)
     return summary

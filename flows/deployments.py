@@ -1,7 +1,8 @@
 """Register the deployments with a Prefect server, and run what it schedules."""
 
 from collections.abc import Mapping
-from typing import Any
+from inspect import signature
+from typing import Any, cast
 
 from prefect import Flow, serve
 from prefect.deployments.runner import RunnerDeployment
@@ -13,17 +14,21 @@ from offerstack.flows.scheduled import catch_up, date_range, study_file
 
 
 def deployments(cron: str, settings: Mapping[str, object]) -> list[RunnerDeployment]:
-    """The same three as deploy/prefect.yaml. Each takes those of the settings that its flow has."""
+    """The three deployments of deploy/prefect.yaml.
+
+    Each takes, as its default parameters, those of the `settings` that its flow accepts.
+    """
 
     def deployed(flow: Flow[..., Any], name: str, when: Schedule | None = None) -> RunnerDeployment:
-        return RunnerDeployment.from_flow(
-            flow,
+        accepted = signature(flow.fn).parameters
+        deployment = flow.to_deployment(
             name,
             schedule=when,
             paused=False,
-            parameters={k: v for k, v in settings.items() if k in flow.parameters.properties},
+            parameters={key: value for key, value in settings.items() if key in accepted},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+        return cast(RunnerDeployment, deployment)  # It is a coroutine only in async code.
 
     return [
         deployed(catch_up, "nightly", Cron(cron, timezone=TIME_ZONE)),

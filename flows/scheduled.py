@@ -3,37 +3,42 @@
 A run that leaves anything undone ends as Failed, so that Prefect's alerts see it.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from textwrap import indent
 from typing import Annotated
 
-from filelock import FileLock
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
 from pydantic import Field, PositiveInt
 
-from offerstack.backfill.summary import Summary
-from offerstack.common.errors import OfferstackError, StoreError
+from offerstack.backfill.summary import BackfillSummary
+from offerstack.common.errors import OfferstackError
+from offerstack.download.catch_up import catch_up_window
 from offerstack.download.fetch import Fetched, today
 from offerstack.flows.backfill import backfill
+from offerstack.flows.run_names import study_run_name
 from offerstack.flows.study import study
+from offerstack.runtime.store_lock import store_lock
 from offerstack.solver.select import SolverName
 from offerstack.tasks.download import fetch_files
 
 Epsilon = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
-#: Files are published about two days late, so the newest days' absence is not yet a failure.
-PUBLISHING_DELAY = timedelta(days=4)
+_DEFAULT_DAYS = 14
 
 
-@flow(name="offerstack-catch-up", persist_result=False)
+def _catch_up_run_name() -> str:
+    window = catch_up_window(today(), int(flow_run.parameters.get("days", _DEFAULT_DAYS)))
+    return f"catch-up {window.first} to {window.last}"
+
+
+@flow(name="offerstack-catch-up", flow_run_name=_catch_up_run_name, persist_result=False)
 def catch_up(
     db: Path,
     cache: Path,
-    days: PositiveInt = 14,
+    days: PositiveInt = _DEFAULT_DAYS,
     epsilons: tuple[Epsilon, ...] = (0.0,),
     workers: PositiveInt | None = None,
     solver: SolverName = "auto",
@@ -43,24 +48,30 @@ def catch_up(
     allow_unmodelled: bool = False,
 ) -> None:
     """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time."""
-    with _turn_at(db):
-        now = today()
-        first, last = now - timedelta(days=days), now - timedelta(days=1)
-        fetched = fetch_files(db, first, last, cache, base_url, due=now - PUBLISHING_DELAY)
-        solving = (epsilons, False, workers, solver, dask, half_hourly)
+    with store_lock(db):
+        first, last, due = catch_up_window(today(), days)
+        fetched = fetch_files(db, first, last, cache, base_url, due)
         summary = backfill(
             db,
             tuple(fetched.paths),
             first,
             last,
-            *solving,
+            epsilons=epsilons,
+            workers=workers,
+            solver=solver,
+            dask=dask,
+            half_hourly=half_hourly,
             also_stored=True,
             allow_unmodelled=allow_unmodelled,
         )
-    _publish("catch-up", f"Catch-up, {first} to {last}", *_outcome(fetched, summary))
+    _publish("catch-up", f"Catch-up, {first} to {last}", *_report(fetched, summary))
 
 
-@flow(name="offerstack-date-range", persist_result=False)
+@flow(
+    name="offerstack-date-range",
+    flow_run_name="fetch and solve {first} to {last}",
+    persist_result=False,
+)
 def date_range(
     db: Path,
     cache: Path,
@@ -76,22 +87,26 @@ def date_range(
     allow_unmodelled: bool = False,
 ) -> None:
     """Fetch and solve the trading days from `first` to `last`."""
-    with _turn_at(db):
+    with store_lock(db):
         fetched = fetch_files(db, first, last, cache, base_url)
-        solving = (epsilons, force, workers, solver, dask, half_hourly)
         summary = backfill(
             db,
             tuple(fetched.paths),
             first,
             last,
-            *solving,
+            epsilons=epsilons,
+            force=force,
+            workers=workers,
+            solver=solver,
+            dask=dask,
+            half_hourly=half_hourly,
             also_stored=True,
             allow_unmodelled=allow_unmodelled,
         )
-    _publish("backfill", f"Backfill, {first} to {last}", *_outcome(fetched, summary))
+    _publish("backfill", f"Backfill, {first} to {last}", *_report(fetched, summary))
 
 
-@flow(name="offerstack-study-file", persist_result=False)
+@flow(name="offerstack-study-file", flow_run_name=study_run_name, persist_result=False)
 def study_file(
     db: Path,
     path: Path,
@@ -101,28 +116,20 @@ def study_file(
     dask: str | None = None,
 ) -> None:
     """Run the study file at `path`, on the machine that has the store."""
-    with _turn_at(db):
+    with store_lock(db):
         summary = study(db, path, force, workers, solver, dask)
     _publish("study", f"Study, {path.name}", str(summary), summary.is_complete)
 
 
-@contextmanager
-def _turn_at(db: Path) -> Iterator[None]:
-    """Unlike a slot in a Prefect concurrency limit, this lock is freed when its run is killed."""
-    db = db.expanduser().resolve()
-    if not db.parent.is_dir():
-        raise StoreError(f"{db}: the folder {db.parent} does not exist")
-    with FileLock(f"{db}.turn"):
-        yield
-
-
-def _outcome(fetched: Fetched, summary: Summary) -> tuple[str, bool]:
+def _report(fetched: Fetched, summary: BackfillSummary) -> tuple[str, bool]:
+    """The text of a run's summary, and whether the run left nothing undone."""
     set_aside = summary.ingested.problems if summary.ingested else []
     lines = [str(fetched), *(f"error: {problem}" for problem in set_aside), str(summary)]
     return "\n".join(lines), summary.is_complete and not fetched.problems
 
 
 def _publish(key: str, title: str, text: str, is_complete: bool) -> None:
+    """Publish the summary as a Prefect artifact, and then fail the run if work is left undone."""
     create_markdown_artifact(f"# {title}\n\n{indent(text, '    ')}", f"offerstack-{key}", title)
     if not is_complete:
         raise OfferstackError(f"{title}: some work was left undone.\n{text}")

@@ -1,35 +1,46 @@
-"""The tasks of a backfill. Only `solve` may run away from the store."""
+"""The tasks of a backfill. Only `solve` uses a worker; the others open the store."""
 
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from offerstack.backfill.commit import commit_batch
+from prefect import get_run_logger, task
+
+from offerstack.backfill.commit import Committed, commit_batch
 from offerstack.backfill.plan import BackfillPlan, plan_backfill
-from offerstack.backfill.solve import Job, Solved, solve_batch
-from offerstack.backfill.summary import summarise
+from offerstack.backfill.solve import BatchJob, SolvedBatch, solve_batch
+from offerstack.backfill.summary import BackfillSummary, summarise
 from offerstack.ingest import FileSummary, IngestSummary, ingest
 from offerstack.runtime.progress import progress_bar
 from offerstack.runtime.workers import run_on_worker
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
-from offerstack.tasks.options import step
+from offerstack.tasks.retries import WORKER_RETRIES, lost_its_worker
 
 
-@step
+@task(
+    name="ingest-and-validate", task_run_name="ingest into {store.path.name}", persist_result=False
+)
 def ingest_and_validate(
     store: Store, inputs: Sequence[Path], run_id: int, allow_unmodelled: bool = False
 ) -> IngestSummary:
+    """Read, validate and store each input. Invalid intervals are set aside."""
     with progress_bar("Reading", len(inputs)) as advance:
 
         def report(file: FileSummary) -> None:
-            file.tell()
-            advance(file.kind != "built")
+            file.print_messages()
+            if file.kind != "built":  # A day built from other files is not one of the inputs.
+                advance(1)
 
-        return ingest(store, inputs, run_id, report, allow_unmodelled)
+        ingested = ingest(store, inputs, run_id, report, allow_unmodelled)
+    logger = get_run_logger()
+    for problem in ingested.problems:
+        logger.warning("%s", problem)
+    logger.info("%s", ingested)
+    return ingested
 
 
-@step
+@task(name="find-work", task_run_name="find work in {store.path.name}", persist_result=False)
 def find_work(
     store: Store,
     file_ids: list[int] | None,
@@ -40,14 +51,38 @@ def find_work(
     half_hourly: bool,
     prove: bool = False,
 ) -> BackfillPlan:
+    """Find the intervals that lack results, and group them into batches."""
     selected = list_intervals(store, first, last, file_ids)
-    return plan_backfill(store, selected, epsilons, force, half_hourly, prove)
+    plan = plan_backfill(store, selected, epsilons, force, half_hourly, prove)
+    get_run_logger().info(
+        "%d interval(s) to solve, in %d batch(es).", plan.to_solve, len(plan.batches)
+    )
+    return plan
 
 
-@step
-def solve(job: Job) -> Solved:
+@task(
+    name="solve",
+    task_run_name="solve {job.batch.label}",
+    persist_result=False,
+    retries=WORKER_RETRIES,
+    retry_condition_fn=lost_its_worker,
+)
+def solve(job: BatchJob) -> SolvedBatch:
+    """Clear a batch's intervals and measure their overhang, on a worker."""
     return run_on_worker(solve_batch, job)
 
 
-commit = step(commit_batch)
-sum_up = step(summarise)
+@task(name="commit-batch", task_run_name="commit {solved.batch.label}", persist_result=False)
+def commit(store: Store, solved: SolvedBatch, run_id: int) -> Committed:
+    """Store a batch's results in one transaction."""
+    committed = commit_batch(store, solved, run_id)
+    get_run_logger().info("Stored the results of %d interval(s).", committed.intervals)
+    return committed
+
+
+@task(name="summarise", task_run_name="summarise {store.path.name}", persist_result=False)
+def sum_up(
+    store: Store, ingested: IngestSummary | None, plan: BackfillPlan, batches: Sequence[Committed]
+) -> BackfillSummary:
+    """Count what was solved, what failed and how often there was overhang."""
+    return summarise(store, ingested, plan, batches)

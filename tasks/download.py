@@ -1,6 +1,22 @@
-"""The task that fetches. Requests are retried in the library, which knows what is worth it."""
+"""The task that downloads the Electricity Authority's files."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect import get_run_logger, task
 
 from offerstack.download.catch_up import fetch_for_store
-from offerstack.tasks.options import step
+from offerstack.download.fetch import Fetched
 
-fetch_files = step(fetch_for_store)
+
+@task(name="fetch-files", task_run_name="fetch {first} to {last}", persist_result=False)
+def fetch_files(
+    db: Path, first: date, last: date, cache: Path, base_url: str | None, due: date = date.max
+) -> Fetched:
+    """Bring the cache up to date for these trading days.
+
+    The task has no retries, because the library retries each request that may yet succeed.
+    """
+    fetched = fetch_for_store(db, first, last, cache, base_url, due)
+    get_run_logger().info("%s", fetched)
+    return fetched

@@ -95,6 +95,29 @@ def test_a_crash_is_tried_again_and_a_batch_that_always_crashes_fails_alone(
     assert_same_results(results(store), whole)
 
 
+def test_runs_are_named_for_their_days_or_study_and_log_their_stages(flow, store, tmp_path, caplog):
+    from offerstack.flows.study import study
+
+    (tmp_path / "small.toml").write_text(STUDY)
+    day = list_intervals(store)[0].interval.trading_date
+    with caplog.at_level("INFO", logger="prefect"):
+        flow(store.path, first=day, last=day, workers=1, solver="highs")
+        study(store.path, tmp_path / "small.toml", workers=1, solver="highs")
+
+    def logged(kind):
+        return {getattr(record, f"{kind}_run_name", None) for record in caplog.records}
+
+    assert logged("flow") >= {f"backfill {day} to {day}", "study small.toml"}
+    assert logged("task") >= {
+        f"solve {day} periods 11 to 12",
+        f"commit {day} periods 25 to 26",
+        "check small.toml",
+        "small: Surfaces, job 1",
+    }
+    assert "6 interval(s) to solve, in 3 batch(es)." in caplog.messages
+    assert "Stage 1, Surfaces: finished." in caplog.messages
+
+
 def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
     flow, store, whole, tmp_path, monkeypatch
 ):
@@ -169,25 +192,24 @@ offerstack.cli.main(["backfill", "--db", sys.argv[1], "--solver", "highs", "--wo
 def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
     import prefect
 
-    from offerstack.runtime.fan_out import fan_out
-    from offerstack.tasks.options import step, unread
+    from offerstack.runtime.fan_out import fan_out, quoted
 
     class Large:
         def __init__(self):
             alive.add(self)
 
-    @step
+    @prefect.task(persist_result=False)
     def work(job):
         return Large()
 
-    @step
+    @prefect.task(persist_result=False)
     def commit(result):
         return None
 
     @prefect.flow(persist_result=False)
     def many():
         for result in fan_out(work, (Large() for _ in range(20)), workers=1):
-            commit(unread(result))
+            commit(quoted(result))
         gc.collect()
         return len(alive)
 

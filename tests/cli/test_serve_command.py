@@ -81,9 +81,9 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     try:
         ids = {each["name"]: each["id"] for each in wait_for("deployments", 3)}
         days = {"first": "2025-03-01", "last": "2025-03-01"}
-        body = {"name": "ours", "idempotency_key": "ours", "parameters": days}
-        api.post(f"/deployments/{ids['backfill']}/create_flow_run", json=body)
-        [run] = wait_for("flow_runs", 1, lambda run: run["name"] == "ours" and run["end_time"])
+        body = {"idempotency_key": "ours", "parameters": days}
+        ours = api.post(f"/deployments/{ids['backfill']}/create_flow_run", json=body).json()["id"]
+        [run] = wait_for("flow_runs", 1, lambda run: run["id"] == ours and run["end_time"])
         artifacts = api.post("/artifacts/filter").json()
         nights = wait_for("flow_runs", 1, lambda run: run["deployment_id"] == ids["nightly"])
     finally:
@@ -93,6 +93,7 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
         print(err)
 
     assert (code, run["state_type"]) == (0, "COMPLETED")
+    assert run["name"] == "fetch and solve 2025-03-01 to 2025-03-01"
     assert [each["key"] for each in artifacts] == ["offerstack-backfill"]
     assert "Solved 6 intervals" in artifacts[0]["data"]
     assert store.query("FROM results.dispatch").height == 6

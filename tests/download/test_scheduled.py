@@ -12,6 +12,8 @@ from offerstack.common.errors import OfferstackError
 
 @pytest.fixture
 def flows(monkeypatch, tmp_path):
+    from prefect.logging import disable_run_logger
+
     from offerstack.flows import scheduled
 
     seen = SimpleNamespace(module=scheduled, artifacts={}, solved=[], db=tmp_path / "store.duckdb")
@@ -30,7 +32,8 @@ def flows(monkeypatch, tmp_path):
     monkeypatch.setattr(scheduled, "backfill", solve)
     monkeypatch.setattr(scheduled, "study", solve)
     monkeypatch.setattr(scheduled, "create_markdown_artifact", publish)
-    return seen
+    with disable_run_logger():
+        yield seen
 
 
 def test_the_catch_up_fails_only_for_a_day_that_is_overdue(flows, service, tmp_path):
@@ -48,6 +51,12 @@ def test_the_catch_up_fails_only_for_a_day_that_is_overdue(flows, service, tmp_p
     service.files[daily("20250102")] = b"two"
     catch_up()
     assert "note: no gdx file is published for 2025-01-03" in flows.artifacts["offerstack-catch-up"]
+
+
+@pytest.mark.parametrize(("given", "first"), [({}, "2024-12-23"), ({"days": 5}, "2025-01-01")])
+def test_a_catch_up_is_named_for_its_days(flows, monkeypatch, given, first):
+    monkeypatch.setattr(flows.module, "flow_run", SimpleNamespace(parameters=given))
+    assert flows.module.catch_up.flow_run_name() == f"catch-up {first} to 2025-01-05"
 
 
 def test_a_study_takes_its_turn_and_publishes_its_summary(flows, tmp_path):

@@ -5,7 +5,7 @@ from polars.testing import assert_frame_equal
 
 from offerstack.backfill.commit import commit_batch
 from offerstack.backfill.plan import plan_backfill
-from offerstack.backfill.solve import Job, solve_batch
+from offerstack.backfill.solve import BatchJob, solve_batch
 from offerstack.backfill.summary import summarise
 from offerstack.data_contracts import INTERVAL_RESULTS
 from offerstack.ingest import ingest
@@ -32,7 +32,7 @@ def store_of(path, *inputs):
 
 
 def solve(store, batch, solver="highs", **effort):
-    return solve_batch(Job(batch, load_cases(store, batch.intervals), solver, **effort))
+    return solve_batch(BatchJob(batch, load_cases(store, batch.intervals), solver, **effort))
 
 
 def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs", **effort):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from offerstack.backfill.solve import Solved
+from offerstack.backfill.solve import SolvedBatch
 from offerstack.common.frames import Tables
 from offerstack.data_contracts.clearing import DISPATCH, PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
@@ -32,7 +32,7 @@ class Committed:
     licence_note: str | None = None
 
 
-def commit_batch(store: Store, solved: Solved, run_id: int | None = None) -> Committed:
+def commit_batch(store: Store, solved: SolvedBatch, run_id: int | None = None) -> Committed:
     """Store a batch in one transaction, beside whatever another run has stored since its plan.
 
     An interval is left as it was if its input has changed, or if it has sound results and did not

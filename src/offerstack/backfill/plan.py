@@ -44,6 +44,17 @@ class Batch:
     intervals: tuple[StoredInterval, ...]
     needs: dict[Interval, Need]
 
+    @property
+    def label(self) -> str:
+        """The trading day and periods, such as `2025-03-01 periods 1 to 12`."""
+        first, last = self.intervals[0].interval, self.intervals[-1].interval
+        start = f"{first.trading_date} period {first.trading_period}"
+        if first.trading_date != last.trading_date:
+            return f"{start} to {last.trading_date} period {last.trading_period}"
+        if first.trading_period == last.trading_period:
+            return start
+        return f"{first.trading_date} periods {first.trading_period} to {last.trading_period}"
+
 
 @dataclass(frozen=True)
 class BackfillPlan:

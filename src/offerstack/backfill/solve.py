@@ -19,7 +19,7 @@ from offerstack.store.rule_versions import RULES_VERSION
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     batch: Batch
     cases: list[Case]
     solver: SolverName
@@ -28,7 +28,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedBatch:
     """Every result of the intervals that the batch needs. `seconds` went on their models."""
 
     batch: Batch
@@ -37,7 +37,7 @@ class Solved:
     seconds: float = 0.0
 
 
-def solve_batch(job: Job) -> Solved:
+def solve_batch(job: BatchJob) -> SolvedBatch:
     """An interval that raises is marked as failed, with any that start from it. The rest go on."""
     results: dict[Interval, Tables] = {}
     left, seconds = job.cases, 0.0
@@ -54,15 +54,15 @@ def solve_batch(job: Job) -> Solved:
                 results[case.interval] = _failure(case.interval, error)
         left = [case for case in left if case.interval not in results]
     tables = _joined(results[each] for each in job.batch.needs if each in results)
-    return Solved(job.batch, tables, _licence_note(job.solver, tables), seconds)
+    return SolvedBatch(job.batch, tables, _licence_note(job.solver, tables), seconds)
 
 
-def give_up(job: Job, error: Exception) -> Solved:
+def give_up(job: BatchJob, error: Exception) -> SolvedBatch:
     """Mark all that a batch needs as failed."""
-    return Solved(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
+    return SolvedBatch(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
 
 
-def _results(job: Job, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
+def _results(job: BatchJob, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
     clearings = clear_batch(
         cases, solver=job.solver, time_limit_s=job.time_limit_s, prove=job.prove
     )

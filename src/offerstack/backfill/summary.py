@@ -15,7 +15,7 @@ from offerstack.store.staleness import stale_intervals
 
 
 @dataclass(frozen=True)
-class Summary:
+class BackfillSummary:
     """As text, a few lines for the user. Counts are of intervals unless they say otherwise."""
 
     ingested: IngestSummary | None
@@ -104,13 +104,13 @@ class Summary:
 
 def summarise(
     store: Store, ingested: IngestSummary | None, plan: BackfillPlan, batches: Sequence[Committed]
-) -> Summary:
+) -> BackfillSummary:
     chosen = as_frame(plan.selected)
     with store.read() as connection, rows.registered(connection, "chosen", chosen):
         counts = connection.sql(scripts("backfill")["outcome"], params={"generated": ORIGIN}).pl()
         stale = stale_intervals(connection)
     solved = sum(batch.intervals for batch in batches)
-    return Summary(
+    return BackfillSummary(
         ingested,
         already_done=plan.already_done,
         solved=solved,

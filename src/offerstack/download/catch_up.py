@@ -1,10 +1,28 @@
 """Fetch what a backfill over a range of days needs."""
 
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from offerstack.download.fetch import Fetched, fetch
 from offerstack.store import Store
+
+#: Files are published about two days late, so the newest days' absence is not yet a failure.
+PUBLISHING_DELAY = timedelta(days=4)
+
+
+class CatchUpWindow(NamedTuple):
+    """The days of a catch-up. `due` is the last day whose file should be published by now."""
+
+    first: date
+    last: date
+    due: date
+
+
+def catch_up_window(today: date, days: int) -> CatchUpWindow:
+    """The given number of days, up to and including yesterday."""
+    yesterday = today - timedelta(days=1)
+    return CatchUpWindow(today - timedelta(days=days), yesterday, today - PUBLISHING_DELAY)
 
 
 def stored_days(store: Store) -> list[date]:

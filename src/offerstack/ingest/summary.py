@@ -37,7 +37,7 @@ class FileSummary:
     notes: tuple[str, ...] = ()
     kind: Kind = "cases"
 
-    def tell(self) -> None:
+    def print_messages(self) -> None:
         """Write its notes and problems to standard error."""
         for label, lines in (("note", self.notes), ("error", self.problems)):
             for line in lines:

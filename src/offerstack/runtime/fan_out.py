@@ -4,13 +4,13 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import TypeVar, cast
-
-from prefect import Task
-from prefect.futures import PrefectFuture
-from prefect.utilities.annotations import quote
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from offerstack.runtime.workers import LocalPool, Pool, WorkerLostError, default_workers, using
+
+if TYPE_CHECKING:
+    from prefect import Task
+    from prefect.futures import PrefectFuture
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -40,13 +40,15 @@ def worker_pool(workers: int | None, dask: str | None) -> Iterator[Pool]:
             yield pool
 
 
-def unread(argument: Job) -> Job:
+def quoted(argument: Job) -> Job:
     """Pass a large argument to a task without Prefect searching it for futures."""
+    from prefect.utilities.annotations import quote
+
     return cast(Job, quote(argument))
 
 
 def fan_out(
-    task: Task[[Job], Result],
+    task: "Task[[Job], Result]",
     jobs: Iterable[Job],
     workers: int,
     if_lost: Callable[[Job, Exception], Result] | None = None,
@@ -61,7 +63,7 @@ def fan_out(
     done: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
     while True:
         for job in islice(waiting, JOBS_PER_WORKER * workers - len(running)):
-            future = task.submit(unread(job))
+            future = task.submit(quoted(job))
             running[future] = job
             future.add_done_callback(done.put)
         if not running:
