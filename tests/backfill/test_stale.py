@@ -129,7 +129,7 @@ def test_a_new_reading_that_is_set_aside_does_not_vouch_for_the_old_one(tmp_path
     change(store, f"UPDATE meta.files SET rules_version = {RULES_VERSION}")
     change(store, "UPDATE meta.file_intervals SET is_valid = false WHERE trading_period = 1")
     summary = backfill(store)
-    assert (summary.solved, summary.unread) == (1, 1)
+    assert (summary.solved, summary.to_reingest) == (1, 1)
 
 
 def test_a_real_file_of_july_2026_gets_its_battery_back(reference, tmp_path, monkeypatch):
@@ -139,7 +139,7 @@ def test_a_real_file_of_july_2026_gets_its_battery_back(reference, tmp_path, mon
         older.setattr(v16, "is_in_force", lambda gdx, _: bool(gdx.skip("i_gdxDate")))
         store = store_of(tmp_path / "store.duckdb", path)
     store = Store.open(as_released(store).path)
-    assert (backfill(store).unread, versions(store)) == (1, [])
+    assert (backfill(store).to_reingest, versions(store)) == (1, [])
     assert ingest(store, [path]).intervals["replaced"] == 1
     assert store.query("FROM market.battery_pairs").height
     assert (backfill(store).is_complete, versions(store)) == (True, [RULES_VERSION])

@@ -1,4 +1,4 @@
-"""Store what a solved batch lacked, and leave the rest as it was."""
+"""Store the results that a batch's intervals lacked, and leave their other results alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.store.results import write_results
 
-#: The statuses of an overhang model that are answers. Any other is tried again.
+#: An overhang model with one of these statuses is finished. Any other is solved again.
 _ANSWERED = ("optimal", "infeasible")
 #: The columns that state an overhang problem, as opposed to its answers.
 _PROBLEM = (
@@ -33,10 +33,11 @@ class Committed:
 
 
 def commit_batch(store: Store, solved: SolvedBatch, run_id: int | None = None) -> Committed:
-    """Store a batch in one transaction, beside whatever another run has stored since its plan.
+    """Store a solved batch in one transaction.
 
-    An interval is left as it was if its input has changed, or if it has sound results and did not
-    clear this time.
+    Another run may have stored results for the same intervals since this batch was planned. An
+    interval is left as it was if its input has changed, or if it already has prices that are not
+    stale and it failed to clear this time.
     """
     if not solved.tables:
         return Committed(0)
@@ -44,37 +45,42 @@ def commit_batch(store: Store, solved: SolvedBatch, run_id: int | None = None) -
     needed = [each for each in solved.batch.intervals if each.interval in needs]
     with store.write() as connection:
         cleared = _cleared(tables[DISPATCH.name])
-        sound = _cleared(rows.select(connection, DISPATCH, as_frame(needed)))
-        due = [
+        already_priced = _cleared(rows.select(connection, DISPATCH, as_frame(needed)))
+        to_store = [
             each
             for each in needed
             if each.interval[:2] in cleared
-            or each.interval[:2] not in sound
+            or each.interval[:2] not in already_priced
             or needs[each.interval].is_stale
         ]
-        whole, partial = due, []
-        if sound:
-            earlier = {t.name: rows.select(connection, t, as_frame(due)) for t, _ in _PROBLEM}
-            # Another solver can find another of several equal optima, and so pose other overhang
-            # problems. Rows from the two must not be mixed.
-            alike = (cleared & sound) - _with_other_problems(earlier, tables)
-            same = [each for each in due if each.interval[:2] in alike]
-            partial = [each for each in same if not needs[each.interval].everything]
-            whole = [each for each in due if each not in partial]
-            missing = _rows_of(partial, _unanswered(earlier, tables))
+        to_replace, to_merge = to_store, []
+        if already_priced:
+            earlier = {t.name: rows.select(connection, t, as_frame(to_store)) for t, _ in _PROBLEM}
+            # Clearing again can find a different dispatch of equal cost, with different overhang
+            # problems. New rows are merged with stored ones only if the problems are the same.
+            unchanged_problems = (cleared & already_priced) - _with_other_problems(earlier, tables)
+            same = [each for each in to_store if each.interval[:2] in unchanged_problems]
+            to_merge = [each for each in same if not needs[each.interval].everything]
+            to_replace = [each for each in to_store if each not in to_merge]
+            missing = _rows_of(to_merge, _unanswered(earlier, tables))
             tables = _with_other_thresholds(tables, _rows_of(same, earlier))
-        refused = write_results(connection, whole, _rows_of(whole, tables), run_id) if whole else []
-        if partial:
-            refused += write_results(connection, partial, missing, run_id, merge=True)
-    return Committed(len(due) - len(refused), solved.licence_note)
+        refused = (
+            write_results(connection, to_replace, _rows_of(to_replace, tables), run_id)
+            if to_replace
+            else []
+        )
+        if to_merge:
+            refused += write_results(connection, to_merge, missing, run_id, merge=True)
+    return Committed(len(to_store) - len(refused), solved.licence_note)
 
 
 def _cleared(dispatch: pl.DataFrame) -> set[tuple[object, ...]]:
+    """The case id and start of each interval that has prices."""
     return set(dispatch.filter(pl.col("status").is_in(PRICED)).select(INTERVAL_KEY).iter_rows())
 
 
 def _with_other_thresholds(fresh: Tables, stored: Tables) -> Tables:
-    """The fresh rows, and the stored overhang rows of the models that were not solved again."""
+    """The new rows, plus the stored overhang rows of any epsilon that was not solved again."""
     again = fresh[OVERHANG.name]
     return fresh | {
         name: pl.concat([fresh[name], old.join(again, OVERHANG.key, "anti", nulls_equal=True)])
@@ -92,6 +98,7 @@ def _unanswered(stored: Tables, fresh: Tables) -> Tables:
 
 
 def _with_other_problems(stored: Tables, fresh: Tables) -> set[tuple[object, ...]]:
+    """The intervals whose new clearing gives other overhang problems than the stored one."""
     changed: set[tuple[object, ...]] = set()
     for table, columns in _PROBLEM:
         old, new = (side[table.name].filter(method="current") for side in (stored, fresh))

@@ -1,7 +1,7 @@
 """Split the stored intervals into batches, and find what each batch still lacks.
 
 A warm start can change which of several equal optima is found. So batches depend on the stored
-inputs alone, never on the number of workers, the dates asked for or what is already solved.
+inputs alone, never on the number of workers, the dates requested for or what is already solved.
 """
 
 from collections import defaultdict
@@ -17,19 +17,20 @@ from offerstack.data_contracts.clearing import PRICED
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.store.inputs import StoredInterval
-from offerstack.store.staleness import stale_intervals, unread_intervals
+from offerstack.store.staleness import intervals_to_reingest, stale_intervals
 
-#: A batch lies within one slot of this many trading periods, and has at most this many intervals.
+#: A batch lies within one block of this many trading periods, and has at most this many intervals.
 BATCH_SIZE = 12
 _IN_UTC = ("case_id", pl.col("interval_start").dt.convert_time_zone("UTC"))
 
 
-class Need(NamedTuple):
-    """What an interval lacks: all of its results, or only some overhang rows.
+class MissingResults(NamedTuple):
+    """What an interval lacks: `everything`, or only some overhang rows.
 
-    `epsilons` has those already stored too, so that replacing its results loses none.
-    `is_stale` says that the rules have changed or that its chained case is being cleared again, so
-    even a failure replaces them.
+    `epsilons` includes those already stored, so that none is lost when the results are replaced.
+    `is_stale` means that the stored results are out of date, so even a failure replaces them. That
+    is so if the market rules have changed, or if the interval's chained case is being cleared
+    again. In a chained case, each interval starts from the dispatch of the one before.
     """
 
     everything: bool
@@ -39,10 +40,13 @@ class Need(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
-    """Intervals to clear in order, each from the one before. Only those in `needs` are stored."""
+    """Intervals to clear in order, each warm-started from the one before.
+
+    Only the results of those in `needs` are stored.
+    """
 
     intervals: tuple[StoredInterval, ...]
-    needs: dict[Interval, Need]
+    needs: dict[Interval, MissingResults]
 
     @property
     def label(self) -> str:
@@ -60,12 +64,13 @@ class Batch:
 class BackfillPlan:
     """The batches, in order of time, that would complete the results of the selected intervals.
 
-    Those that are `unread` are left out: the store lacks some of their input.
+    Intervals in `to_reingest` are left out, because an older offerstack did not keep all of the
+    input that they now need.
     """
 
     selected: Sequence[StoredInterval]
     batches: Sequence[Batch]
-    unread: frozenset[Interval] = frozenset()
+    to_reingest: frozenset[Interval] = frozenset()
 
     @property
     def to_solve(self) -> int:
@@ -73,7 +78,7 @@ class BackfillPlan:
 
     @property
     def already_done(self) -> int:
-        needed = {interval for batch in self.batches for interval in batch.needs} | self.unread
+        needed = {interval for batch in self.batches for interval in batch.needs} | self.to_reingest
         return sum(each.interval not in needed for each in self.selected)
 
 
@@ -98,19 +103,24 @@ def plan_backfill(
     half_hourly: bool = False,
     prove: bool = False,
 ) -> BackfillPlan:
-    """With `half_hourly`, only the interval that stands for each half hour in a study is solved.
+    """Find which of the selected intervals lack results, and group them into batches.
 
-    With `prove`, an interval that is only `feasible` is not done.
+    With `force`, every interval is solved again. With `prove`, so is one that is only `feasible`.
+    With `half_hourly`, only the interval that represents each half hour in a study is solved.
     """
     states = _states(store)
     if half_hourly:
-        standing = set(store.query(scripts("studies")["half_hours"]).select(_IN_UTC).iter_rows())
-        selected = [each for each in selected if each.interval[:2] in standing]
-        states = [s for s in states if s.is_chained or s.stored.interval[:2] in standing]
+        representatives = set(
+            store.query(scripts("studies")["half_hours"]).select(_IN_UTC).iter_rows()
+        )
+        selected = [each for each in selected if each.interval[:2] in representatives]
+        states = [s for s in states if s.is_chained or s.stored.interval[:2] in representatives]
     with store.read() as connection:
-        stale, all_unread = stale_intervals(connection), unread_intervals(connection)
-    unread = frozenset(each.interval for each in selected if each.interval[:2] in all_unread)
-    wanted = {each.interval for each in selected} - unread
+        stale, all_to_reingest = stale_intervals(connection), intervals_to_reingest(connection)
+    to_reingest = frozenset(
+        each.interval for each in selected if each.interval[:2] in all_to_reingest
+    )
+    wanted = {each.interval for each in selected} - to_reingest
     finished = _finished_statuses(force, prove)
     batches = []
     for members in _batches(states):
@@ -118,7 +128,7 @@ def plan_backfill(
             last = max(i for i, state in enumerate(members) if state.stored.interval in needs)
             batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
     batches.sort(key=lambda batch: batch.intervals[0].interval.interval_start)
-    return BackfillPlan(selected, batches, unread)
+    return BackfillPlan(selected, batches, to_reingest)
 
 
 def _finished_statuses(force: bool, prove: bool) -> Sequence[str]:
@@ -137,7 +147,11 @@ def _states(store: Store) -> list[_State]:
 
 
 def _batches(states: list[_State]) -> Iterator[list[_State]]:
-    """A chained case is one batch. Cases of one interval share a slot with their own schedule."""
+    """Group intervals into batches.
+
+    A chained case is one batch, however long. Other intervals are grouped by schedule, trading day
+    and block of `BATCH_SIZE` periods, and also by case if their case has several intervals.
+    """
     groups: dict[object, list[_State]] = defaultdict(list)
     for state in states:
         case_id, _, day, period = state.stored.interval
@@ -155,19 +169,21 @@ def _needs(
     epsilons: Sequence[float],
     finished: Sequence[str],
     stale: set[tuple[str, datetime]],
-) -> Iterator[tuple[Interval, Need]]:
+) -> Iterator[tuple[Interval, MissingResults]]:
+    """Yield each interval of a batch that has to be solved, with what it lacks."""
     follows_change = False
     for state in members:
         interval = state.stored.interval
         is_wanted = interval in wanted
-        asked = set(epsilons if is_wanted else ())
+        requested = set(epsilons if is_wanted else ())
         has_old_rules = interval[:2] in stale
         everything = is_wanted and (has_old_rules or state.status not in finished)
-        # Stored results that started from an interval being cleared again are stale, wanted or not.
+        # Once an interval of a chained case is cleared again, the stored results of the later ones
+        # are out of date, even if they were not selected.
         everything |= follows_change and state.status is not None
         follows_change |= everything and state.is_chained
-        lacks_rows = state.has_failed_model or not asked <= set(state.epsilons)
+        lacks_rows = state.has_failed_model or not requested <= set(state.epsilons)
         if everything or (is_wanted and state.has_problems and lacks_rows):
-            thresholds = tuple(sorted({*asked, *state.epsilons} or epsilons))
+            thresholds = tuple(sorted({*requested, *state.epsilons} or epsilons))
             is_stale = everything and (has_old_rules or state.is_chained)
-            yield interval, Need(everything, thresholds, is_stale)
+            yield interval, MissingResults(everything, thresholds, is_stale)

@@ -1,4 +1,4 @@
-"""Solve one batch. This is all that a worker runs: cases in, frames out."""
+"""Solve one batch on a worker, which takes cases and returns frames."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -20,6 +20,8 @@ from offerstack.store.rule_versions import RULES_VERSION
 
 @dataclass(frozen=True)
 class BatchJob:
+    """All that a worker needs to solve a batch without opening the store."""
+
     batch: Batch
     cases: list[Case]
     solver: SolverName
@@ -29,7 +31,7 @@ class BatchJob:
 
 @dataclass(frozen=True)
 class SolvedBatch:
-    """Every result of the intervals that the batch needs. `seconds` went on their models."""
+    """The result tables of the intervals that a batch needed, and the time spent solving them."""
 
     batch: Batch
     tables: Tables
@@ -38,7 +40,11 @@ class SolvedBatch:
 
 
 def solve_batch(job: BatchJob) -> SolvedBatch:
-    """An interval that raises is marked as failed, with any that start from it. The rest go on."""
+    """Clear a batch's intervals and measure their overhang.
+
+    An interval that raises an error is marked as failed, as is any that starts from its dispatch.
+    The rest are still solved.
+    """
     results: dict[Interval, Tables] = {}
     left, seconds = job.cases, 0.0
     while left:
@@ -58,7 +64,7 @@ def solve_batch(job: BatchJob) -> SolvedBatch:
 
 
 def give_up(job: BatchJob, error: Exception) -> SolvedBatch:
-    """Mark all that a batch needs as failed."""
+    """Mark every interval that a batch needed as failed, as when its worker keeps dying."""
     return SolvedBatch(job.batch, _joined(_failure(each, error) for each in job.batch.needs))
 
 
@@ -91,7 +97,7 @@ def _failure(interval: Interval, error: Exception) -> Tables:
 
 
 def _joined(results: Iterable[Tables]) -> Tables:
-    """One frame a table, with the version of the rules that this worker has."""
+    """Join the intervals' frames into one for each table, and add this worker's rules version."""
     parts: dict[str, list[pl.DataFrame]] = {}
     for tables in results:
         for name, frame in tables.items():

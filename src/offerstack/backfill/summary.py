@@ -16,7 +16,10 @@ from offerstack.store.staleness import stale_intervals
 
 @dataclass(frozen=True)
 class BackfillSummary:
-    """As text, a few lines for the user. Counts are of intervals unless they say otherwise."""
+    """What a backfill did. `str()` gives a few lines for the user.
+
+    Counts are of intervals, except for `failed_models` and the two counts of reserve problems.
+    """
 
     ingested: IngestSummary | None
     already_done: int
@@ -31,7 +34,7 @@ class BackfillSummary:
     store_has_generated: bool
     store_has_other: bool
     #: Left unsolved or stale, because an older offerstack did not keep all of their input.
-    unread: int
+    to_reingest: int
     #: Stale anywhere in the store, after the run.
     stale_in_store: int
     with_unknown_inputs: int = 0
@@ -39,7 +42,7 @@ class BackfillSummary:
     @property
     def is_complete(self) -> bool:
         set_aside = self.ingested and self.ingested.problems
-        left = (self.failed_intervals, self.failed_models, self.not_stored, self.unread)
+        left = (self.failed_intervals, self.failed_models, self.not_stored, self.to_reingest)
         return not (set_aside or any(left))
 
     def __str__(self) -> str:
@@ -52,7 +55,7 @@ class BackfillSummary:
             yield f"Solved {_count(self.solved, 'interval')}; {self.already_done:,} already done."
         elif self.already_done:
             yield f"Nothing to solve: {_count(self.already_done, 'interval')} already done."
-        elif not self.unread:
+        elif not self.to_reingest:
             yield "Nothing to solve: these inputs and dates give no interval."
         if self.feasible_intervals:
             yield (
@@ -74,10 +77,10 @@ class BackfillSummary:
         ):
             if number:
                 yield f"error: {_count(number, noun)} {what}. The next backfill tries again."
-        if self.unread:
+        if self.to_reingest:
             yield (
-                f"error: {_count(self.unread, 'interval')} not solved: an older offerstack left "
-                "out data that the rules now need, so any stored results are stale. "
+                f"error: {_count(self.to_reingest, 'interval')} not solved: an older offerstack "
+                "left out data that the rules now need, so any stored results are stale. "
                 "Give the files again; `offerstack status` has the dates."
             )
 
@@ -116,7 +119,7 @@ def summarise(
         solved=solved,
         not_stored=plan.to_solve - solved,
         licence_notes=distinct_notes(each.licence_note for each in batches),
-        unread=len(plan.unread),
+        to_reingest=len(plan.to_reingest),
         stale_in_store=len(stale),
         **counts.row(0, named=True),
     )

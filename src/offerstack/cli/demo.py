@@ -60,8 +60,8 @@ def demo(
         )
         typer.echo(replayed, err=True)
         studied = study(path, _STUDY, workers=workers, solver=solver.value, dask=dask)
-    unsaid = tuple(note for note in studied.notes if note not in str(replayed))
-    typer.echo(replace(studied, notes=unsaid), err=True)
+    new_notes = tuple(note for note in studied.notes if note not in str(replayed))
+    typer.echo(replace(studied, notes=new_notes), err=True)
     program, store = _quoted(_program()), _quoted(str(db))
     typer.echo(
         "\nNext:\n"
@@ -86,7 +86,7 @@ def _holds_other_data(db: Path) -> bool:
 
 
 def _program() -> str:
-    """How to call this command again: `make demo` runs it from a folder that is not on PATH."""
+    """The command to show in hints: its full path if, as under `make demo`, it is not on PATH."""
     called = Path(sys.argv[0])
     return str(called) if called.stem == "offerstack" and not which("offerstack") else "offerstack"
 

@@ -51,7 +51,7 @@ def sql(
     if output is Format.PARQUET and sys.stdout.isatty():
         raise InputError("Parquet is binary: send it to a file with `> FILE.parquet`")
     text = _query_text(query)
-    # The answer goes through a file, so that a slow pipe does not keep a backfill waiting.
+    # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
         with Store(db, READER_WAIT_SECONDS).read() as connection:
@@ -79,7 +79,7 @@ def _query_text(query: str) -> str:
 
 
 def _without_last_comments(query: str) -> str:
-    """DuckDB cannot build on a query that has a comment after its semicolon."""
+    """Drop trailing comments. DuckDB cannot select from a query with one after its semicolon."""
     data = query.encode()
     for start, kind in reversed(tokenize(query)):
         if kind != token_type.comment:
@@ -100,14 +100,14 @@ def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
 
 
 def _as_in_csv(relation: DuckDBPyRelation) -> Iterator[str]:
-    """Each column, with an apostrophe before text that a spreadsheet would change."""
+    """SQL for each column that puts an apostrophe before text that a spreadsheet would change."""
     for position, (name, type) in enumerate(zip(relation.columns, relation.types, strict=True), 1):
         value = f"#{position}"
         if type.id in ("varchar", "enum"):
             value += "::VARCHAR"
             at_risk = f"regexp_matches({value}, {literal(NOT_PLAIN)})"
             if name.endswith("case_id"):
-                # The market's own ids stay bare, for scripts to join on.
+                # Numeric case ids get no apostrophe, so that scripts can join on them.
                 at_risk += f" AND NOT regexp_full_match({value}, '[1-9][0-9]*')"
             value = f"if({at_risk}, chr(39) || {value}, {value})"
         heading = f"'{name}" if re.match(FORMULA, name) else name

@@ -13,7 +13,7 @@ from offerstack.common.importing import without_collecting
 def prefect_started(
     flow: str, verbose: bool, *, validates: bool = False, dask: str | None = None
 ) -> Iterator[None]:
-    """Run flows inside this block. Refuse bad input before it, because it takes seconds."""
+    """Start Prefect for the flows in this block. That takes seconds, so check the input first."""
     from offerstack.runtime.orchestrator import orchestrator
 
     if dask:
@@ -28,7 +28,7 @@ def prefect_started(
 
 
 def _load_libraries(flow: str, validates: bool) -> None:
-    """Importing these takes about as long as a private Prefect server takes to start."""
+    """Import the flow and its libraries, which is slow, while the private server starts."""
     import_module(f"offerstack.flows.{flow}")
     if validates:
         from offerstack.case import Case

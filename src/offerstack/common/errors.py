@@ -10,11 +10,11 @@ class InputError(OfferstackError):
 
 
 class SolverError(OfferstackError):
-    """A solver that cannot take the model, or a model without the solution asked for."""
+    """The solver cannot take the model, or the model has no solution of the kind required."""
 
 
 class LicenceError(SolverError):
-    """Gurobi has no licence, or has lost it. No other model would fare better, so a run stops."""
+    """Gurobi has no licence, or has lost it. Every other solve would fail too, so a run stops."""
 
 
 class StoreError(OfferstackError):

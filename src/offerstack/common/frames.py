@@ -40,7 +40,7 @@ def conform(frame: pl.DataFrame | None, columns: tuple[Column, ...], name: str) 
 
 
 def _conformed(frame: pl.DataFrame, column: Column, present: set[str]) -> pl.Series:
-    """On frames of one interval, planning an expression would take longer than the work."""
+    """Work on a Series, since planning a Polars expression is slow beside one interval's rows."""
     dtype = DTYPES[column.type]
     if column.name not in present:
         return pl.Series(column.name, [column.default], dtype).new_from_index(0, frame.height)

@@ -1,4 +1,4 @@
-"""Import large libraries sooner."""
+"""Speed up the import of large libraries."""
 
 import gc
 from collections.abc import Iterator
@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """Keep the garbage collector from searching what this block makes, now or later.
+    """Pause the garbage collector in this block, and exempt all existing objects from it after.
 
-    Modules live as long as the process, yet searching them takes a third of the time that Prefect
-    and Great Expectations take to import. Use it only while a process of ours is starting.
+    Modules live as long as the process, yet scanning them takes a third of the time that Prefect
+    and Great Expectations take to import. Use this only while one of offerstack's own processes is
+    starting.
     """
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""Mistakes in the names and keys that users give."""
+"""Check the names that users give in settings, and suggest the nearest valid one."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -8,18 +8,21 @@ from offerstack.common.errors import InputError
 
 
 class SettingError(InputError):
-    """It starts with the key. Whoever read the file adds its name."""
+    """A wrong setting. The message starts with its key; the file's reader adds the file name."""
 
 
 def closest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """The valid name most like this one, in any letter case, if any is `cutoff` alike."""
+    """The valid name most like this one, ignoring case, or None if none is similar enough.
+
+    `cutoff` is the least similarity that counts, from 0 to 1.
+    """
     by_folded = {each.casefold(): each for each in valid}
     found = get_close_matches(name.casefold(), by_folded, 1, cutoff)
     return by_folded[found[0]] if found else None
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """A phrase that suggests a valid name, to end a message about an unknown one."""
     found = closest(name, valid)
     return "there are none" if found is None else f"the nearest is {found!r}"
 
@@ -31,7 +34,7 @@ def check_known(names: Iterable[str], known: Collection[str], key: str, what: st
 
 
 def check_labels(names: Iterable[str], key: str, base: str) -> None:
-    """Refuse a label that is repeated, or that is the `base` case's."""
+    """Refuse a name that is repeated, or that equals `base`, the name of the base case."""
     for name, count in Counter([base, *names]).items():
         if count > 1:
             cause = "is kept for the base case" if name == base else "is given twice"

@@ -12,13 +12,13 @@ Price = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
 class SettingsModel(BaseModel):
-    """A table of a study file. Unknown keys are errors."""
+    """The base class for a TOML table of a study file. Unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Step(SettingsModel):
-    """The next `quantity_mw` are worth, or cost, `price` a MWh."""
+    """One step of a utility or cost curve: the next `quantity_mw`, valued at `price` in $/MWh."""
 
     quantity_mw: Size
     price: Price

@@ -21,7 +21,7 @@ NOT_PLAIN = (
 
 
 def protected(frame: "pl.DataFrame") -> "pl.DataFrame":
-    """The frame with an apostrophe before each text that is not plain."""
+    """Put an apostrophe before any text that a spreadsheet would change or run as a formula."""
     import polars as pl
 
     texts = frame.select(pl.col(pl.String))

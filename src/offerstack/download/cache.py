@@ -1,4 +1,4 @@
-"""The folder of fetched files: `KIND/NAME`, each with its listed version in a hidden file."""
+"""The folder of downloaded files. Each is `KIND/NAME`, with its ETag in a hidden file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from offerstack.common.errors import InputError
-from offerstack.download.catalogue import Edition, Kind, recognise
+from offerstack.download.catalogue import Kind, PublishedFile, recognise
 from offerstack.download.listing import Blob
 
 
@@ -22,48 +22,48 @@ class Cache:
             if path.exists() and not path.is_dir():
                 raise InputError(f"{path}: the cache must be a folder, and this is a file")
 
-    def path(self, edition: Edition) -> Path:
-        return self.folder / edition.kind / edition.name
+    def path(self, file: PublishedFile) -> Path:
+        return self.folder / file.kind / file.name
 
-    def editions(self, kind: Kind) -> list[Edition]:
+    def files(self, kind: Kind) -> list[PublishedFile]:
         found = (recognise(kind, path.name) for path in (self.folder / kind).glob("*"))
-        return [edition for edition in found if edition]
+        return [file for file in found if file]
 
-    def refresh(self, edition: Edition, blob: Blob, save: Callable[[Blob, Path], None]) -> bool:
-        """Fetch a file with `save` unless this version of it is here. Says whether it did."""
-        if self._holds(edition, blob):
+    def refresh(self, file: PublishedFile, blob: Blob, save: Callable[[Blob, Path], None]) -> bool:
+        """Download a file with `save` unless this version is cached. Return whether it did."""
+        if self._holds(file, blob):
             return False
-        path = self.path(edition)
+        path = self.path(file)
         path.parent.mkdir(parents=True, exist_ok=True)
-        # There is one name for unfinished files, so what a killed process leaves is written over.
+        # Every download uses one temporary name, so it overwrites what a killed process left.
         unfinished = self.folder / ".unfinished"
         with FileLock(self.folder / ".lock"):
-            if self._holds(edition, blob):
+            if self._holds(file, blob):
                 return False
             try:
                 save(blob, unfinished)
-                self._version_file(edition).unlink(missing_ok=True)
+                self._version_file(file).unlink(missing_ok=True)
                 unfinished.replace(path)
             finally:
                 unfinished.unlink(missing_ok=True)
-            self._remove_superseded(edition)
-            self._version_file(edition).write_bytes(blob.version.encode())
+            self._remove_superseded(file)
+            self._version_file(file).write_bytes(blob.version.encode())
         return True
 
-    def _holds(self, edition: Edition, blob: Blob) -> bool:
+    def _holds(self, file: PublishedFile, blob: Blob) -> bool:
         try:
-            size = self.path(edition).stat().st_size
-            version = self._version_file(edition).read_bytes()
+            size = self.path(file).stat().st_size
+            version = self._version_file(file).read_bytes()
         except FileNotFoundError:
             return False
         return (size, version) == (blob.size_bytes, blob.version.encode())
 
-    def _remove_superseded(self, edition: Edition) -> None:
-        """Left here, an interim file could overrule the final one when the folder is ingested."""
-        for other in self.editions(edition.kind):
-            if other.rank < edition.rank and set(other.days) <= set(edition.days):
+    def _remove_superseded(self, file: PublishedFile) -> None:
+        """Delete the less final files of the same days, which could otherwise win at ingest."""
+        for other in self.files(file.kind):
+            if other.rank < file.rank and set(other.days) <= set(file.days):
                 self.path(other).unlink()
                 self._version_file(other).unlink(missing_ok=True)
 
-    def _version_file(self, edition: Edition) -> Path:
-        return self.path(edition).with_name(f".{edition.name}.etag")
+    def _version_file(self, file: PublishedFile) -> Path:
+        return self.path(file).with_name(f".{file.name}.etag")

@@ -17,8 +17,11 @@ class Kind(StrEnum):
     RESERVE_PRICES = "reserve-prices"
 
 
-class Standing(IntEnum):
-    """Of two files that cover a day, the higher is taken. Monthly files hold final prices."""
+class Finality(IntEnum):
+    """How final a file is. Of two that cover a day, the higher is taken.
+
+    Monthly files hold final prices.
+    """
 
     PROVISIONAL = 0
     INTERIM = 1
@@ -27,7 +30,7 @@ class Standing(IntEnum):
 
 
 class Series(NamedTuple):
-    """A folder on the service, the names of its files, and the days that it can have."""
+    """A folder on the service, the pattern of its file names, and the days that it can cover."""
 
     folder: str
     pattern: str
@@ -41,7 +44,7 @@ class Series(NamedTuple):
 
 _DAY = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
 _MARK = "(?:_(?P<mark>[FIP]))?"
-_STANDINGS = {"F": Standing.FINAL, "I": Standing.INTERIM, "P": Standing.PROVISIONAL}
+_FINALITIES = {"F": Finality.FINAL, "I": Finality.INTERIM, "P": Finality.PROVISIONAL}
 
 
 def _prices(name: str) -> Series:
@@ -66,44 +69,47 @@ SERIES = {
 
 
 @dataclass(frozen=True)
-class Edition:
-    """What a file's name says. The name fits one of the patterns, so it is safe in a path."""
+class PublishedFile:
+    """A file of the Authority's, with the days and finality that its name gives.
+
+    The name fits one of the patterns in `SERIES`, so it is safe to use in a path.
+    """
 
     kind: Kind
     name: str
     days: tuple[date, ...]
-    standing: Standing
+    finality: Finality
 
     @property
-    def rank(self) -> tuple[Standing, str]:
-        """Between files of one standing, this puts the name with an `x` after its date higher."""
-        return self.standing, self.name.lower()
+    def rank(self) -> tuple[Finality, str]:
+        """Order files by finality. Among equals, a name with an `x` after its date is higher."""
+        return self.finality, self.name.lower()
 
 
-def recognise(kind: Kind, name: str) -> Edition | None:
+def recognise(kind: Kind, name: str) -> PublishedFile | None:
     for series in SERIES[kind]:
         if not (match := re.fullmatch(series.pattern, name, re.IGNORECASE | re.ASCII)):
             continue
         year, month = int(match["year"]), int(match["month"])
-        standing = _STANDINGS[(match.groupdict().get("mark") or "F").upper()]
+        finality = _FINALITIES[(match.groupdict().get("mark") or "F").upper()]
         try:
             if match["day"]:
-                return Edition(kind, name, (date(year, month, int(match["day"])),), standing)
+                return PublishedFile(kind, name, (date(year, month, int(match["day"])),), finality)
             days = tuple(date(year, month, 1 + n) for n in range(monthrange(year, month)[1]))
         except ValueError:  # The digits are not a date.
             return None
-        return Edition(kind, name, days, min(standing, Standing.MONTHLY))
+        return PublishedFile(kind, name, days, min(finality, Finality.MONTHLY))
     return None
 
 
 def choose(
-    editions: Iterable[Edition], first: date, last: date, today: date
-) -> dict[date, Edition]:
+    files: Iterable[PublishedFile], first: date, last: date, today: date
+) -> dict[date, PublishedFile]:
     """The best file for each day that has one.
 
     The file of a month that has not ended cannot be whole, so it is passed over.
     """
-    whole = (each for each in editions if len(each.days) == 1 or each.days[-1] < today)
+    whole = (each for each in files if len(each.days) == 1 or each.days[-1] < today)
     ranked = sorted(whole, key=lambda each: each.rank)
     best = {day: each for each in ranked for day in each.days if first <= day <= last}
     return dict(sorted(best.items()))

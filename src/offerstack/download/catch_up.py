@@ -35,7 +35,7 @@ def stored_days(store: Store) -> list[date]:
 def fetch_for_store(
     db: Path, first: date, last: date, cache: Path, base_url: str | None, due: date = date.max
 ) -> Fetched:
-    """Fetch the range's GDX files. A day that the store has is not missed if it has no file."""
+    """Fetch the GDX files of these days. A day with no file is no problem if it is in the store."""
     store = Store(db)
     stored = stored_days(store) if store.path.exists() else []
     return fetch(first, last, cache, base_url=base_url, stored=stored, due=due)

@@ -1,4 +1,4 @@
-"""Bring the cache up to date for a range of days, and say what could not be had."""
+"""Bring the cache up to date for a range of days, and report what could not be fetched."""
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
@@ -10,7 +10,7 @@ from pathlib import Path
 from offerstack.common.calendar import NEW_ZEALAND
 from offerstack.common.errors import InputError
 from offerstack.download.cache import Cache
-from offerstack.download.catalogue import SERIES, Edition, Kind, Standing, choose, recognise
+from offerstack.download.catalogue import SERIES, Finality, Kind, PublishedFile, choose, recognise
 from offerstack.download.listing import Blob
 from offerstack.download.retries import DownloadError, UnavailableError
 from offerstack.download.service import Service
@@ -19,7 +19,10 @@ from offerstack.runtime.progress import progress_bar
 
 @dataclass
 class Fetched:
-    """The range's files in the cache, and a line for each problem and note. As text, a summary."""
+    """The cached files of a range of days, with any problems and notes. `str()` sums them up.
+
+    `was_listed` says that the service gave at least one listing.
+    """
 
     paths: list[Path] = field(default_factory=list)
     downloaded: int = 0
@@ -52,22 +55,25 @@ def fetch(
     stored: Collection[date] = (),
     due: date = date.max,
 ) -> Fetched:
-    """Fetch each day's best file unless the cache has that version. Only bad settings raise.
+    """Download each day's most final file, unless the cache already has that version.
 
-    A day with no file is a problem, unless it is among the `stored` days, or is after `due` and
-    so may not be published yet. Where the service fails, what the cache holds stands in.
+    Only bad arguments raise; other failures are returned as problems. A day with no file is a
+    problem, unless it is among the `stored` days, or is after `due` and so may not be published
+    yet. If the service fails, the cached files are used.
     """
     if first > last:
         raise InputError(f"the first day, {first}, is after the last, {last}")
     with closing(Service(base_url)) as service:
-        run = _Run(service, Cache(cache.expanduser()), first, last, stored, due)
+        run = _Fetcher(service, Cache(cache.expanduser()), first, last, stored, due)
         for kind in dict.fromkeys(kinds):
             run.fetch(kind)
     return run.fetched
 
 
 @dataclass
-class _Run:
+class _Fetcher:
+    """The state of one call of `fetch`."""
+
     service: Service
     cache: Cache
     first: date
@@ -75,11 +81,11 @@ class _Run:
     stored: Collection[date]
     due: date
     fetched: Fetched = field(default_factory=Fetched)
-    #: Why nothing more is being asked of the service.
+    #: The reason, once requests to the service have stopped.
     stopped: str | None = None
 
     def fetch(self, kind: Kind) -> None:
-        listed: dict[date, Edition] = {}
+        listed: dict[date, PublishedFile] = {}
         failure = None
         try:
             blobs = self._list(kind)
@@ -88,20 +94,20 @@ class _Run:
         else:
             self.fetched.was_listed = True
             listed = self._best(blobs)
-            self._download(kind, {edition: blobs[edition] for edition in listed.values()})
+            self._download(kind, {file: blobs[file] for file in listed.values()})
 
-        held = self._best(self.cache.editions(kind))
-        # Worst first, because ingest lets the last of two inputs win.
-        for edition in sorted(set(held.values()), key=lambda each: (each.standing, each.days)):
-            self.fetched.paths.append(self.cache.path(edition))
-            if edition.standing <= Standing.INTERIM:
-                self.fetched.notes.append(f"{edition.name} is {edition.standing.name.lower()}")
+        held = self._best(self.cache.files(kind))
+        # List the least final first, because ingest keeps the last of two overlapping inputs.
+        for file in sorted(set(held.values()), key=lambda each: (each.finality, each.days)):
+            self.fetched.paths.append(self.cache.path(file))
+            if file.finality <= Finality.INTERIM:
+                self.fetched.notes.append(f"{file.name} is {file.finality.name.lower()}")
         self._report_gaps(kind, {*listed, *held, *self.stored}, failure)
 
-    def _best(self, editions: Iterable[Edition]) -> dict[date, Edition]:
-        return choose(editions, self.first, self.last, today())
+    def _best(self, files: Iterable[PublishedFile]) -> dict[date, PublishedFile]:
+        return choose(files, self.first, self.last, today())
 
-    def _list(self, kind: Kind) -> dict[Edition, Blob]:
+    def _list(self, kind: Kind) -> dict[PublishedFile, Blob]:
         if self.stopped:
             raise DownloadError(self.stopped)
         blobs: list[Blob] = []
@@ -114,27 +120,27 @@ class _Run:
             raise DownloadError(self.stopped) from error
         except DownloadError as error:
             raise DownloadError(f"{self.service.base_url} cannot be listed: {error}") from error
-        editions = {}
+        files = {}
         for blob in sorted(blobs, key=lambda blob: blob.modified):
             if ".." in blob.name or "\\" in blob.name:
                 self.fetched.notes.append(f"the listed name {blob.name!r} is unsafe; ignored")
-            elif edition := recognise(kind, blob.file_name):
-                editions[edition] = blob
-        return editions
+            elif file := recognise(kind, blob.file_name):
+                files[file] = blob
+        return files
 
-    def _download(self, kind: Kind, wanted: dict[Edition, Blob]) -> None:
+    def _download(self, kind: Kind, wanted: dict[PublishedFile, Blob]) -> None:
         with progress_bar(f"Fetching {kind}", len(wanted)) as advance:
-            for done, (edition, blob) in enumerate(wanted.items()):
+            for done, (file, blob) in enumerate(wanted.items()):
                 try:
-                    self.fetched.downloaded += self.cache.refresh(edition, blob, self.service.save)
+                    self.fetched.downloaded += self.cache.refresh(file, blob, self.service.save)
                 except UnavailableError as error:
                     self.stopped = f"{self.service.base_url} {error}"
                 except OSError as error:
                     self.stopped = f"{self.cache.folder} cannot be written ({error.strerror})"
                 except DownloadError as error:
-                    self.fetched.problems.append(f"{edition.name} was not fetched: {error}")
+                    self.fetched.problems.append(f"{file.name} was not fetched: {error}")
                 if self.stopped:
-                    left = f"{edition.name}, with {len(wanted) - done:,} file(s) left"
+                    left = f"{file.name}, with {len(wanted) - done:,} file(s) left"
                     self.fetched.problems.append(f"{self.stopped}; stopped at {left}")
                     return
                 advance(1)

@@ -22,10 +22,10 @@ class Blob:
 
 
 def read_page(content: bytes) -> tuple[list[Blob], str]:
-    """The page's files, and the marker of the next page or "". Raises ValueError if it is not one.
+    """Return a page's files, and the marker of the next page, which is empty after the last.
 
-    Empty entries stand for folders and are left out. Each entry's own URL is ignored, so that
-    requests go to the base URL alone.
+    Raises ValueError if the content is not a listing. Entries of no size are folders and are left
+    out. Each entry's own URL is ignored, so that requests go only to the base URL.
     """
     try:
         root = ElementTree.fromstring(content)

@@ -21,7 +21,7 @@ ATTEMPTS = 5
 #: Fewer for a service that has never answered, so that someone with no network is soon told.
 ATTEMPTS_AT_FIRST_CONTACT = 3
 LONGEST_WAIT_SECONDS = 300
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 _BACK_OFF = tenacity.wait_exponential(multiplier=0.5) + tenacity.wait_random(0, 0.25)
 
 
@@ -29,8 +29,8 @@ class DownloadError(OfferstackError):
     """A listing or a file that could not be fetched."""
 
 
-class PassingError(DownloadError):
-    """A failure that may not happen again. The service may have asked for a wait first."""
+class TransientError(DownloadError):
+    """A failure that may not recur. `wait_seconds` is the delay that the service asked for."""
 
     def __init__(self, message: str, wait_seconds: float = 0.0) -> None:
         super().__init__(message)
@@ -43,17 +43,17 @@ class UnavailableError(DownloadError):
 
 @dataclass
 class Retries:
-    """Runs the requests to one service."""
+    """Runs the requests to one service, and tries again after a transient failure."""
 
     has_answered: bool = False
 
     def run(self, label: str, request: Callable[[], R]) -> R:
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type((PassingError, httpx.RequestError)),
+            retry=tenacity.retry_if_exception_type((TransientError, httpx.RequestError)),
             stop=self._has_tried_enough,
             wait=_wait_seconds,
             sleep=sleep,
-            before_sleep=lambda state: self._tell(label, state),
+            before_sleep=lambda state: self._log_retry(label, state),
             reraise=True,
         )
         try:
@@ -70,25 +70,25 @@ class Retries:
         if response.status_code == httpx.codes.OK:
             return
         status = f"HTTP {response.status_code} {response.reason_phrase}".strip()
-        if response.status_code not in _PASSING_STATUSES:
+        if response.status_code not in _TRANSIENT_STATUSES:
             raise DownloadError(status)
         wait = _retry_after(response.headers.get("Retry-After", ""))
         if wait > LONGEST_WAIT_SECONDS:
             raise UnavailableError(f"asks for a wait of {wait:,.0f} s ({status})")
-        raise PassingError(status, wait)
+        raise TransientError(status, wait)
 
     def _has_tried_enough(self, state: tenacity.RetryCallState) -> bool:
         most = ATTEMPTS if self.has_answered else ATTEMPTS_AT_FIRST_CONTACT
         return state.attempt_number >= most
 
-    def _tell(self, label: str, state: tenacity.RetryCallState) -> None:
+    def _log_retry(self, label: str, state: tenacity.RetryCallState) -> None:
         if self.has_answered:
             cause, wait = _cause(_failure(state)), state.upcoming_sleep
             logger.warning("note: %s: %s; trying again in %.1f s", label, cause, wait)
 
 
 def _retry_after(header: str) -> float:
-    """The header holds either seconds or a time."""
+    """The seconds to wait, from a Retry-After header that holds either seconds or a time."""
     if header.isdecimal():
         return float(header)
     instant = http_time(header)
@@ -97,7 +97,7 @@ def _retry_after(header: str) -> float:
 
 def _wait_seconds(state: tenacity.RetryCallState) -> float:
     failure = _failure(state)
-    return max(_BACK_OFF(state), failure.wait_seconds if isinstance(failure, PassingError) else 0)
+    return max(_BACK_OFF(state), failure.wait_seconds if isinstance(failure, TransientError) else 0)
 
 
 def _failure(state: tenacity.RetryCallState) -> BaseException | None:

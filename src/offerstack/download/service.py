@@ -13,10 +13,10 @@ import httpx
 
 from offerstack.common.errors import InputError
 from offerstack.download.listing import Blob, read_page
-from offerstack.download.retries import DownloadError, PassingError, Retries
+from offerstack.download.retries import DownloadError, Retries, TransientError
 
 DEFAULT_BASE_URL = "https://emidatasets.blob.core.windows.net/publicdata"
-#: These limit a silence, not a whole transfer.
+#: These limit the wait for the next bytes, not the length of a whole transfer.
 TIMEOUT = httpx.Timeout(20.0, connect=4.0)
 
 
@@ -34,7 +34,10 @@ def checked_base_url(url: str | None) -> str:
 
 
 class Service:
-    """Close it after use. Each method tries again as `Retries` allows, or raises DownloadError."""
+    """A client of the file service. Close it after use.
+
+    Each method retries as `Retries` allows, and then raises `DownloadError`.
+    """
 
     def __init__(self, base_url: str | None = None) -> None:
         self.base_url = checked_base_url(base_url)
@@ -73,7 +76,7 @@ class Service:
         try:
             return read_page(response.content)
         except ValueError as error:
-            raise PassingError(f"the answer is not a listing ({error})") from error
+            raise TransientError(f"the answer is not a listing ({error})") from error
 
     def _transfer(self, blob: Blob, path: Path) -> None:
         digest, size = hashlib.md5(usedforsecurity=False), 0
@@ -84,10 +87,10 @@ class Service:
                 size += file.write(chunk)
                 digest.update(chunk)
                 if size > blob.size_bytes:
-                    raise PassingError(f"longer than the {blob.size_bytes:,} bytes listed")
+                    raise TransientError(f"longer than the {blob.size_bytes:,} bytes listed")
             file.flush()
             os.fsync(file.fileno())
         if size < blob.size_bytes:
-            raise PassingError(f"only {size:,} of the {blob.size_bytes:,} bytes listed arrived")
+            raise TransientError(f"only {size:,} of the {blob.size_bytes:,} bytes listed arrived")
         if blob.md5 and blob.md5 != b64encode(digest.digest()).decode():
-            raise PassingError("its MD5 checksum is not the one listed")
+            raise TransientError("its MD5 checksum is not the one listed")

@@ -71,12 +71,14 @@ def _ingest_one(
     try:
         if found := family(path):
             later = [other for other in later if is_final(other.path) or not is_final(path)]
-            return ingest_published(store, identity, found, _rivals(identity, later), run_id)
+            return ingest_published(
+                store, identity, found, _outranking_hashes(identity, later), run_id
+            )
         return ingest_cases(
             store,
             identity,
             lambda: read_input(path, allow_unmodelled),
-            _rivals(identity, later),
+            _outranking_hashes(identity, later),
             run_id,
             allow_unmodelled=allow_unmodelled,
         )
@@ -86,5 +88,6 @@ def _ingest_one(
         return FileSummary(path, problems=(str(error),))
 
 
-def _rivals(identity: Identity, later: Sequence[Identity]) -> list[str]:
+def _outranking_hashes(identity: Identity, later: Sequence[Identity]) -> list[str]:
+    """The hashes of the later inputs, which win where they overlap this one."""
     return sorted({other.sha256 for other in later} - {identity.sha256})

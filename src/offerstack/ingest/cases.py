@@ -8,7 +8,7 @@ from offerstack.common.errors import InputError
 from offerstack.common.frames import Tables
 from offerstack.data_contracts.meta import TIMING
 from offerstack.data_contracts.model import INTERVAL_KEY
-from offerstack.ingest.summary import FileSummary, Kind, summarise
+from offerstack.ingest.summary import FileSummary, InputKind, summarise
 from offerstack.sources.recognise import Identity
 from offerstack.sources.source_data import SourceData
 from offerstack.store import Store, changes, files
@@ -22,12 +22,14 @@ def ingest_cases(
     read: Callable[[], SourceData],
     later: Sequence[str],
     run_id: int | None,
-    kind: Kind = "cases",
+    kind: InputKind = "cases",
     allow_unmodelled: bool = False,
 ) -> FileSummary:
-    """`read` is called only if the store lacks something of this content.
+    """Validate and store an input's intervals. `later` has the hashes of inputs that outrank it.
 
-    With `allow_unmodelled`, that includes intervals which were set aside as not modelled.
+    `read` is not called if the input was ingested before and would change nothing. With
+    `allow_unmodelled`, an input is read again if some of its intervals were set aside for having
+    data that is not modelled.
     """
     is_whole = kind == "built"
     with store.read() as connection:
@@ -37,30 +39,31 @@ def ingest_cases(
             if not plan.count("new", "replaced", "withdrawn"):
                 return summarise(identity.path, kind, record, plan)
 
-    reading = read()
-    if reading.tables["intervals"].is_empty():
+    source = read()
+    if source.tables["intervals"].is_empty():
         raise InputError(f"{identity.path}: holds no intervals")
-    validation = validate(reading.tables, reading.faults)
-    intervals = _with_validity(_described(reading.tables), validation.failures)
+    validation = validate(source.tables, source.faults)
+    intervals = _with_validity(_described(source.tables), validation.failures)
 
     with store.write() as connection:
         record = files.save(
             connection,
             identity,
             run_id,
-            reading.format,
+            source.format,
             intervals=intervals,
             failures=validation.failures,
             outcomes=validation.outcomes,
-            unmodelled=pl.DataFrame({"symbol": reading.unmodelled}, {"symbol": pl.String}),
+            unmodelled=pl.DataFrame({"symbol": source.unmodelled}, {"symbol": pl.String}),
         )
         plan = changes.plan(connection, record.file_id, later, is_whole)
-        studies = changes.apply(connection, plan, reading.tables)
+        studies = changes.apply(connection, plan, source.tables)
     undone = (f"study {name!r} loses some results; run it again" for name in studies)
     return summarise(identity.path, kind, record, plan, [*_notes(record), *undone])
 
 
 def _described(tables: Tables) -> pl.DataFrame:
+    """Each interval's content hash and timing, as in meta.file_intervals."""
     timing = tables["intervals"].select(*INTERVAL_KEY, *(column.name for column in TIMING))
     timing = timing.unique(INTERVAL_KEY, keep="first")
     return content_hashes(tables).join(timing, on=INTERVAL_KEY, nulls_equal=True)

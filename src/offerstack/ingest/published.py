@@ -1,4 +1,4 @@
-"""Ingest one of the Authority's files, and build the two-island days that such files bear on."""
+"""Ingest one of the Authority's CSV files, and build the two-island cases that use them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
@@ -50,7 +50,7 @@ def ingest_published(
 
 
 def build_days(store: Store, file_ids: Iterable[int], run_id: int | None) -> Iterator[FileSummary]:
-    """Bring up to date each day of the two-island case to which these files give something."""
+    """Build or rebuild the two-island case of each day that uses data from these files."""
     with store.read() as connection:
         days = two_islands.days_using(connection, file_ids)
     for day in days:

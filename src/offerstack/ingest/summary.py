@@ -11,19 +11,21 @@ from offerstack.store.changes import IntervalChanges
 from offerstack.store.files import FileRecord
 from offerstack.validation.faults import RULE
 
-Kind = Literal["cases", "published", "built"]
+InputKind = Literal["cases", "published", "built"]
 _CHANGES = ("new", "replaced", "unchanged", "withdrawn", "set_aside")
 
 
 @dataclass(frozen=True)
 class FileSummary:
-    """What one input did. `file_id` is None if it could not be read.
+    """What ingesting one input changed. `file_id` is None if it could not be read.
 
-    Counts are of intervals, or of trading periods for a `published` file of the Authority's. A day
-    of the two-island case is `built`, and goes by the path of its settings.
+    `kind` is `cases` for an input of whole intervals, `published` for one of the Authority's CSV
+    files, and `built` for a day of the two-island case, whose `path` is that of its settings.
+    Counts are of intervals, or of trading periods for a `published` file.
 
-    `problems` say what was set aside, and `notes` what else the user should know: a line each.
-    Problems are repeated whenever the input is given, notes on its content only when it is read.
+    `problems` say what was set aside, and `notes` what else the user should know, a line each.
+    Problems are repeated whenever the input is given. Notes on its content appear only when it is
+    read.
     """
 
     path: Path
@@ -35,7 +37,7 @@ class FileSummary:
     set_aside: int = 0
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    kind: Kind = "cases"
+    kind: InputKind = "cases"
 
     def print_messages(self) -> None:
         """Write its notes and problems to standard error."""
@@ -65,15 +67,15 @@ class IngestSummary:
 
     @property
     def intervals(self) -> dict[str, int]:
-        """How many were new, replaced, unchanged, withdrawn and set_aside."""
+        """The number of intervals that were new, replaced, unchanged, withdrawn and set aside."""
         return self._totals("cases", "built")
 
     @property
     def periods(self) -> dict[str, int]:
-        """The same for the trading periods of each of the Authority's files."""
+        """The counts of `intervals`, but for the trading periods of the Authority's CSV files."""
         return self._totals("published")
 
-    def _totals(self, *kinds: Kind) -> dict[str, int]:
+    def _totals(self, *kinds: InputKind) -> dict[str, int]:
         files = [file for file in self.files if file.kind in kinds]
         return {change: sum(getattr(file, change) for file in files) for change in _CHANGES}
 
@@ -86,7 +88,11 @@ class IngestSummary:
 
 
 def summarise(
-    path: Path, kind: Kind, record: FileRecord, plan: IntervalChanges, notes: Iterable[str] = ()
+    path: Path,
+    kind: InputKind,
+    record: FileRecord,
+    plan: IntervalChanges,
+    notes: Iterable[str] = (),
 ) -> FileSummary:
     unit = "period(s)" if kind == "published" else "interval(s)"
     if overridden := plan.count("overridden"):
@@ -115,7 +121,9 @@ def _counts(totals: dict[str, int]) -> str:
     return ", ".join(f"{n} {change.replace('_', ' ')}" for change, n in totals.items() if n)
 
 
-def _problems(record: FileRecord, plan: IntervalChanges, kind: Kind, unit: str) -> Iterator[str]:
+def _problems(
+    record: FileRecord, plan: IntervalChanges, kind: InputKind, unit: str
+) -> Iterator[str]:
     failures = record.failures.sort("interval_start", "case_id", "trading_period", *RULE)
     for (table, column, rule), broken in failures.group_by(RULE, maintain_order=True):
         first = broken.row(0, named=True)
@@ -128,7 +136,7 @@ def _problems(record: FileRecord, plan: IntervalChanges, kind: Kind, unit: str) 
         yield f"the store keeps its earlier version of {kept} {unit} set aside"
 
 
-def _place(failure: dict[str, Any], kind: Kind) -> str:
+def _place(failure: dict[str, Any], kind: InputKind) -> str:
     if kind == "published":
         return "{trading_date} period {trading_period}".format(**failure)
     start = failure["interval_start"]

@@ -18,7 +18,7 @@ R = TypeVar("R")
 
 logger = logging.getLogger(__name__)
 
-#: For every client: how many seconds a scheduler has to answer, and no change to Dask's defaults.
+#: A scheduler has `timeout` seconds to answer, and our client never becomes Dask's default one.
 CLIENT_OPTIONS = {"timeout": 5, "set_as_default": False}
 _POLL_SECONDS = 1.0
 _TRANSFER_SECONDS = 300.0
@@ -26,7 +26,7 @@ _TRANSFER_SECONDS = 300.0
 
 @contextmanager
 def reaching(address: str) -> Iterator[None]:
-    """Explain a failure to connect inside this block."""
+    """Turn a failure to connect inside this block into a message for the user."""
     try:
         yield
     except (OSError, ValueError) as error:
@@ -45,7 +45,7 @@ def require_scheduler(address: str) -> None:
 
 
 class DaskPool:
-    """Every thread of the cluster's workers, unless a `size` is given.
+    """A pool of Dask workers. Its size is the cluster's number of threads, unless one is given.
 
     While the cluster has no worker, the pool waits for up to `patience_seconds`.
     """
@@ -61,18 +61,19 @@ class DaskPool:
         self._require_our_version()
 
     def run(self, work: Callable[[], R]) -> R:
-        allowances = (_TRANSFER_SECONDS * 2**tries for tries in count())  # For a slow link.
+        # Each try at fetching the result gets twice as long, in case the link is slow.
+        timeouts = (_TRANSFER_SECONDS * 2**tries for tries in count())
         try:
             future = self._client.submit(work, pure=False)
             try:
                 while True:
                     if self._is_closed:
                         raise CancelledError
-                    # A finished job waits again if its worker dies before sending the result.
+                    # If a worker dies before sending its result, Dask runs the job again.
                     with suppress(TimeoutError):
                         if failure := future.exception(timeout=_POLL_SECONDS):
                             break
-                        result: R = future.result(timeout=next(allowances))
+                        result: R = future.result(timeout=next(timeouts))
                         return result
                     self._await_threads()
             finally:
@@ -107,7 +108,8 @@ class DaskPool:
     def _require_our_version(self) -> None:
         ours = version("offerstack")
         for worker, theirs in self._client.run(version, "offerstack", on_error="return").items():
-            if theirs != ours and not isinstance(theirs, OSError):  # One that has just left.
+            # An OSError means only that the worker has just left the cluster.
+            if theirs != ours and not isinstance(theirs, OSError):
                 raise OfferstackError(
                     f"the Dask worker at {worker} needs offerstack {ours}, and has "
                     f"{theirs if isinstance(theirs, str) else 'none'}"

@@ -22,7 +22,7 @@ _WAKE_SECONDS = 0.2
 
 @contextmanager
 def worker_pool(workers: int | None, dask: str | None) -> Iterator[Pool]:
-    """The workers of this block: processes here, or those of the Dask scheduler at `dask`."""
+    """Provide workers for this block: local processes, or those of the Dask scheduler at `dask`."""
     if not dask:
         with using(LocalPool(workers or default_workers())) as pool:
             yield pool
@@ -53,10 +53,11 @@ def fan_out(
     workers: int,
     if_lost: Callable[[Job, Exception], Result] | None = None,
 ) -> Generator[Result, None, None]:
-    """Yield each job's result as it finishes. A job is drawn only when there is room for it.
+    """Run the task on each job, and yield the results as they finish.
 
-    The task gives its work to `run_on_worker`. `if_lost` gives the result of a job that lost its
-    worker at every try; without it, such a job raises.
+    The next job is taken from `jobs` only when a worker will soon be free. The task must pass its
+    work to `run_on_worker`. If a job's worker dies at every try, `if_lost` supplies its result;
+    without `if_lost`, the error is raised.
     """
     waiting = iter(jobs)
     running: dict[PrefectFuture[Result], Job] = {}
@@ -80,7 +81,7 @@ def fan_out(
 
 
 def _next_of(queue: SimpleQueue[Result]) -> Result:
-    """Polars' signal handler makes a wait with no time-out deaf to Ctrl-C."""
+    """Wait in short spells, because Polars' signal handler hides Ctrl-C from an endless wait."""
     while True:
         with suppress(Empty):
             return queue.get(timeout=_WAKE_SECONDS)

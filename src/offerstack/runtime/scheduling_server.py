@@ -1,7 +1,7 @@
 """`prefect server start` on loopback, for `offerstack serve` when the user has no server.
 
-The private server of the other commands will not do, because it has no scheduler and no history.
-Run as `python -m`, this is the server. It ends when its standard input closes, so it cannot
+The other commands' private server has no scheduler and keeps no history, so `serve` cannot use it.
+Run as `python -m`, this module is the server. It ends when its standard input closes, so it cannot
 outlive the command.
 """
 

@@ -26,7 +26,8 @@ R = TypeVar("R")
 _ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
-#: The one writer loads and commits a real batch in about a quarter of the time it takes to solve.
+#: The flow loads and commits a real batch in about a quarter of the time that solving it takes, so
+#: it cannot keep more workers than this busy.
 _MOST_DEFAULT_WORKERS = 4
 
 
@@ -35,7 +36,7 @@ class WorkerLostError(OfferstackError):
 
 
 class Pool(Protocol):
-    """Workers that can do `size` things at once. Many threads may call `run`."""
+    """Workers that can run `size` jobs at once. Many threads may call `run`."""
 
     size: int
 
@@ -68,11 +69,11 @@ def run_on_worker(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -
 class LocalPool:
     """Processes on this machine, each started when it is first needed.
 
-    Each has an executor of its own, because a death fails every job of its executor.
+    Each has its own executor, because a process that dies fails every job of its executor.
     """
 
     def __init__(self, size: int) -> None:
-        # loky renews a worker that has grown, between jobs. After a large policy that is welcome.
+        # Between jobs, loky restarts a worker whose memory has grown. That needs no warning.
         warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
         self.size = size
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""What an input changes in the market tables, and the change itself."""
+"""Work out which stored intervals an input adds, replaces or withdraws, and apply that."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -90,7 +90,8 @@ def plan(
 ) -> IntervalChanges:
     """Compare a recorded input with the store. `later` has the hashes of inputs that outrank it.
 
-    An input that `is_whole` withdraws every interval of its earlier versions that it lacks.
+    With `is_whole`, the input withdraws every interval that its earlier versions had and it lacks.
+    Otherwise it withdraws them only in the trading periods that it covers.
     """
     settings = {"file": file_id, "later": list(later), "whole": is_whole}
     frame = connection.sql(_PLAN, params=settings).pl()
@@ -111,6 +112,6 @@ def apply(connection: DuckDBPyConnection, plan: IntervalChanges, tables: Tables)
     rows.insert(connection, INTERVAL_SOURCES, added)
     for name, table in CASE_TABLES.items():
         frame = tables[name].join(added, on=INTERVAL_KEY, how="semi")
-        # In order of time, reading a batch of intervals skips most of the table.
+        # Rows are stored in order of time, so that loading a batch can skip most of the table.
         rows.insert(connection, table, frame.sort("interval_start", "case_id", *table.key[2:]))
     return studies

@@ -1,4 +1,7 @@
-"""Short-lived connections: a writer's lock shuts out everyone else, so nobody keeps the file."""
+"""Open the store for one query or transaction at a time.
+
+A DuckDB writer locks every other process out of the file, so no connection is kept open.
+"""
 
 import logging
 import os
@@ -25,10 +28,14 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 # DuckDB lets one process attach a file only once, so threads take turns.
-_TURN = threading.RLock()
-_HELD = ("Conflicting lock", "being used by another process", "Unique file handle conflict")
-_FULL = ("No space left", "File too large", "quota exceeded", "not enough space")
-#: An eighth of DuckDB's default. Each commit leaves part-filled blocks in many tables.
+_FILE_LOCK = threading.RLock()
+_LOCKED_MESSAGES = (
+    "Conflicting lock",
+    "being used by another process",
+    "Unique file handle conflict",
+)
+_DISK_FULL_MESSAGES = ("No space left", "File too large", "quota exceeded", "not enough space")
+#: An eighth of DuckDB's default, because each commit leaves part-filled blocks in many tables.
 _BLOCK_BYTES = 32_768
 _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
@@ -36,9 +43,18 @@ _QUIET_SECONDS = 3.0
 
 @dataclass(frozen=True)
 class Store:
-    """A store's address. It holds nothing open, so threads and processes can share it.
+    """A DuckDB store's location. It holds nothing open, so threads and processes can share it.
 
-    While another program has the file, each use waits for up to `wait_seconds`.
+    `Store(path)` refers to an existing store. `Store.open(path)` also creates or upgrades it.
+
+    Args:
+        path: The DuckDB file.
+        wait_seconds: How long each use waits while another program has the file open.
+
+    >>> from offerstack import Store
+    >>> store = Store.open("example.duckdb")
+    >>> store.query("SELECT count(*) FROM market.intervals").item()
+    0
     """
 
     path: Path
@@ -53,7 +69,7 @@ class Store:
         store = cls(Path(path).expanduser().absolute(), wait_seconds)
         if not store.path.parent.is_dir():
             raise StoreError(f"{store.path}: the folder {store.path.parent} does not exist")
-        with _TURN:
+        with _FILE_LOCK:
             if not store.path.exists():
                 store._create()
             # Look before writing: merely opening a file for writing can change it.
@@ -68,12 +84,12 @@ class Store:
         path = self.path.resolve()
         try:
             with TemporaryDirectory(prefix=f".{path.name}.new-", dir=path.parent) as folder:
-                draft = Store(Path(folder) / path.name)
-                draft._upgrade()
+                unfinished = Store(Path(folder) / path.name)
+                unfinished._upgrade()
                 if not path.exists():
-                    # A log that outlived a deleted store must not be replayed into this one.
+                    # DuckDB would replay a deleted store's write-ahead log into this one.
                     Path(f"{path}.wal").unlink(missing_ok=True)
-                    _publish(draft.path, path)
+                    _publish(unfinished.path, path)
         except OSError as error:
             raise StoreError(f"{self.path}: cannot be created: {error.strerror}") from error
 
@@ -118,7 +134,10 @@ class Store:
 
     @contextmanager
     def _connect(self, *, read_only: bool) -> Iterator[DuckDBPyConnection]:
-        with _TURN, duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        with (
+            _FILE_LOCK,
+            duckdb.connect(config={"autoinstall_known_extensions": False}) as connection,
+        ):
             try:
                 self._attach(connection, read_only=read_only)
                 connection.execute(
@@ -128,12 +147,12 @@ class Store:
             except duckdb.Error as error:
                 raise StoreError(f"{self.path}: {_explained(error)}") from error
             except RuntimeError as error:
-                if str(error) == "Query interrupted":  # What DuckDB makes of Ctrl-C.
+                if str(error) == "Query interrupted":  # DuckDB reports Ctrl-C this way.
                     raise KeyboardInterrupt from None
                 raise
 
     def _attach(self, connection: DuckDBPyConnection, *, read_only: bool) -> None:
-        # Under its own name, a file called market.duckdb would make `market.offers` ambiguous.
+        # Attach it as `store`. A database called `market` would make `market.offers` ambiguous.
         options = f"TYPE duckdb, READ_ONLY {read_only}"
         if not (read_only or self.path.exists()):
             options += f", BLOCK_SIZE {_BLOCK_BYTES}"
@@ -145,7 +164,7 @@ class Store:
             except duckdb.Error as error:
                 if "not a valid DuckDB database" in str(error):
                     raise StoreError(f"{self.path}: not an offerstack store") from error
-                if not any(sign in str(error) for sign in _HELD):
+                if not any(sign in str(error) for sign in _LOCKED_MESSAGES):
                     raise
                 waited = time.monotonic() - started
                 if waited >= self.wait_seconds:
@@ -158,18 +177,18 @@ class Store:
                 time.sleep(_RETRY_SECONDS)
 
 
-def _publish(draft: Path, path: Path) -> None:
-    """Give a file its name, unless another process has just made a store there."""
+def _publish(unfinished: Path, path: Path) -> None:
+    """Give a new store its final name, unless another process has just made one there."""
     try:
-        os.link(draft, path)
+        os.link(unfinished, path)
     except OSError:
         if not path.exists():  # The file system has no links.
             with suppress(FileExistsError):
-                draft.rename(path)
+                unfinished.rename(path)
 
 
 def _explained(error: duckdb.Error) -> str:
-    if any(sign in str(error) for sign in _FULL):
+    if any(sign in str(error) for sign in _DISK_FULL_MESSAGES):
         return f"the disk is full; make room and run again. Nothing is lost ({one_line(error)})"
     return one_line(error)
 

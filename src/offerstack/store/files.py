@@ -1,4 +1,4 @@
-"""The record of each input: what it is, which intervals it holds and how it fared."""
+"""Record each input: what it is, which intervals it holds and what validation found."""
 
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -33,7 +33,7 @@ class FileRecord:
 
 
 def find(connection: DuckDBPyConnection, sha256: str) -> FileRecord | None:
-    """The record of this content, if this version of offerstack has read it."""
+    """The record of the input with this hash, if this version of offerstack has read it."""
     found = connection.execute(
         "SELECT file_id FROM meta.files "
         "WHERE sha256 = ? AND read_by = ? AND rules_version = ? AND outcome <> 'refused'",
@@ -76,7 +76,7 @@ def _save_file(
     outcome: str,
     message: str | None,
 ) -> int:
-    """Content that is read again keeps its number, path and name."""
+    """Add or update an input's row. Content that is read again keeps its id, path and name."""
     [(file_id,)] = connection.execute(
         """
         MERGE INTO meta.files

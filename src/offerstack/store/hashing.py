@@ -36,6 +36,7 @@ def content_hashes(tables: Tables) -> pl.DataFrame:
 
 
 def _parts(name: str, rows: pl.DataFrame, columns: list[Column]) -> Iterator[bytes]:
+    """The bytes that stand for one interval's rows of a table."""
     for column in columns:
         values = rows[column.name].to_list()
         if column.optional and values.count(column.default) == len(values):

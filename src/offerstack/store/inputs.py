@@ -29,9 +29,24 @@ def list_intervals(
     last: date | None = None,
     file_ids: Iterable[int] | None = None,
 ) -> list[StoredInterval]:
-    """The stored intervals in order of time.
+    """List the stored intervals in order of time.
 
-    `first` and `last` are inclusive trading dates. `file_ids` keeps those that these inputs hold.
+    Args:
+        store: The store to read.
+        first: The first trading date to include, or None for no limit.
+        last: The last trading date to include, or None for no limit.
+        file_ids: Keep only the intervals that these inputs hold, by `meta.files.file_id`.
+
+    Returns:
+        Each `interval` with its `content_hash`, ready for `load_cases`.
+
+    A new store has none until `offerstack ingest` or `backfill` fills it:
+
+    >>> from datetime import date
+    >>> from offerstack import Store, list_intervals
+    >>> store = Store.open("example.duckdb")
+    >>> list_intervals(store, first=date(2025, 3, 1), last=date(2025, 3, 31))
+    []
     """
     with store.read() as connection:
         found = connection.execute(
@@ -54,10 +69,26 @@ def list_intervals(
 
 
 def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
-    """The cases in order of time, without any that was corrected or withdrawn since listing."""
+    """Load stored intervals as cases, in order of time.
+
+    Args:
+        store: The store to read.
+        intervals: Some or all of what `list_intervals` returned. Any that has been corrected or
+            withdrawn since it was listed is left out.
+
+    Returns:
+        A `Case` for each interval, ready for `clear`. Quantities are in MW and prices in $/MWh.
+
+    This loads the first 12 intervals, of which a new store has none:
+
+    >>> from offerstack import Store, list_intervals, load_cases
+    >>> store = Store.open("example.duckdb")
+    >>> load_cases(store, list_intervals(store)[:12])
+    []
+    """
     with store.read() as connection:
         chosen = as_frame(still_current(connection, intervals))
-        # A reader does not migrate the store, so an older one lacks the newer tables.
+        # Reading does not migrate a store, so an older store may lack the newer tables.
         stored = {name for (name,) in connection.execute("SHOW TABLES FROM market").fetchall()}
         tables = {
             name: rows.select(connection, table, chosen)

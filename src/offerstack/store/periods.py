@@ -1,4 +1,4 @@
-"""Store the Authority's files: a file replaces its days, period by period."""
+"""Store the Authority's CSV files. A file replaces the days that it covers, period by period."""
 
 from collections.abc import Sequence
 

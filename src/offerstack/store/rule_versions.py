@@ -9,23 +9,26 @@ from offerstack.data_contracts.intervals import SPD_V16
 
 
 class Change(NamedTuple):
-    """`affects` is an SQL condition on `i`, an interval's row of market.intervals.
+    """One change to the market rules.
 
-    `needs_reading` says that older code kept too little of the input to solve it from the store.
+    `affects` is an SQL condition on `i`, an interval's row of market.intervals. `needs_reingest`
+    says that older versions did not store all the input that the new rule needs, so the affected
+    intervals' files must be read again.
     """
 
     version: int
     description: str
     affects: str
-    needs_reading: bool = False
+    needs_reingest: bool = False
 
 
 #: The version of any result or input that was stored without one.
 FIRST_VERSION = 1
 
-# Results do not record the integer re-solve. It shows as a price that is not above zero, give or
-# take a tie-break, at a node that trades: dead nodes are always priced at zero.
-_HARD_HOUR = """
+# Results do not record whether an interval needed the integer re-solve. Its sign is a price that
+# is negative, or within a tie-break of zero at a node with load or generation. Other nodes do not
+# count, because a disconnected node is always priced at zero.
+_NEEDED_INTEGER_RESOLVE = """
     (i.case_id, i.interval_start) IN (
         SELECT (case_id, interval_start) FROM results.dispatch WHERE status != 'optimal'
         UNION ALL
@@ -38,12 +41,12 @@ _HARD_HOUR = """
         WHERE price < 0.001 AND energy_mw > 0)"""
 
 CHANGES = (
-    Change(2, "a new search where prices are zero, negative or missing", _HARD_HOUR),
+    Change(2, "a new search where prices are zero, negative or missing", _NEEDED_INTEGER_RESOLVE),
     Change(
         3,
         "SPD v16",
         f"i.origin = 'vspd-v5' AND i.trading_date >= DATE '{SPD_V16}'",
-        needs_reading=True,
+        needs_reingest=True,
     ),
 )
 

@@ -40,7 +40,7 @@ def finish_run(store: Store, run_id: int, outcome: Outcome, message: str | None 
 
 
 @dataclass
-class Run:
+class RunRecord:
     """A run in progress. Set `outcome` and `message` before it ends."""
 
     id: int
@@ -49,15 +49,15 @@ class Run:
 
 
 @contextmanager
-def recorded_run(store: Store, command: str, settings: Mapping[str, object]) -> Iterator[Run]:
-    """Record a run round a block. An exception or Ctrl-C marks it as failed."""
-    run = Run(start_run(store, command, settings))
+def recorded_run(store: Store, command: str, settings: Mapping[str, object]) -> Iterator[RunRecord]:
+    """Record this block as a run in meta.runs. An exception or Ctrl-C marks it as failed."""
+    run = RunRecord(start_run(store, command, settings))
     try:
         yield run
     except BaseException as error:
         # The store may be the very thing that failed; the first error is the one to show.
         with suppress(StoreError):
-            impatient = replace(store, wait_seconds=1.0)
-            finish_run(impatient, run.id, "failed", str(error) or type(error).__name__)
+            brief_wait = replace(store, wait_seconds=1.0)
+            finish_run(brief_wait, run.id, "failed", str(error) or type(error).__name__)
         raise
     finish_run(store, run.id, run.outcome, run.message)

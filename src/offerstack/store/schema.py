@@ -68,7 +68,7 @@ def _definitions() -> list[str]:
 
 
 def _comment_on_interval_columns(connection: DuckDBPyConnection) -> None:
-    """Spare each view from describing the four interval columns again."""
+    """Give the four interval columns of every view their standard comments."""
     interval = {column.name: column for column in INTERVAL}
     views = "\n".join(scripts("views").values())
     for schema, relation, name, comment in connection.execute(_CATALOGUE).fetchall():
@@ -77,6 +77,6 @@ def _comment_on_interval_columns(connection: DuckDBPyConnection) -> None:
 
 
 def _fingerprint(connection: DuckDBPyConnection) -> str:
-    """Changes when either our definitions or the store's own do."""
+    """A hash that changes when our views and comments do, or when the store's catalogue does."""
     catalogue = connection.execute(_CATALOGUE).fetchall()
     return hashlib.sha256(repr((_definitions(), catalogue)).encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""Which stored intervals a change of the rules has overtaken.
+"""Find the stored results that are stale because the market rules have changed since.
 
 The queries also run on a store of an older format, which commands that only read do not migrate.
 """
@@ -14,8 +14,8 @@ _STALE = """
     WITH versions AS (
         SELECT case_id, interval_start, coalesce(rules_version, {first}) AS version
         FROM {dispatch}
-    ), readings AS (
-        -- A file that was read again vouches only for content that the store now has.
+    ), ingests AS (
+        -- A file that was read again counts only for intervals whose stored content it matches.
         SELECT case_id, interval_start, max(rules_version) AS version
         FROM meta.interval_sources
         JOIN (FROM meta.file_intervals WHERE is_valid) AS held
@@ -30,12 +30,12 @@ _STALE = """
         FROM market.intervals AS i
         LEFT JOIN market.rules USING (case_id, interval_start)
         LEFT JOIN versions USING (case_id, interval_start)
-        LEFT JOIN readings USING (case_id, interval_start)
+        LEFT JOIN ingests USING (case_id, interval_start)
     )
     SELECT case_id, interval_start, trading_date, own_change,
         coalesce(bool_or(starts_from_previous) OVER whole, false) AS is_chained,
         if(is_chained AND has_result, max(own_change) OVER so_far, own_change) AS change,
-        if(is_chained, bool_or(lacks_data) OVER whole, lacks_data) AS is_unread
+        if(is_chained, bool_or(lacks_data) OVER whole, lacks_data) AS needs_reingest
     FROM alone
     WINDOW whole AS (PARTITION BY case_id),
         so_far AS (PARTITION BY case_id ORDER BY interval_start)
@@ -43,10 +43,11 @@ _STALE = """
 
 
 def _stale() -> str:
-    """A query with a row for each stored interval.
+    """SQL that gives a row for each stored interval.
 
-    `own_change` is the latest change that can affect its result, and `change` also counts the
-    results that it starts from. `is_unread` says that its input must be read again.
+    `own_change` is the latest change of rules that can affect its result. `change` also counts
+    changes to the earlier intervals whose dispatch it starts from. `needs_reingest` says that its
+    input must be read again.
     """
     return _STALE.format(
         first=FIRST_VERSION,
@@ -54,13 +55,14 @@ def _stale() -> str:
         files=_with_version("meta.files"),
         solved_before=_latest(CHANGES, "versions.version"),
         read_before=_latest(
-            (change for change in CHANGES if change.needs_reading),
-            f"coalesce(readings.version, {FIRST_VERSION})",
+            (change for change in CHANGES if change.needs_reingest),
+            f"coalesce(ingests.version, {FIRST_VERSION})",
         ),
     )
 
 
 def _with_version(table: str) -> str:
+    """SQL for a table, with a null `rules_version` column if an older store lacks one."""
     return f"(FROM {table} UNION ALL BY NAME SELECT NULL::INTEGER AS rules_version WHERE false)"
 
 
@@ -71,13 +73,13 @@ def _latest(changes: Iterable[Change], version: str) -> str:
 
 
 def stale_intervals(connection: DuckDBPyConnection) -> set[tuple[str, datetime]]:
-    """The intervals whose own result a later change can affect."""
+    """The intervals whose results were found before a change of rules that can affect them."""
     return _keys(connection, "own_change IS NOT NULL")
 
 
-def unread_intervals(connection: DuckDBPyConnection) -> set[tuple[str, datetime]]:
+def intervals_to_reingest(connection: DuckDBPyConnection) -> set[tuple[str, datetime]]:
     """The intervals that must not be solved until their input is read again."""
-    return _keys(connection, "is_unread")
+    return _keys(connection, "needs_reingest")
 
 
 def _keys(connection: DuckDBPyConnection, condition: str) -> set[tuple[str, datetime]]:
@@ -90,11 +92,11 @@ def describe_stale(connection: DuckDBPyConnection) -> Iterator[str]:
     """Phrases for the stale results, the inputs to read again and the studies to run again."""
     counts = "count(*) || ' interval(s) from ' || min(trading_date) || ' to ' || max(trading_date)"
     reasons = {change.version: change.description for change in CHANGES}
-    for is_unread, change, phrase in connection.execute(
-        f"SELECT is_unread, if(is_unread, NULL, change), {counts} FROM ({_stale()}) "
-        "WHERE is_unread OR change IS NOT NULL GROUP BY ALL ORDER BY ALL"
+    for needs_reingest, change, phrase in connection.execute(
+        f"SELECT needs_reingest, if(needs_reingest, NULL, change), {counts} FROM ({_stale()}) "
+        "WHERE needs_reingest OR change IS NOT NULL GROUP BY ALL ORDER BY ALL"
     ).fetchall():
-        if is_unread:
+        if needs_reingest:
             yield f"{phrase} whose files must be read again"
         else:
             yield f"{phrase} to solve again ({reasons[change]})"

@@ -1,4 +1,4 @@
-"""A short account of a store."""
+"""The facts that `offerstack status` prints about a store."""
 
 from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.store.database import Store
@@ -43,7 +43,7 @@ _FACTS = {
     "Not modelled": """
         SELECT count(DISTINCT symbol) || ' symbol(s); see meta.unmodelled' FROM meta.unmodelled
         HAVING count(*) > 0""",
-    # A reader does not migrate the store, and an older one lacks this column.
+    # Reading does not migrate a store, so an older store may lack this column.
     "Warnings": """
         SELECT count(*) || ' interval(s) kept without ' || unknown_inputs
         FROM (FROM market.rules UNION ALL BY NAME SELECT NULL::VARCHAR AS unknown_inputs)

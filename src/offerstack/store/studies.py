@@ -1,4 +1,4 @@
-"""The rows of studies: one run's hold on a study's name, and what a corrected interval undoes."""
+"""Read and write the rows of studies, and remove those that a corrected interval invalidates."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -64,7 +64,11 @@ class Entry:
 
 @dataclass(frozen=True)
 class Ledger:
-    """A run's way to its study's rows. It writes only while `inputs` are as they were listed."""
+    """Write access to one study's rows, for one run.
+
+    A write is refused if a later run has taken over the study's name, or if any interval in
+    `inputs` has changed since it was listed.
+    """
 
     store: Store
     study: str
@@ -72,10 +76,12 @@ class Ledger:
     inputs: Sequence[StoredInterval] = ()
 
     def resting_on(self, inputs: Sequence[StoredInterval]) -> "Ledger":
+        """A copy that refuses to write once any of these intervals has changed."""
         return replace(self, inputs=inputs)
 
     @contextmanager
     def entry(self) -> Iterator[Entry]:
+        """Open a transaction, after checking that this run may still write."""
         with self.store.write() as connection:
             holder = "SELECT run_id FROM meta.studies WHERE study = ?"
             if connection.execute(holder, [self.study]).fetchall() != [(self.run_id,)]:
@@ -86,7 +92,7 @@ class Ledger:
 
 
 def open_ledger(store: Store, study: str, run_id: int, about: Row) -> Ledger:
-    """Record a study's file under its name. Any earlier run of that name can write no more."""
+    """Record a study's file under its name, and stop any earlier run of that name from writing."""
     with store.write() as connection:
         [(versions,)] = connection.execute(
             "SELECT versions FROM meta.runs WHERE run_id = ?", [run_id]
@@ -108,7 +114,7 @@ def study_rows(store: Store, table: Table, study: str) -> pl.DataFrame:
 
 
 def shared_work(store: Store, table: Table, hashes: Iterable[str], *columns: str) -> pl.DataFrame:
-    """`input_hash` and some other columns, once for each of the hashes that a table has."""
+    """Look up work that any study has stored: `input_hash` and `columns`, once for each hash."""
     wanted = pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})
     with store.read() as connection, rows.registered(connection, "wanted", wanted):
         found: pl.DataFrame = connection.sql(
@@ -119,9 +125,9 @@ def shared_work(store: Store, table: Table, hashes: Iterable[str], *columns: str
 
 
 def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> list[str]:
-    """Remove the work done on these intervals, and all of each policy that learnt from one.
+    """Remove the study results of these intervals, and every policy that was trained on one.
 
-    Returns the studies that used them, whose last runs then count as partial.
+    Returns the studies that used them, whose last runs are then marked as partial.
     """
     if intervals.is_empty():
         return []

@@ -21,7 +21,7 @@ _DAYS = """
         FROM used JOIN meta.files USING (file_id)
         WHERE table_name = 'two_island_settings' GROUP BY day
     )
-    -- Supply points have no date, and bear on every day.
+    -- Supply points have no date, and apply to every day.
     SELECT day, path,
         sha256(string_agg(
             concat_ws(' ', day, table_name, trading_period, content_hash), ','
@@ -37,7 +37,7 @@ _TABLES = ["two_island_settings", "offer_revisions", "nodal_volumes", "supply_po
 
 
 class Day(NamedTuple):
-    """A day that has settings. `sha256` changes with any of its stored ingredients."""
+    """A day that has two-island settings. `sha256` changes with any data that it is built from."""
 
     trading_date: date
     settings_path: Path
@@ -47,7 +47,7 @@ class Day(NamedTuple):
 
 
 def days_using(connection: DuckDBPyConnection, file_ids: Iterable[int]) -> list[Day]:
-    """The days to which these files give an ingredient."""
+    """The days whose two-island case is built from data in these files."""
     found = connection.execute(_DAYS, {"tables": _TABLES, "files": list(file_ids)}).fetchall()
     return [Day(day, Path(path), *rest) for day, path, *rest in found]
 

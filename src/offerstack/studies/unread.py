@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from offerstack.common.names import SettingError
 from offerstack.store import Store
 from offerstack.store.inputs import StoredInterval
-from offerstack.store.staleness import unread_intervals
+from offerstack.store.staleness import intervals_to_reingest
 
 
 def require_read(store: Store, intervals: Sequence[StoredInterval]) -> None:
     with store.read() as connection:
-        unread = unread_intervals(connection)
+        unread = intervals_to_reingest(connection)
     if days := [each.interval.trading_date for each in intervals if each.interval[:2] in unread]:
         raise SettingError(
             f"an older offerstack left out data of {len(days):,} of its intervals, from "

@@ -15,7 +15,8 @@ __all__ = ["Validation", "validate"]
 def validate(tables: Tables, known: pl.DataFrame | None = None) -> Validation:
     """Check the `market` tables of any number of intervals, alone and against each other.
 
-    `known` are faults that the reader found. They explain the others in their intervals.
+    `known` holds faults that the file's reader has already found. Other faults in the same
+    intervals are taken to follow from those, and are not reported.
     """
     suites = run_suites(tables)
     checks = {"stray_rows": stray_rows(tables), **run_checks(tables, "checks")}

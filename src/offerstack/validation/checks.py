@@ -13,7 +13,10 @@ from offerstack.validation.faults import CAUSE, IN_INTERVAL, as_faults
 def run_checks(
     tables: Tables, folder: str, place: dict[str, pl.DataType] = IN_INTERVAL
 ) -> dict[str, pl.DataFrame]:
-    """The faults that each script in a folder of `sql` finds, in the columns of `place`."""
+    """Run each script in a folder of `sql`, and return the faults that it finds.
+
+    `place` gives the columns that locate a fault, with their types.
+    """
     shape = pl.Schema(place | CAUSE)
     with duckdb.connect() as connection:
         connection.execute(

@@ -1,4 +1,4 @@
-"""Faults: a frame with a row for each bad row of input, the rule that it breaks and a sample."""
+"""Build frames of faults. A fault is a bad row of input, the rule that it breaks and a sample."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from offerstack.data_contracts.model import INTERVAL_KEY, Table
 from offerstack.data_contracts.published import PERIOD_KEY
 
 RULE = ("table_name", "column_name", "rule")
-#: The columns that place a fault. In the Authority's files, a trading date and period do.
+#: The columns that locate a fault. The Authority's CSV files use trading date and period instead.
 IN_INTERVAL = {"case_id": DTYPES["VARCHAR"], "interval_start": DTYPES["TIMESTAMPTZ"]}
 CAUSE = dict.fromkeys((*RULE, "sample"), DTYPES["VARCHAR"])
 _SAMPLES = 5
@@ -38,7 +38,7 @@ def as_faults(rows: pl.DataFrame, table: Table, columns: Sequence[str], rule: st
 
 
 def summarise(faults: pl.DataFrame, place: Sequence[str] = INTERVAL_KEY) -> pl.DataFrame:
-    """A row for each place and rule."""
+    """Count the faults of each rule in each interval or period, and keep a few samples."""
     return faults.group_by(*place, *RULE).agg(
         bad_rows=pl.len().cast(pl.Int64),
         sample_values=pl.col("sample").unique().sort().head(_SAMPLES).str.join("; "),

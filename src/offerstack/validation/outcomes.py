@@ -19,7 +19,7 @@ class Validation:
 
 
 def outcomes(found: Mapping[str, Mapping[str, pl.DataFrame]]) -> pl.DataFrame:
-    """A row for each frame of faults, which are given by kind and name."""
+    """A row of meta.validations for each suite or check. `found` has faults by kind and name."""
     return pl.DataFrame(
         [
             (kind, name, faults.is_empty(), faults.height, _example(faults))

@@ -14,13 +14,13 @@ from offerstack.validation.suites import run_suites
 
 
 def validate_published(file: Publication) -> Validation:
-    """`failures` has a row for each rule that a period breaks, with no `case_id`."""
+    """Check a file. `failures` has a row, with no `case_id`, for each rule that a period breaks."""
     table = file.table
     tables = {each.name: conform(None, each.columns, each.name) for each in published.TABLES}
     unread = file.unread.with_columns(table_name=pl.lit(table.name))
     tables[table.name] = file.rows
     broken = run_suites(tables, {table.name: table})[table.name]
-    # A cell that did not fit is null by now, which is not a second fault.
+    # A cell that could not be parsed is now null. Do not report that as a second fault.
     broken = broken.join(unread, PERIOD_KEY, "anti", nulls_equal=True)
     checks = {
         "cell_types": unread,

@@ -54,24 +54,29 @@ def _faults(
     # Other tables' interval columns are compared with those of `intervals` by `stray_rows`.
     is_compared = "case_id" in table.names and table.name != "intervals"
     columns = table.own_columns if is_compared else table.columns
-    # pandas takes NaN for null, which a nullable column would let through.
+    # pandas treats NaN as null, which a nullable column allows. As infinity it is refused.
     seen = frame.with_columns(pl.col(pl.Float64).fill_nan(math.inf))
-    marks = {column: _fingerprint(seen[column.name]) for column in columns}
-    unseen = [column for column in columns if (column, marks[column]) not in _PASSED]
-    broken = list(_unexpected(batches, key_suite(table), _suspects(seen.select(table.key))))
+    fingerprints = {column: _fingerprint(seen[column.name]) for column in columns}
+    unseen = [column for column in columns if (column, fingerprints[column]) not in _PASSED]
+    broken = list(
+        _unexpected(batches, key_suite(table), _possible_duplicates(seen.select(table.key)))
+    )
     if unseen:
         distinct = _distinct_values(seen.select(column.name for column in unseen))
         broken += _unexpected(batches, value_suite(table.name, unseen), distinct)
     if not broken:
-        _PASSED.update(marks.items())
+        _PASSED.update(fingerprints.items())
     yield as_faults(frame.clear(), table, table.key, "")  # Gives the shape if there is no fault.
     for rule, values in broken:
         bad = seen.with_row_index().join(values, values.columns, "semi", nulls_equal=True)
         yield as_faults(frame[bad["index"]], table, values.columns, rule)
 
 
-def _suspects(keys: pl.DataFrame) -> pl.DataFrame:
-    """Only keys that share a hash can be repeats, which spares pandas millions of rows."""
+def _possible_duplicates(keys: pl.DataFrame) -> pl.DataFrame:
+    """The rows whose keys may be duplicates, which spares pandas from checking millions.
+
+    Only keys with equal hashes can be duplicates. The first row is kept so that some row is left.
+    """
     return keys.filter(keys.hash_rows().is_duplicated() | (pl.int_range(pl.len()) == 0))
 
 
