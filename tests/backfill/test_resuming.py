@@ -149,7 +149,7 @@ def test_a_failure_does_not_replace_what_another_run_stored_meanwhile(store, exp
     batches = plan_backfill(store, list_intervals(store)).batches
     backfill(store, epsilons=(0, 10))
     for batch in batches:
-        lost = solving.give_up(solving.Job(batch, [], "highs"), MemoryError())
+        lost = solving.give_up(solving.BatchJob(batch, [], "highs"), MemoryError())
         assert commit_batch(store, lost).intervals == 0
     assert_same_results(results(store), expected)
 
