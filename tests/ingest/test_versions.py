@@ -14,7 +14,7 @@ DEMAND = {"FP_20250301_P.gdx": 10, "FP_20250301_I.gdx": 20, "FP_20250301_F.gdx":
 @pytest.fixture
 def give(store, tmp_path, monkeypatch):
     """Ingest stand-ins for GDX files, each read as a small market."""
-    monkeypatch.setattr(library, "read_input", lambda path: read_case_folder(path.read_text()))
+    monkeypatch.setattr(library, "read_input", lambda path, _: read_case_folder(path.read_text()))
 
     def give(loads, has_own_id=True):
         for name, mw in loads.items():
