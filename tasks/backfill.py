@@ -28,7 +28,7 @@ def ingest_and_validate(
     with progress_bar("Reading", len(inputs)) as advance:
 
         def report(file: FileSummary) -> None:
-            file.print_messages()
+            file.tell()
             if file.kind != "built":  # A day built from other files is not one of the inputs.
                 advance(1)
 

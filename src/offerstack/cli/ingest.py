@@ -29,9 +29,7 @@ def ingest(
     store = Store.open(db)
     settings = {"paths": paths, "allow_unmodelled": allow_unmodelled}
     with recorded_run(store, "ingest", settings) as run:
-        summary = library.ingest(
-            store, inputs, run.id, library.FileSummary.print_messages, allow_unmodelled
-        )
+        summary = library.ingest(store, inputs, run.id, library.FileSummary.tell, allow_unmodelled)
         run.outcome = "partial" if summary.problems else "done"
         run.message = str(summary)
     typer.echo(summary, err=True)

@@ -39,7 +39,7 @@ class FileSummary:
     notes: tuple[str, ...] = ()
     kind: InputKind = "cases"
 
-    def print_messages(self) -> None:
+    def tell(self) -> None:
         """Write its notes and problems to standard error."""
         for label, lines in (("note", self.notes), ("error", self.problems)):
             for line in lines:
