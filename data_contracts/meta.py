@@ -103,6 +103,12 @@ FILES = Table(
             "Version of offerstack's market rules that it was read by. Null: the first.",
             nullable=True,
         ),
+        Column(
+            "saved_at",
+            "TIMESTAMPTZ",
+            "When a file was modified; the earliest among copies. Null for a folder or built case.",
+            nullable=True,
+        ),
     ),
 )
 

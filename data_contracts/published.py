@@ -192,9 +192,32 @@ FILE_PERIODS = Table(
 PERIOD_SOURCES = Table(
     "meta",
     "period_sources",
-    "Where each stored trading period of the Authority's files came from.",
+    "The best of the files that each stored trading period of the Authority's files came from.",
     _HELD_KEY,
-    (*_HELD, FILE_ID, _HASH, flag("is_final", "The file was not named as interim or provisional.")),
+    (*_HELD, FILE_ID, _HASH, flag("is_final", "All its rows come from final or monthly files.")),
 )
 
-META_TABLES = (FILE_PERIODS, PERIOD_SOURCES)
+PERIOD_VERSIONS = Table(
+    "meta",
+    "period_versions",
+    "Each file's version of a trading period. The market table holds their merged rows.",
+    (*_HELD_KEY, "file_id", "finality", "extent"),
+    (
+        *_HELD,
+        FILE_ID,
+        integer("finality", "0 incomplete, 1 provisional, 2 interim, 3 monthly, 4 final.", 0, 4),
+        text(
+            "extent",
+            "whole: the file has its published name and the whole day. cut: it may stop mid-row.",
+            "whole",
+            "part",
+            "cut",
+        ),
+        text("name", "The file's name."),
+        Column("saved_at", "TIMESTAMPTZ", "When the file was last modified."),
+        _HASH,
+        Column("rows", "BLOB", "Its rows as Parquet. Null if the table has them.", nullable=True),
+    ),
+)
+
+META_TABLES = (FILE_PERIODS, PERIOD_SOURCES, PERIOD_VERSIONS)

@@ -37,10 +37,12 @@ def backfill(
     allow_unmodelled: bool = False,
     prove: bool = False,
     time_limit_s: float = TIME_LIMIT_S,
+    replace: bool = False,
 ) -> BackfillSummary:
     """Ingest the inputs, and solve those of their intervals that lack results.
 
     With no inputs, or with `also_stored`, every stored interval from `first` to `last` counts.
+    With `replace`, the inputs take the place of what other files stored for their days.
     """
     inputs = find_inputs(paths)
     # Wait for ever if a notebook has the store open. Giving up would lose the solved batches.
@@ -53,6 +55,7 @@ def backfill(
         "force": force,
         "half_hourly": half_hourly,
         "allow_unmodelled": allow_unmodelled,
+        "replace": replace,
         "prove": prove,
         "time_limit_s": time_limit_s,
         "solver": solver,
@@ -62,7 +65,11 @@ def backfill(
         worker_pool(workers, dask) as pool,
         recorded_run(store, "backfill", {**settings, "workers": pool.size}) as run,
     ):
-        ingested = ingest_and_validate(store, inputs, run.id, allow_unmodelled) if inputs else None
+        ingested = (
+            ingest_and_validate(store, inputs, run.id, allow_unmodelled, replace)
+            if inputs
+            else None
+        )
         file_ids = ingested.file_ids if ingested and not also_stored else None
         plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly, prove)
 

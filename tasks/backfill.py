@@ -22,7 +22,11 @@ from offerstack.tasks.retries import WORKER_RETRIES, lost_its_worker
     name="ingest-and-validate", task_run_name="ingest into {store.path.name}", persist_result=False
 )
 def ingest_and_validate(
-    store: Store, inputs: Sequence[Path], run_id: int, allow_unmodelled: bool = False
+    store: Store,
+    inputs: Sequence[Path],
+    run_id: int,
+    allow_unmodelled: bool = False,
+    replace: bool = False,
 ) -> IngestSummary:
     """Read, validate and store each input. Invalid intervals are set aside."""
     with progress_bar("Reading", len(inputs)) as advance:
@@ -32,7 +36,7 @@ def ingest_and_validate(
             if file.kind != "built":  # A day built from other files is not one of the inputs.
                 advance(1)
 
-        ingested = ingest(store, inputs, run_id, report, allow_unmodelled)
+        ingested = ingest(store, inputs, run_id, report, allow_unmodelled, replace)
     logger = get_run_logger()
     for problem in ingested.problems:
         logger.warning("%s", problem)

@@ -1,7 +1,8 @@
 CREATE OR REPLACE VIEW meta.file_versions AS
 WITH marked AS (
     SELECT file_id, name,
-        regexp_extract(lower(name), '^((?:fp|pricing)_\d{8})(x?)(?:_([pif]))?\.gdx$',
+        regexp_extract(lower(name),
+            '^((?:fp|pricing)_\d{8})(x?)(?:_([pif]))?(?: ?\(\d+\)| - copy)?\.gdx$',
             ['day', 'reissued', 'mark']) AS parts
     FROM meta.files
 )

@@ -19,6 +19,6 @@ COMMENT ON COLUMN market.price_comparison.node IS 'Pricing node.';
 COMMENT ON COLUMN market.price_comparison.price IS 'Our price, from results.period_prices. Unit: $/MWh.';
 COMMENT ON COLUMN market.price_comparison.published_price IS 'The price that the Authority published. Unit: $/MWh.';
 COMMENT ON COLUMN market.price_comparison.difference IS 'Our price less the published one. Unit: $/MWh.';
-COMMENT ON COLUMN market.price_comparison.is_final IS 'The published price is final, not interim.';
+COMMENT ON COLUMN market.price_comparison.is_final IS 'Every published price of the period is final.';
 COMMENT ON COLUMN market.price_comparison.seconds IS 'How much of the half hour our price covers. Unit: s.';
 COMMENT ON COLUMN market.price_comparison.is_forecast IS 'Our price comes from forecast schedules.';

@@ -32,6 +32,16 @@ def test_a_months_file_stands_in_only_once_the_month_has_ended(patterns):
     assert taken(date(2025, 2, 1)) == ["20250101", "202501", "202501"]
 
 
+def test_an_incomplete_month_is_the_last_resort_for_the_days_so_far():
+    names = ["202501_{}_incomplete.csv", "20250102_{}_I.csv", "202501_{}.csv"]
+    incomplete, interim, month = files = [
+        recognise(Kind.RESERVE_PRICES, name.format("FinalReservePrices")) for name in names
+    ]
+    taken = choose(files, DAYS[0], DAYS[9], today=DAYS[3])
+    assert taken == {DAYS[0]: incomplete, DAYS[1]: interim, DAYS[2]: incomplete}
+    assert set(choose(files, DAYS[0], DAYS[9], date(2025, 2, 1)).values()) == {month}
+
+
 @given(st.sets(st.sampled_from(DAYS)))
 def test_gaps_are_exactly_the_days_not_covered(covered):
     found = list(gaps(DAYS[3], DAYS[15], covered))

@@ -7,4 +7,6 @@ from offerstack.ingest import ingest
 @pytest.fixture
 def give(store, tmp_path):
     """Write some CSV files, and ingest them."""
-    return lambda **files: ingest(store, write(tmp_path / "in", **files))
+    return lambda replace=False, **files: ingest(
+        store, write(tmp_path / "in", **files), replace=replace
+    )

@@ -22,19 +22,13 @@ def test_the_same_content_changes_nothing(store, give):
     assert give(c=prices(1, 2).encode("utf-16")).periods["unchanged"] == 2
 
 
-def test_a_correction_replaces_its_own_day_alone(store, give):
+def test_a_correction_replaces_its_own_rows_alone_and_the_old_file_stays_old(store, give):
     give(a=prices(1, 2, 3), next_day=prices(9, day="2025-03-15"))
     summary = give(a=prices(1, 5))
-    assert "1 replaced, 1 unchanged, 1 withdrawn" in str(summary)
-    assert stored(store) == [(1, 1, True), (2, 5, True), (1, 9, True)]
+    assert str(summary).endswith("1 replaced, 1 unchanged. Intervals: none.")
+    assert "keeps 1 row(s) of its days that it lacks" in summary.notes[-1]
     give(a=prices(1, 2, 3))
-    assert [price for _, price, _ in stored(store)] == [1, 2, 3, 9]
-
-
-def test_a_file_and_its_correction_together_settle_on_the_later(store, give):
-    give(a=prices(1, 2), b=prices(3))
-    assert "tables: 1 unchanged." in str(give(a=prices(1, 2), b=prices(3)))
-    assert stored(store) == [(1, 3, True)]
+    assert stored(store) == [(1, 1, True), (2, 5, True), (3, 3, True), (1, 9, True)]
 
 
 def test_final_prices_replace_interim_ones_and_never_the_reverse(store, give):
@@ -42,10 +36,10 @@ def test_final_prices_replace_interim_ones_and_never_the_reverse(store, give):
     assert stored(store) == [(1, 1, False), (2, 2, False)]
     give(a=prices(1, 2))
     summary = give(a_I=prices(7, 8, 9))
-    assert stored(store) == [(1, 1, True), (2, 2, True)]
-    assert "3 period(s) are left out, because a final" in summary.notes[0]
+    assert stored(store) == [(1, 1, True), (2, 2, True), (3, 9, False)]
+    assert "2 row(s) are left out, because a more final" in summary.notes[0]
     give(a=prices(3, 4), a_I=prices(7, 8, 9))
-    assert stored(store) == [(1, 3, True), (2, 4, True)]
+    assert stored(store) == [(1, 3, True), (2, 4, True), (3, 9, False)]
 
 
 @pytest.mark.parametrize(
@@ -86,11 +80,11 @@ def test_a_day_has_only_its_own_periods(store, give, day, length):
     assert len(stored(store)) == length
 
 
-def test_supply_points_are_replaced_whole(store, give):
+def test_supply_points_add_up_unless_a_row_is_bad(store, give):
     give(a=SUPPLY_POINTS)
     give(a=SUPPLY_POINTS.replace("HIL", "DAL"))
     assert "the whole table" in give(a=SUPPLY_POINTS.replace(",NI,", ",XI,")).problems[0]
-    assert store.query("SELECT node FROM market.supply_points").item() == "DAL1101"
+    assert sorted(store.query("FROM market.supply_points")["node"]) == ["DAL1101", "HIL1101"]
 
 
 def test_views_work_in_another_client_of_a_store_called_market(store, give):

@@ -40,7 +40,15 @@ def test_a_day_is_built_when_its_last_file_comes_and_follows_every_change(store,
     assert counts(give(**FILES)) == {"unchanged": 2}
     dearer = offers([1]) + offers([2]).replace("80.00", "85.00")
     assert counts(give(o=dearer)) == {"unchanged": 1, "replaced": 1}
-    assert counts(give(s=settings([1], northward_mw=50))) == {"replaced": 1, "withdrawn": 1}
+    # Neither an excerpt of the offers nor settings for fewer periods takes anything away.
+    ours = "".join(row for row in dearer.splitlines(True) if "HYDR" not in row)
+    assert counts(give(ours=ours, s=settings([1], northward_mw=50))) == {
+        "replaced": 1,
+        "unchanged": 1,
+    }
+    assert counts(give(s=settings())) == {"replaced": 1, "unchanged": 1}
+    # An interval goes with the offers that it was built from.
+    assert counts(give(replace=True, o=offers([1]))) == {"unchanged": 1, "withdrawn": 1}
     assert store.query("SELECT origin FROM market.intervals").item() == "two-island"
 
 

@@ -10,8 +10,9 @@ from polars.testing import assert_frame_equal
 
 from helpers.authority import DAY, SUPPLY_POINTS, offers, prices, write
 from offerstack.common.errors import InputError
+from offerstack.common.finality import Finality, finality_of
 from offerstack.sources import limits
-from offerstack.sources.authority.families import family_of, is_final
+from offerstack.sources.authority.families import family_of
 from offerstack.sources.authority.read import read_published
 from offerstack.sources.recognise import find_inputs, identify
 
@@ -162,7 +163,9 @@ def test_a_folder_gives_its_tables_and_damaged_files_but_no_others(tmp_path):
     assert find_inputs([tmp_path]) == wanted
 
 
-def test_only_its_name_makes_a_file_interim(tmp_path):
+def test_only_its_name_makes_a_file_interim():
     interim = ["a_I.csv", "a_i (1).csv.gz", "a_I - Copy.csv", "a_I-1.csv", "interim_prices.csv"]
-    assert not any(is_final(tmp_path / name) for name in interim)
-    assert all(is_final(tmp_path / name) for name in ("a.csv", "a_Island.csv", "a_prices.csv"))
+    assert set(map(finality_of, interim)) == {Finality.INTERIM}
+    assert set(map(finality_of, ("a.csv", "a_Island.csv", "20250112_prices.csv"))) == {
+        Finality.FINAL
+    }

@@ -17,6 +17,7 @@ from offerstack.cli.options import (
     Db,
     Epsilons,
     HalfHourly,
+    Replace,
     Solver,
     SolverOption,
     Verbose,
@@ -75,6 +76,7 @@ def backfill(
         float | None,
         typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),
     ] = None,
+    replace: Replace = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
     from offerstack.sources.recognise import find_inputs
@@ -115,6 +117,7 @@ def backfill(
             allow_unmodelled=allow_unmodelled,
             prove=prove,
             time_limit_s=TIME_LIMIT_S if time_limit is None else time_limit,
+            replace=replace,
         )
     typer.echo(summary, err=True)
     if fetched and fetched.problems:

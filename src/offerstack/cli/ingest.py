@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from offerstack.cli.options import DEFAULT_DB, AllowUnmodelled, Db
+from offerstack.cli.options import DEFAULT_DB, AllowUnmodelled, Db, Replace
 from offerstack.store import Store
 from offerstack.store.runs import recorded_run
 
@@ -20,6 +20,7 @@ def ingest(
     ],
     db: Db = DEFAULT_DB,
     allow_unmodelled: AllowUnmodelled = False,
+    replace: Replace = False,
 ) -> None:
     """Validate inputs and store them, without solving."""
     from offerstack import ingest as library
@@ -27,9 +28,11 @@ def ingest(
 
     inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
     store = Store.open(db)
-    settings = {"paths": paths, "allow_unmodelled": allow_unmodelled}
+    settings = {"paths": paths, "allow_unmodelled": allow_unmodelled, "replace": replace}
     with recorded_run(store, "ingest", settings) as run:
-        summary = library.ingest(store, inputs, run.id, library.FileSummary.tell, allow_unmodelled)
+        summary = library.ingest(
+            store, inputs, run.id, library.FileSummary.tell, allow_unmodelled, replace
+        )
         run.outcome = "partial" if summary.problems else "done"
         run.message = str(summary)
     typer.echo(summary, err=True)

@@ -54,6 +54,14 @@ AllowUnmodelled = Annotated[
         help="Keep intervals that have data unknown to offerstack. Their prices may be wrong.",
     ),
 ]
+Replace = Annotated[
+    bool,
+    typer.Option(
+        "--replace",
+        help="Let these files replace what is stored for their days, even if they are older or "
+        "hold less. Stored rows that they lack are deleted.",
+    ),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 CacheOption = Annotated[
     Path,

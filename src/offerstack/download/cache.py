@@ -59,7 +59,7 @@ class Cache:
         return (size, version) == (blob.size_bytes, blob.version.encode())
 
     def _remove_superseded(self, file: PublishedFile) -> None:
-        """Delete the less final files of the same days, which could otherwise win at ingest."""
+        """Delete the less final files of the same days."""
         for other in self.files(file.kind):
             if other.rank < file.rank and set(other.days) <= set(file.days):
                 self.path(other).unlink()

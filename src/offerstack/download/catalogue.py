@@ -5,8 +5,10 @@ from calendar import monthrange
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from enum import IntEnum, StrEnum
+from enum import StrEnum
 from typing import NamedTuple
+
+from offerstack.common.finality import Finality, finality_of
 
 
 class Kind(StrEnum):
@@ -15,18 +17,6 @@ class Kind(StrEnum):
     BIDS = "bids"
     ENERGY_PRICES = "energy-prices"
     RESERVE_PRICES = "reserve-prices"
-
-
-class Finality(IntEnum):
-    """How final a file is. Of two that cover a day, the higher is taken.
-
-    Monthly files hold final prices.
-    """
-
-    PROVISIONAL = 0
-    INTERIM = 1
-    MONTHLY = 2
-    FINAL = 3
 
 
 class Series(NamedTuple):
@@ -43,13 +33,12 @@ class Series(NamedTuple):
 
 
 _DAY = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
-_MARK = "(?:_(?P<mark>[FIP]))?"
-_FINALITIES = {"F": Finality.FINAL, "I": Finality.INTERIM, "P": Finality.PROVISIONAL}
+_MARK = "(?:_[FIP])?"
 
 
 def _prices(name: str) -> Series:
     """The day is optional, because the same folder holds a file for each month."""
-    return Series(f"DispatchAndPricing/{name}", rf"{_DAY}?_{name}{_MARK}\.csv")
+    return Series(f"DispatchAndPricing/{name}", rf"{_DAY}?_{name}{_MARK}(?:_incomplete)?\.csv")
 
 
 SERIES = {
@@ -91,14 +80,14 @@ def recognise(kind: Kind, name: str) -> PublishedFile | None:
         if not (match := re.fullmatch(series.pattern, name, re.IGNORECASE | re.ASCII)):
             continue
         year, month = int(match["year"]), int(match["month"])
-        finality = _FINALITIES[(match.groupdict().get("mark") or "F").upper()]
+        finality = finality_of(name)
         try:
             if match["day"]:
                 return PublishedFile(kind, name, (date(year, month, int(match["day"])),), finality)
             days = tuple(date(year, month, 1 + n) for n in range(monthrange(year, month)[1]))
         except ValueError:  # The digits are not a date.
             return None
-        return PublishedFile(kind, name, days, min(finality, Finality.MONTHLY))
+        return PublishedFile(kind, name, days, finality)
     return None
 
 
@@ -107,9 +96,15 @@ def choose(
 ) -> dict[date, PublishedFile]:
     """The best file for each day that has one.
 
-    The file of a month that has not ended cannot be whole, so it is passed over.
+    The file of a month that has not ended cannot be whole, so it is passed over unless its name
+    says that it is incomplete. An incomplete file is the last resort, for days before today.
     """
-    whole = (each for each in files if len(each.days) == 1 or each.days[-1] < today)
-    ranked = sorted(whole, key=lambda each: each.rank)
-    best = {day: each for each in ranked for day in each.days if first <= day <= last}
+    best = {}
+    for file in sorted(files, key=lambda each: each.rank):
+        days = file.days
+        if file.finality is Finality.INCOMPLETE:
+            days = tuple(day for day in days if day < today)
+        elif len(days) > 1 and days[-1] >= today:
+            continue
+        best.update({day: file for day in days if first <= day <= last})
     return dict(sorted(best.items()))

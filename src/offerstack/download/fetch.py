@@ -9,8 +9,9 @@ from pathlib import Path
 
 from offerstack.common.calendar import NEW_ZEALAND
 from offerstack.common.errors import InputError
+from offerstack.common.finality import Finality
 from offerstack.download.cache import Cache
-from offerstack.download.catalogue import SERIES, Finality, Kind, PublishedFile, choose, recognise
+from offerstack.download.catalogue import SERIES, Kind, PublishedFile, choose, recognise
 from offerstack.download.listing import Blob
 from offerstack.download.retries import DownloadError, UnavailableError
 from offerstack.download.service import Service
@@ -97,10 +98,13 @@ class _Fetcher:
             self._download(kind, {file: blobs[file] for file in listed.values()})
 
         held = self._best(self.cache.files(kind))
-        # List the least final first, because ingest keeps the last of two overlapping inputs.
         for file in sorted(set(held.values()), key=lambda each: (each.finality, each.days)):
             self.fetched.paths.append(self.cache.path(file))
-            if file.finality <= Finality.INTERIM:
+            if file.finality is Finality.INCOMPLETE:
+                days = [day for day, best in held.items() if best == file]
+                span = _span(days[0], days[-1])
+                self.fetched.notes.append(f"{file.name} is incomplete, and may lack {span}")
+            elif file.finality <= Finality.INTERIM:
                 self.fetched.notes.append(f"{file.name} is {file.finality.name.lower()}")
         self._report_gaps(kind, {*listed, *held, *self.stored}, failure)
 

@@ -1,15 +1,15 @@
 """Bring files and case folders into the store, one transaction each."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from offerstack.common.errors import InputError
 from offerstack.ingest.cases import ingest_cases
 from offerstack.ingest.published import build_days, ingest_published
 from offerstack.ingest.summary import FileSummary, IngestSummary
-from offerstack.sources.authority.families import is_final
 from offerstack.sources.recognise import Identity, family, find_inputs, identify, read_input
 from offerstack.store import Store, files
+from offerstack.store.changes import Arrival
 
 __all__ = ["FileSummary", "IngestSummary", "ingest"]
 
@@ -20,15 +20,19 @@ def ingest(
     run_id: int | None = None,
     on_file: Callable[[FileSummary], object] | None = None,
     allow_unmodelled: bool = False,
+    replace: bool = False,
 ) -> IngestSummary:
     """Read, validate and store each input, calling `on_file` as each is done.
 
     Bad input is reported in the summary; only a missing path or an unusable store raises.
-    Where inputs hold the same interval, the last one wins. An interval with data that offerstack
-    does not know is set aside, unless `allow_unmodelled`.
+    An interval with data that offerstack does not know is set aside, unless `allow_unmodelled`.
+
+    Files add up, and where they overlap the more final or newer one wins, in whatever order they
+    come. With `replace`, these inputs take the place of what other files stored for their days,
+    and the summary's `rows_deleted` counts the rows that go.
     """
     summaries = []
-    for summary in _summaries(store, find_inputs(paths), run_id, allow_unmodelled):
+    for summary in _summaries(store, find_inputs(paths), run_id, allow_unmodelled, replace):
         summaries.append(summary)
         if on_file:
             on_file(summary)
@@ -36,14 +40,16 @@ def ingest(
 
 
 def _summaries(
-    store: Store, paths: list[Path], run_id: int | None, allow_unmodelled: bool
+    store: Store, paths: list[Path], run_id: int | None, allow_unmodelled: bool, replace: bool
 ) -> Iterator[FileSummary]:
     inputs = [_identify(path) for path in paths]
+    together = [each.sha256 for each in inputs if isinstance(each, Identity)]
     published = []
     for position, each in enumerate(inputs):
         if isinstance(each, Identity):
-            later = [other for other in inputs[position:] if isinstance(other, Identity)]
-            each = _ingest_one(store, each, later, run_id, allow_unmodelled)
+            later = {other.sha256 for other in inputs[position:] if isinstance(other, Identity)}
+            arrival = Arrival(together, sorted(later - {each.sha256}), replace)
+            each = _ingest_one(store, each, arrival, run_id, allow_unmodelled)
         if each.kind == "published" and each.file_id is not None:
             published.append(each.file_id)
         yield each
@@ -63,22 +69,19 @@ def _identify(path: Path) -> Identity | FileSummary:
 def _ingest_one(
     store: Store,
     identity: Identity,
-    later: Sequence[Identity],
+    arrival: Arrival,
     run_id: int | None,
     allow_unmodelled: bool,
 ) -> FileSummary:
     path = identity.path
     try:
         if found := family(path):
-            later = [other for other in later if is_final(other.path) or not is_final(path)]
-            return ingest_published(
-                store, identity, found, _outranking_hashes(identity, later), run_id
-            )
+            return ingest_published(store, identity, found, arrival, run_id)
         return ingest_cases(
             store,
             identity,
             lambda: read_input(path, allow_unmodelled),
-            _outranking_hashes(identity, later),
+            arrival,
             run_id,
             allow_unmodelled=allow_unmodelled,
         )
@@ -86,8 +89,3 @@ def _ingest_one(
         with store.write() as connection:
             files.save_refusal(connection, identity, run_id, str(error))
         return FileSummary(path, problems=(str(error),))
-
-
-def _outranking_hashes(identity: Identity, later: Sequence[Identity]) -> list[str]:
-    """The hashes of the later inputs, which win where they overlap this one."""
-    return sorted({other.sha256 for other in later} - {identity.sha256})

@@ -1,6 +1,6 @@
 """Ingest an input that holds whole intervals."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -20,22 +20,24 @@ def ingest_cases(
     store: Store,
     identity: Identity,
     read: Callable[[], SourceData],
-    later: Sequence[str],
+    arrival: changes.Arrival,
     run_id: int | None,
     kind: InputKind = "cases",
     allow_unmodelled: bool = False,
 ) -> FileSummary:
-    """Validate and store an input's intervals. `later` has the hashes of inputs that outrank it.
+    """Validate and store an input's intervals.
 
     `read` is not called if the input was ingested before and would change nothing. With
     `allow_unmodelled`, an input is read again if some of its intervals were set aside for having
     data that is not modelled.
     """
-    is_whole = kind == "built"
+    is_built = kind == "built"
     with store.read() as connection:
         record = files.find(connection, identity.sha256)
+        if files.is_better_copy(connection, identity):
+            record = None
         if record and not (allow_unmodelled and "unmodelled" in record.failures["column_name"]):
-            plan = changes.plan(connection, record.file_id, later, is_whole)
+            plan = changes.plan(connection, record.file_id, arrival, is_built)
             if not plan.count("new", "replaced", "withdrawn"):
                 return summarise(identity.path, kind, record, plan)
 
@@ -56,10 +58,10 @@ def ingest_cases(
             outcomes=validation.outcomes,
             unmodelled=pl.DataFrame({"symbol": source.unmodelled}, {"symbol": pl.String}),
         )
-        plan = changes.plan(connection, record.file_id, later, is_whole)
-        studies = changes.apply(connection, plan, source.tables)
+        plan = changes.plan(connection, record.file_id, arrival, is_built)
+        studies, deleted = changes.apply(connection, plan, source.tables)
     undone = (f"study {name!r} loses some results; run it again" for name in studies)
-    return summarise(identity.path, kind, record, plan, [*_notes(record), *undone])
+    return summarise(identity.path, kind, record, plan, [*_notes(record), *undone], deleted)
 
 
 def _described(tables: Tables) -> pl.DataFrame:

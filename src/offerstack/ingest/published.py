@@ -1,17 +1,24 @@
 """Ingest one of the Authority's CSV files, and build the two-island cases that use them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import partial
 
+import polars as pl
+
+from offerstack.common.finality import finality_of
+from offerstack.common.frames import DTYPES
+from offerstack.data_contracts.published import TWO_ISLAND_SETTINGS
 from offerstack.ingest.cases import ingest_cases
 from offerstack.ingest.summary import FileSummary, summarise
-from offerstack.sources.authority.families import Family, is_final
+from offerstack.sources.authority import extent
+from offerstack.sources.authority.families import Family
 from offerstack.sources.authority.read import read_published
 from offerstack.sources.authority.two_islands import ORIGIN, build
 from offerstack.sources.recognise import Identity
 from offerstack.sources.source_data import SourceData
 from offerstack.store import Store, files, periods, two_islands
+from offerstack.store.changes import Arrival
 from offerstack.validation.published import validate_published
 
 _NEEDED = {
@@ -21,14 +28,16 @@ _NEEDED = {
 
 
 def ingest_published(
-    store: Store, identity: Identity, family: Family, later: Sequence[str], run_id: int | None
+    store: Store, identity: Identity, family: Family, arrival: Arrival, run_id: int | None
 ) -> FileSummary:
+    """Validate a file, and merge its periods with those stored from other files."""
     path = identity.path
+    may_be_cut = family.table is not TWO_ISLAND_SETTINGS and extent.may_end_mid_row(path)
     with store.read() as connection:
-        if record := files.find(connection, identity.sha256):
-            plan = periods.plan(connection, record.file_id, later, is_final(path))
-            if not plan.count("new", "replaced", "withdrawn"):
-                return summarise(path, "published", record, plan)
+        if not arrival.replace and (record := files.find(connection, identity.sha256)):
+            given = _versions(identity, periods.recorded(connection, record.file_id), may_be_cut)
+            if outcome := periods.already_stored(connection, record.file_id, given):
+                return summarise(path, "published", record, outcome.plan)
 
     file = read_published(path, family)
     validation = validate_published(file)
@@ -44,9 +53,36 @@ def ingest_published(
             outcomes=validation.outcomes,
         )
         periods.record(connection, record.file_id, held)
-        plan = periods.plan(connection, record.file_id, later, is_final(path))
-        periods.apply(connection, plan, file.table, file.rows)
-    return summarise(path, "published", record, plan)
+        given = _versions(identity, periods.recorded(connection, record.file_id), may_be_cut)
+        only = arrival.together if arrival.replace else None
+        outcome = periods.apply(connection, file.table, record.file_id, file.rows, given, only)
+    notes = [*extent.signs_of_a_cut(path, file.rows), *_notes(outcome, may_be_cut)]
+    return summarise(path, "published", record, outcome.plan, notes, outcome.deleted)
+
+
+def _versions(identity: Identity, held: pl.DataFrame, may_be_cut: bool) -> pl.DataFrame:
+    """A file's valid periods, with the columns of meta.period_versions that rank them."""
+    valid = held.filter("is_valid")
+    return valid.with_columns(
+        extent.extents(identity.path, valid, may_be_cut),
+        finality=pl.lit(int(finality_of(identity.name)), pl.Int32),
+        name=pl.lit(identity.name),
+        saved_at=pl.lit(identity.saved_at, DTYPES["TIMESTAMPTZ"]),
+    )
+
+
+def _notes(outcome: periods.PeriodChanges, may_be_cut: bool) -> Iterator[str]:
+    if may_be_cut:
+        yield "may be cut short: its last line has no line end, so other files outrank it"
+    if outcome.changed:
+        yield f"{outcome.changed:,} stored row(s) take its values"
+    if outcome.left_out:
+        yield (
+            f"{outcome.left_out:,} row(s) are left out, because a more final or newer file "
+            "differs; --replace stores them"
+        )
+    if outcome.kept:
+        yield f"the store keeps {outcome.kept:,} row(s) of its days that it lacks"
 
 
 def build_days(store: Store, file_ids: Iterable[int], run_id: int | None) -> Iterator[FileSummary]:
@@ -58,7 +94,8 @@ def build_days(store: Store, file_ids: Iterable[int], run_id: int | None) -> Ite
         absent = [what for table, what in _NEEDED.items() if table not in day.stored_tables]
         if not absent:
             identity = Identity(path, f"{ORIGIN} {when}", day.sha256, size_bytes=0)
-            yield ingest_cases(store, identity, partial(_build, store, when), (), run_id, "built")
+            read = partial(_build, store, when)
+            yield ingest_cases(store, identity, read, Arrival(), run_id, "built")
             continue
         needs = " and ".join(what.format(when) for what in absent)
         lines = (f"{path}: the two-island case of {when} is not built until it has {needs}",)

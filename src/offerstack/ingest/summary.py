@@ -21,7 +21,8 @@ class FileSummary:
 
     `kind` is `cases` for an input of whole intervals, `published` for one of the Authority's CSV
     files, and `built` for a day of the two-island case, whose `path` is that of its settings.
-    Counts are of intervals, or of trading periods for a `published` file.
+    Counts are of intervals, or of trading periods for a `published` file. `rows_deleted` counts
+    the rows of market tables that went with none in their place.
 
     `problems` say what was set aside, and `notes` what else the user should know, a line each.
     Problems are repeated whenever the input is given. Notes on its content appear only when it is
@@ -38,6 +39,7 @@ class FileSummary:
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     kind: InputKind = "cases"
+    rows_deleted: int = 0
 
     def tell(self) -> None:
         """Write its notes and problems to standard error."""
@@ -75,6 +77,11 @@ class IngestSummary:
         """The counts of `intervals`, but for the trading periods of the Authority's CSV files."""
         return self._totals("published")
 
+    @property
+    def rows_deleted(self) -> int:
+        """How many rows of market tables went with none in their place."""
+        return sum(file.rows_deleted for file in self.files)
+
     def _totals(self, *kinds: InputKind) -> dict[str, int]:
         files = [file for file in self.files if file.kind in kinds]
         return {change: sum(getattr(file, change) for file in files) for change in _CHANGES}
@@ -84,7 +91,9 @@ class IngestSummary:
         refused = sum(file.file_id is None for file in given)
         inputs = f"{len(given) - refused} read" + (f", {refused} refused" if refused else "")
         periods = f" Periods in tables: {counts}." if (counts := _counts(self.periods)) else ""
-        return f"Inputs: {inputs}.{periods} Intervals: {_counts(self.intervals) or 'none'}."
+        deleted = f" Rows deleted: {self.rows_deleted:,}." if self.rows_deleted else ""
+        intervals = _counts(self.intervals) or "none"
+        return f"Inputs: {inputs}.{periods} Intervals: {intervals}.{deleted}"
 
 
 def summarise(
@@ -93,16 +102,13 @@ def summarise(
     record: FileRecord,
     plan: IntervalChanges,
     notes: Iterable[str] = (),
+    rows_deleted: int = 0,
 ) -> FileSummary:
     unit = "period(s)" if kind == "published" else "interval(s)"
-    if overridden := plan.count("overridden"):
-        rival = "a final or later input"
-        fate = f"taken from {rival} instead"
-        if kind == "published":
-            fate = f"left out, because {rival} replaces their whole day"
-        notes = [*notes, f"{overridden} {unit} are {fate}"]
-    if kind == "published" and (withdrawn := plan.count("withdrawn")):
-        notes = [*notes, f"it replaces its days, so {withdrawn} {unit} that it lacks are withdrawn"]
+    if kind != "published" and (overridden := plan.count("overridden")):
+        notes = [*notes, f"{overridden} {unit} are taken from a final or later input instead"]
+    if rows_deleted:
+        notes = [*notes, f"{rows_deleted:,} stored row(s) that it lacks are deleted"]
     return FileSummary(
         path,
         record.file_id,
@@ -114,6 +120,7 @@ def summarise(
         problems=tuple(f"{path}: {line}" for line in _problems(record, plan, kind, unit)),
         notes=tuple(f"{path}: {line}" for line in notes),
         kind=kind,
+        rows_deleted=rows_deleted,
     )
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from offerstack.common.errors import InputError
@@ -15,12 +16,16 @@ from offerstack.sources.vspd import is_gdx, read_gdx
 
 @dataclass(frozen=True)
 class Identity:
-    """An input's hash and size, and the `name` that a corrected version of it would share."""
+    """An input's hash and size, and the `name` that a corrected version of it would share.
+
+    `saved_at` is when a file was last modified. A folder has none.
+    """
 
     path: Path
     name: str
     sha256: str
     size_bytes: int
+    saved_at: datetime | None = None
 
 
 def find_inputs(paths: Iterable[Path | str]) -> list[Path]:
@@ -38,7 +43,9 @@ def find_inputs(paths: Iterable[Path | str]) -> list[Path]:
 
 def identify(path: Path) -> Identity:
     if path.is_file():
-        return Identity(path, path.name, _sha256(path), path.stat().st_size)
+        status = path.stat()
+        saved_at = datetime.fromtimestamp(max(status.st_mtime, 0), UTC)
+        return Identity(path, path.name, _sha256(path), status.st_size, saved_at)
     files = data_files(path)
     listing = "".join(f"{_sha256(file)} {file.name}\n" for file in files)
     digest = hashlib.sha256(listing.encode(errors="replace")).hexdigest()

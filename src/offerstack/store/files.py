@@ -1,11 +1,14 @@
 """Record each input: what it is, which intervals it holds and what validation found."""
 
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from importlib.metadata import version
 
 import polars as pl
 from duckdb import DuckDBPyConnection
 
+from offerstack.common.finality import finality_of
 from offerstack.common.frames import conform
 from offerstack.data_contracts import meta
 from offerstack.data_contracts.model import Table
@@ -42,6 +45,35 @@ def find(connection: DuckDBPyConnection, sha256: str) -> FileRecord | None:
     return _load(connection, found[0][0]) if found else None
 
 
+def is_better_copy(connection: DuckDBPyConnection, identity: Identity) -> bool:
+    """Whether a file on record has come with an earlier time, or under a more final name."""
+    return _improved(connection, identity) is not None
+
+
+def note_copy(connection: DuckDBPyConnection, identity: Identity) -> None:
+    """Keep the earliest time and the most final name that a file's copies have had."""
+    if improved := _improved(connection, identity):
+        connection.execute(
+            "UPDATE meta.files SET name = ?, saved_at = ? WHERE sha256 = ?",
+            [*improved, identity.sha256],
+        )
+
+
+def _improved(connection: DuckDBPyConnection, identity: Identity) -> tuple[str, datetime] | None:
+    query = "SELECT name, saved_at FROM meta.files WHERE sha256 = ? AND saved_at IS NOT NULL"
+    found = connection.execute(query, [identity.sha256]).fetchall()
+    if not found or identity.saved_at is None:
+        return None
+    [(name, saved_at)] = found
+    # Compare in UTC: a local time is ambiguous in the hour that repeats when the clocks go back.
+    saved_at = saved_at.astimezone(UTC)
+    day = re.match(r"(?i)(fp|pricing)_\d{8}", name)
+    is_same_day = day and identity.name.lower().startswith(day[0].lower())
+    is_more_final = is_same_day and finality_of(identity.name) > finality_of(name)
+    best = (identity.name if is_more_final else name, min(saved_at, identity.saved_at))
+    return None if best == (name, saved_at) else best
+
+
 def save(
     connection: DuckDBPyConnection,
     identity: Identity,
@@ -52,6 +84,7 @@ def save(
     """Record an input that was read. `details` are frames of a `FileRecord`."""
     outcome = "partial" if details["failures"].height else "ingested"
     file_id = _save_file(connection, identity, run_id, format, outcome, None)
+    note_copy(connection, identity)
     details["failures"] = details["failures"].with_columns(path=pl.lit(_path(identity)))
     for name, table in _DETAILS.items():
         connection.execute(f"DELETE FROM {table.qualified} WHERE file_id = ?", [file_id])
@@ -84,7 +117,7 @@ def _save_file(
             SELECT (SELECT coalesce(max(file_id), 0) + 1 FROM meta.files) AS file_id,
                 ? AS path, ? AS name, ? AS sha256, ? AS size_bytes, ? AS format, ? AS outcome,
                 ? AS message, ? AS read_by, now() AS read_at, ?::INTEGER AS run_id,
-                ? AS rules_version
+                ? AS rules_version, ?::TIMESTAMPTZ AS saved_at
         ) AS new USING (sha256)
         WHEN NOT MATCHED THEN INSERT BY NAME
         WHEN MATCHED THEN UPDATE SET format = new.format, outcome = new.outcome,
@@ -95,6 +128,7 @@ def _save_file(
         [
             *(_path(identity), identity.name, identity.sha256, identity.size_bytes),
             *(format, outcome, message, version("offerstack"), run_id, RULES_VERSION),
+            identity.saved_at,
         ],
     ).fetchall()
     return int(file_id)

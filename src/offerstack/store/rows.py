@@ -38,14 +38,14 @@ def delete(
     tables: Iterable[str],
     keys: pl.DataFrame,
     on: Sequence[str] = INTERVAL_KEY,
-) -> None:
-    """Delete from each table the rows that equal a row of `keys` in the columns `on`."""
+) -> int:
+    """Delete and count each table's rows that equal a row of `keys` in the columns `on`."""
     if not keys.height:
-        return
+        return 0
     same = " AND ".join(
         f'old."{name}" {"=" if name in INTERVAL_KEY else "IS NOT DISTINCT FROM"} chosen."{name}"'
         for name in on
     )
     with registered(connection, "chosen", keys.select(on)):
-        for table in tables:
-            connection.execute(f"DELETE FROM {table} AS old USING chosen WHERE {same}")
+        queries = (f"DELETE FROM {table} AS old USING chosen WHERE {same}" for table in tables)
+        return sum(connection.execute(query).fetchall()[0][0] for query in queries)

@@ -15,7 +15,6 @@ _NAMED_AS_ONE = re.compile(
     r"(?i)(\d{6,8}_(offers|bids|(final|dispatch)\w*prices\w*)|\w*supplypointstable)"
     r"\.((?P<readable>csv|csv\.gz|parquet)|xlsx?|ods|zip)"
 )
-_NOT_FINAL = re.compile(r"(?i)_[ipt](?![a-z0-9])|interim|provisional")
 #: A header must have this share of the columns that a family needs to be taken for it.
 _ENOUGH = 0.7
 
@@ -171,8 +170,3 @@ def is_published(path: Path) -> bool:
         return family_of(path) is not None
     except InputError:
         return False
-
-
-def is_final(path: Path) -> bool:
-    """Whether a file is final. Only a name like 20250226_FinalEnergyPrices_I.csv says it is not."""
-    return not _NOT_FINAL.search(path.name)
