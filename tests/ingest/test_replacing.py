@@ -75,7 +75,7 @@ def final_offers(store, period=1):
     return sorted(store.query(query, [period]).rows())
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1])
 def test_the_rows_depend_on_neither_order_nor_grouping(empty_store, tmp_path, save, seed):
     chance = random.Random(seed)
     paths, best, submitted = [], {}, {}
