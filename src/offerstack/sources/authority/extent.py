@@ -18,7 +18,7 @@ _PUBLISHED_NAME = re.compile(
 )
 _GZIP_OR_PARQUET = (b"\x1f\x8b", b"PAR1")
 _TAIL_BYTES = 4096
-#: A file seems cut short if its last period or node has less than this share of the one before.
+#: A file seems cut short if its last period or node has less than this share of the usual size.
 _USUAL_SHARE = 0.9
 
 
@@ -69,15 +69,14 @@ def signs_of_a_cut(path: Path, rows: pl.DataFrame) -> Iterator[str]:
         return
     period = pl.struct(PERIOD_KEY).rank("dense")
     places = rows.select(period=period, node=pl.col("node" if "node" in rows else "island"))
-    # Offers are published in order of period, and prices in order of node.
-    for outer, inner in (("period", "node"), ("node", "period")):
-        runs = places.group_by(pl.col(outer).rle_id(), maintain_order=True)
-        sizes = runs.agg(pl.col(inner).n_unique())[inner]
-        if sizes.len() > 1 and sizes[-2] > 2 and sizes[-1] < _USUAL_SHARE * sizes[-2]:
-            yield (
-                f"may be cut short: its last {outer} has {sizes[-1]} {inner}(s), "
-                f"and the one before has {sizes[-2]}"
-            )
+    # Prices are published in order of node. Offers come in blocks of periods, in no fixed order.
+    is_by_node = places["node"].rle().len() == places["node"].n_unique()
+    outer, inner = ("node", "period") if is_by_node else ("period", "node")
+    sizes = places.group_by(outer).agg(pl.col(inner).n_unique())
+    last = sizes.filter(pl.col(outer) == places[-1, outer])[inner].item()
+    usual = sizes[inner].sort()[sizes.height // 2]
+    if last < _USUAL_SHARE * usual:
+        yield f"may be cut short: its last {outer} has {last} {inner}(s), where {usual} is usual"
 
 
 def _short_days(periods: pl.DataFrame) -> dict[date, str]:
