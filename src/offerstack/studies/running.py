@@ -1,8 +1,8 @@
 """Run a study, and record the run."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,10 @@ from offerstack.runtime.progress import progress_bar
 from offerstack.runtime.workers import WorkerLostError
 from offerstack.solver.select import SolverName, distinct_notes, fallback_note
 from offerstack.store import Store
-from offerstack.store.runs import recorded_run
-from offerstack.store.studies import open_ledger
+from offerstack.store.runs import RunRecord, recorded_run
+from offerstack.store.studies import Ledger, open_ledger
 from offerstack.studies.file import StudyFile, read_study
-from offerstack.studies.kind import Job, Summary, Work
+from offerstack.studies.kind import Job, Stage, Summary, Work
 
 
 def run_study(
@@ -67,28 +67,72 @@ def check_study(
     return file, store, file.prepare(store, solver)
 
 
-def work_through(
+@dataclass
+class StudyRun:
+    """A study in progress. Run and `commit` each of its `stages` in order, and then `finish`."""
+
+    _work: Work
+    _ledger: Ledger
+    _record: RunRecord
+    _force: bool
+    _solver: SolverName | None
+    _lost: list[WorkerLostError] = field(default_factory=list)
+    _notes: set[str | None] = field(default_factory=set)
+    _has_results: bool = False
+
+    def stages(self) -> Iterator[Stage]:
+        """Yield the stages that are left to do. Each may read what the earlier ones stored."""
+        for stage in self._work.stages(self._ledger, self._force):
+            jobs = (partial(_with_note, job, self._solver) for job in stage.jobs)
+            yield replace(stage, jobs=jobs)
+
+    def commit(self, stage: Stage, results: Generator[Any, None, None]) -> None:
+        """Store the result of each of a stage's jobs as it arrives.
+
+        A `WorkerLostError` stands for a job whose worker kept dying. It is left for the next run.
+        """
+        with progress_bar(stage.label, stage.total) as advance, closing(results):
+            for result in results:
+                if isinstance(result, WorkerLostError):
+                    self._lost.append(result)
+                    continue
+                value, note = result
+                advance(stage.commit(value))
+                self._notes.add(note)
+                self._has_results = True
+
+    def finish(self) -> Summary:
+        """Sum the study up, and set the outcome that is recorded for the run."""
+        lost = self._lost
+        if lost and not self._has_results:
+            raise lost[0]
+        summary = self._work.summary()
+        errors = [f"{len(lost):,} job(s) were left undone: {lost[0]}"] if lost else []
+        summary = replace(
+            summary,
+            errors=(*summary.errors, *errors),
+            notes=(*summary.notes, *distinct_notes(self._notes)),
+        )
+        self._record.outcome = "done" if summary.is_complete else "partial"
+        self._record.message = str(summary)
+        return summary
+
+
+@contextmanager
+def study_run(
     file: StudyFile,
     store: Store,
     work: Work,
-    results_of: Callable[[Iterable[Job]], Generator[Any, None, None]],
     force: bool,
     solver: SolverName | None,
     **settings: object,
-) -> Summary:
-    """Run every stage, commit each result as it arrives, and record the run in the store.
-
-    `results_of` runs jobs and yields their results. For a job whose worker keeps dying it yields a
-    `WorkerLostError`, and that job is left for the next run.
-    """
-    lost: list[WorkerLostError] = []
-    notes: set[str | None] = set()
-    has_results = False
+) -> Iterator[StudyRun]:
+    """Record this block in the store as a run of the study, with any further `settings`."""
     study, path = file.settings, str(file.path.absolute())
     settings = {"file": path, "force": force, "solver": solver, **settings}
     if not force:
         _refuse_other_kind(file, store)
-    with recorded_run(store, "study run", settings) as run:
+    with recorded_run(store, "study run", settings) as record:
         about = {
             "kind": study.KIND,
             "path": path,
@@ -96,32 +140,23 @@ def work_through(
             "seed": work.seed,
             "settings": study.model_dump_json(by_alias=True),
         }
-        for stage in work.stages(open_ledger(store, study.name, run.id, about), force):
-            jobs = (partial(_with_note, job, solver) for job in stage.jobs)
-            with (
-                progress_bar(stage.label, stage.total) as advance,
-                closing(results_of(jobs)) as results,
-            ):
-                for result in results:
-                    if isinstance(result, WorkerLostError):
-                        lost.append(result)
-                        continue
-                    value, note = result
-                    advance(stage.commit(value))
-                    notes.add(note)
-                    has_results = True
-        if lost and not has_results:
-            raise lost[0]
-        summary = work.summary()
-        errors = [f"{len(lost):,} job(s) were left undone: {lost[0]}"] if lost else []
-        summary = replace(
-            summary,
-            errors=(*summary.errors, *errors),
-            notes=(*summary.notes, *distinct_notes(notes)),
-        )
-        run.outcome = "done" if summary.is_complete else "partial"
-        run.message = str(summary)
-    return summary
+        ledger = open_ledger(store, study.name, record.id, about)
+        yield StudyRun(work, ledger, record, force, solver)
+
+
+def work_through(
+    file: StudyFile,
+    store: Store,
+    work: Work,
+    results_of: Callable[[Iterable[Job]], Generator[Any, None, None]],
+    force: bool,
+    solver: SolverName | None,
+) -> Summary:
+    """Run every stage without Prefect. `results_of` runs jobs and yields their results."""
+    with study_run(file, store, work, force, solver) as run:
+        for stage in run.stages():
+            run.commit(stage, results_of(stage.jobs))
+        return run.finish()
 
 
 def _refuse_other_kind(file: StudyFile, store: Store) -> None:
