@@ -4,7 +4,9 @@ Exit 0: all done. 1: finished, but some input was set aside or some solve failed
 2: could not start. Data goes to standard output and everything else to standard error.
 """
 
+import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 
@@ -45,6 +47,7 @@ app.command()(status.status)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. It reports failure by raising `OfferstackError` or `typer.Exit(1)`."""
+    _write_utf8()
     logger, handler = logging.getLogger("offerstack"), logging.StreamHandler()
     logger.addHandler(handler)
     logger.propagate = False
@@ -61,3 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     finally:
         logger.removeHandler(handler)
         logger.propagate = True
+
+
+def _write_utf8() -> None:
+    """Windows gives redirected output a code page, which cannot hold a name such as Taupō."""
+    if os.environ.get("PYTHONIOENCODING"):
+        return
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)

@@ -1,14 +1,20 @@
 """The folder of downloaded files. Each is `KIND/NAME`, with its ETag in a hidden file."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from time import sleep
 
+import tenacity
 from filelock import FileLock
 
 from offerstack.common.errors import InputError
 from offerstack.download.catalogue import Kind, PublishedFile, recognise
 from offerstack.download.listing import Blob
+from offerstack.download.retries import DownloadError
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Cache:
             try:
                 save(blob, unfinished)
                 self._version_file(file).unlink(missing_ok=True)
-                unfinished.replace(path)
+                _move_into_place(unfinished, path)
             finally:
                 unfinished.unlink(missing_ok=True)
             self._remove_superseded(file)
@@ -62,8 +68,31 @@ class Cache:
         """Delete the less final files of the same days."""
         for other in self.files(file.kind):
             if other.rank < file.rank and set(other.days) <= set(file.days):
-                self.path(other).unlink()
+                try:
+                    self.path(other).unlink()
+                except PermissionError:
+                    logger.warning(
+                        "note: %s is superseded, but cannot be deleted", self.path(other)
+                    )
+                    continue
                 self._version_file(other).unlink(missing_ok=True)
 
     def _version_file(self, file: PublishedFile) -> Path:
         return self.path(file).with_name(f".{file.name}.etag")
+
+
+def _move_into_place(unfinished: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as a virus scanner has a new one for a moment."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(PermissionError),
+        stop=tenacity.stop_after_attempt(6),
+        wait=tenacity.wait_exponential(multiplier=0.1),
+        sleep=sleep,
+        reraise=True,
+    )
+    try:
+        retrying(unfinished.replace, path)
+    except PermissionError as error:
+        raise DownloadError(
+            f"{path} cannot be replaced ({error.strerror}). Close any program that has it open"
+        ) from error

@@ -32,6 +32,7 @@ _FILE_LOCK = threading.RLock()
 _LOCKED_MESSAGES = (
     "Conflicting lock",
     "being used by another process",
+    "File is already open in",  # Windows translates the words above, but not these.
     "Unique file handle conflict",
 )
 _DISK_FULL_MESSAGES = ("No space left", "File too large", "quota exceeded", "not enough space")
