@@ -10,7 +10,8 @@ ENV DO_NOT_TRACK=1 \
 COPY . /opt/offerstack
 RUN pip install --no-cache-dir /opt/offerstack \
     && useradd --create-home offerstack \
-    && install -d -o offerstack /data /home/offerstack/.prefect
+    && install -d -o offerstack /data /home/offerstack/.prefect \
+    && install -d -o offerstack -m 700 /secret
 
 USER offerstack
 WORKDIR /data

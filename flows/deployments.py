@@ -1,11 +1,16 @@
 """Register the deployments with a Prefect server, and run what it schedules."""
 
+import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from inspect import signature
 from typing import Any, cast
+from uuid import UUID
 
-from prefect import Flow, serve
+from prefect import Flow, get_client
 from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
@@ -38,5 +43,11 @@ def deployments(cron: str, settings: Mapping[str, object]) -> list[RunnerDeploym
 
 
 def serve_deployments(cron: str, settings: Mapping[str, object]) -> None:
-    """Run one flow at a time until stopped, and then pause the schedule."""
-    serve(*deployments(cron, settings), limit=1, print_starting_message=False)
+    """Catch up at once, then run one flow at a time until stopped, and then pause the schedule."""
+    runner = Runner(limit=1, pause_on_shutdown=True)
+    ids = {each.name: runner.add_deployment(each) for each in deployments(cron, settings)}
+    # Prefect schedules no run for a night on which the deployment was paused or the server down.
+    with get_client(sync_client=True) as client:
+        client.create_flow_run_from_deployment(cast(UUID, ids["nightly"]))
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(runner.start())

@@ -3,42 +3,43 @@
 A run that leaves anything undone ends as Failed, so that Prefect's alerts see it.
 """
 
-from datetime import date
+import math
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from textwrap import indent
 from typing import Annotated
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
-from prefect.runtime import flow_run
 from pydantic import Field, PositiveInt
 
+from offerstack.backfill.catch_up import recorded_catch_up
 from offerstack.backfill.summary import BackfillSummary
 from offerstack.common.errors import OfferstackError
-from offerstack.download.catch_up import catch_up_window
 from offerstack.download.fetch import Fetched, today
 from offerstack.flows.backfill import backfill
 from offerstack.flows.run_names import study_run_name
 from offerstack.flows.study import study
+from offerstack.market.clearing import TIME_LIMIT_S
 from offerstack.runtime.store_lock import store_lock
 from offerstack.solver.select import SolverName
+from offerstack.store import Store
 from offerstack.tasks.download import fetch_files
 
 Epsilon = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-
-_DEFAULT_DAYS = 14
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 def _catch_up_run_name() -> str:
-    window = catch_up_window(today(), int(flow_run.parameters.get("days", _DEFAULT_DAYS)))
-    return f"catch-up {window.first} to {window.last}"
+    return f"catch-up to {today() - timedelta(days=1)}"
 
 
 @flow(name="offerstack-catch-up", flow_run_name=_catch_up_run_name, persist_result=False)
 def catch_up(
     db: Path,
     cache: Path,
-    days: PositiveInt = _DEFAULT_DAYS,
+    days: PositiveInt = 14,
     epsilons: tuple[Epsilon, ...] = (0.0,),
     workers: PositiveInt | None = None,
     solver: SolverName = "auto",
@@ -46,25 +47,42 @@ def catch_up(
     half_hourly: bool = False,
     base_url: str | None = None,
     allow_unmodelled: bool = False,
+    prove: bool = False,
+    time_limit_s: Seconds = TIME_LIMIT_S,
 ) -> None:
-    """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time."""
+    """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time.
+
+    It goes back `days` days, and further after missed nights. Then it looks again at older days
+    that are unfinished or have only an interim file.
+    """
+    solve = partial(
+        backfill,
+        db,
+        epsilons=epsilons,
+        workers=workers,
+        solver=solver,
+        dask=dask,
+        half_hourly=half_hourly,
+        allow_unmodelled=allow_unmodelled,
+        prove=prove,
+        time_limit_s=time_limit_s,
+    )
     with store_lock(db):
-        first, last, due = catch_up_window(today(), days)
-        fetched = fetch_files(db, first, last, cache, base_url, due)
-        summary = backfill(
-            db,
-            tuple(fetched.paths),
-            first,
-            last,
-            epsilons=epsilons,
-            workers=workers,
-            solver=solver,
-            dask=dask,
-            half_hourly=half_hourly,
-            also_stored=True,
-            allow_unmodelled=allow_unmodelled,
-        )
-    _publish("catch-up", f"Catch-up, {first} to {last}", *_report(fetched, summary))
+        store = Store.open(db, wait_seconds=math.inf)
+        with recorded_catch_up(store, today(), days, half_hourly) as (plan, run):
+            fetched = fetch_files(db, plan.first, plan.last, cache, base_url, plan.due)
+            summary = solve(tuple(fetched.paths), plan.first, plan.last, also_stored=True)
+            text, is_complete = _report(fetched, summary)
+
+            if older := plan.older:
+                # None is due: a file that has never been published must not fail every night.
+                fetched = fetch_files(db, older[0], older[-1], cache, base_url, date.min, older)
+                older_summary = solve(tuple(fetched.paths)) if fetched.paths else None
+                older_text, older_are_complete = _report(fetched, older_summary)
+                text += f"\n\nLooked again at {len(older):,} older day(s).\n{older_text}"
+                is_complete &= older_are_complete
+            run.outcome, run.message = "done" if is_complete else "partial", text
+    _publish("catch-up", f"Catch-up, {plan.first} to {plan.last}", text, is_complete)
 
 
 @flow(
@@ -85,6 +103,8 @@ def date_range(
     half_hourly: bool = False,
     base_url: str | None = None,
     allow_unmodelled: bool = False,
+    prove: bool = False,
+    time_limit_s: Seconds = TIME_LIMIT_S,
 ) -> None:
     """Fetch and solve the trading days from `first` to `last`."""
     with store_lock(db):
@@ -102,6 +122,8 @@ def date_range(
             half_hourly=half_hourly,
             also_stored=True,
             allow_unmodelled=allow_unmodelled,
+            prove=prove,
+            time_limit_s=time_limit_s,
         )
     _publish("backfill", f"Backfill, {first} to {last}", *_report(fetched, summary))
 
@@ -121,8 +143,10 @@ def study_file(
     _publish("study", f"Study, {path.name}", str(summary), summary.is_complete)
 
 
-def _report(fetched: Fetched, summary: BackfillSummary) -> tuple[str, bool]:
+def _report(fetched: Fetched, summary: BackfillSummary | None) -> tuple[str, bool]:
     """The text of a run's summary, and whether the run left nothing undone."""
+    if summary is None:
+        return str(fetched), not fetched.problems
     set_aside = summary.ingested.problems if summary.ingested else []
     lines = [str(fetched), *(f"error: {problem}" for problem in set_aside), str(summary)]
     return "\n".join(lines), summary.is_complete and not fetched.problems

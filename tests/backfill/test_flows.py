@@ -16,6 +16,7 @@ from helpers.backfills import assert_same_results, backfill, results
 from helpers.clusters import cluster, wait_until
 from helpers.commands import finish
 from helpers.made_gdx import serve, stand_in
+from helpers.prefect_doors import assert_closed
 from helpers.v16_files import (
     ROTOHIKO,
     ROTOHIKO_LOAD,
@@ -26,6 +27,7 @@ from helpers.v16_files import (
     with_busy_rotohiko,
 )
 from offerstack.backfill.solve import solve_batch
+from offerstack.common.errors import OfferstackError
 from offerstack.market.clearing import clear
 from offerstack.runtime.orchestrator import orchestrator
 from offerstack.store import Store
@@ -57,7 +59,23 @@ def server(tmp_path_factory):
         from prefect.settings import get_current_settings, temporary_settings
 
         with temporary_settings({"api.url": None}), orchestrator():
-            yield {**os.environ, "PREFECT_API_URL": get_current_settings().api.url}
+            api = get_current_settings().api
+            secret = api.auth_string.get_secret_value()
+            yield {**os.environ, "PREFECT_API_URL": api.url, "PREFECT_API_AUTH_STRING": secret}
+
+
+def test_the_private_server_needs_its_secret_and_a_command_without_it_is_told(server):
+    from prefect.settings import temporary_settings
+
+    assert_closed(server["PREFECT_API_URL"], server["PREFECT_API_AUTH_STRING"])
+    with orchestrator():  # The settings now name a server, which is taken as the user's own.
+        pass
+    with (
+        temporary_settings({"api.auth_string": "offerstack:wrong"}),
+        pytest.raises(OfferstackError, match="Set PREFECT_API_AUTH_STRING to its secret"),
+        orchestrator(),
+    ):
+        pass
 
 
 @pytest.fixture

@@ -11,12 +11,12 @@ from offerstack.common.errors import OfferstackError
 
 
 @pytest.fixture
-def flows(monkeypatch, tmp_path):
+def flows(monkeypatch, store):
     from prefect.logging import disable_run_logger
 
     from offerstack.flows import scheduled
 
-    seen = SimpleNamespace(module=scheduled, artifacts={}, solved=[], db=tmp_path / "store.duckdb")
+    seen = SimpleNamespace(module=scheduled, artifacts={}, solved=[], db=store.path)
 
     def solve(db, *arguments, **_):
         with pytest.raises(Timeout):  # No other deployed run can write now.
@@ -53,10 +53,20 @@ def test_the_catch_up_fails_only_for_a_day_that_is_overdue(flows, service, tmp_p
     assert "note: no gdx file is published for 2025-01-03" in flows.artifacts["offerstack-catch-up"]
 
 
-@pytest.mark.parametrize(("given", "first"), [({}, "2024-12-23"), ({"days": 5}, "2025-01-01")])
-def test_a_catch_up_is_named_for_its_days(flows, monkeypatch, given, first):
-    monkeypatch.setattr(flows.module, "flow_run", SimpleNamespace(parameters=given))
-    assert flows.module.catch_up.flow_run_name() == f"catch-up {first} to 2025-01-05"
+def test_a_day_that_is_published_late_is_still_fetched(flows, service, tmp_path, monkeypatch):
+    def catch_up(day):
+        monkeypatch.setattr(flows.module, "today", lambda: date(2025, 1, day))
+        flows.module.catch_up.fn(flows.db, tmp_path / "cache", days=1, base_url=service.url)
+
+    service.files = {daily("20250101"): b"before the first catch-up"}
+    catch_up(6)
+    catch_up(7)
+    assert "note: no gdx file is published for 2025-01-05" in flows.artifacts["offerstack-catch-up"]
+    assert len(flows.solved) == 2  # With no older file, there is no second backfill.
+    service.files[daily("20250105")] = b"late"
+    catch_up(8)
+    assert [path.name for path in flows.solved[-1][0]] == ["Pricing_20250105.gdx"]
+    assert flows.module.catch_up.flow_run_name() == "catch-up to 2025-01-07"
 
 
 def test_a_study_takes_its_turn_and_publishes_its_summary(flows, tmp_path):

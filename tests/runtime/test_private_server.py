@@ -5,11 +5,18 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 
-from offerstack.runtime.server_process import ServerStartError, api_url, require_working_database
+from offerstack.runtime.server_process import (
+    ServerStartError,
+    api_url,
+    require_closed,
+    require_working_database,
+)
 
+TESTS = str(Path(__file__).parents[1])
 FLOW = """
 import logging
 from offerstack.runtime.orchestrator import orchestrator
@@ -19,6 +26,10 @@ logger.setLevel("INFO")
 with orchestrator():
     from prefect import flow, task
     print(flow(lambda: task(lambda: 42, name="answer")(), name="question")())
+    from helpers.prefect_doors import assert_closed
+    from prefect.settings import get_current_settings
+    api = get_current_settings().api
+    assert_closed(api.url, api.auth_string.get_secret_value())
 """
 #: Python runs this as it starts. It makes the shortcut meet a Prefect whose internals have moved.
 MOVED_INTERNALS = """
@@ -33,7 +44,7 @@ def test_a_flow_runs_on_the_public_server_if_the_shortcut_fails(tmp_path):
     (temporary := tmp_path / "temporary").mkdir()
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     env |= {
-        "PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path), env.get("PYTHONPATH")])),
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path), TESTS, env.get("PYTHONPATH")])),
         "PREFECT_HOME": str(tmp_path / "prefect"),
         "TMPDIR": str(temporary),
     }
@@ -56,4 +67,16 @@ def test_a_server_that_answers_but_cannot_write_has_not_started():
     with HTTPServer(("127.0.0.1", 0), NoTables) as server:
         threading.Thread(target=server.handle_request, daemon=True).start()
         with pytest.raises(ServerStartError, match="500"):
-            require_working_database(api_url(server.server_port))
+            require_working_database(api_url(server.server_port), "name:password")
+
+
+def test_a_server_that_asks_for_no_secret_has_not_started():
+    class Open(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Open) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        with pytest.raises(ServerStartError, match="does not ask for the secret"):
+            require_closed(api_url(server.server_port))

@@ -1,6 +1,5 @@
 """`offerstack backfill`."""
 
-import math
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -17,11 +16,14 @@ from offerstack.cli.options import (
     Db,
     Epsilons,
     HalfHourly,
+    Prove,
     Replace,
     Solver,
     SolverOption,
+    TimeLimit,
     Verbose,
     Workers,
+    check_time_limit,
     checked_epsilons,
     parse_date,
 )
@@ -64,18 +66,8 @@ def backfill(
     base_url: BaseUrl = None,
     verbose: Verbose = False,
     allow_unmodelled: AllowUnmodelled = False,
-    prove: Annotated[
-        bool,
-        typer.Option(
-            "--prove",
-            help="Search until each dispatch is proved the cheapest, or until --time-limit. "
-            "Intervals that are only feasible are solved again.",
-        ),
-    ] = False,
-    time_limit: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),
-    ] = None,
+    prove: Prove = False,
+    time_limit: TimeLimit = None,
     replace: Replace = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
@@ -83,8 +75,7 @@ def backfill(
 
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"--time-limit must be finite and above 0 seconds, not {time_limit}")
+    check_time_limit(time_limit)
     thresholds, fetched = checked_epsilons(epsilons), None
     if first and last and not paths and not offline:
         from offerstack.download.catch_up import fetch_for_store

@@ -62,6 +62,18 @@ Replace = Annotated[
         "hold less. Stored rows that they lack are deleted.",
     ),
 ]
+Prove = Annotated[
+    bool,
+    typer.Option(
+        "--prove",
+        help="Search until each dispatch is proved the cheapest, or until --time-limit. "
+        "Intervals that are only feasible are solved again.",
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log.")]
 CacheOption = Annotated[
     Path,
@@ -85,6 +97,11 @@ def parse_date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a date written as YYYY-MM-DD") from None
+
+
+def check_time_limit(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--time-limit must be finite and above 0 seconds, not {seconds}")
 
 
 def checked_epsilons(epsilons: list[float] | None) -> tuple[float, ...]:

@@ -16,9 +16,12 @@ from offerstack.cli.options import (
     Db,
     Epsilons,
     HalfHourly,
+    Prove,
     Solver,
     SolverOption,
+    TimeLimit,
     Workers,
+    check_time_limit,
     checked_epsilons,
 )
 from offerstack.store import Store
@@ -32,7 +35,8 @@ def serve(
         ),
     ] = "04:00",  # type: ignore[assignment]
     days: Annotated[
-        int, typer.Option(min=1, max=3660, metavar="N", help="Days that a catch-up looks back.")
+        int,
+        typer.Option(min=1, max=3660, metavar="N", help="Recent days that every catch-up checks."),
     ] = 14,
     port: Annotated[
         int,
@@ -47,11 +51,16 @@ def serve(
     dask: Dask = None,
     half_hourly: HalfHourly = False,
     allow_unmodelled: AllowUnmodelled = False,
+    prove: Prove = False,
+    time_limit: TimeLimit = None,
 ) -> None:
-    """Catch up every night, and run the backfills and studies asked of Prefect, until stopped."""
+    """Catch up now and every night, and run the backfills and studies asked of Prefect."""
+    from offerstack.backfill.catch_up import plan_catch_up
     from offerstack.download.cache import Cache
+    from offerstack.download.fetch import today
     from offerstack.download.service import checked_base_url
 
+    check_time_limit(time_limit)
     settings = {
         "days": days,
         "epsilons": checked_epsilons(epsilons),
@@ -63,17 +72,27 @@ def serve(
         "dask": dask,
         "half_hourly": half_hourly,
         "allow_unmodelled": allow_unmodelled,
+        "prove": prove,
+        **({} if time_limit is None else {"time_limit_s": time_limit}),
         "db": str(Store.open(db).path),
     }
+    plan = plan_catch_up(Store(db), today(), days, half_hourly)
     typer.echo("Starting Prefect...", err=True)
     from offerstack.runtime.scheduling_server import scheduling_server
 
-    with scheduling_server(port, lambda: import_module("offerstack.flows.deployments")) as url:
+    with scheduling_server(port, lambda: import_module("offerstack.flows.deployments")) as server:
         from offerstack.flows.deployments import serve_deployments
 
+        typer.echo(f"Serving {settings['db']} through {server.url}", err=True)
+        if server.secret_source:
+            typer.echo(
+                f"Sign in at {server.url.removesuffix('/api')} with the secret in "
+                f"{server.secret_source}\n"
+                "For `prefect` commands, set PREFECT_API_AUTH_STRING to it.",
+                err=True,
+            )
         typer.echo(
-            f"Serving {settings['db']} through {url}\n"
-            f"The last {days} days are caught up at {at:%H:%M} New Zealand time. Ctrl-C stops.",
+            f"Catching up on {plan} now, and then at {at:%H:%M} New Zealand time. Ctrl-C stops.",
             err=True,
         )
         serve_deployments(f"{at.minute} {at.hour} * * *", settings)

@@ -23,6 +23,11 @@ def periods_in_day(trading_date: date) -> int:
     ) // PERIOD
 
 
+def days_from(first: date, last: date) -> list[date]:
+    """Every day from the first to the last, inclusive."""
+    return [first + timedelta(days=n) for n in range((last - first).days + 1)]
+
+
 def period_of(instant: datetime) -> tuple[date, int]:
     """The trading date and period that hold an aware instant."""
     day = instant.astimezone(NEW_ZEALAND).date()

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from itertools import pairwise
 from pathlib import Path
 
-from offerstack.common.calendar import NEW_ZEALAND
+from offerstack.common.calendar import NEW_ZEALAND, days_from
 from offerstack.common.errors import InputError
 from offerstack.common.finality import Finality
 from offerstack.download.cache import Cache
@@ -55,17 +55,19 @@ def fetch(
     *,
     stored: Collection[date] = (),
     due: date = date.max,
+    only: Collection[date] | None = None,
 ) -> Fetched:
     """Download each day's most final file, unless the cache already has that version.
 
     Only bad arguments raise; other failures are returned as problems. A day with no file is a
     problem, unless it is among the `stored` days, or is after `due` and so may not be published
-    yet. If the service fails, the cached files are used.
+    yet. If the service fails, the cached files are used. With `only`, the range's other days are
+    passed over.
     """
     if first > last:
         raise InputError(f"the first day, {first}, is after the last, {last}")
     with closing(Service(base_url)) as service:
-        run = _Fetcher(service, Cache(cache.expanduser()), first, last, stored, due)
+        run = _Fetcher(service, Cache(cache.expanduser()), first, last, stored, due, only)
         for kind in dict.fromkeys(kinds):
             run.fetch(kind)
     return run.fetched
@@ -81,6 +83,7 @@ class _Fetcher:
     last: date
     stored: Collection[date]
     due: date
+    only: Collection[date] | None
     fetched: Fetched = field(default_factory=Fetched)
     #: The reason, once requests to the service have stopped.
     stopped: str | None = None
@@ -109,7 +112,8 @@ class _Fetcher:
         self._report_gaps(kind, {*listed, *held, *self.stored}, failure)
 
     def _best(self, files: Iterable[PublishedFile]) -> dict[date, PublishedFile]:
-        return choose(files, self.first, self.last, today())
+        best = choose(files, self.first, self.last, today())
+        return {day: file for day, file in best.items() if self.only is None or day in self.only}
 
     def _list(self, kind: Kind) -> dict[PublishedFile, Blob]:
         if self.stopped:
@@ -151,6 +155,8 @@ class _Fetcher:
 
     def _report_gaps(self, kind: Kind, covered: set[date], failure: str | None) -> None:
         problems, notes = self.fetched.problems, self.fetched.notes
+        if self.only is not None:
+            covered = covered | (set(days_from(self.first, self.last)) - set(self.only))
         missing = list(gaps(self.first, self.last, covered))
         if failure and missing:
             days = ", ".join(_span(*gap) for gap in missing)

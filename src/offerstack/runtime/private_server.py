@@ -1,7 +1,7 @@
 """A Prefect server for the length of one command, run as `python -m` by `orchestrator`.
 
-It prints its port, and ends when its standard input closes, so it cannot outlive the command. It
-has its own temporary database, so commands that run at once do not interfere.
+It prints its port, and its `lifeline` keeps it from outliving the command. The command gives it a
+secret, and a temporary folder as `PREFECT_HOME`, so commands that run at once do not interfere.
 
 Its one argument says how to start. `public` runs `prefect server start`, which replays every
 database migration. `shortcut` creates the tables directly, which is quicker but relies on Prefect's
@@ -14,22 +14,25 @@ import runpy
 import shutil
 import socket
 import sys
-import tempfile
-import threading
 from pathlib import Path
 
 from offerstack.common.importing import without_collecting
+from offerstack.runtime.lifeline import when_released
+from offerstack.runtime.secret import SERVER_ORIGINS, SERVER_SECRET
 
 _LOOPBACK = "127.0.0.1"
+#: No web page has this origin. An empty list will not do, as Windows can drop an empty variable.
+_NO_ORIGIN = "none"
 
 
 def main(method: str) -> None:
-    home = Path(tempfile.mkdtemp(prefix="offerstack-prefect-"))
-    threading.Thread(target=_exit_with_parent, args=(home,), daemon=True).start()
+    home, secret = Path(os.environ["PREFECT_HOME"]), os.environ[SERVER_SECRET]
+    when_released(lambda: _exit(home))
     # Drop the user's Prefect settings, which could point this server at their own database.
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
     os.environ.update(
+        {SERVER_SECRET: secret, SERVER_ORIGINS: _NO_ORIGIN},
         PREFECT_HOME=str(home),
         PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{home / 'prefect.db'}",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
@@ -37,13 +40,10 @@ def main(method: str) -> None:
         PREFECT_SERVER_UI_ENABLED="false",
     )
     os.chdir(home)
-    try:
-        if method == "shortcut":
-            asyncio.run(_serve_by_shortcut())
-        else:
-            _serve_by_public_command()
-    finally:
-        shutil.rmtree(home, ignore_errors=True)
+    if method == "shortcut":
+        asyncio.run(_serve_by_shortcut())
+    else:
+        _serve_by_public_command()
 
 
 def _serve_by_public_command() -> None:
@@ -75,8 +75,8 @@ async def _serve_by_shortcut() -> None:
     await uvicorn.Server(uvicorn.Config(app, log_level="error")).serve([listener])
 
 
-def _exit_with_parent(home: Path) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _exit(home: Path) -> None:
+    """Remove the folder in case the command was killed, and so cannot."""
     shutil.rmtree(home, ignore_errors=True)
     os._exit(0)
 

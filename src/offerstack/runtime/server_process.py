@@ -5,14 +5,17 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 import httpx
 
 from offerstack.common.errors import OfferstackError
+from offerstack.runtime.lifeline import held_lifeline
 
 LOOPBACK = "127.0.0.1"
 _POLL_SECONDS = 0.25
@@ -56,35 +59,56 @@ class ServerProcess:
 
 @contextmanager
 def server_process(
-    module: str, *arguments: str, env: Mapping[str, str] | None = None, prints_port: bool = False
+    module: str, *arguments: str, lifeline: Path, env: Mapping[str, str], prints_port: bool = False
 ) -> Iterator[ServerProcess]:
-    """Run a module that serves until its standard input closes, as it does when this block ends.
+    """Run a module that serves while this block holds the lock on the file `lifeline`.
 
     The process has a session of its own, so Ctrl-C does not reach it. It is therefore still there
-    to record that a flow was interrupted, or that a schedule was paused.
+    to record that a flow was interrupted, or that a schedule was paused. Give it secrets in `env`,
+    because other users can see its arguments.
     """
-    _bypass_proxy()
+    bypass_proxy()
     with (
-        tempfile.TemporaryFile("w+", errors="replace") as log,
-        subprocess.Popen(
+        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log,
+        ExitStack() as holding,
+    ):
+        lifeline_env = holding.enter_context(held_lifeline(lifeline))
+        with subprocess.Popen(
             [sys.executable, "-P", "-m", module, *arguments],
-            env={**os.environ, **(env or {})},
-            stdin=subprocess.PIPE,
+            env={**os.environ, **env, **lifeline_env, "PYTHONIOENCODING": "utf-8"},
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE if prints_port else log,
             stderr=log,
-            text=True,
+            encoding="utf-8",
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        ) as process,
-    ):
-        yield ServerProcess(process, log)
+        ) as process:
+            try:
+                yield ServerProcess(process, log)
+            finally:
+                holding.close()  # Let go first, because leaving `Popen` waits for the process.
 
 
-def require_working_database(url: str) -> None:
+def require_closed(url: str) -> None:
+    """Check that a server refuses a request without the secret, in case Prefect has changed."""
+    try:
+        answer = httpx.get(f"{url}/hello", trust_env=False, timeout=_ANSWER_SECONDS)
+    except httpx.HTTPError as error:
+        raise ServerStartError(str(error)) from error
+    if answer.status_code != httpx.codes.UNAUTHORIZED:
+        raise ServerStartError(f"{url} does not ask for the secret (HTTP {answer.status_code})")
+
+
+def require_working_database(url: str, secret: str) -> None:
     """Register a flow, to show that a private server can write to its database."""
+    name, _, password = secret.partition(":")
     try:
         httpx.post(
-            f"{url}/flows/", json={"name": "offerstack"}, trust_env=False, timeout=_ANSWER_SECONDS
+            f"{url}/flows/",
+            json={"name": "offerstack"},
+            auth=(name, password),
+            trust_env=False,
+            timeout=_ANSWER_SECONDS,
         ).raise_for_status()
     except httpx.HTTPError as error:
         raise ServerStartError(str(error).partition("\n")[0]) from error
@@ -97,8 +121,13 @@ def _is_healthy(url: str) -> bool:
         return False
 
 
-def _bypass_proxy() -> None:
+def bypass_proxy() -> None:
     """Keep requests to loopback away from any proxy that the user has set."""
+    # On Windows and macOS, Python ignores the system's proxy once any of these variables is set.
+    # Downloads still need that proxy, so it goes into the environment too.
+    if not urllib.request.getproxies_environment():
+        for scheme, proxy in urllib.request.getproxies().items():
+            os.environ[f"{scheme}_proxy"] = proxy
     for name in ("no_proxy", "NO_PROXY"):
         exempt = os.environ.get(name) or os.environ.get(name.swapcase(), "")
         if exempt != "*" and LOOPBACK not in exempt:
