@@ -1,8 +1,20 @@
 -- Views in `market` name its tables bare: `market.x` is ambiguous in a store called market.duckdb.
 CREATE OR REPLACE VIEW market.final_offers AS
-SELECT * EXCLUDE (is_latest) FROM offer_revisions WHERE is_latest;
+-- A tranche that was not revised still carries the limits that its unit had at the time.
+SELECT * EXCLUDE (is_latest) REPLACE (
+    first_value(ramp_up_mw_per_hour IGNORE NULLS) OVER newest AS ramp_up_mw_per_hour,
+    first_value(ramp_down_mw_per_hour IGNORE NULLS) OVER newest AS ramp_down_mw_per_hour,
+    first_value(capacity_mw IGNORE NULLS) OVER newest AS capacity_mw,
+    first_value(potential_mw IGNORE NULLS) OVER newest AS potential_mw
+)
+FROM offer_revisions WHERE is_latest
+WINDOW newest AS (
+    PARTITION BY trading_date, trading_period, node, coalesce(unit, trader), product
+    ORDER BY submitted_at DESC, submission_order DESC, tranche DESC, trader DESC, description DESC
+    ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+);
 
-COMMENT ON VIEW market.final_offers IS 'The revision of each tranche of energy and reserve that the Authority marks as the latest, with those of 0 MW.';
+COMMENT ON VIEW market.final_offers IS 'The revision of each tranche of energy and reserve that the Authority marks as the latest, with those of 0 MW. A unit''s ramp rates, greatest output and forecast are the newest that it submitted for the period.';
 COMMENT ON COLUMN market.final_offers.trader IS 'Who submitted it.';
 COMMENT ON COLUMN market.final_offers.node IS 'Pricing node.';
 COMMENT ON COLUMN market.final_offers.unit IS 'The unit, unique only within its node. Null for most loads.';

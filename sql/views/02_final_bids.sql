@@ -1,7 +1,15 @@
 CREATE OR REPLACE VIEW market.final_bids AS
-SELECT * EXCLUDE (is_latest) FROM bid_revisions WHERE is_latest;
+SELECT * EXCLUDE (is_latest) REPLACE (
+    first_value(is_dispatchable IGNORE NULLS) OVER newest AS is_dispatchable
+)
+FROM bid_revisions WHERE is_latest
+WINDOW newest AS (
+    PARTITION BY trading_date, trading_period, trader, node, unit
+    ORDER BY submitted_at DESC, submission_order DESC, tranche DESC
+    ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+);
 
-COMMENT ON VIEW market.final_bids IS 'The revision of each tranche of a bid that the Authority marks as the latest, with those of 0 MW.';
+COMMENT ON VIEW market.final_bids IS 'The revision of each tranche of a bid that the Authority marks as the latest, with those of 0 MW. Whether a load is dispatchable comes from its newest tranche.';
 COMMENT ON COLUMN market.final_bids.trader IS 'Who submitted it.';
 COMMENT ON COLUMN market.final_bids.node IS 'Pricing node.';
 COMMENT ON COLUMN market.final_bids.unit IS 'The unit, unique only within its node. Null for most loads.';

@@ -4,6 +4,9 @@ The South Island has 500 MW at $10 and load of 100 MW. The North has 400 MW at $
 of 300 MW. Interruptible load and a tail-water unit offer reserve.
 """
 
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
 DAY = "2025-03-14"
 OFFERS = (
     "TradingDate,TradingPeriod,ParticipantCode,PointOfConnection,Unit,ProductType,ProductClass,"
@@ -52,8 +55,10 @@ def volumes(periods=(1, 2), day=DAY):
         "{0}1,LAK2201,N/A,South Island,100",
         "{0}2,LAK2201,N/A,South Island,100",
     )
-    start = f"{day}T00:00:00.000+13:00"
-    return lines(VOLUMES, (f"{day},{n},{start},{row.format(n)}" for n in periods for row in loads))
+    midnight = datetime.fromisoformat(day).replace(tzinfo=ZoneInfo("Pacific/Auckland"))
+    starts = {n: midnight.astimezone(UTC) + timedelta(minutes=30 * (n - 1)) for n in periods}
+    rows = (f"{day},{n},{starts[n].isoformat()},{row.format(n)}" for n in periods for row in loads)
+    return lines(VOLUMES, rows)
 
 
 def prices(*values, day=DAY):

@@ -37,7 +37,7 @@ def backfill(
         list[Path] | None,
         typer.Argument(
             metavar="[PATH...]",
-            help="GDX files, the Authority's CSV files, case folders, or folders to search. "
+            help="GDX files, the Authority's CSV files, case folders, folders or ZIP files. "
             "None: what the store holds, after fetching the days from --from to --to if "
             "both are given.",
         ),

@@ -15,7 +15,7 @@ def ingest(
         list[Path],
         typer.Argument(
             metavar="PATH...",
-            help="GDX files, the Authority's CSV files, case folders, or folders.",
+            help="GDX files, the Authority's CSV files, case folders, folders or ZIP files.",
         ),
     ],
     db: Db = DEFAULT_DB,

@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from xml.etree import ElementTree
 
+_SIZE_DIGITS = 18
+
 
 @dataclass(frozen=True)
 class Blob:
@@ -49,7 +51,7 @@ def _blob(entry: ElementTree.Element) -> Blob:
     name = entry.findtext("Name", "")
     facts = {each.tag.lower(): (each.text or "").strip() for each in entry.iterfind("Properties/*")}
     size, modified = facts.get("content-length", ""), facts.get("last-modified", "")
-    if not size.isdecimal():
+    if not size.isdecimal() or len(size) > _SIZE_DIGITS:
         raise ValueError(f"{name!r} has no size")
     return Blob(
         name,

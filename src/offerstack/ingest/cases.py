@@ -61,7 +61,8 @@ def ingest_cases(
         plan = changes.plan(connection, record.file_id, arrival, is_built)
         studies, deleted = changes.apply(connection, plan, source.tables)
     undone = (f"study {name!r} loses some results; run it again" for name in studies)
-    return summarise(identity.path, kind, record, plan, [*_notes(record), *undone], deleted)
+    notes = [*source.notes, *_notes(record), *undone]
+    return summarise(identity.path, kind, record, plan, notes, deleted)
 
 
 def _described(tables: Tables) -> pl.DataFrame:

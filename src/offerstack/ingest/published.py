@@ -56,7 +56,7 @@ def ingest_published(
         given = _versions(identity, periods.recorded(connection, record.file_id), may_be_cut)
         only = arrival.together if arrival.replace else None
         outcome = periods.apply(connection, file.table, record.file_id, file.rows, given, only)
-    notes = [*extent.signs_of_a_cut(path, file.rows), *_notes(outcome, may_be_cut)]
+    notes = [*file.notes, *extent.signs_of_a_cut(path, file.rows), *_notes(outcome, may_be_cut)]
     return summarise(path, "published", record, outcome.plan, notes, outcome.deleted)
 
 

@@ -12,6 +12,7 @@ from offerstack.common.names import closest
 from offerstack.common.spreadsheets import protected
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, TIME_ZONE
+from offerstack.sources.archives import children, is_file
 from offerstack.sources.authority.families import is_published
 from offerstack.sources.case_table import read_table
 from offerstack.sources.source_data import SourceData
@@ -35,8 +36,8 @@ def data_files(folder: Path) -> list[Path]:
     """The files that are tables, or might be meant as tables."""
     return sorted(
         path
-        for path in folder.iterdir()
-        if path.is_file()
+        for path in children(folder)
+        if is_file(path)
         and not path.name.startswith((".", "~"))
         and path.suffix.lower() in _READABLE + _UNREADABLE
     )
@@ -45,14 +46,18 @@ def data_files(folder: Path) -> list[Path]:
 def read_case_folder(folder: Path | str) -> SourceData:
     """Read every table. One without interval columns applies to every interval."""
     paths, others = _table_paths(Path(folder))
-    files = {name: read_table(path, CASE_TABLES[name]) for name, path in paths.items()}
+    files: dict[str, TableFile] = {}
+    notes: list[str] = []
+    for name, path in paths.items():
+        files[name], repeats = read_table(path, CASE_TABLES[name]).without_repeats()
+        notes += (f"{path.name}: {note}" for note in repeats)
     frames = {"intervals": _intervals(files.pop("intervals"))}
     intervals = frames["intervals"].select(INTERVAL_COLUMNS).unique(INTERVAL_KEY, keep="first")
     frames |= {name: _in_intervals(file, intervals) for name, file in files.items()}
     tables = {
         name: conform(frames.get(name), table.columns, name) for name, table in CASE_TABLES.items()
     }
-    return SourceData("case-folder", tables, others)
+    return SourceData("case-folder", tables, others, notes=tuple(notes))
 
 
 def write_case_folder(

@@ -28,7 +28,8 @@ def read_table(path: Path, table: Table) -> TableFile:
     if missing := [name for name in needed if name not in types]:
         raise InputError(f"{path}: missing column {', '.join(missing)}")
     file = replace(file, frame=file.frame.rename(dict(zip(file.frame.columns, types, strict=True))))
-    cells = typed(file, types)
+    # R, which numbers its rows, writes an empty cell as NA.
+    cells = typed(file, types, ("NA",) if file.had_row_numbers else ())
     for name, unread in cells.unread.items():
         if unread.any():
             file.refuse(unread, name, f"is not {EXPECTED[types[name]]}")

@@ -114,7 +114,7 @@ def _parse(text: pl.Series, type: str, mark: str, days: dict[str, date]) -> pl.S
 
 def _clock(text: pl.Series) -> pl.Series:
     parts = text.str.extract_groups(_CLOCK).struct.rename_fields(["h", "m", "s", "f", "half"])
-    hour, half = pl.col("h").cast(pl.Int32), pl.col("half").str.to_lowercase()
+    hour, half = pl.col("h").cast(pl.Int32, strict=False), pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "p"))
     clock = pl.format(
         "{}:{}:{}.{}", hour, "m", pl.col("s").fill_null("00"), pl.col("f").fill_null("0")

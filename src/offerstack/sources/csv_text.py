@@ -11,15 +11,18 @@ from typing import NamedTuple
 import polars as pl
 
 from offerstack.common.errors import InputError
-from offerstack.sources.limits import check_text_size
-from offerstack.sources.text import open_text
+from offerstack.sources.limits import check_size
+from offerstack.sources.text import open_bytes, open_text
 
+_BLOCK_BYTES = 1 << 22
 _CHUNK_ROWS = 5_000
 _SEPARATORS = ",;\t|"
 #: The header is looked for in this much of the file.
 _TOP_CHARACTERS = 65_536
 _TOP_LINES = 50
 _SHEET_ROWS = 1_048_576
+#: The name given to row numbers that have none.
+_ROW_NUMBERS = "__index_level_0__"
 _WORKBOOK = "PK\x03\x04"
 
 
@@ -34,7 +37,9 @@ def find_header(path: Path, is_column: Callable[[str], bool]) -> Header:
     with open_text(path) as text:
         top = text.read(_TOP_CHARACTERS)
     if top.startswith(_WORKBOOK):
-        raise InputError(f"{path}: a workbook or a zip archive; save the table as CSV")
+        raise InputError(
+            f"{path}: a workbook; save the table as CSV. A ZIP archive must be named .zip"
+        )
     if "\0" in top:
         raise InputError(f"{path}: binary data, not CSV")
     lines = list(islice(io.StringIO(top, newline=""), _TOP_LINES))
@@ -51,7 +56,7 @@ def find_header(path: Path, is_column: Callable[[str], bool]) -> Header:
 
 def read_cells(path: Path, header: Header) -> tuple[pl.DataFrame, Sequence[int]]:
     """The cells under the header, and the line on which each row ends. Empty rows are skipped."""
-    check_text_size(path, len(header.names))
+    _check_size(path, len(header.names))
     schema = dict.fromkeys(map(str, range(len(header.names))), pl.String)
     frames, lines = [pl.DataFrame(schema=schema)], array("L")
     with open_text(path) as text:
@@ -65,6 +70,23 @@ def read_cells(path: Path, header: Header) -> tuple[pl.DataFrame, Sequence[int]]
             "probably cut short. Use the original or, if it is whole, add an empty line at its top"
         )
     return _named(path, pl.concat(frames), header.names), lines
+
+
+def is_row_numbers(cells: pl.Series) -> bool:
+    """Whether every cell is a count. Filtering and joining leave them in any order."""
+    if cells.dtype == pl.String:
+        return cells.str.contains(r"^\s*[0-9]+\s*$").all()
+    return cells.dtype.is_integer()
+
+
+def _check_size(path: Path, columns: int) -> None:
+    """Check a text file against the limits. A gzip file is expanded only until it passes one."""
+    size_bytes = lines = 0
+    with open_bytes(path) as stream:
+        while block := stream.read(_BLOCK_BYTES):
+            size_bytes += len(block)
+            lines += max(block.count(b"\n"), block.count(b"\r"))
+            check_size(path, size_bytes, lines, columns)
 
 
 def _refuse_rows_above(path: Path, lines: list[str], header: Header) -> None:
@@ -99,6 +121,8 @@ def _rows(
 
 def _named(path: Path, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
     """Name the columns, leaving out the empty ones that a spreadsheet adds."""
+    if not names[0] and frame.height and is_row_numbers(frame.to_series()):
+        names = [_ROW_NUMBERS, *names[1:]]
     for position, (name, cells) in enumerate(zip(names, frame, strict=True)):
         if not name and (cells.str.strip_chars() != "").any():
             raise InputError(f"{path}: column {position + 1} has no name in the header")

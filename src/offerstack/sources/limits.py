@@ -4,15 +4,17 @@ The largest file that the Authority publishes, a day of offers, has about 1.5 mi
 cells, in 250 MB.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from offerstack.common.errors import InputError
-from offerstack.sources.text import open_bytes
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
 MAX_CELLS = 150_000_000
-_BLOCK_BYTES = 1 << 22
+#: A year of daily GDX files fits in one archive.
+MAX_MEMBERS = 10_000
+MAX_ARCHIVE_BYTES = 20_000_000_000
 
 
 def check_size(path: Path, size_bytes: int = 0, rows: int = 0, columns: int = 0) -> None:
@@ -27,11 +29,9 @@ def check_size(path: Path, size_bytes: int = 0, rows: int = 0, columns: int = 0)
             )
 
 
-def check_text_size(path: Path, columns: int) -> None:
-    """Check a text file against the limits. A gzip file is expanded only until it passes one."""
-    size_bytes = lines = 0
-    with open_bytes(path) as stream:
-        while block := stream.read(_BLOCK_BYTES):
-            size_bytes += len(block)
-            lines += block.count(b"\n") or block.count(b"\r")
-            check_size(path, size_bytes, lines, columns)
+def check_archive_size(path: Path, member_bytes: Sequence[int]) -> None:
+    if len(member_bytes) > MAX_MEMBERS or sum(member_bytes) > MAX_ARCHIVE_BYTES:
+        raise InputError(
+            f"{path}: holds more than the limit of {MAX_MEMBERS:,} files or "
+            f"{MAX_ARCHIVE_BYTES:,} bytes; unpack it, or split it"
+        )

@@ -50,7 +50,8 @@ def numbers(text: pl.Series, mark: str) -> pl.Series:
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    """Numbers with a plain minus, and no dollar sign."""
+    """Numbers with a plain minus, and no dollar sign. A spreadsheet writes -$5 as ($5)."""
+    text = text.str.replace(r"^\((\$?[\d.,\s]+)\)$", "-$1")
     return text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^(-?)\$\s*", "$1")
 
 

@@ -13,10 +13,11 @@ class SourceData:
 
     `format` names the input's layout. `unmodelled` names whatever held data in the input and has no
     place in the tables. `faults` lists what any interval lacked in the input, with the same columns
-    as the rows that a validation check returns.
+    as the rows that a validation check returns. `notes` say what else the user should know.
     """
 
     format: str
     tables: Tables
     unmodelled: tuple[str, ...] = ()
     faults: pl.DataFrame | None = None
+    notes: tuple[str, ...] = ()

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from offerstack.common.errors import InputError
+from offerstack.sources.archives import open_binary
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 NOT_UNICODE = "is not UTF-8, and its code page cannot be told; save the file as UTF-8"
@@ -31,7 +32,7 @@ _MARKS = {
 def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
     """The file's bytes, expanded if it is gzip."""
     try:
-        with path.open("rb") as file:
+        with open_binary(path) as file:
             yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: a damaged or incomplete gzip file") from error

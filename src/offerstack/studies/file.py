@@ -1,5 +1,6 @@
 """Read and validate a study file. Its top-level TOML tables decide which kind of study it is."""
 
+import re
 import tomllib
 import unicodedata
 from collections.abc import Collection
@@ -33,6 +34,8 @@ KINDS: tuple[type[StudySettings], ...] = (
     WhatIfSettings,
 )
 _MAX_CHARACTERS = 1_000_000
+#: A key of 50 parts. The memory that `tomllib` takes grows with the square of their number.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class StudyFile:
 def read_study(path: str | Path) -> StudyFile:
     path = Path(path).expanduser()
     text = _text(path)
-    data = _with_tuples(_parse(path, text))
+    data = _parse(path, text)
     kind = _kind(data.keys())
     try:
         return StudyFile(path, text, kind.model_validate(data, strict=True))
@@ -83,11 +86,19 @@ def _text(path: Path) -> str:
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
     """Parse the TOML. Characters that could not be decoded are allowed only in comments."""
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: a key is nested too deeply")
     try:
-        data = tomllib.loads(text)
+        data: dict[str, Any] = _with_tuples(tomllib.loads(text))
+        is_undecoded = UNDECODED in repr(data)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if UNDECODED in repr(data):
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except ValueError:
+        raise InputError(f"{path}: a number has too many digits") from None
+    if is_undecoded:
         line = text.count("\n", 0, text.index(UNDECODED)) + 1 if UNDECODED in text else 1
         raise InputError(f"{path}, line {line}: the text {NOT_UNICODE}")
     return data

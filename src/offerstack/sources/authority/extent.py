@@ -10,6 +10,7 @@ import polars as pl
 from offerstack.common.calendar import periods_in_day
 from offerstack.common.errors import InputError
 from offerstack.data_contracts.published import PERIOD_KEY
+from offerstack.sources.archives import open_binary, size_bytes
 
 # A browser or Windows adds "(1)" or "- Copy" to the name of a second copy.
 _PUBLISHED_NAME = re.compile(
@@ -27,10 +28,10 @@ def may_end_mid_row(path: Path) -> bool:
 
     The file is refused if that cell has fewer decimals than all those above it.
     """
-    with path.open("rb") as file:
+    with open_binary(path) as file:
         if file.read(4).startswith(_GZIP_OR_PARQUET):  # Their readers notice a missing end.
             return False
-        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        file.seek(max(0, size_bytes(path) - _TAIL_BYTES))
         tail = file.read().replace(b"\0", b"")  # Without its zero bytes, UTF-16 reads as ASCII.
     if not tail or tail.endswith((b"\n", b"\r")):
         return False

@@ -9,11 +9,13 @@ from pathlib import Path
 from offerstack.common.errors import InputError
 from offerstack.data_contracts import published
 from offerstack.data_contracts.model import Table
+from offerstack.sources.archives import children
+from offerstack.sources.authority.unread import other_dataset, retired_layout
 from offerstack.sources.table_file import bare, column_names
 
 _NAMED_AS_ONE = re.compile(
     r"(?i)(\d{6,8}_(offers|bids|(final|dispatch)\w*prices\w*)|\w*supplypointstable)"
-    r"\.((?P<readable>csv|csv\.gz|parquet)|xlsx?|ods|zip)"
+    r"\.((?P<readable>csv|csv\.gz|parquet)|xlsx?|ods)"
 )
 #: A header must have this share of the columns that a family needs to be taken for it.
 _ENOUGH = 0.7
@@ -30,6 +32,8 @@ class Family:
     `headers` maps each of our columns to its spellings in the files, separated by spaces, with the
     current one first. `parts` gives the types of columns that are read only to derive others. If
     `exact`, a file with any other column is refused, since it could hold something else.
+    `influential` are the optional columns that results depend on. `dataset` is the name that the
+    Authority gives such files, after their date.
     """
 
     format: str
@@ -37,6 +41,8 @@ class Family:
     headers: Mapping[str, str]
     parts: Mapping[str, str] = field(default_factory=dict)
     exact: bool = False
+    influential: tuple[str, ...] = ()
+    dataset: str | None = None
 
     @cached_property
     def needed(self) -> set[str]:
@@ -51,6 +57,12 @@ class Family:
 
     def column(self, header: str) -> str | None:
         return self._columns.get(_plain(header))
+
+    def spelling(self, column: str) -> str:
+        return self.headers[column].split()[0]
+
+    def names_file(self, path: Path) -> bool:
+        return bool(self.dataset and re.match(rf"(?i)\d{{6,8}}_{self.dataset}", path.name))
 
 
 _PERIOD = {"trading_date": "TradingDate", "trading_period": "TradingPeriod TradingPeriodNumber"}
@@ -114,12 +126,16 @@ FAMILIES = (
         published.OFFER_REVISIONS,
         _TRANCHE | _OFFER | PRODUCT_WORDS,
         _SUBMITTED | dict.fromkeys(PRODUCT_WORDS, "VARCHAR"),
+        influential=("potential_mw", "capacity_mw", "generation_percent", "unit", *_SUBMITTED),
+        dataset="Offers",
     ),
     Family(
         "bids",
         published.BID_REVISIONS,
         _TRANCHE | {"is_dispatchable": "DispatchableYesNo IsDispatchable"},
         _SUBMITTED,
+        influential=("unit",),
+        dataset="Bids",
     ),
     Family("energy-prices", published.ENERGY_PRICES, _PERIOD | _NODE | _PRICE, exact=True),
     Family("reserve-prices", published.RESERVE_PRICES, _PERIOD | _ISLAND | _RESERVE, exact=True),
@@ -127,9 +143,21 @@ FAMILIES = (
         "dispatch-energy-prices",
         published.DISPATCH_ENERGY_PRICES,
         _DISPATCH | _PRICE | {"is_proxy": "IsProxyPriceFlag"},
+        dataset="DispatchEnergyPrices",
     ),
-    Family("dispatch-reserve-prices", published.DISPATCH_RESERVE_PRICES, _DISPATCH | _RESERVE),
-    Family("nodal-volumes", published.NODAL_VOLUMES, _PERIOD | _NODE | _ISLAND | _PRICE | _VOLUMES),
+    Family(
+        "dispatch-reserve-prices",
+        published.DISPATCH_RESERVE_PRICES,
+        _DISPATCH | _RESERVE,
+        dataset="DispatchReservePrices",
+    ),
+    Family(
+        "nodal-volumes",
+        published.NODAL_VOLUMES,
+        _PERIOD | _NODE | _ISLAND | _PRICE | _VOLUMES,
+        influential=("unit",),
+        dataset="DispatchNodalPricesAndVolumes",
+    ),
     Family("supply-points", published.SUPPLY_POINTS, _SUPPLY_POINTS | _ISLAND),
     Family(
         "two-island-settings",
@@ -145,14 +173,42 @@ def is_column(header: str) -> bool:
 
 
 def family_of(path: Path) -> Family | None:
-    """The family whose columns the header has most of, even if it lacks a few."""
+    """The family whose columns the header has most of, even if it lacks a few.
+
+    Raises InputError for a file of the Authority's that offerstack does not read.
+    """
+    if dataset := other_dataset(path):
+        raise InputError(f"{path}: the Authority's {dataset} files are not among those read")
     names = column_names(path, is_column)
-    scores = {}
-    for position, family in enumerate(FAMILIES):
+    if family := _best_fit(path, names):
+        return family
+    if retired := retired_layout(path, names):
+        raise InputError(f"{path}: {retired}")
+    if _NAMED_AS_ONE.fullmatch(path.name):
+        raise InputError(
+            f"{path}: named as a file of the Authority's, but has no known header; "
+            "it is damaged, or in a retired layout"
+        )
+    return None
+
+
+def _best_fit(path: Path, names: list[str]) -> Family | None:
+    fits = []
+    for family in FAMILIES:
         found = {family.column(name) for name in names} - {None}
-        if len(family.needed & found) >= _ENOUGH * len(family.needed):
-            scores[position] = (len(found), -len(family.needed - found))
-    return FAMILIES[max(scores, key=scores.__getitem__)] if scores else None
+        missing = len(family.needed - found)
+        # Many other datasets have a date, a period and a node, among mostly unknown columns.
+        is_foreign = missing and len(found) <= len(names) / 2
+        if len(family.needed & found) >= _ENOUGH * len(family.needed) and not is_foreign:
+            fits.append(((len(found), -missing), family))
+    if not fits:
+        return None
+    _, best = max(fits, key=lambda fit: fit[0])
+    # With columns removed, offers look like bids, and dispatch prices like final ones. If the file
+    # is named after a family that has all of these columns too, it is one of that family.
+    read = [name for name in names if best.column(name)]
+    named = (each for each in FAMILIES if each.names_file(path) and all(map(each.column, read)))
+    return next(named, best)
 
 
 def is_published(path: Path) -> bool:
@@ -161,12 +217,13 @@ def is_published(path: Path) -> bool:
     Going by the name as well finds damaged files, so that they are reported.
     """
     if named := _NAMED_AS_ONE.fullmatch(path.name):
-        # A workbook or an archive is no loss if the same table is beside it in a form that we read.
-        siblings = (_NAMED_AS_ONE.fullmatch(each.name) for each in path.parent.iterdir())
+        # A workbook is no loss if the same table is beside it in a form that we read.
+        siblings = (_NAMED_AS_ONE.fullmatch(each.name) for each in children(path.parent))
         return bool(named["readable"]) or not any(
             each and each["readable"] and each[1].lower() == named[1].lower() for each in siblings
         )
     try:
-        return family_of(path) is not None
+        names = column_names(path, is_column)
     except InputError:
         return False
+    return not other_dataset(path) and bool(_best_fit(path, names) or retired_layout(path, names))

@@ -11,6 +11,12 @@ from offerstack.common.frames import conform, schema
 from offerstack.data_contracts import published
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.published import PERIOD, PERIOD_KEY
+from offerstack.sources.authority.columns import (
+    check_offers,
+    column_notes,
+    match_columns,
+    tells_rows_apart,
+)
 from offerstack.sources.authority.families import PRODUCT_WORDS, Family, is_column
 from offerstack.sources.cell_types import EXPECTED, TypedCells, typed
 from offerstack.sources.table_file import TableFile, read_file
@@ -31,20 +37,26 @@ class Publication:
     """A file's rows in its table's shape, not yet validated.
 
     The rows always have a trading date and period, which are null for supply points. `unread` has
-    the period, `column_name`, `rule` and `sample` of each cell that did not fit its type.
+    the period, `column_name`, `rule` and `sample` of each cell that did not fit its type. `notes`
+    name the columns and rows that were left out.
     """
 
     format: str
     table: Table
     rows: pl.DataFrame
     unread: pl.DataFrame
+    notes: tuple[str, ...] = ()
 
 
 def read_published(path: Path, family: Family) -> Publication:
     file = read_file(path, is_column)
-    headers = _headers(file, family)
+    headers = match_columns(file, family)
     if file.frame.is_empty():
         raise InputError(f"{path}: has a header but no rows")
+    notes = list(column_notes(file, family, headers))
+    if tells_rows_apart(family, headers):
+        file, repeats = file.without_repeats()
+        notes += repeats
     known = {**{column.name: column.type for column in family.table.columns}, **family.parts}
     types = {header: known[name] for name, header in headers.items()}
     cells = typed(file, types, _BLANKS)
@@ -55,30 +67,15 @@ def read_published(path: Path, family: Family) -> Publication:
         for name, dtype in schema(PERIOD).items()
         if name not in headers
     )
+    if family.table is published.OFFER_REVISIONS:
+        check_offers(file, rows, headers)
     unread = _unread(file, cells, types, rows.select(PERIOD_KEY))
     if family.table is published.TWO_ISLAND_SETTINGS:
         rows, unread = _each_period(rows, rows), _each_period(unread, rows)
     rows = _tidied(rows, family).drop(set(family.parts) - set(family.table.names), strict=False)
     columns = tuple(dict.fromkeys((*PERIOD, *family.table.columns)))
-    return Publication(family.format, family.table, conform(rows, columns, str(path)), unread)
-
-
-def _headers(file: TableFile, family: Family) -> dict[str, str]:
-    """The file's name for each column that is read."""
-    headers: dict[str, str] = {}
-    others = []
-    for header in file.frame.columns:
-        if not (name := family.column(header)):
-            others.append(header)
-        elif headers.setdefault(name, header) != header:
-            raise InputError(f"{file.path}: {headers[name]!r} and {header!r} are the same column")
-    looks = f"{file.path}: looks like a file of {family.format.replace('-', ' ')}, but"
-    if missing := sorted(family.needed - set(headers)):
-        names = ", ".join(family.headers[name].split()[0] for name in missing)
-        raise InputError(f"{looks} has no column {names}")
-    if others and family.exact:
-        raise InputError(f"{looks} has an unknown column {others[0]!r}; remove it if it is one")
-    return headers
+    rows = conform(rows, columns, str(path))
+    return Publication(family.format, family.table, rows, unread, tuple(notes))
 
 
 def _require_periods(

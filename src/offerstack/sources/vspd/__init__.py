@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from offerstack.common.errors import InputError
+from offerstack.sources.archives import on_disk
 from offerstack.sources.source_data import SourceData
 from offerstack.sources.vspd import v3, v4, v5
 from offerstack.sources.vspd.envelope import is_gdx
@@ -37,7 +38,8 @@ def read_gdx(path: Path | str, allow_unmodelled: bool = False) -> SourceData:
     >>> split_cases(source.tables)[0].interval.trading_date
     datetime.date(2025, 2, 26)
     """
-    source = _read_layout(Gdx(Path(path)))
+    with on_disk(Path(path)) as copy:
+        source = _read_layout(Gdx(Path(path), copy))
     if allow_unmodelled:
         return source
     rules = refuse_unknown(source.tables["rules"])

@@ -8,6 +8,8 @@ import struct
 import zlib
 from pathlib import Path
 
+from offerstack.sources.archives import open_binary
+
 _MAGIC = b"\x07GAMSGDX"
 _FORMAT = struct.Struct("<2i")
 #: The index follows this number: six offsets, then padding.
@@ -22,7 +24,7 @@ _BARE_SYMBOL = b"\x06_DATA_"
 
 
 def is_gdx(path: Path) -> bool:
-    with path.open("rb") as file:
+    with open_binary(path) as file:
         return _MAGIC in file.read(32)
 
 

@@ -21,12 +21,14 @@ def is_whole(number: pl.Expr) -> pl.Expr:
 class Gdx:
     """An open GDX file, which keeps track of the symbols and labels that have been read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, copy: Path | None = None) -> None:
+        """`copy` is the file to read, if `path` is in an archive."""
         self.path = path
+        self._file = copy or path
         try:
-            if not is_complete(path):
+            if not is_complete(self._file):
                 raise ValueError("part of it is missing")
-            listing = polars_gdx.list_symbols(path)
+            listing = polars_gdx.list_symbols(self._file)
         except (RuntimeError, OSError, ValueError) as error:
             raise self._damaged(error) from error
         self._symbols = {row["name"].lower(): row for row in listing.iter_rows(named=True)}
@@ -60,7 +62,7 @@ class Gdx:
         if found["dim"] != len(keys):
             raise InputError(f"{self.path}: {symbol} has {found['dim']} keys, not {len(keys)}")
         try:
-            frame: pl.DataFrame = polars_gdx.read_gdx(self.path, symbol=found["name"])
+            frame: pl.DataFrame = polars_gdx.read_gdx(self._file, symbol=found["name"])
         except (RuntimeError, OSError, ValueError, pl.exceptions.PolarsError) as error:
             raise self._damaged(error) from error
         if frame.height != found["records"]:
