@@ -113,3 +113,47 @@ def test_quick_commands_import_nothing_heavy(db, command, monkeypatch):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "duckdb" in imported
     assert not imported & {"prefect", "great_expectations", "pandas", "polars", "scipy"}
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_export_writes_a_case_folder_with_the_same_content(run, db, tmp_path, format):
+    names = [f"market.{name}" for name in CASE_TABLES]
+    code, out, _ = run("export", *names, "--format", format, "-o", tmp_path, "--db", db)
+    assert (code, len(out.splitlines())) == (0, len(names))
+    assert "2 unchanged" in run("ingest", tmp_path / "market", "--db", db)[2]
+
+
+def test_export_keeps_to_new_zealand_days_and_protects_text(run, store, tmp_path):
+    with store.write() as connection:
+        connection.execute("""
+            CREATE SCHEMA own;
+            CREATE TABLE own.notes AS SELECT '=1' AS note;
+            CREATE VIEW own.hours AS SELECT unnest([
+                '2025-02-28 10:59Z', '2025-02-28 11:00Z', '2025-03-01 10:59Z', '2025-03-01 11:00Z'
+            ])::TIMESTAMPTZ AS interval_start""")
+    days = ["--from", "2025-03-01", "--to", "2025-03-01"]
+    code, _, err = run(
+        "export", "own", *days, "--format", "csv", "-o", tmp_path, "--db", store.path
+    )
+    assert code == 0
+    assert (
+        err == "note: notes has no dates, so all of it is written\nWrote 3 row(s) in 2 file(s).\n"
+    )
+    assert (tmp_path / "own" / "notes.csv").read_text() == "note\n'=1\n"
+    assert (tmp_path / "own" / "hours.csv").read_text().splitlines()[1:] == [
+        "2025-03-01 00:00:00+13",
+        "2025-03-01 23:59:00+13",
+    ]
+
+
+def test_export_refuses_bad_names_before_it_writes(run, store, tmp_path):
+    with store.write() as connection:
+        connection.execute('CREATE TABLE "../up" (a INT); CREATE TABLE offers (a INT)')
+    for arguments, message in [
+        (["market.ofers"], "Did you mean market.offers?"),
+        (["offers"], "could be main.offers or market.offers"),
+        (["main"], "cannot name a file"),
+        (["meta", "--from", "2025-03-02", "--to", "2025-03-01"], "is after"),
+    ]:
+        code, _, err = run("export", *arguments, "-o", tmp_path / "out", "--db", store.path)
+        assert (code, message in err, (tmp_path / "out").exists()) == (2, True, False), err

@@ -17,6 +17,7 @@ from offerstack.cli import (
     compare,
     demo,
     download,
+    export,
     ingest,
     report,
     serve,
@@ -42,6 +43,7 @@ app.add_typer(study.app, name="study")
 app.command()(report.report)
 app.command()(serve.serve)
 app.command()(sql.sql)
+app.command()(export.export)
 app.command()(status.status)
 
 

@@ -1,9 +1,7 @@
 """`offerstack sql`."""
 
-import re
 import shutil
 import sys
-from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from enum import StrEnum
 from pathlib import Path
@@ -15,10 +13,9 @@ from duckdb import DuckDBPyRelation, token_type, tokenize
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
 from offerstack.common.errors import InputError
-from offerstack.common.spreadsheets import FORMULA, NOT_PLAIN
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
-from offerstack.sql import literal
 from offerstack.store import Store
+from offerstack.store.export import write_relation
 
 _TABLE_ROWS = 1000
 _UNLIMITED_WIDTH = 100_000
@@ -29,13 +26,6 @@ class Format(StrEnum):
     CSV = "csv"
     JSON = "json"
     PARQUET = "parquet"
-
-
-_COPY_OPTIONS = {
-    Format.CSV: "FORMAT csv, HEADER true",
-    Format.JSON: "FORMAT json, ARRAY true",
-    Format.PARQUET: "FORMAT parquet",
-}
 
 
 def sql(
@@ -54,7 +44,7 @@ def sql(
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
-        with Store(db, READER_WAIT_SECONDS).read() as connection:
+        with Store(db, READER_WAIT_SECONDS).read_for(text, outputs=[answer]) as connection:
             relation = connection.sql(text)
             if relation is None:
                 return
@@ -90,25 +80,8 @@ def _without_last_comments(query: str) -> str:
 
 def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
     if output is not Format.TABLE:
-        columns = ", ".join(_as_in_csv(relation)) if output is Format.CSV else "*"
-        target = f"{literal(str(path))} ({_COPY_OPTIONS[output]})"
-        relation.query("__answer", f"COPY (SELECT {columns} FROM __answer) TO {target}")
+        write_relation(relation, output, path)
         return
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
     with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
         relation.show(max_rows=_TABLE_ROWS, max_width=width)
-
-
-def _as_in_csv(relation: DuckDBPyRelation) -> Iterator[str]:
-    """SQL for each column that puts an apostrophe before text that a spreadsheet would change."""
-    for position, (name, type) in enumerate(zip(relation.columns, relation.types, strict=True), 1):
-        value = f"#{position}"
-        if type.id in ("varchar", "enum"):
-            value += "::VARCHAR"
-            at_risk = f"regexp_matches({value}, {literal(NOT_PLAIN)})"
-            if name.endswith("case_id"):
-                # Numeric case ids get no apostrophe, so that scripts can join on them.
-                at_risk += f" AND NOT regexp_full_match({value}, '[1-9][0-9]*')"
-            value = f"if({at_risk}, chr(39) || {value}, {value})"
-        heading = f"'{name}" if re.match(FORMULA, name) else name
-        yield '{} AS "{}"'.format(value, heading.replace('"', '""'))

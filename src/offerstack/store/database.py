@@ -1,6 +1,9 @@
 """Open the store for one query or transaction at a time.
 
 A DuckDB writer locks every other process out of the file, so no connection is kept open.
+
+A store may come from anyone, and its views and macros are code. So connections are sealed: they
+have no files but the store, no extensions and no network, and their settings are locked.
 """
 
 import logging
@@ -21,6 +24,8 @@ from offerstack.common.errors import StoreError
 from offerstack.data_contracts.model import TIME_ZONE
 from offerstack.sql import literal
 from offerstack.store import schema
+from offerstack.store.stored_sql import asks_for_files, doubtful_definition
+from offerstack.store.write_guard import refuse_changes
 
 if TYPE_CHECKING:
     import polars as pl
@@ -40,6 +45,30 @@ _DISK_FULL_MESSAGES = ("No space left", "File too large", "quota exceeded", "not
 _BLOCK_BYTES = 32_768
 _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
+#: The endings of DuckDB's write-ahead logs.
+_LOG_ENDINGS = (".wal", ".wal.checkpoint", ".wal.recovery")
+_NOTHING_UNASKED: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+#: The settings that a query may change. None of them names a file.
+_FREE_SETTINGS = (
+    "Calendar",
+    "TimeZone",
+    "default_collation",
+    "default_null_order",
+    "default_order",
+    "enable_progress_bar",
+    "explain_output",
+    "ieee_floating_point_ops",
+    "integer_division",
+    "memory_limit",
+    "pivot_limit",
+    "preserve_insertion_order",
+    "threads",
+)
+_SEALED = "SQL that is kept in a store may not use files or extensions"
 
 
 @dataclass(frozen=True)
@@ -102,13 +131,46 @@ class Store:
             connection.execute("CHECKPOINT store")
 
     @contextmanager
-    def read(self) -> Iterator[DuckDBPyConnection]:
-        """A read-only connection. It never creates or changes the store."""
+    def read(self, *, outputs: Sequence[Path] = ()) -> Iterator[DuckDBPyConnection]:
+        """A read-only connection. It can use no other files than `outputs`."""
         self._require_file()
-        with self._connect(read_only=True) as connection:
+        with self._connect(read_only=True, outputs=outputs) as connection:
             if not schema.version(connection, self.path):
                 raise StoreError(f"{self.path}: an empty database, not an offerstack store")
             yield connection
+
+    @contextmanager
+    def read_for(self, sql: str, *, outputs: Sequence[Path] = ()) -> Iterator[DuckDBPyConnection]:
+        """A connection on which to run `sql`, and no other text. It cannot change the store.
+
+        It has other files if `sql` asks for them, unless SQL in the store could then use them too.
+        """
+        with self.read(outputs=outputs) as sealed:
+            if not asks_for_files(sql):
+                refuse_changes(sql, self.path)
+                yield sealed
+            elif obstacle := self._obstacle_to_files(sealed, sql):
+                refuse_changes(sql, self.path)
+                try:
+                    yield sealed
+                except duckdb.PermissionException as error:
+                    message = f"{self.path}: {obstacle}, so this query may use no files"
+                    raise StoreError(f"{message}. {_SEALED}") from error
+            else:
+                # `sealed` stays open, so that no one can change what has just been checked.
+                with self._connect(read_only=True, sealed=False) as connection:
+                    refuse_changes(sql, self.path)
+                    yield connection
+
+    def _obstacle_to_files(self, sealed: DuckDBPyConnection, sql: str) -> str | None:
+        # Attaching a store replays its log, which can evaluate column defaults.
+        if any(log.exists() and log.stat().st_size for log in self._logs()):
+            return "its last writer left a log (.wal), which the next writer will take in"
+        definition = doubtful_definition(sealed, sql)
+        return definition and f"its {definition} might reach outside the store"
+
+    def _logs(self) -> list[Path]:
+        return [Path(f"{self.path.resolve()}{ending}") for ending in _LOG_ENDINGS]
 
     @contextmanager
     def write(self) -> Iterator[DuckDBPyConnection]:
@@ -122,7 +184,7 @@ class Store:
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> "pl.DataFrame":
         """The answer to a read-only query, with times in New Zealand time."""
-        with self.read() as connection:
+        with self.read_for(sql) as connection:
             answer: pl.DataFrame = connection.sql(sql, params=parameters).pl()
         return answer
 
@@ -134,16 +196,31 @@ class Store:
             )
 
     @contextmanager
-    def _connect(self, *, read_only: bool) -> Iterator[DuckDBPyConnection]:
+    def _connect(
+        self, *, read_only: bool, sealed: bool = True, outputs: Sequence[Path] = ()
+    ) -> Iterator[DuckDBPyConnection]:
+        for log in self._logs():
+            if log.is_symlink():
+                raise StoreError(f"{log}: a link to another file, not the store's log. Remove it")
         with (
             _FILE_LOCK,
-            duckdb.connect(config={"autoinstall_known_extensions": False}) as connection,
+            # Even a sealed connection can read the folder that it spills to, so it has its own.
+            TemporaryDirectory(prefix="offerstack-spill-", ignore_cleanup_errors=True) as spill,
+            duckdb.connect(config={**_NOTHING_UNASKED, "temp_directory": spill}) as connection,
         ):
             try:
-                self._attach(connection, read_only=read_only)
                 connection.execute(
-                    f"USE store; SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false"
+                    f"SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false;"
+                    f"SET allowed_configs = {_sql_list(_FREE_SETTINGS)}"
                 )
+                if sealed:
+                    files = _sql_list([self.path.resolve(), *self._logs(), *outputs])
+                    connection.execute(
+                        f"SET allowed_paths = {files}; SET enable_external_access = false"
+                    )
+                connection.execute("SET lock_configuration = true")
+                self._attach(connection, read_only=read_only)
+                connection.execute("USE store")
                 yield connection
             except duckdb.Error as error:
                 raise StoreError(f"{self.path}: {_explained(error)}") from error
@@ -160,7 +237,9 @@ class Store:
         started, told = time.monotonic(), False
         while True:
             try:
-                connection.execute(f"ATTACH {literal(str(self.path))} AS store ({options})")
+                connection.execute(
+                    f"ATTACH {literal(str(self.path.resolve()))} AS store ({options})"
+                )
                 return
             except duckdb.Error as error:
                 if "not a valid DuckDB database" in str(error):
@@ -188,7 +267,13 @@ def _publish(unfinished: Path, path: Path) -> None:
                 unfinished.rename(path)
 
 
+def _sql_list(items: Sequence[str | Path]) -> str:
+    return f"[{', '.join(literal(str(item)) for item in items)}]"
+
+
 def _explained(error: duckdb.Error) -> str:
+    if isinstance(error, duckdb.PermissionException):
+        return f"{_SEALED} ({one_line(error)})"
     if any(sign in str(error) for sign in _DISK_FULL_MESSAGES):
         return f"the disk is full; make room and run again. Nothing is lost ({one_line(error)})"
     return one_line(error)
