@@ -1,14 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FLOORS ?= .venv-floors
+TESTS ?= tests
 
-.PHONY: demo test docs lint typecheck
+.PHONY: demo test test-floors docs lint typecheck
 
 demo: $(VENV)/installed
 	$(BIN)/offerstack demo
 
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# The oldest release of each dependency that pyproject.toml allows, with the newest test tools.
+test-floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python -m pip install --quiet uv
+	$(FLOORS)/bin/uv pip install --quiet --python $(FLOORS) --resolution lowest-direct --editable .
+	$(FLOORS)/bin/uv pip install --quiet --python $(FLOORS) hypothesis psutil pytest pytest-xdist pyyaml
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/pytest -n 2 --dist loadfile $(TESTS)
 
 docs: $(VENV)/installed
 	$(BIN)/python -X utf8 -m offerstack.store.dictionary > docs/dictionary.md
