@@ -41,6 +41,8 @@ class Axis:
     #: FIR or SIR, and PLSR, TWDR or IL. Both are None for energy.
     reserve_class: str | None = None
     reserve_type: str | None = None
+    #: The cap on an offer's price, in $/MWh.
+    highest_signed_price: float = MUST_BUY_PRICE
 
     @property
     def term(self) -> Literal["generation", "purchase", "reserve"]:

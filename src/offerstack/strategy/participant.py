@@ -26,7 +26,8 @@ class Participant:
     """Some assets and contracts.
 
     An array of quantities has one entry for each axis, in MW. An array of prices has one for each
-    axis and then one for each contract, in $/MWh.
+    axis and then one for each contract, in $/MWh. Where kept reserve earns anything, the prices are
+    followed by that revenue as a linear function: $/h, and then $/h for each MW on each axis.
     """
 
     assets: tuple[Asset, ...]
@@ -44,6 +45,11 @@ class Participant:
             for asset, first in self._first_axes()
             for link in asset.links
         )
+
+    @cached_property
+    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
+        """The offer, node and class of recorded reserve that has no stack, but still earns."""
+        return tuple(each for asset in self.assets for each in asset.kept_reserve)
 
     def by_asset(self, stacks: Stacks) -> list[tuple[Asset, Stacks]]:
         """Each asset with its own stacks."""
@@ -99,7 +105,7 @@ class Participant:
         sold, strike = np.array([(c.quantity_mw, c.price) for c in self.contracts]).reshape(-1, 2).T
         spot = self.signs * quantities * prices[..., :count]
         hedges = np.broadcast_to(
-            sold * (strike - prices[..., count:]), (*spot.shape[:-1], len(sold))
+            sold * (strike - prices[..., count : count + len(sold)]), (*spot.shape[:-1], len(sold))
         )
         return np.concatenate([spot, hedges], axis=-1)
 
@@ -109,4 +115,7 @@ class Participant:
 
     def profit(self, quantities: Floats, prices: Floats) -> Floats:
         """Profit in $/h."""
-        return np.asarray(self.payments(quantities, prices).sum(axis=-1) + self.value(quantities))
+        profit = self.payments(quantities, prices).sum(axis=-1) + self.value(quantities)
+        if (kept := prices[..., len(self.priced) :]).shape[-1]:
+            profit = profit + kept[..., 0] + (kept[..., 1:] * quantities).sum(axis=-1)
+        return np.asarray(profit)

@@ -1,5 +1,6 @@
 """Consumers and generators as users describe them, in a study file or a notebook."""
 
+import math
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -18,6 +19,9 @@ ReserveClass = Literal["FIR", "SIR"]
 class Limits(SettingsModel):
     """The most tranches that an energy offer, a bid and a reserve offer may each have.
 
+    `max_offer_price` caps the price of energy and reserve offers, in $/MWh. By default it is under
+    the lowest scarcity price, $10,000, by enough to allow for losses.
+
     >>> import offerstack as o
     >>> mill = o.Consumer(utility=100, sites=[{"node": "N", "max_load_mw": 60}])
     >>> mill.participant(o.Limits(bid_tranches=4)).axes[0].max_tranches
@@ -27,6 +31,7 @@ class Limits(SettingsModel):
     offer_tranches: int = Field(default=5, ge=1, le=20)
     bid_tranches: int = Field(default=10, ge=1, le=20)
     reserve_tranches: int = Field(default=3, ge=1, le=20)
+    max_offer_price: float = Field(default=9000, ge=0.01, le=1e5)
 
 
 def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple[float, float]]:
@@ -42,7 +47,10 @@ def _reserve_axis(
     name: str, node: str, mw: float, limits: Limits, reserve_class: str, reserve_type: str
 ) -> Axis:
     axis = Axis(name, node, "reserve", 1, 0, mw, limits.reserve_tranches)
-    return replace(axis, reserve_class=reserve_class, reserve_type=reserve_type)
+    cap = round(limits.max_offer_price, 2)
+    return replace(
+        axis, reserve_class=reserve_class, reserve_type=reserve_type, highest_signed_price=cap
+    )
 
 
 class Site(SettingsModel):
@@ -120,10 +128,15 @@ class Plant(SettingsModel):
     running_cost_per_hour: float = Field(default=0.0, ge=0)
     max_reserve_mw: Megawatts = 0.0
     node: str | None = None
+    reserve_type: Literal["PLSR", "TWDR"] = "PLSR"
+    reserve_percent: float | None = Field(default=None, ge=0, le=1e4)
+    ignore_availability: bool = False
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         _steps(self.marginal_cost, self.capacity_mw, "marginal_cost")
+        if self.reserve_type == "TWDR" and self.reserve_percent is not None:
+            raise ValueError("reserve_percent: tail-water reserve does not depend on generation")
         return self
 
 
@@ -178,7 +191,11 @@ class Generator(SettingsModel):
         name, size, running = plant.offer, plant.capacity_mw, plant.running_cost_per_hour
         steps = tuple((mw, -cost) for mw, cost in _steps(plant.marginal_cost, size, name))
         energy = Axis(name, node, "energy", 1, 0, size, limits.offer_tranches, steps, running)
+        # A plant can always offer at its own cost.
+        cap = max(round(limits.max_offer_price, 2), *(math.ceil(-rate) for _, rate in steps))
+        energy = replace(energy, highest_signed_price=cap)
+        physics = plant.reserve_percent, plant.ignore_availability
         if not (mw := min(plant.max_reserve_mw, size)):
-            return PlantAsset((energy,))
-        reserve = _reserve_axis(name, node, mw, limits, self.reserve_class, "PLSR")
-        return PlantAsset((energy, reserve), (Link(0, 1, 1, size),))
+            return PlantAsset((energy,), (), *physics)
+        reserve = _reserve_axis(name, node, mw, limits, self.reserve_class, plant.reserve_type)
+        return PlantAsset((energy, reserve), (Link(0, 1, 1, size),), *physics)

@@ -1,6 +1,6 @@
 """Putting a participant's stacks into a case, in place of what it did on the day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.prices import price_sources
-from offerstack.solver.program import Floats, Ints
+from offerstack.solver.program import Builder, Floats, Ints
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack, Stacks
@@ -33,16 +33,33 @@ def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool 
 
 
 @dataclass(frozen=True)
+class KeptReserve:
+    """For each of a participant's kept reserves, its tranches and the row whose dual prices it."""
+
+    tranches: list[Ints]
+    rows: Ints
+
+    @classmethod
+    def of(cls, market: Market, participant: Participant) -> "KeptReserve":
+        kept = participant.kept_reserve
+        return cls(
+            [_reserve_tranches(market, offer, reserve_class) for offer, _, reserve_class in kept],
+            np.array([_supply_row(market, *each[1:]) for each in kept], np.int64),
+        )
+
+
+@dataclass(frozen=True)
 class OpenMarket:
     """The market with the participant's quantities as variables of no cost, and no links.
 
     `prices` @ duals is the price on each axis and then on each contract. A plant's differs from
-    its shadow price where its own risk, ramp or constraints bind.
+    its shadow price where its own risk, ramp or constraints bind. `kept` is its kept reserve.
     """
 
     market: Market
     variables: Ints
     prices: Floats
+    kept: KeptReserve
 
 
 def open_market(
@@ -52,11 +69,14 @@ def open_market(
     whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
     inputs = Inputs(without_ties(place(case, participant, whole, linked=False)), physics)
     market = build_market(inputs, given_load(inputs), is_widened=is_widened)
-    variables = np.array([_variable(market, axis) for axis in participant.axes])
+    variables = np.zeros(len(participant.axes), np.int64)
+    for k, axis in enumerate(participant.axes):
+        market, variables[k] = _with_variable(market, axis)
     program = market.program
     program.cost[variables] = 0.0
     program.lower[variables], program.upper[variables] = participant.box
-    return OpenMarket(market, variables, price_rows(market, participant))
+    kept = KeptReserve.of(market, participant)
+    return OpenMarket(market, variables, price_rows(market, participant), kept)
 
 
 def without_ties(case: Case) -> Case:
@@ -80,8 +100,7 @@ def price_rows(market: Market, participant: Participant) -> Floats:
     for row, item in zip(rows, items, strict=True):
         node = grid.nodes[item.node]
         if isinstance(item, Axis) and item.reserve_class:
-            position = RESERVE_CLASSES.index(item.reserve_class)
-            row[market.reserves.supply[grid.node_island[node], position]] = 1.0
+            row[_supply_row(market, item.node, item.reserve_class)] = 1.0
         elif sources[node] >= 0:
             row[market.network.balance] = grid.allocation[[sources[node]]].toarray()[0]
     return rows
@@ -90,18 +109,37 @@ def price_rows(market: Market, participant: Participant) -> Floats:
 def own_tranches(market: Market, axis: Axis) -> Ints:
     """The variables of the tranches placed for one axis."""
     offers, bids = market.inputs.offers, market.inputs.bids
-    if axis.product == "reserve":
-        is_own = offers.reserve["offer"] == axis.name
-        is_own &= offers.reserve["reserve_class"] == axis.reserve_class
-        return market.reserves.tranches.compress(is_own)
+    if axis.reserve_class:
+        return _reserve_tranches(market, axis.name, axis.reserve_class)
     if axis.term == "generation":
         return market.generation.tranches.compress(offers.energy["offer"] == axis.name)
     return market.purchases.tranches.compress(bids.tranches["bid"] == axis.name)
 
 
-def _variable(market: Market, axis: Axis) -> int:
-    found = own_tranches(market, axis)
-    if not len(found):
+def _reserve_tranches(market: Market, offer: str, reserve_class: str) -> Ints:
+    reserve = market.inputs.offers.reserve
+    is_own = (reserve["offer"] == offer) & (reserve["reserve_class"] == reserve_class)
+    return market.reserves.tranches.compress(is_own)
+
+
+def _supply_row(market: Market, node: str, reserve_class: str) -> int:
+    grid = market.inputs.grid
+    island = grid.node_island[grid.nodes[node]]
+    return int(market.reserves.supply[island, RESERVE_CLASSES.index(reserve_class)])
+
+
+def _with_variable(market: Market, axis: Axis) -> tuple[Market, int]:
+    """The variable of an axis's one tranche, and the market that has it.
+
+    The market leaves out the reserve of a unit that is commissioning or disconnected. That gets a
+    variable that is held to zero.
+    """
+    if len(found := own_tranches(market, axis)):
+        return market, int(found[0])
+    if axis.term == "purchase":
         where = describe(market.inputs.case)
-        raise InputError(f"{where}: {axis.product} cannot clear at {axis.node!r}, which is dead")
-    return int(found[0])
+        raise InputError(f"{where}: energy cannot clear at {axis.node!r}, which is dead")
+    builder, name = Builder(market.program), f"void {axis.name} {axis.reserve_class}"
+    variable = builder.variables(name, 1)
+    builder.constrain(name, (variable, 1), upper=0)
+    return replace(market, program=builder.build()), int(variable[0])

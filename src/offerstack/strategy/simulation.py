@@ -7,17 +7,27 @@ import polars as pl
 
 from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
-from offerstack.market.clearing import Engine
+from offerstack.market.clearing import Clearing, Engine
 from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import (
+    broken_limits,
+    published_prices,
+    recorded_market,
+    worse_prices,
+)
 from offerstack.strategy.placement import place
 from offerstack.strategy.stacks import Stacks
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear."""
+    """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear.
+
+    `profit` is in $/h. It includes `kept_revenue`, what each of the participant's kept reserves
+    earned. In a breach (see `penalties`), it is worked out at the `breach_prices` instead.
+    """
 
     status: str
     quantities: Floats
@@ -26,6 +36,8 @@ class Outcome:
     solver: str | None = None
     message: str | None = None
     violation_cost: float = 0.0
+    kept_revenue: tuple[float, ...] = ()
+    breach_prices: Floats | None = None
 
     @property
     def has_prices(self) -> bool:
@@ -35,7 +47,8 @@ class Outcome:
         """One row for each site, plant and contract node. Their profits sum to the whole."""
         rows: dict[str, dict[str, object]] = {}
         profits: dict[str, float] = {}
-        payments = participant.payments(self.quantities, self.prices)
+        paid = self.prices if self.breach_prices is None else self.breach_prices
+        payments = participant.payments(self.quantities, paid)
         for k, item in enumerate(participant.priced):
             row = rows.setdefault(item.node, {"energy_mw": 0.0, "reserve_mw": 0.0})
             profits[item.node] = profits.get(item.node, 0.0) + float(payments[k])
@@ -45,6 +58,8 @@ class Outcome:
                 profits[item.node] += float(item.value(self.quantities[k]))
             else:
                 row["energy_price"] = float(self.prices[k])
+        for (_, node, _), revenue in zip(participant.kept_reserve, self.kept_revenue, strict=False):
+            profits[node] += revenue
         numbers = ("energy_mw", "energy_price", "reserve_mw", "reserve_price", "profit_per_hour")
         return pl.DataFrame(
             [{"node": node, **row, "profit_per_hour": profits[node]} for node, row in rows.items()],
@@ -78,27 +93,46 @@ def simulate(
     >>> outcome.prices.tolist(), round(outcome.profit)
     ([20.0], 4000)
     """
-    clearing = (engine or Engine("full", "auto")).clear(place(case, participant, stacks))
-    quantities = np.full(len(participant.axes), np.nan)
-    prices = np.full(len(participant.axes) + len(participant.contracts), np.nan)
+    engine = engine or Engine("full", "auto")
+    clearing, count = engine.clear(place(case, participant, stacks)), len(participant.priced)
+    about = {"solver": clearing.solver, "message": clearing.message}
     if not clearing.has_prices:
-        return Outcome(
-            clearing.status, quantities, prices, np.nan, clearing.solver, clearing.message
+        unknown = np.full(len(participant.axes), np.nan), np.full(count, np.nan)
+        return Outcome(clearing.status, *unknown, np.nan, **about)
+    quantities = np.array(
+        [
+            _cleared_mw(clearing, axis.term, axis.name, axis.reserve_class)
+            for axis in participant.axes
+        ]
+    )
+    prices, kept_prices = np.split(published_prices(clearing, participant), [count])
+    breach_prices, recorded = None, recorded_market(case, engine.physics, engine.solver)
+    is_breach = recorded.kept_any(clearing._market, broken_limits(clearing._market, clearing._x))
+    if is_breach and recorded.clearing.has_prices:
+        was = recorded.prices(participant)
+        breach_prices = worse_prices(participant, prices, was[:count])
+        kept_prices = np.minimum(kept_prices, was[count:])
+    kept_revenue = tuple(
+        float(price) * _cleared_mw(clearing, "reserve", offer, reserve_class)
+        for price, (offer, _, reserve_class) in zip(
+            kept_prices, participant.kept_reserve, strict=True
         )
-    energy = dict(clearing.node_prices.select("node", "price").iter_rows())
-    for k, item in enumerate(participant.priced):
-        prices[k] = energy[item.node]
-        if not isinstance(item, Axis):
-            continue
-        if item.term == "purchase":
-            quantities[k] = clearing.purchases.filter(bid=item.name)["purchase_mw"].sum()
-            continue
-        column = f"{(item.reserve_class or 'energy').lower()}_mw"
-        quantities[k] = clearing.offer_dispatch.filter(offer=item.name)[column].sum()
-        if item.product == "reserve":
-            island = clearing.island_of(item.node)
-            market = {"island": island, "reserve_class": item.reserve_class}
-            prices[k] = clearing.reserve_prices.filter(**market)["price"].item()
-    profit = float(participant.profit(quantities, prices))
-    about = clearing.solver, clearing.message, clearing.violation_cost
-    return Outcome(clearing.status, quantities, prices, profit, *about)
+    )
+    profit = participant.profit(quantities, prices if breach_prices is None else breach_prices)
+    return Outcome(
+        clearing.status,
+        quantities,
+        prices,
+        float(profit) + sum(kept_revenue),
+        **about,
+        violation_cost=clearing.violation_cost,
+        kept_revenue=kept_revenue,
+        breach_prices=breach_prices,
+    )
+
+
+def _cleared_mw(clearing: Clearing, term: str, name: str, reserve_class: str | None) -> float:
+    if term == "purchase":
+        return float(clearing.purchases.filter(bid=name)["purchase_mw"].sum())
+    column = f"{(reserve_class or 'energy').lower()}_mw"
+    return float(clearing.offer_dispatch.filter(offer=name)[column].sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,15 +53,28 @@ class Stack:
         reached = 0.0
         for signed_price, end in pairs:
             if min(end, axis.upper) > reached + 1e-9:
-                reached = kept[max(float(signed_price), axis.lowest_signed_price) + 0.0] = float(
-                    min(end, axis.upper)
-                )
+                allowed = np.clip(signed_price, axis.lowest_signed_price, axis.highest_signed_price)
+                reached = kept[float(allowed) + 0.0] = float(min(end, axis.upper))
         return cls(tuple(kept), tuple(kept.values()))
 
     @classmethod
     def fixed(cls, axis: Axis, quantity: float) -> "Stack":
         """A stack that bids or offers this quantity at any price."""
         return cls.of(axis, [(axis.lowest_signed_price, quantity)])
+
+    def with_rest_at_cap(self, axis: Axis) -> "Stack":
+        """A plant's stack, followed by the rest of its capacity at the price cap.
+
+        A plant cannot withdraw MW that its ramp, a constraint or the load needs. Other stacks are
+        returned as they are.
+        """
+        if axis.term != "generation" or self.total_mw >= axis.upper:
+            return self
+        is_kept = [price < axis.highest_signed_price for price in self.signed_prices]
+        return Stack(
+            (*compress(self.signed_prices, is_kept), axis.highest_signed_price),
+            (*compress(self.ends, is_kept), axis.upper),
+        )
 
     def __len__(self) -> int:
         return len(self.signed_prices)
@@ -87,6 +101,9 @@ class Stack:
             "prices out of order": (np.diff(self.signed_prices) <= 0).any(),
             "a price that is not in cents": not (np.abs(cents - cents.round()) <= 1e-4).all(),
             "a negative offer price": min(self.signed_prices, default=0) < axis.lowest_signed_price,
+            f"a price above the cap of ${axis.highest_signed_price:,.0f}": (
+                max(self.signed_prices, default=0) > axis.highest_signed_price
+            ),
             "an empty tranche": (self.widths <= 0).any(),
             "a total out of range": not axis.lower - 1e-9 <= self.total_mw <= axis.upper + 1e-9,
         }

@@ -1,7 +1,7 @@
 """What every kind of asset provides, and the helpers that they share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import polars as pl
 
@@ -26,6 +26,17 @@ class Asset(ABC):
     @abstractmethod
     def place(self, case: Case, stacks: Stacks) -> Case:
         """The case with these stacks, one for each axis, in place of what the asset really did."""
+
+    @property
+    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
+        """The offer, node and class of any recorded reserve that stays, and that it is paid for."""
+        return ()
+
+    @property
+    def market_key(self) -> str:
+        """The settings, apart from its axes and links, that change what it does to a case."""
+        own = [(each.name, getattr(self, each.name)) for each in fields(self)[len(fields(Asset)) :]]
+        return repr((type(self).__name__, own))
 
     def add_links(self, case: Case) -> Case:
         """The case with each link as a market-node constraint."""

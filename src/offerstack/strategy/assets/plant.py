@@ -5,36 +5,101 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.case import Case
-from offerstack.strategy.assets.asset import Asset, replace_reserve, tranche_rows
+from offerstack.strategy.assets.asset import Asset, replace_reserve, term_row, tranche_rows
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack, Stacks
+
+#: Traders fill unused reserve tranches with a kilowatt, and repeat the unit's percentage on each.
+_PLACEHOLDER_MW = 0.01
 
 
 @dataclass(frozen=True)
 class PlantAsset(Asset):
-    """It replaces the recorded offer of the same name, and keeps that unit's ramps and risk."""
+    """It replaces the recorded offer of the same name, and keeps that unit's physical limits.
+
+    These are its ramps, its risk, its constraints and, unless it `ignores_availability`, the MW
+    that it had available. Its recorded reserve stays in any class that it has no stack for.
+    Spinning reserve is at most `reserve_percent` of generation: by default, as recorded.
+    """
+
+    reserve_percent: float | None = None
+    ignores_availability: bool = False
 
     def place(self, case: Case, stacks: Stacks) -> Case:
-        for axis, stack in zip(self.axes, stacks, strict=True):
-            if axis.product == "energy":
-                case = _place_energy(case, axis, stack)
-            else:
-                case = replace_reserve(case, axis, stack, pl.col("offer") == axis.name)
+        recorded, energy = case, self.axes[0]
+        case = self._place_energy(case, stacks[0])
+        if (available := self.available_mw(recorded)) < energy.upper:
+            case = _add_limit(case, f"{energy.name} availability", [(energy, 1)], available)
+        for axis, stack in zip(self.axes[1:], stacks[1:], strict=True):
+            case = replace_reserve(case, axis, stack, pl.col("offer") == axis.name)
+            if (percent := self.spinning_percent(recorded, axis)) is not None:
+                name = f"{axis.name} spinning {axis.reserve_class}"
+                case = _add_limit(case, name, [(axis, 1), (energy, -percent / 100)], 0)
         return case
 
+    @property
+    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
+        energy, chosen = self.axes[0], {axis.reserve_class for axis in self.axes}
+        return tuple(
+            (energy.name, energy.node, each) for each in ("FIR", "SIR") if each not in chosen
+        )
 
-def _place_energy(case: Case, axis: Axis, stack: Stack) -> Case:
-    is_own = pl.col("offer") == axis.name
-    recorded = case["offers"].filter(is_own).rows(named=True)
-    unit = {**(recorded[0] if recorded else {}), "offer": axis.name, "node": axis.node}
-    unit["is_dispatchable"] = True
-    if unit.get("capacity_mw") is not None:
-        unit["capacity_mw"] = max(unit["capacity_mw"], axis.upper)
-    if not case["energy_tranches"].filter(is_own)["quantity_mw"].sum():
-        # A unit that offered nothing has no real ramp rates on record.
-        unit |= {"ramp_up_mw_per_hour": None, "ramp_down_mw_per_hour": None}
-    tranches = [{"offer": axis.name, **row} for row in tranche_rows(axis, stack)]
-    return case.replace(
-        offers=case["offers"].filter(~is_own),
-        energy_tranches=case["energy_tranches"].filter(~is_own),
-    ).extend(offers=[unit], energy_tranches=tranches)
+    def available_mw(self, recorded: Case) -> float:
+        """The most that the unit could generate: what it offered, within its recorded capacity.
+
+        A new unit has no such limit, and nor has one that is recorded with no capacity.
+        """
+        name = self.axes[0].name
+        capacity = recorded["offers"].filter(offer=name)["capacity_mw"].drop_nulls()
+        if self.ignores_availability or capacity.is_empty():
+            return float("inf")
+        return min(float(capacity[0]), _offered_mw(recorded, name))
+
+    def spinning_percent(self, recorded: Case, axis: Axis) -> float | None:
+        """The cap on a reserve axis as a percentage of generation, or None if it has none.
+
+        The recorded cap is the sum of those of the unit's tranches. A unit with no spinning reserve
+        on record gets 100% in a market that caps anyone's, so that it must be running.
+        """
+        if axis.reserve_type != "PLSR" or self.reserve_percent is not None:
+            return self.reserve_percent if axis.reserve_type == "PLSR" else None
+        spinning = recorded["reserve_tranches"].filter(reserve_type="PLSR")
+        own = spinning.filter(offer=axis.name, reserve_class=axis.reserve_class)
+        if own["generation_percent"].has_nulls():
+            return None
+        real = own.filter(pl.col("quantity_mw") > _PLACEHOLDER_MW)["generation_percent"].sum()
+        if percent := max([real, *own["generation_percent"]]):
+            return float(percent)
+        return 100.0 if spinning["generation_percent"].count() else None
+
+    def _place_energy(self, case: Case, stack: Stack) -> Case:
+        axis = self.axes[0]
+        is_own = pl.col("offer") == axis.name
+        recorded = case["offers"].filter(is_own).rows(named=True)
+        unit = {**(recorded[0] if recorded else {}), "offer": axis.name, "node": axis.node}
+        unit["is_dispatchable"] = True
+        if self.ignores_availability and unit.get("capacity_mw") is not None:
+            unit["capacity_mw"] = max(unit["capacity_mw"], axis.upper)
+        if not _offered_mw(case, axis.name):
+            # A unit that offered nothing has no real ramp rates on record.
+            unit |= {"ramp_up_mw_per_hour": None, "ramp_down_mw_per_hour": None}
+        rows = tranche_rows(axis, stack.with_rest_at_cap(axis))
+        return case.replace(
+            offers=case["offers"].filter(~is_own),
+            energy_tranches=case["energy_tranches"].filter(~is_own),
+        ).extend(offers=[unit], energy_tranches=[{"offer": axis.name, **row} for row in rows])
+
+
+def _offered_mw(case: Case, offer: str) -> float:
+    if not case["offers"].filter(offer=offer)["is_dispatchable"].any():
+        return 0.0
+    return float(case["energy_tranches"].filter(offer=offer)["quantity_mw"].sum())
+
+
+def _add_limit(case: Case, name: str, terms: list[tuple[Axis, float]], limit: float) -> Case:
+    """The sum of factor x quantity <= limit, which no penalty can relax."""
+    key = {"kind": "linking", "constraint_name": name}
+    return case.extend(
+        constraints=[{**key, "sense": "<=", "limit_mw": limit}],
+        constraint_terms=[key | term_row(axis, factor) for axis, factor in terms],
+    )

@@ -130,6 +130,16 @@ class Ascent:
         running = np.array(
             [participant.profit(*r.at_signed_prices(signed_prices + TIE)) for r in residuals]
         )
+        must_run = axis.lower
+        if axis.term == "generation":
+            # Where the shadow price is above the cap, the MW behind the stack clear at the cap.
+            cap = np.array([axis.highest_signed_price + TIE])
+            for profits, residual in zip(rising, residuals, strict=True):
+                points, prices = residual.at_signed_prices(cap)
+                profits[residual.shadow_price_at(columns) > cap] = participant.profit(
+                    points, prices
+                )
+                must_run = max(must_run, points[0, residual.axis])
         crossings = Crossings(
             np.minimum.accumulate(levels, axis=1),
             self._rewards(rising, threshold),
@@ -140,7 +150,8 @@ class Ascent:
             np.abs(signed_prices - true_signed_prices(axis)[:, None]), 1e3
         )
         bias = (step.astype(np.int64), np.diff(columns), rates)
-        path = Lattice(crossings, axis.max_tranches, axis.lower > 0, bias).path()
+        lattice = Lattice(crossings, axis.max_tranches, axis.lower > 0, bias)
+        path = lattice.path(int(np.searchsorted(columns, must_run - 1e-6)))
         return Stack.of(axis, [(signed_prices[level], columns[column]) for level, column in path])
 
     def _rewards(self, profits: Floats, threshold: float) -> Floats:

@@ -54,6 +54,10 @@ class Relaxation:
             thin(signed_prices, _GRID_LINES, stack.signed_prices),
             np.linspace(usual[0], usual[1], _GRID_LINES),
         )
+        # A plant's stack runs on at the cap, so no line may lie above that.
+        self._cap = axis.highest_signed_price if axis.term == "generation" else np.inf
+        if max(residual.shadow_price[0] for residual in residuals) > self._cap - 1:
+            lines = np.append(lines[lines < self._cap], self._cap)
         self.signed_prices = np.concatenate([[-np.inf], lines, [np.inf]])
         parts = [self._rewards(*pair) for pair in zip(residuals, outcomes, strict=True)]
         self.levels, self.rising, self.running = map(np.array, zip(*parts, strict=True))
@@ -72,7 +76,7 @@ class Relaxation:
         shadow_price = residual.shadow_price[
             residual.segment_at(mw[:-1] - 2 * outcomes.slack_mw - _LINE_OFFSET)
         ]
-        shadow_price = shadow_price + 2 * outcomes.slack_price + _LINE_OFFSET
+        shadow_price = np.minimum(shadow_price + 2 * outcomes.slack_price + _LINE_OFFSET, self._cap)
         levels = np.minimum.accumulate(
             np.searchsorted(signed_prices, shadow_price).clip(1, count - 1)
         )

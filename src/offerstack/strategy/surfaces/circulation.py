@@ -65,7 +65,7 @@ class PhysicalOracle(CostOracle):
         market = opened.market
         self._flow_rules, self._physical = flow_rules, physical_choices(market)
         directed = [self._physical[index] for index in sorted(flow_rules.directed)]
-        super().__init__(market, opened.variables, opened.prices, solver, directed)
+        super().__init__(market, opened.variables, opened.prices, opened.kept, solver, directed)
         grid = market.inputs.grid
         is_lossy = market.network.is_lossy
         self._lossy_ends = market.network.balance[
@@ -112,7 +112,7 @@ class PhysicalOracle(CostOracle):
         if self._must_widen(found):
             raise NeedsFlowRules(point, replace(self._flow_rules, is_widened=True))
         if is_physical(self.market.network, found.x):
-            self.prices_seen.append(self._prices @ self._published_duals(found))
+            self.prices_seen.append(self._prices_of(found))
             return
         search, ordinary = self._physical_search, len(self.market.choices())
         search.set_bounds(self.variables, point, point)
@@ -124,7 +124,7 @@ class PhysicalOracle(CostOracle):
             return
         if self._must_widen(physical):
             raise NeedsFlowRules(point, replace(self._flow_rules, is_widened=True))
-        self.prices_seen.append(self._prices @ self._published_duals(physical))
+        self.prices_seen.append(self._prices_of(physical))
         # At a price of zero, power can circulate without changing the cost.
         if physical.objective <= found.objective + SAME_COST:
             return

@@ -14,9 +14,11 @@ from offerstack.market.model import build_market
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.placement import own_tranches, place, price_rows, without_ties
-from offerstack.strategy.simulation import simulate
+from offerstack.strategy.penalties import RecordedMarket
+from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
+from offerstack.strategy.simulation import Outcome, simulate
 from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.strategy.surfaces.cell_details import with_cell_details
 from offerstack.strategy.surfaces.oracle import CostOracle, Cut, Regime
 from offerstack.strategy.surfaces.polygons import box
 from offerstack.strategy.surfaces.regimes import Regimes
@@ -44,13 +46,20 @@ class DirectResponder:
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         self.case, self.participant, self.options = case, participant, options
         self._engine = Engine(options.physics, options.solver)
+        self._recorded = RecordedMarket(case, options.physics, options.solver)
         self.solver = ""
 
     def profit(self, stacks: Stacks) -> float:
+        return self._simulate(stacks).profit
+
+    def quantities(self, stacks: Stacks) -> Floats:
+        return self._simulate(stacks).quantities
+
+    def _simulate(self, stacks: Stacks) -> Outcome:
         outcome = simulate(self.case, self.participant, stacks, self._engine)
         if not outcome.has_prices:
             raise SolverError(f"{describe(self.case)}: the market did not clear: {outcome.status}")
-        return outcome.profit
+        return outcome
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
         """Trace dispatch cost along one axis, with the other stacks placed in the market."""
@@ -59,13 +68,17 @@ class DirectResponder:
         inputs = Inputs(without_ties(place(self.case, participant, opened)), self.options.physics)
         market = build_market(inputs, given_load(inputs))
         tranches = [own_tranches(market, each) for each in participant.axes]
-        prices = price_rows(market, participant)
-        oracle = _LoggingOracle(market, tranches[axis][:1], prices, self.options.solver)
+        if not len(tranches[axis]):
+            return self._nothing_clears(stacks, axis)
+        prices, kept = price_rows(market, participant), KeptReserve.of(market, participant)
+        oracle = _LoggingOracle(market, tranches[axis][:1], prices, kept, self.options.solver)
         oracle.tranches, oracle.log, self.solver = tranches, [], oracle.solver
         domain = box(np.array([own.lower]), np.array([own.upper]))
         tolerance = _SLICE_TOLERANCE if oracle.has_choices else 1e-3
         seeds = np.linspace(domain[0], domain[-1], 5)
-        surface = Regimes(oracle, domain, tolerance, seeds).surface()
+        regimes = Regimes(oracle, domain, tolerance, seeds)
+        surface = regimes.surface()
+        surface = with_cell_details(surface, regimes.cuts, oracle, participant, self._recorded)
         costs, points = map(np.array, zip(*oracle.log, strict=True))
         hull, shadow_price = lower_hull(surface.corners[:, 0], surface.corner_cost)
         steps = surface.corners[hull]
@@ -75,4 +88,23 @@ class DirectResponder:
         along = np.column_stack([np.interp(steps[:, 0], points[:, axis], c) for c in points.T])
         along[:, axis] = steps[:, 0]
         top = surface.heights((steps[:-1] + steps[1:]) / 2).argmax(axis=1)
-        return Residual(axis, along, shadow_price, surface.prices[top])
+        prices, paid = (
+            _along_every_axis(each[top], participant, axis)
+            for each in (surface.prices, surface.paid_prices(participant))
+        )
+        return Residual(axis, along, shadow_price, prices, paid)
+
+    def _nothing_clears(self, stacks: Stacks, axis: int) -> Residual:
+        """The curve of reserve that the market leaves out, such as a commissioning unit's."""
+        outcome = self._simulate(stacks)
+        prices = outcome.prices[None]
+        return Residual(axis, np.tile(outcome.quantities, (2, 1)), np.zeros(1), prices, prices)
+
+
+def _along_every_axis(prices: Floats, participant: Participant, axis: int) -> Floats:
+    """Give the revenue of kept reserve, traced along one axis, a slope of 0 on the others."""
+    count = len(participant.priced)
+    if prices.shape[1] == count:
+        return prices
+    slopes = np.outer(prices[:, -1], np.arange(len(participant.axes)) == axis)
+    return np.hstack([prices[:, :-1], slopes])

@@ -16,7 +16,6 @@ from offerstack.strategy.surfaces.residual import Residual
 from offerstack.strategy.surfaces.response import TIE
 
 _NEIGHBOURS = 12
-_HIGHEST_SIGNED_PRICE = 1e6
 
 
 def quantity_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
@@ -40,9 +39,11 @@ def signed_price_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
         np.floor((shadow_prices - CENT / 10) / CENT),
         np.ceil((shadow_prices + CENT / 10) / CENT),
     )
-    signed_prices = np.concatenate([below * CENT, above * CENT, true_signed_prices(axis)]).round(2)
+    highest = axis.highest_signed_price
+    below = np.minimum(below * CENT, highest)
+    signed_prices = np.concatenate([below, above * CENT, true_signed_prices(axis)]).round(2)
     signed_prices = signed_prices[
-        (signed_prices > axis.lowest_signed_price) & (signed_prices < _HIGHEST_SIGNED_PRICE)
+        (signed_prices > axis.lowest_signed_price) & (signed_prices <= highest)
     ]
     return np.unique(
         [

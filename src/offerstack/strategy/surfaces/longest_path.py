@@ -94,8 +94,11 @@ class Lattice:
         """Return the total reward of the best stack."""
         return float(max(ends.max() for _, ends in self._sweep(self._start(), range(self.columns))))
 
-    def path(self) -> list[tuple[int, int]]:
-        """The level and last column of each tranche of the best stack."""
+    def path(self, must_reach: int = 0) -> list[tuple[int, int]]:
+        """The level and last column of each tranche of the best stack.
+
+        A stack that ends before the column `must_reach` keeps one tranche spare.
+        """
         saved, ends = {}, []
         for column, (arrived, ending) in enumerate(self._sweep(self._start(), range(self.columns))):
             ends.append(ending)
@@ -110,6 +113,8 @@ class Lattice:
                 block[:] = [a for a, _ in self._sweep(saved.pop(first), range(first, column + 1))]
             return block[column - first]
 
+        for ending in ends[:must_reach]:
+            ending[-1] = -np.inf
         used, column = divmod(int(np.array(ends).T.argmax()), self.columns)
         level = int((arrivals(column)[used] - self._risen(column)[:-1]).argmax())
         tranches = [(level, column)]

@@ -16,6 +16,8 @@ from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sifting import SiftedSession
 from offerstack.strategy.axes import MUST_BUY_PRICE
+from offerstack.strategy.penalties import broken_limits
+from offerstack.strategy.placement import KeptReserve
 
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]
@@ -25,6 +27,7 @@ SAME_COST = 0.01
 #: The penalty, in $/MWh, on output that a plant cannot produce. No offer can clear against it.
 _UNREACHABLE_PRICE = 1e4
 _TIME_LIMIT_S = 120.0
+_NO_REDUCED_COST = 1e-7
 #: An LP with more variables than this is solved by sifting.
 _LARGE = 3000
 #: A surface clears the market at many points, so each gets this share of a clearing's effort.
@@ -48,6 +51,14 @@ class Cut(NamedTuple):
     rates: Floats
     #: Whether the market might solve again to remove circulating flows from this solution.
     may_circulate: bool
+    #: The options that were imposed.
+    options: Regime
+    #: Of the market's `violations`, those in use, and those whose penalty may set a price.
+    broken: Bools
+    priced_limits: Bools
+    #: The MW of each kept reserve, and whether they may differ elsewhere on this plane.
+    kept_mw: Floats
+    kept_can_move: bool
 
 
 def _own_charging_rows(market: Market, variables: Ints) -> list[int]:
@@ -59,12 +70,12 @@ def _own_charging_rows(market: Market, variables: Ints) -> list[int]:
 
 
 def _allow_spill(builder: Builder, market: Market, variables: Ints, columns: Floats) -> None:
-    """Let output that a plant cannot produce be spilled, so that every point has a cost.
+    """Let energy or reserve that a plant cannot provide be spilled, so that every point has a cost.
 
     output = quantity - spilled,  spilled >= 0 at a penalty
     """
     for variable, column in zip(variables, columns, strict=True):
-        if variable in market.generation.tranches:
+        if variable not in market.purchases.tranches:
             spilled = builder.variables("spilled", 1, cost=_UNREACHABLE_PRICE)
             builder.add(np.flatnonzero(column), spilled, -column[column != 0])
 
@@ -82,8 +93,8 @@ class CostOracle:
     """Gives the market's dispatch cost, and its slope, at any quantities of the participant.
 
     `variables` are the LP's variables for those quantities, and `prices` is the matrix that maps
-    the LP's duals to the participant's prices. `more_choices` are added to the market's own
-    discrete choices.
+    the LP's duals to the participant's prices. A cut's prices end with those of the `kept` reserve.
+    `more_choices` are added to the market's own discrete choices.
     """
 
     def __init__(
@@ -91,6 +102,7 @@ class CostOracle:
         market: Market,
         variables: Ints,
         prices: Floats,
+        kept: KeptReserve,
         solver: SolverName,
         more_choices: Sequence[Choice] = (),
     ) -> None:
@@ -106,7 +118,12 @@ class CostOracle:
         self._last = self._search.session
         self._last.follow(market.first_basis())
         self._steered = self._search.steered
-        self._steered_columns = self._program.matrix[:, self._steered].T
+        self._kept = kept
+        # A cut needs the reduced costs of these variables.
+        kept_tranches = np.concatenate([np.empty(0, np.int64), *kept.tranches])
+        watched = [self._steered, market.violations, kept_tranches]
+        self._watched, self._splits = np.concatenate(watched), np.cumsum([*map(len, watched[:-1])])
+        self._watched_columns = self._program.matrix[:, self._watched].T
         self._bounds: dict[Regime, Floats] = {}
         self._sifted_search: Search | None = None
         self._seeds: list[Floats] = []
@@ -171,13 +188,29 @@ class CostOracle:
 
     def _make_cut(self, point: Floats, regime: Regime, found: Solution) -> Cut:
         shadow_price = self._shadow_price @ found.duals
-        prices = self._prices @ self._published_duals(found)
-        reduced = self._program.cost[self._steered] - self._steered_columns @ found.duals
+        reduced, of_violations, of_kept = np.split(
+            self._program.cost[self._watched] - self._watched_columns @ found.duals, self._splits
+        )
         rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
         base = found.objective + float(shadow_price @ point - rates @ self.bounds(regime))
         return Cut(
-            point, found.objective, shadow_price, prices, base, rates, self._may_circulate(found)
+            point,
+            found.objective,
+            shadow_price,
+            self._prices_of(found),
+            base,
+            rates,
+            self._may_circulate(found),
+            regime,
+            broken_limits(self.market, found.x),
+            np.abs(of_violations) < _NO_REDUCED_COST,
+            np.array([found.x[own].sum() for own in self._kept.tranches]),
+            bool((np.abs(of_kept) < _NO_REDUCED_COST).any()),
         )
+
+    def _prices_of(self, found: Solution) -> Floats:
+        own = self._prices @ self._published_duals(found)
+        return np.concatenate([own, found.duals[self._kept.rows]])
 
     def bounds(self, options: Regime) -> Floats:
         """Return the lower and then the upper bounds that these options give.

@@ -14,6 +14,7 @@ import numpy as np
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.surfaces.grids import true_signed_prices
+from offerstack.strategy.surfaces.response import price_caps
 from offerstack.strategy.surfaces.surface import Surface
 
 _SAME_MW = 1e-6
@@ -75,6 +76,8 @@ def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
     face, corner, plane = _faces(surface)
     starts = np.flatnonzero(np.diff(face, prepend=-1))
 
+    face_of = np.cumsum(np.diff(face, prepend=-1) > 0) - 1
+
     def most(values: Floats) -> Floats:
         return np.maximum.reduceat(values, starts, axis=0)
 
@@ -83,12 +86,22 @@ def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
         surface.shadow_price[plane],
         surface.prices[plane],
     )
-    profit = participant.profit(mw, prices)
+    if surface.is_breach.any():
+        is_breach = np.minimum.reduceat(surface.is_breach[plane], starts)[face_of]
+        prices = np.where(is_breach[:, None], surface.paid_prices(participant)[plane], prices)
     values = np.column_stack([axis.value(mw[:, k]) for k, axis in enumerate(participant.axes)])
     link_shadow_price = np.zeros(len(starts))
     for link, row, limit in zip(participant.links, *participant.link_rows, strict=True):
         is_on_link = most(limit - mw @ row) < _SAME_MW
         link_shadow_price = np.maximum(most(shadow_price[:, link.reserve]), 0) * is_on_link
+
+    # Short of its whole range, a plant's shadow price is at most its cap plus a link's multiplier.
+    # Its price can exceed that only by as much as it exceeds the shadow price on some plane.
+    count, is_short = len(participant.axes), most(mw) < participant.box[1] - _SAME_MW
+    caps = np.where(is_short, price_caps(participant) + link_shadow_price[:, None], np.inf)
+    highest = caps + most(prices[:, :count] - shadow_price).clip(min=0)
+    prices[:, :count] = np.minimum(prices[:, :count], highest[face_of])
+    profit = participant.profit(mw, prices)
 
     # By the Brondsted-Rockafellar theorem, if cost is known to within e, each true pair of quantity
     # and shadow price is within d MW and e / d $/MWh of a pair on the surface, for any d.
@@ -99,6 +112,7 @@ def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
         for k, axis in enumerate(participant.axes)
     )
     keep = is_reachable(participant, most(mw), most(shadow_price))
+    keep &= (-most(-shadow_price) <= caps + 1e-3).all(axis=1)
     return OutcomeBoxes(
         -most(-mw)[keep],
         most(mw)[keep],
@@ -119,12 +133,12 @@ def loose_ceiling(surface: Surface, participant: Participant) -> float:
     This bounds a surface that is not proved, where it is not known which price goes with which
     quantity. Profit is linear between corners and in each price, so only extremes are tried.
     """
-    corners = within_range(surface, participant).corners
-    extremes = np.array(list(product(*surface.price_range.T)))
-    return max(
-        float(participant.profit(corners, np.tile(each, (len(corners), 1))).max())
-        for each in extremes
-    )
+    cells = within_range(surface, participant)
+    prices, profits = cells.prices[cells.corner_plane], []
+    for extremes in product(*surface.price_range.T):
+        prices[:, : len(extremes)] = extremes
+        profits.append(participant.profit(cells.corners, prices).max())
+    return float(max(profits))
 
 
 def _faces(surface: Surface) -> tuple[Ints, Ints, Ints]:

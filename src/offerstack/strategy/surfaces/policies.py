@@ -13,13 +13,14 @@ from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import CLEARANCE_MW, Stacks, fixed_stacks
+from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
 from offerstack.strategy.surfaces.bound import Relaxation
 from offerstack.strategy.surfaces.direct import DirectResponder
+from offerstack.strategy.surfaces.must_run import offer_must_run
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
-from offerstack.strategy.surfaces.response import Responder, SurfaceResponder
+from offerstack.strategy.surfaces.response import Responder, SurfaceResponder, price_caps
 from offerstack.strategy.surfaces.savings import NoBound, ceiling
 from offerstack.strategy.surfaces.surface import Surface
 
@@ -77,7 +78,9 @@ class _StackSearch:
         points = points[(points @ matrix.T <= limits + 1e-9).all(axis=1)]
         profits = np.array(
             [
-                participant.profit(points, s.prices[s.heights(points).argmax(axis=1)])
+                participant.profit(
+                    points, s.paid_prices(participant)[s.heights(points).argmax(axis=1)]
+                )
                 for s in self.surfaces
             ]
         )
@@ -105,9 +108,13 @@ class _StackSearch:
         """Find the best fixed quantities for one surface, just beside a profitable corner."""
         participant = self.participant
         cells = within_range(surface, participant)
-        profits = participant.profit(cells.corners, cells.prices[cells.corner_plane])
+        profits = participant.profit(
+            cells.corners, cells.paid_prices(participant)[cells.corner_plane]
+        )
         shadow_prices = cells.shadow_price[cells.corner_plane]
         profits[~is_reachable(participant, cells.corners, shadow_prices)] = -np.inf
+        is_short = cells.corners < participant.box[1] - KILOWATT
+        profits[(is_short & (shadow_prices > price_caps(participant))).any(axis=1)] = -np.inf
         nudges = CLEARANCE_MW * np.array(list(product((0, -1, 1), repeat=len(participant.axes))))
         points = []
         for corner in np.argsort(-profits)[:_BEST_CORNERS]:
@@ -126,7 +133,7 @@ class _StackSearch:
 
         The bound is the clairvoyant's, tightened by `Relaxation` if `with_relaxation` is true.
         """
-        was_cut_short = self.ascent.is_late
+        was_cut_short, best = self.ascent.is_late, offer_must_run(self.ascent, best)
         bound, message = self._bound(best, with_relaxation)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
@@ -266,6 +273,9 @@ def clairvoyant(
     search = _StackSearch(participant, [scenario], options, None if surface is None else [surface])
     if search.surfaces:
         best = search.ascent.assess(search.hindsight(search.surfaces[0]))
+        if (search.surfaces[0].shadow_price > price_caps(participant)).any():
+            # A pivotal plant can earn more by setting the price than by fixing its quantity.
+            best = search.ascent.climb(best)
     else:
         best = search.fixed()
     return search.plan(best, with_relaxation=False)

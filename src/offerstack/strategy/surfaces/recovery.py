@@ -12,10 +12,12 @@ from offerstack.solver.branching import BUDGET
 from offerstack.solver.program import Floats
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import RecordedMarket
 from offerstack.strategy.placement import open_market
 from offerstack.strategy.stacks import CLEARANCE_MW
+from offerstack.strategy.surfaces.cell_details import with_cell_details
 from offerstack.strategy.surfaces.circulation import FlowRules, NeedsFlowRules, PhysicalOracle
-from offerstack.strategy.surfaces.oracle import SAME_COST
+from offerstack.strategy.surfaces.oracle import SAME_COST, Cut
 from offerstack.strategy.surfaces.polygons import box, clip, dimension
 from offerstack.strategy.surfaces.proof import OutOfSolves, Proof
 from offerstack.strategy.surfaces.regimes import Regimes
@@ -44,6 +46,7 @@ def surface_key(participant: Participant, options: Options) -> str:
         [(link.energy, link.reserve, float(link.limit)) for link in participant.links],
         [contract.node for contract in participant.contracts],
         [(a.reserve_class, a.reserve_type) for a in participant.axes],
+        [asset.market_key for asset in participant.assets],
         options.physics,
         float(options.surface_tolerance),
     )
@@ -64,7 +67,7 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
         domain = clip(domain, domain @ row - limit)
     flow_rules = FlowRules()
     seeds: list[Floats] = []
-    work = 0.0
+    work, recorded = 0.0, RecordedMarket(case, options.physics, options.solver)
     while True:
         opened = open_market(case, participant, options.physics, flow_rules.is_widened)
         oracle = PhysicalOracle(
@@ -72,17 +75,24 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
         )
         oracle.search_work = work
         try:
-            surface = _trace(oracle, domain, options.surface_tolerance, seeds)
+            surface, cuts = _trace(oracle, domain, options.surface_tolerance, seeds)
         except NeedsFlowRules as need:
             flow_rules, seeds = need.flow_rules, [need.point, *seeds]
             work = oracle.search_work + oracle.tracing_work
         else:
-            return replace(surface, seconds=time.perf_counter() - began)
+            break
+    surface = with_cell_details(surface, cuts, oracle, participant, recorded)
+    count = len(participant.priced)
+    seen = np.vstack(
+        [surface.prices[surface.planes, :count], *(p[:count] for p in oracle.prices_seen)]
+    )
+    price_range = np.array([seen.min(axis=0), seen.max(axis=0)])
+    return replace(surface, price_range=price_range, seconds=time.perf_counter() - began)
 
 
 def _trace(
     oracle: PhysicalOracle, domain: Floats, tolerance: float, seeds: list[Floats]
-) -> Surface:
+) -> tuple[Surface, list[Cut]]:
     """Build and prove a surface under one set of flow rules, and measure its error.
 
     The market is cleared at a few random points if it has discrete choices. It is then cleared in
@@ -100,13 +110,8 @@ def _trace(
             break
         error = max(error, abs(oracle.best(point)[0] - float(surface.heights(point).max())))
     is_proven &= not oracle.circulates and error <= surface.tolerance + 2 * SAME_COST
-    seen = np.vstack([surface.prices[surface.planes], *oracle.prices_seen])
-    return replace(
-        surface,
-        error=max(error, oracle.excess_cost),
-        is_proven=is_proven,
-        price_range=np.array([seen.min(axis=0), seen.max(axis=0)]),
-    )
+    error = max(error, oracle.excess_cost)
+    return replace(surface, error=error, is_proven=is_proven), regimes.cuts
 
 
 def _with_every_regime(regimes: Regimes, proof: Proof) -> Surface:

@@ -17,13 +17,14 @@ class Residual:
 
     Horizontal segment i runs from `points[i]` to `points[i + 1]`, each of which holds all of the
     participant's quantities. Along it the shadow price is `shadow_price[i]`, and the participant's
-    prices are `prices[i]`.
+    prices are `prices[i]`. Its profit is worked out at `paid[i]`, which differs only in a breach.
     """
 
     axis: int
     points: Floats
     shadow_price: Floats
     prices: Floats
+    paid: Floats
 
     @property
     def steps(self) -> Floats:
@@ -45,13 +46,17 @@ class Residual:
     def at_quantities(self, quantities: Floats) -> tuple[Floats, Floats]:
         """Return all quantities and prices if the stack clears exactly each of these MW."""
         points = np.column_stack([np.interp(quantities, self.steps, c) for c in self.points.T])
-        return points, self.prices[self.segment_at(quantities)]
+        return points, self.paid[self.segment_at(quantities)]
 
     def at_signed_prices(self, signed_prices: Floats) -> tuple[Floats, Floats]:
         """Return all quantities and prices if a tranche at each signed price is marginal."""
         step = np.searchsorted(-self.shadow_price, -signed_prices)
         prices = [np.interp(-signed_prices, -self.shadow_price, column) for column in self.prices.T]
-        return self.points[step], np.column_stack(prices)
+        # At a step between two breaches the outcome is a breach too.
+        sides = np.clip([step - 1, step], 0, len(self.paid) - 1)
+        is_breach = (self.paid != self.prices).any(axis=1)[sides].all(axis=0)
+        paid = np.where(is_breach[:, None], self.paid[sides[1]], np.column_stack(prices))
+        return self.points[step], paid
 
 
 def lower_hull(quantities: Floats, costs: Floats) -> tuple[Ints, Floats]:

@@ -22,6 +22,9 @@ class Responder(Protocol):
     def profit(self, stacks: Stacks) -> float:
         """Return the profit, in $/h, when the scenario clears with these stacks."""
 
+    def quantities(self, stacks: Stacks) -> Floats:
+        """Return the MW that clear on each axis."""
+
     def residual(self, stacks: Stacks, axis: int) -> Residual:
         """Return the curve that the stack on `axis` faces, given the other stacks."""
 
@@ -31,9 +34,16 @@ class SurfaceResponder:
 
     def __init__(self, surface: Surface, participant: Participant) -> None:
         self.surface, self.participant = surface, participant
+        self._paid = surface.paid_prices(participant)
 
     def profit(self, stacks: Stacks) -> float:
         return float(self.participant.profit(*self.clear(stacks)))
+
+    def quantities(self, stacks: Stacks) -> Floats:
+        return self.clear(stacks)[0]
+
+    def _as_placed(self, stacks: Stacks) -> Stacks:
+        return tuple(map(Stack.with_rest_at_cap, stacks, self.participant.axes))
 
     def _candidates(self, stacks: Stacks, free: int | None = None) -> tuple[Floats, Floats]:
         """List the points at which the market could clear, and its total cost at each.
@@ -53,11 +63,11 @@ class SurfaceResponder:
         return points[keep], costs[keep]
 
     def clear(self, stacks: Stacks) -> tuple[Floats, Floats]:
-        """Return the quantities and prices at which the market clears.
+        """Return the quantities at which the market clears, and the prices that are paid.
 
         Exactly on a price step, the price that is worse for the participant is taken.
         """
-        surface = self.surface
+        surface, stacks = self.surface, self._as_placed(stacks)
         points, costs = self._candidates(stacks)
         point = points[costs.argmin()]
         heights = surface.heights(point)
@@ -67,7 +77,11 @@ class SurfaceResponder:
         )
         is_marginal = ~np.isnan(signed_prices)
         if not is_marginal.any():
-            prices = surface.prices[surface.touching(heights, top, KILOWATT / 2)]
+            meets = surface.touching(heights, top, KILOWATT / 2)
+            # A plane that would call on a plant's MW at the cap cannot price it short of them.
+            caps = price_caps(self.participant)
+            is_possible = meets & (surface.shadow_price <= caps).all(axis=1)
+            prices = self._paid[is_possible if is_possible.any() else meets]
             return point, prices[self.participant.profit(point, prices).argmin()]
         # Mix the planes that meet here so that each marginal tranche's signed price equals its
         # shadow price, net of the multiplier of any link that binds.
@@ -79,21 +93,22 @@ class SurfaceResponder:
         is_plane = np.arange(gaps.shape[1]) < len(planes)
         mix = nnls(np.vstack([gaps, is_plane]) / scale, np.append(np.zeros(len(gaps)), 1))[0]
         mix = (mix / scale)[is_plane]
-        return point, mix @ surface.prices[planes] / mix.sum()
+        prices = self._paid if surface.all_breach(planes[mix > 1e-9]) else surface.prices
+        return point, mix @ prices[planes] / mix.sum()
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
         """Return the curve that the stack on `axis` faces, given the other stacks.
 
         Where a change of regime would make the curve rise, the convex hull of cost is used.
         """
-        surface = self.surface
+        surface, stacks = self.surface, self._as_placed(stacks)
         points, costs = self._candidates(stacks, axis)
         hull, shadow_price = lower_hull(points[:, axis], costs)
         points = points[hull]
         middles = (points[:-1] + points[1:]) / 2
         heights = surface.heights(middles)
         top = heights.argmax(axis=1)
-        prices = surface.prices[top]
+        prices, paid = surface.prices[top], self._paid[top]
         if len(stacks) == 2:
             # Along an edge between two cells, the other stack's tranche sets its own price.
             other, rows = 1 - axis, np.arange(len(top))
@@ -106,8 +121,19 @@ class SurfaceResponder:
             apart = (apart * meets)[rows, second]
             wanted = np.nan_to_num(signed_prices - surface.shadow_price[top, other])
             share = np.divide(wanted, apart, out=np.zeros(len(top)), where=apart != 0).clip(0, 1)
+            is_breach = (self._paid != surface.prices).any(axis=1)
+            is_breach = (is_breach[top] | (share == 1)) & (is_breach[second] | (share == 0))
             prices = prices + share[:, None] * (surface.prices[second] - prices)
-        return Residual(axis, points, shadow_price, prices)
+            paid = paid + share[:, None] * (self._paid[second] - paid)
+            paid = np.where(is_breach[:, None], paid, prices)
+        return Residual(axis, points, shadow_price, prices, paid)
+
+
+def price_caps(participant: Participant) -> Floats:
+    """The shadow price above which all of an axis's range clears, whatever its stack."""
+    return np.array(
+        [a.highest_signed_price if a.term == "generation" else np.inf for a in participant.axes]
+    )
 
 
 def _stack_cost(stack: Stack, quantities: Floats, lower: float) -> Floats:

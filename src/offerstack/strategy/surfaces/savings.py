@@ -11,6 +11,7 @@ the least that the second can be. The bound is the greatest difference among the
 be ruled out.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -22,6 +23,7 @@ from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
 from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
+from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, open_market
@@ -52,18 +54,25 @@ class Savings:
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         if len(participant.axes) > _MAX_AXES:
             raise NoBound(f"there are more than {_MAX_AXES} quantities")
-        # Drop the participant's ramp-down limits. A plant can offer less than it can ramp down to,
-        # and the penalty for that falls on the market, not on the plant.
+        # Drop the limits that only the participant's own quantities are in, so that the market
+        # can clear at every corner. Wherever they are kept, the market's cost is the same.
         is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
         freed = case["offers"].with_columns(pl.when(is_rival).then("ramp_down_mw_per_hour"))
-        opened = open_market(case.replace(offers=freed), participant, options.physics)
+        opened = _without_own_limits(
+            open_market(case.replace(offers=freed), participant, options.physics)
+        )
         self._opened, self._participant = opened, participant
         self._solver: SolverName = options.solver
-        self._corners = _corners(opened, participant)
+        self._corners = _corners(case, opened, participant)
         builder = Builder(opened.market.program)
         self._withdrawn = builder.variables("withdrawn", len(opened.prices), -np.inf)
         item, row = np.nonzero(opened.prices)
         builder.add(row, self._withdrawn[item], -opened.prices[item, row])
+        # Kept reserve earns at most its price on all the MW offered, so that much is withdrawn too.
+        self._kept_mw = [opened.market.program.upper[own].sum() for own in opened.kept.tranches]
+        kept = builder.variables("kept_withdrawn", len(self._kept_mw))
+        builder.add(opened.kept.rows, kept, -1)
+        self._withdrawn = np.concatenate([self._withdrawn, kept])
         self._market = self._open(builder.build())
         self._joint = self._open(_with_own_costs(opened, participant))
 
@@ -132,7 +141,9 @@ class Savings:
         participant, costs = self._participant, []
         sold = [-contract.quantity_mw for contract in participant.contracts]
         for corner in self._corners:
-            withdrawn = is_withdrawn * np.concatenate([participant.signs * corner, sold])
+            withdrawn = is_withdrawn * np.concatenate(
+                [participant.signs * corner, sold, self._kept_mw]
+            )
             self._market.set_bounds(self._opened.variables, corner, corner)
             self._market.set_bounds(self._withdrawn, withdrawn, withdrawn)
             costs.append(_solved(self._market.solve_with(regime)).objective)
@@ -153,18 +164,31 @@ def _add_spending_limit(
         builder.constrain("mixed", (mix, ends), (variable, -1), lower=0, upper=0)
 
 
+def _without_own_limits(opened: OpenMarket) -> OpenMarket:
+    """Lift each row that holds reserve to generation or to capacity, if it has no kept reserve."""
+    market, program = opened.market, opened.market.program
+    is_other = np.ones(len(program.cost))
+    is_other[opened.variables] = is_other[market.generation.totals] = 0
+    is_reserve = np.zeros(len(program.cost))
+    is_reserve[np.setdiff1d(opened.variables, market.generation.tranches)] = 1
+    sizes = abs(program.matrix)
+    is_own = (sizes @ is_other == 0) & (sizes @ is_reserve > 0) & np.isinf(program.row_lower)
+    program = replace(program, row_upper=np.where(is_own, np.inf, program.row_upper))
+    return replace(opened, market=replace(market, program=program))
+
+
 def _solved(found: Solution) -> Solution:
     if found.status != "optimal":
         raise NoBound(f"a solve ended as {found.status}")
     return found
 
 
-def _corners(opened: OpenMarket, participant: Participant) -> Floats:
+def _corners(case: Case, opened: OpenMarket, participant: Participant) -> Floats:
     """List the corners of the participant's range.
 
     A link joins an axis to the next, so the range is a product of polygons and segments.
     """
-    lower, upper = _range(opened, participant)
+    lower, upper = _range(case, opened, participant)
     shapes = {k: box(lower[k : k + 1], upper[k : k + 1]) for k in range(len(lower))}
     for link in participant.links:
         pair = box(lower[[link.energy, link.reserve]], upper[[link.energy, link.reserve]])
@@ -173,16 +197,20 @@ def _corners(opened: OpenMarket, participant: Participant) -> Floats:
     return np.array([np.concatenate(parts) for parts in product(*shapes.values())])
 
 
-def _range(opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats]:
+def _range(case: Case, opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats]:
     """The participant's range, less what its plants cannot physically produce."""
     lower, upper = (ends.copy() for ends in participant.box)
     market = opened.market
+    plants = [asset for asset in participant.assets if isinstance(asset, PlantAsset)]
+    available = {plant.axes[0].name: plant.available_mw(case) for plant in plants}
     offers, hours = market.inputs.offers, market.inputs.hours
     for k, axis in enumerate(participant.axes):
         if axis.term == "generation":
             unit = offers.index[axis.name]
             rise = offers.data.limit("ramp_up_mw_per_hour")[unit] * hours
-            most = min(upper[k], market.program.upper[market.generation.totals[unit]])
+            most = min(
+                upper[k], available[axis.name], market.program.upper[market.generation.totals[unit]]
+            )
             upper[k] = np.clip(offers.data["initial_mw"][unit] + rise, 0, most)
     return lower, upper
 

@@ -9,10 +9,12 @@ from itertools import product
 import numpy as np
 
 from offerstack.solver.program import Bools, Floats, Ints
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import worse_prices
 from offerstack.strategy.surfaces.polygons import clip
 
 #: Part of every stored surface's key. Raise it when the market or the fields below change.
-FORMAT = 3
+FORMAT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,25 @@ class Surface:
     is_proven: bool = False
     #: Two rows: the lowest and the highest of each price seen on the surface or in its checks.
     price_range: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    #: If any plane is a breach: which are, and for each the recorded prices that limit its own.
+    is_breach: Bools = field(default_factory=lambda: np.empty(0, bool))
+    breach_prices: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def pieces(self) -> int:
         """The number of cells."""
         return len(self.sizes)
+
+    def paid_prices(self, participant: Participant) -> Floats:
+        """The prices at which profit is worked out inside each plane's cell."""
+        if not self.is_breach.any():
+            return self.prices
+        count, paid = len(participant.priced), self.breach_prices.copy()
+        paid[:, :count] = worse_prices(participant, self.prices[:, :count], paid[:, :count])
+        return np.where(self.is_breach[:, None], paid, self.prices)
+
+    def all_breach(self, planes: Ints) -> bool:
+        return bool(self.is_breach.any() and self.is_breach[planes].all())
 
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()

@@ -1,0 +1,84 @@
+"""Keeping a participant from gaining by a penalty or scarcity price that it causes.
+
+An outcome is a *breach* if the market sheds load, falls short of reserve or breaks a limit where
+the recorded market did not. In a breach, each price is the worse for the participant of the actual
+one and the recorded one.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from offerstack.case import Case
+from offerstack.market.clearing import Clearing, Engine
+from offerstack.market.inputs import Physics
+from offerstack.market.model import Market
+from offerstack.solver.program import Bools, Floats, Ints
+from offerstack.solver.select import SolverName
+from offerstack.strategy.axes import Axis
+from offerstack.strategy.participant import Participant
+
+#: Less than this is the solver's noise.
+_BROKEN_MW = 1e-4
+
+
+class RecordedMarket:
+    """A frozen case without the participant's stacks. It is cleared only if that is needed."""
+
+    def __init__(self, case: Case, physics: Physics, solver: SolverName) -> None:
+        self._case, self._physics, self._solver = case, physics, solver
+
+    @cached_property
+    def clearing(self) -> Clearing:
+        return Engine(self._physics, self._solver).clear(self._case)
+
+    @cached_property
+    def _broken_keys(self) -> Ints:
+        if not self.clearing.has_prices:
+            return np.empty(0, np.int64)
+        market = self.clearing._market
+        return market.program.keys[market.violations[broken_limits(market, self.clearing._x)]]
+
+    def kept_any(self, market: Market, limits: Bools) -> bool:
+        """Whether it kept any of these limits, marked among another market's `violations`."""
+        if not limits.any():
+            return False
+        return not np.isin(market.program.keys[market.violations[limits]], self._broken_keys).all()
+
+    def prices(self, participant: Participant) -> Floats:
+        """The price of each axis and contract, and then of each kept reserve."""
+        return published_prices(self.clearing, participant)
+
+
+#: Every policy of a study is simulated in one case before the next, so two are enough to keep.
+recorded_market = lru_cache(maxsize=2)(RecordedMarket)
+
+
+def broken_limits(market: Market, x: Floats) -> Bools:
+    """Which of a market's `violations` a solution uses."""
+    return np.asarray(np.abs(x[market.violations]) > _BROKEN_MW)
+
+
+def published_prices(clearing: Clearing, participant: Participant) -> Floats:
+    """The price of each axis and contract, and then of each kept reserve, in $/MWh."""
+    energy = dict(clearing.node_prices.select("node", "price").iter_rows())
+    reserve = clearing.reserve_prices.select("island", "reserve_class", "price").rows()
+    by_market = {(island, reserve_class): price for island, reserve_class, price in reserve}
+    markets = [
+        (item.node, item.reserve_class if isinstance(item, Axis) else None)
+        for item in participant.priced
+    ]
+    markets += [(node, reserve_class) for _, node, reserve_class in participant.kept_reserve]
+    return np.array(
+        [
+            by_market[clearing.island_of(node), reserve_class] if reserve_class else energy[node]
+            for node, reserve_class in markets
+        ]
+    )
+
+
+def worse_prices(participant: Participant, prices: Floats, recorded: Floats) -> Floats:
+    """For each axis and contract, the lower price if it is received, or else the higher."""
+    # A contract for MW sold forward pays the spot price.
+    is_received = [*(participant.signs > 0), *(c.quantity_mw < 0 for c in participant.contracts)]
+    return np.where(is_received, np.minimum(prices, recorded), np.maximum(prices, recorded))
