@@ -59,7 +59,9 @@ def test_a_unit_on_outage_does_not_run_unless_told_to(reference):
 
 
 def test_a_commissioning_unit_sells_energy_and_no_reserve(reference):
-    energy, reserve = planned(frozen(reference, DISPATCH), HUNTLY, 376, 60, max_reserve_mw=30).quantities
+    energy, reserve = planned(
+        frozen(reference, DISPATCH), HUNTLY, 376, 60, max_reserve_mw=30
+    ).quantities
     assert (energy >= 197, reserve) == (True, 0)
 
 
@@ -72,7 +74,7 @@ def test_recorded_reserve_that_stays_is_paid(reference):
 
 @pytest.mark.parametrize("name", FILES)
 def test_any_real_unit_keeps_its_limits(reference, name):
-    """Two units a file are drawn. Set OFFERSTACK_EVERY_UNIT to try them all, which takes a while."""
+    """Two units a file are drawn. Set OFFERSTACK_EVERY_UNIT to try them all."""
     case, random = frozen(reference, name), np.random.default_rng(FILES.index(name))
     units = case["offers"].filter(pl.col("capacity_mw") > 0, pl.col("node").is_not_null())
     units = units.join(case["energy_tranches"], on="offer", how="semi").sort("offer")

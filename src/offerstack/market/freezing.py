@@ -27,6 +27,7 @@ def freeze_inputs(
     physics: Physics = "full",
     solver: SolverName = "auto",
     time_limit_s: float = TIME_LIMIT_S,
+    half_hour_ramps: bool = False,
 ) -> Case:
     """Fix the inputs that the market works out as it clears, so that a case can be changed.
 
@@ -41,6 +42,8 @@ def freeze_inputs(
             requirements are fixed too, at the MW that the full market needed.
         solver: `highs`, `gurobi`, or `auto` for Gurobi where its licence allows, else HiGHS.
         time_limit_s: The most seconds that each solve may take.
+        half_hour_ramps: Give the units of a five-minute case half an hour to ramp. A stack stands
+            for a half hour, in which rivals can respond far more than in one dispatch.
 
     Raises:
         SolverError: The recorded case had to be cleared, and gave no prices.
@@ -53,6 +56,8 @@ def freeze_inputs(
     >>> case["reserve_requirements"].height, frozen["reserve_requirements"].height
     (0, 4)
     """
+    if half_hour_ramps:
+        return _with_half_hour_ramps(freeze_inputs(case, physics, solver, time_limit_s))
     case = without_chaining(case)
     rules = case.row("rules")
     adjusts_load = rules["calculates_load"] or rules["transfers_shortfall"]
@@ -74,6 +79,16 @@ def freeze_inputs(
             rules=[{**rules, "calculates_load": False, "transfers_shortfall": False}],
         )
     return with_requirements(case, base) if lacks_requirements else case
+
+
+def _with_half_hour_ramps(case: Case) -> Case:
+    interval = case.row("intervals")
+    if interval["duration_minutes"] >= 30:
+        return case
+    return case.replace(
+        intervals=[{**interval, "duration_minutes": 30}],
+        rules=[{**case.row("rules"), "intermittent_rise_mw": None}],
+    )
 
 
 #: The name that `freeze_inputs` was released under.

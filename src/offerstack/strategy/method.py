@@ -1,14 +1,17 @@
 """The scenarios and options that every method of choosing stacks takes, and the plan it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+import polars as pl
 
 from offerstack.case import Case
 from offerstack.market.inputs import Physics
 from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
+from offerstack.strategy.axes import Axis
+from offerstack.strategy.stack_frames import stacks_to_frame
 from offerstack.strategy.stacks import Stacks
 
 #: The share of outcomes that counts as the worst.
@@ -68,6 +71,12 @@ class Plan:
     message: str = ""
     #: The constraints, variables and binaries of the MIP, if there was one.
     size: tuple[int, int, int] | None = None
+    #: What each stack is for.
+    axes: tuple[Axis, ...] = field(default=(), repr=False, compare=False)
+
+    def to_frame(self) -> pl.DataFrame:
+        """The stacks with their real prices, in a frame that `simulate` takes back."""
+        return stacks_to_frame(self.axes, self.stacks)
 
     @property
     def gap(self) -> float:

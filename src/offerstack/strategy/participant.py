@@ -1,11 +1,12 @@
 """A price maker as every method sees it: the quantities that it controls, and its profit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from offerstack.case import Case, Interval
 from offerstack.solver.program import Floats
 from offerstack.strategy.assets.asset import Asset
 from offerstack.strategy.axes import Axis, Link
@@ -50,6 +51,18 @@ class Participant:
     def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
         """The offer, node and class of recorded reserve that has no stack, but still earns."""
         return tuple(each for asset in self.assets for each in asset.kept_reserve)
+
+    def in_case(self, case: Case) -> "Participant":
+        """The participant with the utility, costs and nodes that it has in one interval."""
+        return self._with(asset.in_case(case) for asset in self.assets)
+
+    def over(self, intervals: Sequence[Interval], weights: Sequence[float]) -> "Participant":
+        """The participant with its utility and costs at their weighted means over intervals."""
+        return self._with(asset.over(intervals, weights) for asset in self.assets)
+
+    def _with(self, assets: Iterable[Asset]) -> "Participant":
+        changed = tuple(assets)
+        return self if changed == self.assets else replace(self, assets=changed)
 
     def by_asset(self, stacks: Stacks) -> list[tuple[Asset, Stacks]]:
         """Each asset with its own stacks."""

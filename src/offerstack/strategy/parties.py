@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import Literal, Self
+from itertools import pairwise
+from statistics import fmean
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,8 +14,13 @@ from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.axes import Axis, Link
 from offerstack.strategy.participant import Forward, Participant
+from offerstack.strategy.price_series import PriceSeries
 
 ReserveClass = Literal["FIR", "SIR"]
+#: One class, or both, each with a stack of its own.
+ReserveClasses = ReserveClass | Annotated[tuple[ReserveClass, ...], Field(min_length=1)]
+#: A utility or a cost: one price, steps by quantity, or one price for each half hour.
+Curve = Price | tuple[Step, ...] | PriceSeries
 
 
 class Limits(SettingsModel):
@@ -34,7 +41,10 @@ class Limits(SettingsModel):
     max_offer_price: float = Field(default=9000, ge=0.01, le=1e5)
 
 
-def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple[float, float]]:
+def _steps(curve: Curve, size: float, key: str) -> list[tuple[float, float]]:
+    """A curve as (MW, $/MWh). A series stands as its mean until the interval is known."""
+    if isinstance(curve, PriceSeries):
+        return [(size, fmean(curve.values) if curve.prices else math.nan)]
     if not isinstance(curve, tuple):
         return [(size, curve)]
     covered = sum(step.quantity_mw for step in curve)
@@ -43,24 +53,46 @@ def _steps(curve: float | tuple[Step, ...], size: float, key: str) -> list[tuple
     return [(step.quantity_mw, step.price) for step in curve]
 
 
-def _reserve_axis(
-    name: str, node: str, mw: float, limits: Limits, reserve_class: str, reserve_type: str
-) -> Axis:
-    axis = Axis(name, node, "reserve", 1, 0, mw, limits.reserve_tranches)
-    cap = round(limits.max_offer_price, 2)
-    return replace(
-        axis, reserve_class=reserve_class, reserve_type=reserve_type, highest_signed_price=cap
-    )
+def _series(curve: Curve | None) -> PriceSeries | None:
+    return curve if isinstance(curve, PriceSeries) and curve.values else None
+
+
+def _classes(reserve_class: ReserveClasses) -> tuple[str, ...]:
+    return (reserve_class,) if isinstance(reserve_class, str) else tuple(sorted(reserve_class))
+
+
+def _reserve_axes(
+    name: str, node: str, mw: float, limits: Limits, classes: ReserveClasses, reserve_type: str
+) -> tuple[Axis, ...]:
+    axis = Axis(name, node, "reserve", 1, 0, mw, limits.reserve_tranches, reserve_type=reserve_type)
+    axis = replace(axis, highest_signed_price=round(limits.max_offer_price, 2))
+    return tuple(replace(axis, reserve_class=each) for each in _classes(classes) if mw)
+
+
+class Contract(SettingsModel):
+    """MW sold forward at `price` and settled against the price at `node`; negative if bought."""
+
+    node: str
+    quantity_mw: float = Field(ge=-1e5, le=1e5)
+    price: Price
+
+
+def _forwards(contracts: tuple[Contract, ...]) -> tuple[Forward, ...]:
+    return tuple(Forward(each.node, each.quantity_mw, each.price) for each in contracts)
 
 
 class Site(SettingsModel):
-    """A load in place of the one recorded at `node`. Load less reserve is at least firm load."""
+    """A load in place of the one recorded at `node` or, if it `adds_load`, beside it.
+
+    Load less reserve is at least firm load.
+    """
 
     node: str
     max_load_mw: Size
     firm_load_mw: Megawatts = 0.0
     max_reserve_mw: Megawatts = 0.0
-    utility: Price | tuple[Step, ...] | None = None
+    utility: Curve | None = None
+    adds_load: bool = False
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -77,7 +109,8 @@ class Consumer(SettingsModel):
 
     It takes the keys of a study file's `[consumer]`. Each of `sites` has a `node`, and its
     `max_load_mw`, `firm_load_mw` and `max_reserve_mw`. `utility` is the value of load in $/MWh, at
-    each site that gives none of its own.
+    each site that gives none of its own. `contracts` are as a generator's, so a purchase has a
+    negative `quantity_mw`.
 
     >>> import offerstack as o
     >>> site = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 600, "max_reserve_mw": 150}
@@ -87,15 +120,17 @@ class Consumer(SettingsModel):
     """
 
     sites: tuple[Site, ...] = Field(min_length=1)
-    utility: Price | tuple[Step, ...] | None = None
-    reserve_class: ReserveClass = "FIR"
+    utility: Curve | None = None
+    reserve_class: ReserveClasses = "FIR"
+    contracts: tuple[Contract, ...] = ()
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         refuse_repeats((site.node for site in self.sites), "sites.node")
+        refuse_repeats(_classes(self.reserve_class), "reserve_class")
         for site in self.sites:
             prices = [price for _, price in self._utility(site)]
-            if prices != sorted(prices, reverse=True):
+            if any(later > earlier for earlier, later in pairwise(prices)):
                 raise ValueError(f"utility at {site.node}: prices must fall from step to step")
         return self
 
@@ -107,16 +142,19 @@ class Consumer(SettingsModel):
 
     def participant(self, limits: Limits | None = None) -> Participant:
         limits = limits or Limits()
-        return Participant(tuple(self._asset(site, limits) for site in self.sites))
+        return Participant(
+            tuple(self._asset(site, limits) for site in self.sites), _forwards(self.contracts)
+        )
 
     def _asset(self, site: Site, limits: Limits) -> LoadAsset:
         node, firm, most = site.node, site.firm_load_mw, site.max_load_mw
         steps = tuple(self._utility(site))
         load = Axis(f"{node} load", node, "energy", -1, firm, most, limits.bid_tranches, steps)
-        if not (mw := min(site.max_reserve_mw, most - firm)):
-            return LoadAsset((load,))
-        reserve = _reserve_axis(f"{node} reserve", node, mw, limits, self.reserve_class, "IL")
-        return LoadAsset((load, reserve), (Link(0, 1, -1, -firm),))
+        mw = min(site.max_reserve_mw, most - firm)
+        reserves = _reserve_axes(f"{node} reserve", node, mw, limits, self.reserve_class, "IL")
+        links = tuple(Link(0, k + 1, -1, -firm) for k in range(len(reserves)))
+        series = _series(self.utility if site.utility is None else site.utility)
+        return LoadAsset((load, *reserves), links, site.adds_load, series=series)
 
 
 class Plant(SettingsModel):
@@ -124,7 +162,7 @@ class Plant(SettingsModel):
 
     offer: str
     capacity_mw: Size
-    marginal_cost: Price | tuple[Step, ...]
+    marginal_cost: Curve
     running_cost_per_hour: float = Field(default=0.0, ge=0)
     max_reserve_mw: Megawatts = 0.0
     node: str | None = None
@@ -138,14 +176,6 @@ class Plant(SettingsModel):
         if self.reserve_type == "TWDR" and self.reserve_percent is not None:
             raise ValueError("reserve_percent: tail-water reserve does not depend on generation")
         return self
-
-
-class Contract(SettingsModel):
-    """MW sold forward at `price` and settled against the price at `node`; negative if bought."""
-
-    node: str
-    quantity_mw: float = Field(ge=-1e5, le=1e5)
-    price: Price
 
 
 class Generator(SettingsModel):
@@ -164,38 +194,42 @@ class Generator(SettingsModel):
 
     plants: tuple[Plant, ...] = Field(min_length=1)
     contracts: tuple[Contract, ...] = ()
-    reserve_class: ReserveClass = "FIR"
+    reserve_class: ReserveClasses = "FIR"
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         refuse_repeats((plant.offer for plant in self.plants), "plants.offer")
+        refuse_repeats(_classes(self.reserve_class), "reserve_class")
         return self
 
     def participant(
         self, limits: Limits | None = None, nodes: dict[str, str] | None = None
     ) -> Participant:
-        """`nodes` gives the recorded node of each offer, for plants that name none."""
+        """A plant that names no node is where `nodes` puts its offer, or else each case does."""
         limits = limits or Limits()
         assets: dict[str, PlantAsset] = {}
         for plant in self.plants:
-            node = plant.node or (nodes or {}).get(plant.offer)
-            if node is None:
-                raise InputError(f"plants.offer: no recorded offer {plant.offer!r}; give its node")
+            known = plant.node or (nodes or {}).get(plant.offer)
+            node = known or plant.offer
             if node in assets:
                 raise InputError(f"plants: two are at {node!r}; join them, with stepwise costs")
-            assets[node] = self._asset(plant, node, limits)
-        contracts = tuple(Forward(c.node, c.quantity_mw, c.price) for c in self.contracts)
-        return Participant(tuple(assets.values()), contracts)
+            assets[node] = replace(self._asset(plant, node, limits), finds_node=not known)
+        return Participant(tuple(assets.values()), _forwards(self.contracts))
 
     def _asset(self, plant: Plant, node: str, limits: Limits) -> PlantAsset:
         name, size, running = plant.offer, plant.capacity_mw, plant.running_cost_per_hour
         steps = tuple((mw, -cost) for mw, cost in _steps(plant.marginal_cost, size, name))
         energy = Axis(name, node, "energy", 1, 0, size, limits.offer_tranches, steps, running)
+        series = _series(plant.marginal_cost)
         # A plant can always offer at its own cost.
-        cap = max(round(limits.max_offer_price, 2), *(math.ceil(-rate) for _, rate in steps))
-        energy = replace(energy, highest_signed_price=cap)
-        physics = plant.reserve_percent, plant.ignore_availability
-        if not (mw := min(plant.max_reserve_mw, size)):
-            return PlantAsset((energy,), (), *physics)
-        reserve = _reserve_axis(name, node, mw, limits, self.reserve_class, plant.reserve_type)
-        return PlantAsset((energy, reserve), (Link(0, 1, 1, size),), *physics)
+        highest_cost = max(series.values if series else (-rate for _, rate in steps))
+        cap = max(round(limits.max_offer_price, 2), math.ceil(highest_cost))
+        mw = min(plant.max_reserve_mw, size)
+        reserves = _reserve_axes(name, node, mw, limits, self.reserve_class, plant.reserve_type)
+        return PlantAsset(
+            (replace(energy, highest_signed_price=cap), *reserves),
+            tuple(Link(0, k + 1, 1, size) for k in range(len(reserves))),
+            plant.reserve_percent,
+            plant.ignore_availability,
+            series=series,
+        )

@@ -1,12 +1,14 @@
 """Putting a participant's stacks into a case, in place of what it did on the day."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from offerstack.case import Case, describe
 from offerstack.common.errors import InputError
 from offerstack.data_contracts.model import RESERVE_CLASSES
+from offerstack.market.freezing import freeze_inputs
 from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import given_load
 from offerstack.market.model import Market, build_market
@@ -16,9 +18,14 @@ from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack, Stacks
 
+#: A case that is not frozen would work out its load again, and undo the participant's. Freezing one
+#: takes a clearing, so the last few are kept. It leaves a frozen case as it is.
+frozen = lru_cache(maxsize=2)(freeze_inputs)
+
 
 def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool = True) -> Case:
-    """A frozen case with the participant's stacks in it, and its links unless told otherwise."""
+    """A case, frozen, with the participant's stacks in it, and its links unless told otherwise."""
+    case, participant = frozen(case, "full", "auto"), participant.in_case(case)
     known = set(case["nodes"]["node"]) & set(case["node_buses"]["node"])
     for node in [item.node for item in participant.priced]:
         if node not in known:
@@ -66,6 +73,7 @@ def open_market(
     case: Case, participant: Participant, physics: Physics, is_widened: bool = False
 ) -> OpenMarket:
     """Build the market of a frozen case, leaving the participant's quantities to be chosen."""
+    case, participant = frozen(case, physics, "auto"), participant.in_case(case)
     whole = tuple(Stack((0.0,), (axis.upper,)) for axis in participant.axes)
     inputs = Inputs(without_ties(place(case, participant, whole, linked=False)), physics)
     market = build_market(inputs, given_load(inputs), is_widened=is_widened)

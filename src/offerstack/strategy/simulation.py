@@ -1,6 +1,7 @@
 """What stacks earn when the market is cleared again with them in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -17,8 +18,21 @@ from offerstack.strategy.penalties import (
     recorded_market,
     worse_prices,
 )
-from offerstack.strategy.placement import place
+from offerstack.strategy.placement import frozen, place
+from offerstack.strategy.stack_frames import check_stacks, stacks_from_frame
 from offerstack.strategy.stacks import Stacks
+
+_SUMMED = ("energy_mw", "reserve_mw", "profit_per_hour", "kept_reserve_per_hour")
+_BY_NODE = {
+    "node": pl.String,
+    "energy_mw": pl.Float64,
+    "energy_price": pl.Float64,
+    "reserve_mw": pl.Float64,
+    "reserve_price": pl.Float64,
+    "profit_per_hour": pl.Float64,
+    "reserve_class": pl.String,
+    "kept_reserve_per_hour": pl.Float64,
+}
 
 
 @dataclass(frozen=True)
@@ -38,43 +52,62 @@ class Outcome:
     violation_cost: float = 0.0
     kept_revenue: tuple[float, ...] = ()
     breach_prices: Floats | None = None
+    #: The participant as it was in this interval, and the market's whole result.
+    participant: Participant | None = field(default=None, repr=False, compare=False)
+    clearing: Clearing | None = field(default=None, repr=False, compare=False)
 
     @property
     def has_prices(self) -> bool:
         return self.status in PRICED
 
     def by_node(self, participant: Participant) -> pl.DataFrame:
-        """One row for each site, plant and contract node. Their profits sum to the whole."""
-        rows: dict[str, dict[str, object]] = {}
-        profits: dict[str, float] = {}
+        """One row for each site, plant and contract node. Their profits sum to the whole.
+
+        A node that offers both classes of reserve has a second row, with only its SIR.
+        """
+        participant = self.participant or participant
         paid = self.prices if self.breach_prices is None else self.breach_prices
         payments = participant.payments(self.quantities, paid)
+        rows: dict[tuple[str, bool], dict[str, Any]] = {}
+
+        def row_of(node: str, is_second: bool = False) -> dict[str, Any]:
+            return rows.setdefault((node, is_second), {"node": node, **dict.fromkeys(_SUMMED, 0.0)})
+
         for k, item in enumerate(participant.priced):
-            row = rows.setdefault(item.node, {"energy_mw": 0.0, "reserve_mw": 0.0})
-            profits[item.node] = profits.get(item.node, 0.0) + float(payments[k])
+            row = row_of(item.node)
             if isinstance(item, Axis):
+                if item.reserve_class:
+                    row = row_of(item.node, is_second="reserve_class" in row)
+                    row["reserve_class"] = item.reserve_class
                 row[f"{item.product}_mw"] = float(self.quantities[k])
                 row[f"{item.product}_price"] = float(self.prices[k])
-                profits[item.node] += float(item.value(self.quantities[k]))
+                row["profit_per_hour"] += float(item.value(self.quantities[k]))
             else:
                 row["energy_price"] = float(self.prices[k])
+            row["profit_per_hour"] += float(payments[k])
         for (_, node, _), revenue in zip(participant.kept_reserve, self.kept_revenue, strict=False):
-            profits[node] += revenue
-        numbers = ("energy_mw", "energy_price", "reserve_mw", "reserve_price", "profit_per_hour")
-        return pl.DataFrame(
-            [{"node": node, **row, "profit_per_hour": profits[node]} for node, row in rows.items()],
-            {"node": pl.String, **dict.fromkeys(numbers, pl.Float64)},
-        )
+            row_of(node)["kept_reserve_per_hour"] += revenue
+            row_of(node)["profit_per_hour"] += revenue
+        return pl.DataFrame(list(rows.values()), _BY_NODE)
 
 
 def simulate(
-    case: Case, participant: Participant, stacks: Stacks, engine: Engine | None = None
+    case: Case,
+    participant: Participant,
+    stacks: Stacks | pl.DataFrame,
+    engine: Engine | None = None,
 ) -> Outcome:
     """Clear the market with a participant's stacks in it, and say what they earn.
 
-    `case` comes from `freeze_inputs`, and `stacks` from a plan. Passing the same `engine` to each
-    call starts each solve from the last. The outcome has the cleared MW and the prices in $/MWh, in
-    the order of the participant's axes, and the profit in $/h.
+    `case` is frozen first, if it needs to be. `stacks` are a plan's, or a frame with a row for each
+    tranche: its `node`, `product` (energy or reserve), real `price` in $/MWh, width in
+    `quantity_mw` and, for a node with both, `reserve_class`. Stacks that the participant could not
+    follow raise `InputError`.
+
+    Passing the same `engine` to each call starts each solve from the last.
+
+    The outcome has the cleared MW and the prices in $/MWh, in the order of the participant's axes,
+    and the profit in $/h.
 
     >>> import offerstack as o
     >>> case = o.Case.build(
@@ -92,13 +125,19 @@ def simulate(
     >>> outcome = o.simulate(case, mill, plan.stacks)
     >>> outcome.prices.tolist(), round(outcome.profit)
     ([20.0], 4000)
+    >>> keener = plan.to_frame().with_columns(price=100.0, quantity_mw=60.0)
+    >>> o.simulate(case, mill, keener).profit
+    1200.0
     """
     engine = engine or Engine("full", "auto")
+    if isinstance(stacks, pl.DataFrame):
+        stacks = stacks_from_frame(participant.axes, stacks)
+    check_stacks(participant.axes, stacks)
+    case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
     clearing, count = engine.clear(place(case, participant, stacks)), len(participant.priced)
-    about = {"solver": clearing.solver, "message": clearing.message}
     if not clearing.has_prices:
         unknown = np.full(len(participant.axes), np.nan), np.full(count, np.nan)
-        return Outcome(clearing.status, *unknown, np.nan, **about)
+        return Outcome(clearing.status, *unknown, np.nan, clearing.solver, clearing.message)
     quantities = np.array(
         [
             _cleared_mw(clearing, axis.term, axis.name, axis.reserve_class)
@@ -124,10 +163,13 @@ def simulate(
         quantities,
         prices,
         float(profit) + sum(kept_revenue),
-        **about,
+        clearing.solver,
+        clearing.message,
         violation_cost=clearing.violation_cost,
         kept_revenue=kept_revenue,
         breach_prices=breach_prices,
+        participant=participant,
+        clearing=clearing,
     )
 
 

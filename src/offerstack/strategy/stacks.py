@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Stack:
 
     signed_prices: tuple[float, ...]
     ends: tuple[float, ...]
+    #: Whether its prices are known to be signed. Those that a user types may be plain bid prices.
+    is_signed: ClassVar[bool]
 
     def __init__(
         self,
@@ -36,7 +38,9 @@ class Stack:
         ends: tuple[float, ...] = (),
         *,
         asks: tuple[float, ...] | None = None,
+        is_signed: bool = False,
     ) -> None:
+        object.__setattr__(self, "is_signed", is_signed)
         object.__setattr__(self, "signed_prices", signed_prices if asks is None else asks)
         object.__setattr__(self, "ends", ends)
 
@@ -55,7 +59,7 @@ class Stack:
             if min(end, axis.upper) > reached + 1e-9:
                 allowed = np.clip(signed_price, axis.lowest_signed_price, axis.highest_signed_price)
                 reached = kept[float(allowed) + 0.0] = float(min(end, axis.upper))
-        return cls(tuple(kept), tuple(kept.values()))
+        return cls(tuple(kept), tuple(kept.values()), is_signed=True)
 
     @classmethod
     def fixed(cls, axis: Axis, quantity: float) -> "Stack":

@@ -1,12 +1,16 @@
 """What every kind of asset provides, and the helpers that they share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
 
+import numpy as np
 import polars as pl
 
-from offerstack.case import Case
+from offerstack.case import Case, Interval
 from offerstack.strategy.axes import Axis, Link
+from offerstack.strategy.price_series import PriceSeries
 from offerstack.strategy.stacks import Stack, Stacks
 
 Rows = list[dict[str, object]]
@@ -16,12 +20,27 @@ Rows = list[dict[str, object]]
 class Asset(ABC):
     """Something that a participant bids or offers into the market.
 
-    Its `axes` give its products, their ranges and its utility or cost. Its `links` count positions
-    among its own axes. The methods that choose stacks see nothing else of it.
+    Its `axes` give its products, energy first, with their ranges and its utility or cost. Its
+    `links` count positions among its own axes. The methods that choose stacks see nothing else.
     """
 
     axes: tuple[Axis, ...]
     links: tuple[Link, ...] = ()
+    #: The utility or cost of its energy by half hour, in place of that axis's `steps`.
+    series: PriceSeries | None = field(default=None, kw_only=True)
+
+    def in_case(self, case: Case) -> Self:
+        """The asset as it is in one interval."""
+        return self.over([case.interval], [1.0])
+
+    def over(self, intervals: Sequence[Interval], weights: Sequence[float]) -> Self:
+        """The asset with its utility or cost fixed at the weighted mean over some intervals."""
+        if self.series is None:
+            return self
+        price = float(np.average([self.series.at(each) for each in intervals], weights=weights))
+        energy, *others = self.axes
+        energy = replace(energy, steps=((energy.upper, -energy.sign * price),))
+        return replace(self, axes=(energy, *others), series=None)
 
     @abstractmethod
     def place(self, case: Case, stacks: Stacks) -> Case:

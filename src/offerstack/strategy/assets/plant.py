@@ -1,16 +1,21 @@
 """A generating unit that offers energy, and may offer reserve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import polars as pl
 
-from offerstack.case import Case
+from offerstack.case import Case, describe
+from offerstack.common.errors import InputError
+from offerstack.common.names import nearest
 from offerstack.strategy.assets.asset import Asset, replace_reserve, term_row, tranche_rows
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack, Stacks
 
 #: Traders fill unused reserve tranches with a kilowatt, and repeat the unit's percentage on each.
 _PLACEHOLDER_MW = 0.01
+#: In $/MWh: well above the solver's noise, and far below a cent.
+_TIE_PRICE = 2e-5
 
 
 @dataclass(frozen=True)
@@ -24,10 +29,25 @@ class PlantAsset(Asset):
 
     reserve_percent: float | None = None
     ignores_availability: bool = False
+    #: Whether its node is still to be looked up in each case.
+    finds_node: bool = False
+
+    def in_case(self, case: Case) -> Self:
+        asset, name = super().in_case(case), self.axes[0].name
+        if not self.finds_node or case["offers"].is_empty():
+            return asset
+        nodes = case["offers"].filter(offer=name)["node"].drop_nulls()
+        if nodes.is_empty():
+            raise InputError(
+                f"{describe(case)}: no offer {name!r} is recorded at a node; "
+                f"{nearest(name, case['offers']['offer'])}. For a new unit, give its node"
+            )
+        axes = tuple(replace(axis, node=nodes[0]) for axis in asset.axes)
+        return replace(asset, axes=axes, finds_node=False)
 
     def place(self, case: Case, stacks: Stacks) -> Case:
         recorded, energy = case, self.axes[0]
-        case = self._place_energy(case, stacks[0])
+        case = _losing_ties(self._place_energy(case, stacks[0]), energy.name)
         if (available := self.available_mw(recorded)) < energy.upper:
             case = _add_limit(case, f"{energy.name} availability", [(energy, 1)], available)
         for axis, stack in zip(self.axes[1:], stacks[1:], strict=True):
@@ -88,6 +108,12 @@ class PlantAsset(Asset):
             offers=case["offers"].filter(~is_own),
             energy_tranches=case["energy_tranches"].filter(~is_own),
         ).extend(offers=[unit], energy_tranches=[{"offer": axis.name, **row} for row in rows])
+
+
+def _losing_ties(case: Case, offer: str) -> Case:
+    """Make a unit's recorded reserve lose any tie, which the solver would decide arbitrarily."""
+    price = pl.col("price") + _TIE_PRICE * (pl.col("offer") == offer)
+    return case.replace(reserve_tranches=case["reserve_tranches"].with_columns(price))
 
 
 def _offered_mw(case: Case, offer: str) -> float:

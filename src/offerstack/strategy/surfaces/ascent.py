@@ -122,23 +122,20 @@ class Ascent:
         self, residuals: list[Residual], columns: Floats, signed_prices: Floats, threshold: float
     ) -> Stack:
         """Find the best stack on a grid whose `columns` are MW, as a longest path."""
-        participant, axis = self.participant, self.participant.axes[residuals[0].axis]
+        axis = self.participant.axes[residuals[0].axis]
+        own = [(each.participant, r) for each, r in zip(self.responders, residuals, strict=True)]
         levels = np.array(
             [np.searchsorted(signed_prices + TIE, r.shadow_price_at(columns)) for r in residuals]
         )
-        rising = np.array([participant.profit(*r.at_quantities(columns)) for r in residuals])
-        running = np.array(
-            [participant.profit(*r.at_signed_prices(signed_prices + TIE)) for r in residuals]
-        )
+        rising = np.array([who.profit(*r.at_quantities(columns)) for who, r in own])
+        running = np.array([who.profit(*r.at_signed_prices(signed_prices + TIE)) for who, r in own])
         must_run = axis.lower
         if axis.term == "generation":
             # Where the shadow price is above the cap, the MW behind the stack clear at the cap.
             cap = np.array([axis.highest_signed_price + TIE])
-            for profits, residual in zip(rising, residuals, strict=True):
+            for profits, (who, residual) in zip(rising, own, strict=True):
                 points, prices = residual.at_signed_prices(cap)
-                profits[residual.shadow_price_at(columns) > cap] = participant.profit(
-                    points, prices
-                )
+                profits[residual.shadow_price_at(columns) > cap] = who.profit(points, prices)
                 must_run = max(must_run, points[0, residual.axis])
         crossings = Crossings(
             np.minimum.accumulate(levels, axis=1),

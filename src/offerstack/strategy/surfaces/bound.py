@@ -31,16 +31,17 @@ class Relaxation:
 
     Each scenario's falling line follows its residual demand curve. A reward is the most over a
     whole box of the grid, so the bound also covers stacks that lie between the grid lines.
+    `axes` holds the axis as it is in each scenario, since its utility or cost may vary.
     """
 
     def __init__(
         self,
-        axis: Axis,
+        axes: Sequence[Axis],
         stack: Stack,
         residuals: Sequence[Residual],
         outcomes: Sequence[OutcomeBoxes],
     ) -> None:
-        self.axis = axis
+        self.axis = axis = axes[0]
         signed_prices = signed_price_grid(axis, residuals)[1:]
         usual = (
             np.quantile(signed_prices, [0.05, 0.95]) if len(signed_prices) else np.array([0.0, 1.0])
@@ -59,7 +60,7 @@ class Relaxation:
         if max(residual.shadow_price[0] for residual in residuals) > self._cap - 1:
             lines = np.append(lines[lines < self._cap], self._cap)
         self.signed_prices = np.concatenate([[-np.inf], lines, [np.inf]])
-        parts = [self._rewards(*pair) for pair in zip(residuals, outcomes, strict=True)]
+        parts = [self._rewards(*each) for each in zip(axes, residuals, outcomes, strict=True)]
         self.levels, self.rising, self.running = map(np.array, zip(*parts, strict=True))
 
     def bound(self, weights: Floats) -> float:
@@ -68,7 +69,9 @@ class Relaxation:
         crossings = Crossings(self.levels, self.rising * share, self.running * share)
         return Lattice(crossings, self.axis.max_tranches, self.axis.lower > 0).length()
 
-    def _rewards(self, residual: Residual, outcomes: OutcomeBoxes) -> tuple[Ints, Floats, Floats]:
+    def _rewards(
+        self, axis: Axis, residual: Residual, outcomes: OutcomeBoxes
+    ) -> tuple[Ints, Floats, Floats]:
         """Return one scenario's `levels`, `rising` and `running`, as `Crossings` defines them."""
         mw, signed_prices, count = self.quantities, self.signed_prices, len(self.signed_prices) - 1
         # The line is drawn just above and to the right of the residual curve. On the curve itself,
@@ -96,9 +99,7 @@ class Relaxation:
             )
         )
         rewards = np.empty(len(order))
-        rewards[order] = _best_in_quadrants(
-            outcomes, self.axis, residual.axis, left, right, bottom, top
-        )
+        rewards[order] = _best_in_quadrants(outcomes, axis, residual.axis, left, right, bottom, top)
         running = np.zeros(count)
         running[crossed] = rewards[len(levels) :]
         return levels, rewards[: len(levels)], running

@@ -13,6 +13,7 @@ from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
 from offerstack.strategy.surfaces.bound import Relaxation
@@ -44,15 +45,22 @@ class _StackSearch:
         options: Options,
         surfaces: Sequence[Surface] | None,
     ) -> None:
-        self.participant, self.options = participant, options
         self.weights = np.array([scenario.weight for scenario in scenarios], float)
+        #: The participant as it is in each scenario, and with its mean utility and costs.
+        self.own = [participant.in_case(each.case) for each in scenarios]
+        intervals = [each.case.interval for each in scenarios]
+        participant = participant.over(intervals, self.weights.tolist())
+        self.participant, self.options = participant, options
         self.surfaces = list(surfaces or ())
         self.direct: list[DirectResponder] = []
-        if not has_surface(participant):
-            self.direct = [DirectResponder(each.case, participant, options) for each in scenarios]
-        elif surfaces is None:
-            self.surfaces = [recover(each.case, participant, options) for each in scenarios]
-        responders: list[Responder] = [SurfaceResponder(s, participant) for s in self.surfaces]
+        if not has_surface(participant) or surfaces is None:
+            cases = (frozen(each.case, options.physics, options.solver) for each in scenarios)
+            pairs = zip(cases, self.own, strict=True)
+            if has_surface(participant):
+                self.surfaces = [recover(case, own, options) for case, own in pairs]
+            else:
+                self.direct = [DirectResponder(case, own, options) for case, own in pairs]
+        responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
         responders += self.direct
         deadline = time.monotonic() + options.time_limit_s
         self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
@@ -78,10 +86,8 @@ class _StackSearch:
         points = points[(points @ matrix.T <= limits + 1e-9).all(axis=1)]
         profits = np.array(
             [
-                participant.profit(
-                    points, s.paid_prices(participant)[s.heights(points).argmax(axis=1)]
-                )
-                for s in self.surfaces
+                own.profit(points, s.paid_prices(own)[s.heights(points).argmax(axis=1)])
+                for s, own in zip(self.surfaces, self.own, strict=True)
             ]
         )
         scores = [score(column, self.weights, self.options.risk_weight) for column in profits.T]
@@ -99,14 +105,18 @@ class _StackSearch:
             return ascent.climb(ascent.climb(_best([truthful, fixed])), FINE)
         starts = [(fixed, 0), (fixed, 1), (truthful, 0), (truthful, 1)]
         if len(self.surfaces) <= _FEW_SCENARIOS:
-            starts += [(ascent.assess(self.hindsight(s)), k) for s in self.surfaces for k in (0, 1)]
+            starts += [
+                (ascent.assess(self.hindsight(i)), k)
+                for i in range(len(self.surfaces))
+                for k in (0, 1)
+            ]
         rounds = 1 if len(self.surfaces) > _FEW_SCENARIOS else 4
         best = _best([ascent.climb(start, COARSE, first, rounds) for start, first in starts])
         return ascent.climb(best, 3 * COARSE)
 
-    def hindsight(self, surface: Surface) -> Stacks:
-        """Find the best fixed quantities for one surface, just beside a profitable corner."""
-        participant = self.participant
+    def hindsight(self, scenario: int) -> Stacks:
+        """Find the best fixed quantities for one scenario, just beside a profitable corner."""
+        surface, participant = self.surfaces[scenario], self.own[scenario]
         cells = within_range(surface, participant)
         profits = participant.profit(
             cells.corners, cells.paid_prices(participant)[cells.corner_plane]
@@ -152,6 +162,7 @@ class _StackSearch:
             "surface",
             self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
             message,
+            axes=self.participant.axes,
         )
 
     def _bound(self, best: Candidate, with_relaxation: bool) -> tuple[float, str]:
@@ -159,11 +170,11 @@ class _StackSearch:
         participant, risk_weight = self.participant, self.options.risk_weight
         if self.direct:
             return self._savings_bound()
-        outcomes = [enclose(surface, participant) for surface in self.surfaces]
+        outcomes = list(map(enclose, self.surfaces, self.own))
         ceilings = np.array([each.ceiling for each in outcomes])
         is_proven = np.array([surface.is_proven for surface in self.surfaces])
         for i in np.flatnonzero(~is_proven):
-            ceilings[i] = max(ceilings[i], loose_ceiling(self.surfaces[i], participant))
+            ceilings[i] = max(ceilings[i], loose_ceiling(self.surfaces[i], self.own[i]))
         bound, weights = score(ceilings, self.weights, risk_weight), self._bounding_weights(best)
         # Only scenarios with proved surfaces must share a stack. The rest earn their ceilings.
         unproved = float(weights[~is_proven] @ ceilings[~is_proven])
@@ -172,7 +183,9 @@ class _StackSearch:
             is_open = relative_gap(best.score, bound) > self.options.target_gap
             if axis.product == "energy" and is_open and not self.ascent.is_late:
                 residuals = self.ascent.residuals(best.stacks, k)
-                relaxation = Relaxation(axis, best.stacks[k], residuals, outcomes)
+                relaxation = Relaxation(
+                    [own.axes[k] for own in self.own], best.stacks[k], residuals, outcomes
+                )
                 bound = min(bound, relaxation.bound(weights * is_proven) + unproved)
         if is_proven.all():
             return bound, ""
@@ -186,7 +199,7 @@ class _StackSearch:
         ceilings = []
         for each in self.direct:
             try:
-                ceilings.append(ceiling(each.case, self.participant, self.options))
+                ceilings.append(ceiling(each.case, each.participant, self.options))
             except NoBound as reason:
                 return np.inf, f"{describe(each.case)}: there is no bound, because {reason}"
         return score(np.array(ceilings), self.weights, self.options.risk_weight), (
@@ -272,7 +285,7 @@ def clairvoyant(
     """Find the best quantities for a scenario that is known in advance."""
     search = _StackSearch(participant, [scenario], options, None if surface is None else [surface])
     if search.surfaces:
-        best = search.ascent.assess(search.hindsight(search.surfaces[0]))
+        best = search.ascent.assess(search.hindsight(0))
         if (search.surfaces[0].shadow_price > price_caps(participant)).any():
             # A pivotal plant can earn more by setting the price than by fixing its quantity.
             best = search.ascent.climb(best)

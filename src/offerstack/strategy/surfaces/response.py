@@ -1,11 +1,12 @@
 """How a scenario responds to stacks, worked out on its surface without solving the market."""
 
+from itertools import product
 from typing import Protocol
 
 import numpy as np
 from scipy.optimize import nnls
 
-from offerstack.solver.program import Floats
+from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import KILOWATT, Stack, Stacks
 from offerstack.strategy.surfaces.residual import Residual, lower_hull
@@ -18,6 +19,9 @@ TIE = 2e-5
 
 class Responder(Protocol):
     """What the search for stacks needs to know about one scenario."""
+
+    #: The participant with its utility and costs in this scenario.
+    participant: Participant
 
     def profit(self, stacks: Stacks) -> float:
         """Return the profit, in $/h, when the scenario clears with these stacks."""
@@ -94,7 +98,27 @@ class SurfaceResponder:
         mix = nnls(np.vstack([gaps, is_plane]) / scale, np.append(np.zeros(len(gaps)), 1))[0]
         mix = (mix / scale)[is_plane]
         prices = self._paid if surface.all_breach(planes[mix > 1e-9]) else surface.prices
-        return point, mix @ prices[planes] / mix.sum()
+        paid = mix @ prices[planes] / mix.sum()
+        if is_marginal.all() or len(links):
+            return point, paid
+        # The other quantity may lie on a step of its own, so its neighbours are tried too.
+        near = surface.touching(heights, top, np.where(is_marginal, _SAME_MW, KILOWATT / 2))
+        axis = int(is_marginal.argmax())
+        options = np.vstack(
+            [paid, self._pair_prices(np.flatnonzero(near), axis, signed_prices[axis])]
+        )
+        return point, options[self.participant.profit(point, options).argmin()]
+
+    def _pair_prices(self, planes: Ints, axis: int, signed_price: float) -> Floats:
+        """The prices paid at each mix of two planes that has this shadow price on one axis."""
+        surface = self.surface
+        gaps = surface.shadow_price[planes, axis] - signed_price
+        mixes = []
+        for i, j in product(np.flatnonzero(gaps > 0), np.flatnonzero(gaps < 0)):
+            pair = planes[[i, j]]
+            prices = self._paid if surface.all_breach(pair) else surface.prices
+            mixes.append(np.array([-gaps[j], gaps[i]]) @ prices[pair] / (gaps[i] - gaps[j]))
+        return np.array(mixes).reshape(-1, surface.prices.shape[1])
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
         """Return the curve that the stack on `axis` faces, given the other stacks.

@@ -28,7 +28,6 @@ from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.placement import OpenMarket, open_market
 from offerstack.strategy.surfaces.oracle import Regime
-from offerstack.strategy.surfaces.polygons import box, clip
 
 _MAX_AXES = 10
 _MAX_REGIMES = 200
@@ -186,15 +185,27 @@ def _solved(found: Solution) -> Solution:
 def _corners(case: Case, opened: OpenMarket, participant: Participant) -> Floats:
     """List the corners of the participant's range.
 
-    A link joins an axis to the next, so the range is a product of polygons and segments.
+    Links join each reserve axis to one energy axis, so the range is a product over the assets. An
+    asset's corners are where each of its reserves is at its least or most, at a bend in any link.
     """
     lower, upper = _range(case, opened, participant)
-    shapes = {k: box(lower[k : k + 1], upper[k : k + 1]) for k in range(len(lower))}
-    for link in participant.links:
-        pair = box(lower[[link.energy, link.reserve]], upper[[link.energy, link.reserve]])
-        shapes[link.energy] = clip(pair, pair @ [link.sign, 1] - link.limit)
-        del shapes[link.reserve]
-    return np.array([np.concatenate(parts) for parts in product(*shapes.values())])
+    shapes = []
+    for k, axis in enumerate(participant.axes):
+        if axis.product != "energy":
+            continue
+        links = [link for link in participant.links if link.energy == k]
+        bends = [
+            (link.limit - end[link.reserve]) / link.sign for link in links for end in (lower, upper)
+        ]
+        corners = set()
+        for mw in np.clip([lower[k], upper[k], *bends], lower[k], upper[k]).tolist():
+            ranges = [
+                (lower[link.reserve], min(upper[link.reserve], link.limit - link.sign * mw))
+                for link in links
+            ]
+            corners |= set(product([mw], *ranges))
+        shapes.append(sorted(corners))
+    return np.array([np.concatenate(parts) for parts in product(*shapes)])
 
 
 def _range(case: Case, opened: OpenMarket, participant: Participant) -> tuple[Floats, Floats]:

@@ -121,11 +121,15 @@ class Surface:
         costs = np.maximum.reduceat(heights, starts, axis=-1) + 1e-5 * np.arange(len(starts))
         return np.where(self.regime == costs.argmin(axis=-1)[..., None], heights, -np.inf)
 
-    def touching(self, heights: Floats, top: Ints, within_mw: float) -> Bools:
-        """Mark the planes that meet the highest plane, `top`, within `within_mw` of each point."""
-        steepness = sum(np.abs(column - column[top][..., None]) for column in self.shadow_price.T)
+    def touching(self, heights: Floats, top: Ints, within_mw: float | Floats) -> Bools:
+        """Mark the planes that meet the highest plane, `top`, within `within_mw` of each point.
+
+        The distance may be one for each axis.
+        """
+        scaled = (self.shadow_price * within_mw).T
+        reach = sum(np.abs(column - column[top][..., None]) for column in scaled)
         highest = np.take_along_axis(heights, top[..., None], axis=-1)
-        return np.asarray(heights >= highest - 1e-7 - within_mw * steepness)
+        return np.asarray(heights >= highest - 1e-7 - reach)
 
     def vertices(self, levels: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
         """List the corners that the cells would have if split at these levels, and their costs.

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import polars as pl
@@ -82,19 +82,23 @@ def stacks_of(participant: Participant, tranches: pl.DataFrame) -> Stacks:
     for axis in participant.axes:
         own = tranches.filter(node=axis.node, product=axis.product)
         signed_prices, ends = axis.sign * own["price"] + 0.0, own["quantity_mw"].cum_sum().round(9)
-        stacks.append(Stack(tuple(signed_prices), tuple(ends)))
+        stacks.append(Stack(tuple(signed_prices), tuple(ends), is_signed=True))
     return tuple(stacks)
 
 
 def plan_to_text(plan: Plan) -> str:
     """JSON for the store, where a stack's signed prices are kept under the key `asks`."""
     stacks = [{"asks": stack.signed_prices, "ends": stack.ends} for stack in plan.stacks]
-    return json.dumps({**asdict(plan), "stacks": stacks})
+    stored = {**asdict(replace(plan, axes=())), "stacks": stacks}
+    del stored["axes"]
+    return json.dumps(stored)
 
 
 def plan_from_text(text: str) -> Plan:
     fields = json.loads(text)
-    stacks = tuple(Stack(tuple(each["asks"]), tuple(each["ends"])) for each in fields["stacks"])
+    stacks = tuple(
+        Stack(tuple(each["asks"]), tuple(each["ends"]), is_signed=True) for each in fields["stacks"]
+    )
     return Plan(**{**fields, "stacks": stacks})
 
 
