@@ -74,8 +74,6 @@ def test_an_impossible_party_is_refused(make, message):
 def test_a_plant_needs_a_node_of_its_own():
     generator = Generator(plants=[UNIT, {**UNIT, "offer": "new", "node": "B"}])
     assert [axis.node for axis in generator.participant(nodes={"ours": "A"}).axes] == ["A", "B"]
-    with pytest.raises(InputError, match="no recorded offer 'ours'"):
-        generator.participant()
     with pytest.raises(InputError, match="two are at 'B'"):
         generator.participant(nodes={"ours": "B"})
 

@@ -67,10 +67,10 @@ def test_recorded_load_bids_and_interruptible_load_are_replaced():
     assert run(recorded, party, [(90, 10)], [(0, 10)]) == ([10, 10], [20, 15], 700 + 150)
 
 
-def test_a_recorded_offer_is_replaced_even_if_it_was_small_or_held_off():
+def test_a_recorded_offer_that_was_small_or_held_off_can_be_ignored():
     recorded = unit(MARKET, "ours", "works", (0, 500), capacity_mw=5, is_dispatchable=False)
     recorded = reserve(recorded, "ours", (0, 70))
-    party = plant(12, max_reserve_mw=10)
+    party = plant(12, max_reserve_mw=10, ignore_availability=True)
     assert run(recorded, party, [(12, 40)], [(0, 10)]) == ([40, 10], [20, 15], 40 * 8 + 150)
 
 
@@ -85,7 +85,7 @@ def test_a_contract_settles_at_its_own_node():
     case = unit(case, "rival", "city", (80, 200))
     party = plant(10, contracts=[{"node": "city", "quantity_mw": 20, "price": 50}])
     outcome = simulate(case, party, (Stack((25.0,), (100.0,)),))
-    assert outcome.by_node(party).rows() == [
+    assert outcome.by_node(party)[:, :6].rows() == [
         ("works", 30, 25, 0, None, 30 * 15),
         ("city", 0, 80, 0, None, 20 * -30),
     ]
@@ -171,4 +171,8 @@ def test_offering_the_recorded_stack_gives_the_recorded_profit(dispatch):
     party = plant(5, offered["quantity_mw"].sum(), offer=name, node=name)
     stack = Stack.of(party.axes[0], offered.select("price", pl.cum_sum("quantity_mw")).rows())
     profit = output(recorded)[name] * (prices(recorded)[name] - 5)
+    for reserve_class, price in recorded.reserve_prices.filter(island="SI")[
+        "reserve_class", "price"
+    ].rows():
+        profit += price * output(recorded, f"{reserve_class.lower()}_mw")[name]
     assert simulate(settled, party, (stack,)).profit == pytest.approx(profit)

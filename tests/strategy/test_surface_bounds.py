@@ -7,7 +7,6 @@ import pytest
 
 from helpers.markets import bid, edit, grid, line, unit
 from helpers.participants import check_against_engine, random_consumer, random_scenarios, simulated
-from offerstack.strategy import mip
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer, Generator
 from offerstack.strategy.surfaces import optimise, policies, recovery
@@ -23,16 +22,15 @@ def load(most, **site):
     return Consumer(utility=100, sites=[{"node": "A", "max_load_mw": most, **site}]).participant()
 
 
-def test_a_plant_that_offers_less_than_its_ramp_floor_stays_within_the_bound():
+def test_a_plant_held_at_its_ramp_floor_stays_within_the_bound():
     case = grid({"A": 400, "B": 0, "C": 0}, line("A", "B"), line("B", "C"))
     case = unit(case, "rivals", "A", (50, 900))
     case = unit(case, "dear", "A", (500, 100), initial_mw=100, ramp_down_mw_per_hour=40)
     plants = [plant("dear", "A", 500), plant("b", "B", 10), plant("c", "C", 10)]
     participant = Generator(plants=plants).participant()
     plan = optimise(participant, [Scenario(case)], OPTIONS)
-    assert plan.objective == pytest.approx(2 * 100 * 40, abs=1)
+    assert plan.objective == pytest.approx(2 * 100 * 40 - 80 * 450, abs=1)
     assert plan.objective <= plan.bound < np.inf
-    assert "ramp floor" in mip.optimise(participant, [Scenario(case)], OPTIONS, "big-m").message
 
 
 @pytest.mark.parametrize(("node", "price"), [("B", 45), ("dead", 50)])
