@@ -79,7 +79,7 @@ def test_no_policy_causes_a_shortfall():
     """The best stacks sell 20 MW at the cap, plus the $50 of energy that each MW displaces."""
     participant = ours(50, Limits(max_offer_price=100), max_reserve_mw=40, reserve_type="TWDR")
     scenarios = [Scenario(short_of_reserve())]
-    for method, profit in ((optimise, 20 * 150), (best_fixed, 19.995 * 8)):
+    for method, profit in ((optimise, 20 * 150), (best_fixed, 20 * 50)):
         plan = method(participant, scenarios, OPTIONS)
         assert plan.objective == pytest.approx(profit, abs=0.1)
         assert plan.objective == pytest.approx(simulated(participant, scenarios, plan.stacks))

@@ -2,7 +2,7 @@
 
 An outcome is a *breach* if the market sheds load, falls short of reserve or breaks a limit where
 the recorded market did not. In a breach, each price is the worse for the participant of the actual
-one and the recorded one.
+one and the recorded one. The search for stacks also avoids breaches wherever it can.
 """
 
 from functools import cached_property, lru_cache
@@ -18,6 +18,8 @@ from offerstack.solver.select import SolverName
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant
 
+#: The search, and only the search, charges this much for a breach, in $/h.
+DETERRENT = 1e6
 #: Less than this is the solver's noise.
 _BROKEN_MW = 1e-4
 

@@ -25,6 +25,8 @@ COARSE = 250
 FINE = 8000
 _MAX_ROUNDS = 12
 _LEAST_GAIN = 2e-5
+#: A larger score than this, in $/h, may be mostly the charge for a breach that cannot be avoided.
+_LARGE_SCORE = 2e5
 #: A tiny penalty, in $/h, for each MW and each $/MWh by which a tranche is priced away from its
 #: true cost or value. Of prices that earn the same, it picks the safest in unseen scenarios.
 _TRUE_VALUE_BIAS = 1e-8
@@ -79,7 +81,7 @@ class Ascent:
             if axes_done >= count or self.is_late:
                 break
             found = self.improve(best, turn % count, size)
-            has_gained = found.score > best.score + _LEAST_GAIN * abs(best.score)
+            has_gained = found.score > best.score + _LEAST_GAIN * min(abs(best.score), _LARGE_SCORE)
             if not has_gained:
                 axes_done += 1
             elif self.risk_weight:

@@ -3,6 +3,8 @@
 No whole surface exists in that case, so each curve is traced when the search needs it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from offerstack.case import Case, describe
@@ -14,7 +16,7 @@ from offerstack.market.model import build_market
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.penalties import RecordedMarket
+from offerstack.strategy.penalties import DETERRENT, RecordedMarket
 from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
 from offerstack.strategy.simulation import Outcome, simulate
 from offerstack.strategy.stacks import Stack, Stacks
@@ -48,9 +50,12 @@ class DirectResponder:
         self._engine = Engine(options.physics, options.solver)
         self._recorded = RecordedMarket(case, options.physics, options.solver)
         self.solver = ""
+        #: Whether `profit` has the search's charge for a breach.
+        self.deters = True
 
     def profit(self, stacks: Stacks) -> float:
-        return self._simulate(stacks).profit
+        outcome = self._simulate(stacks)
+        return outcome.profit - DETERRENT * (self.deters and outcome.breach_prices is not None)
 
     def quantities(self, stacks: Stacks) -> Floats:
         return self._simulate(stacks).quantities
@@ -88,11 +93,13 @@ class DirectResponder:
         along = np.column_stack([np.interp(steps[:, 0], points[:, axis], c) for c in points.T])
         along[:, axis] = steps[:, 0]
         top = surface.heights((steps[:-1] + steps[1:]) / 2).argmax(axis=1)
-        prices, paid = (
-            _along_every_axis(each[top], participant, axis)
-            for each in (surface.prices, surface.paid_prices(participant))
-        )
-        return Residual(axis, along, shadow_price, prices, paid)
+        surface = replace(
+            surface,
+            prices=_along_every_axis(surface.prices, participant, axis),
+            breach_prices=_along_every_axis(surface.breach_prices, participant, axis),
+        ).with_deterrent(participant)
+        paid = surface.paid_prices(participant)
+        return Residual(axis, along, shadow_price, surface.prices[top], paid[top])
 
     def _nothing_clears(self, stacks: Stacks, axis: int) -> Residual:
         """The curve of reserve that the market leaves out, such as a commissioning unit's."""
@@ -104,7 +111,7 @@ class DirectResponder:
 def _along_every_axis(prices: Floats, participant: Participant, axis: int) -> Floats:
     """Give the revenue of kept reserve, traced along one axis, a slope of 0 on the others."""
     count = len(participant.priced)
-    if prices.shape[1] == count:
+    if prices.shape[1] <= count:
         return prices
     slopes = np.outer(prices[:, -1], np.arange(len(participant.axes)) == axis)
     return np.hstack([prices[:, :-1], slopes])

@@ -60,7 +60,8 @@ class _StackSearch:
                 self.surfaces = [recover(case, own, options) for case, own in pairs]
             else:
                 self.direct = [DirectResponder(case, own, options) for case, own in pairs]
-        responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
+        self.deterring = list(map(Surface.with_deterrent, self.surfaces, self.own))
+        responders: list[Responder] = list(map(SurfaceResponder, self.deterring, self.own))
         responders += self.direct
         deadline = time.monotonic() + options.time_limit_s
         self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
@@ -87,7 +88,7 @@ class _StackSearch:
         profits = np.array(
             [
                 own.profit(points, s.paid_prices(own)[s.heights(points).argmax(axis=1)])
-                for s, own in zip(self.surfaces, self.own, strict=True)
+                for s, own in zip(self.deterring, self.own, strict=True)
             ]
         )
         scores = [score(column, self.weights, self.options.risk_weight) for column in profits.T]
@@ -116,7 +117,7 @@ class _StackSearch:
 
     def hindsight(self, scenario: int) -> Stacks:
         """Find the best fixed quantities for one scenario, just beside a profitable corner."""
-        surface, participant = self.surfaces[scenario], self.own[scenario]
+        surface, participant = self.deterring[scenario], self.own[scenario]
         cells = within_range(surface, participant)
         profits = participant.profit(
             cells.corners, cells.paid_prices(participant)[cells.corner_plane]
@@ -144,6 +145,7 @@ class _StackSearch:
         The bound is the clairvoyant's, tightened by `Relaxation` if `with_relaxation` is true.
         """
         was_cut_short, best = self.ascent.is_late, offer_must_run(self.ascent, best)
+        best = self._without_deterrent(best)
         bound, message = self._bound(best, with_relaxation)
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
@@ -164,6 +166,13 @@ class _StackSearch:
             message,
             axes=self.participant.axes,
         )
+
+    def _without_deterrent(self, best: Candidate) -> Candidate:
+        """Score the stacks as a simulation would."""
+        for each in self.direct:
+            each.deters = False
+        responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
+        return replace(self.ascent, responders=responders or self.direct).assess(best.stacks)
 
     def _bound(self, best: Candidate, with_relaxation: bool) -> tuple[float, str]:
         """Return the tightest bound that there is time for, and any caveat for the user."""

@@ -16,6 +16,10 @@ from offerstack.strategy.surfaces.surface import Surface
 _SOLVES_PER_TURN = 40
 _OUTSIDE_MW = 0.01
 _MAX_SOLVES = 50_000
+#: After each run of this many solves the tolerance grows tenfold, up to `_COARSEST` $/h. A large
+#: plant in a tight market can otherwise have tens of thousands of cells.
+_SOLVES_PER_TOLERANCE = 4000
+_COARSEST = 1.0
 #: Below this, in $/h, the solver's noise would pass for new planes.
 _LEAST_TOLERANCE = 1e-5
 
@@ -106,6 +110,9 @@ class Regimes:
                 is_busy |= envelope.refine(others, _SOLVES_PER_TURN)
                 for (other_regime, _), cut in product(others, envelope.cuts[count:]):
                     other_regime.share_cut(cut)
+            coarser = self._tolerance * 10 ** (self._oracle.solves // _SOLVES_PER_TOLERANCE)
+            for envelope in self._envelopes:
+                envelope.tolerance = max(self._tolerance, min(coarser, _COARSEST))
             if self._oracle.solves > _MAX_SOLVES:
                 raise SolverError(
                     f"{describe(self._oracle.market.inputs.case)}: no surface after "

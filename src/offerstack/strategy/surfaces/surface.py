@@ -10,7 +10,7 @@ import numpy as np
 
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.penalties import worse_prices
+from offerstack.strategy.penalties import DETERRENT, worse_prices
 from offerstack.strategy.surfaces.polygons import clip
 
 #: Part of every stored surface's key. Raise it when the market or the fields below change.
@@ -63,6 +63,17 @@ class Surface:
         count, paid = len(participant.priced), self.breach_prices.copy()
         paid[:, :count] = worse_prices(participant, self.prices[:, :count], paid[:, :count])
         return np.where(self.is_breach[:, None], paid, self.prices)
+
+    def with_deterrent(self, participant: Participant) -> "Surface":
+        """The surface as the search sees it, with a charge in every breach."""
+        if not self.is_breach.any():
+            return self
+        # The charge goes with the revenue of kept reserve, whose columns may need adding.
+        count = len(participant.priced)
+        room = (0, 0), (0, count + 1 + len(participant.axes) - self.prices.shape[1])
+        charged = np.pad(self.breach_prices, room)
+        charged[:, count] -= DETERRENT
+        return replace(self, prices=np.pad(self.prices, room), breach_prices=charged)
 
     def all_breach(self, planes: Ints) -> bool:
         return bool(self.is_breach.any() and self.is_breach[planes].all())
