@@ -4,6 +4,7 @@ from offerstack.data_contracts.model import (
     INTERVAL,
     INTERVAL_KEY,
     NODE,
+    RESERVE_CLASSES,
     TRANCHE,
     Column,
     Table,
@@ -65,7 +66,7 @@ POLICY_TRANCHES = Table(
     "results",
     "policy_tranches",
     "Stacks, in merit order. The clairvoyant has none, because its stacks vary by scenario.",
-    ("study", "policy_id", "node", "product", "tranche"),
+    ("study", "policy_id", "node", "product", "reserve_class", "tranche"),
     (
         STUDY,
         _POLICY,
@@ -75,6 +76,9 @@ POLICY_TRANCHES = Table(
         text("side", "A bid buys and an offer sells.", "bid", "offer"),
         number("price", "$/MWh", "Price of the tranche."),
         number("quantity_mw", "MW", "Width of the tranche.", 0),
+        text(
+            "reserve_class", "The class of reserve. Null: energy.", *RESERVE_CLASSES, nullable=True
+        ),
     ),
 )
 
@@ -103,8 +107,9 @@ STUDY_SCENARIOS = Table(
 SIMULATIONS = Table(
     "results",
     "simulations",
-    "What each policy earns at each of its nodes when the market is cleared with its stacks.",
-    ("study", "policy_id", "split", *_SCENARIO_KEY, "node"),
+    "What each policy earns at each of its nodes when the market is cleared with its stacks. "
+    "A node that offers both classes of reserve has a second row, with only its SIR.",
+    ("study", "policy_id", "split", *_SCENARIO_KEY, "node", "reserve_class"),
     (
         STUDY,
         _POLICY,
@@ -124,12 +129,25 @@ SIMULATIONS = Table(
         number(
             "profit_per_hour",
             "$/h",
-            "Profit at the node, with contracts settled there. Sum over nodes for the whole.",
+            "Profit at the node, with contracts settled there. Sum over rows for the whole.",
             nullable=True,
         ),
         text("message", "What went wrong, or what is unusual about the solution.", nullable=True),
         _HASH,
         text("solver", "The solver used.", nullable=True),
+        text(
+            "reserve_class",
+            "The class of reserve_mw and reserve_price. Null where reserve_price is.",
+            *RESERVE_CLASSES,
+            nullable=True,
+        ),
+        number(
+            "kept_reserve_per_hour",
+            "$/h",
+            "The part of profit from recorded reserve in a class that has no stack. "
+            "Null if there are no figures, or an older version left it out of profit.",
+            nullable=True,
+        ),
     ),
 )
 
@@ -174,10 +192,11 @@ CLAIRVOYANT_PLANS = per_interval(
 STUDY_INTERVALS = per_interval(
     "meta",
     "study_intervals",
-    "The intervals that a study of each interval has done.",
+    "The intervals that a policy study has checked, or that another kind of study has done.",
     (STUDY,),
     _HASH,
     flag("is_finished", "False if a solve failed or timed out, so that it is tried again."),
+    text("left_out_because", "Why a policy study cannot use it. Null if it can.", nullable=True),
 )
 
 #: Tables with rows that belong to one policy.

@@ -7,4 +7,4 @@ WITH shown AS (
     ORDER BY kind <> 'stochastic', sample_size DESC NULLS LAST, replication, policy_id LIMIT 1
 )
 FROM results.policy_tranches JOIN shown USING (study, policy_id)
-ORDER BY node, product, tranche
+ORDER BY node, product, reserve_class, tranche

@@ -43,5 +43,5 @@ COMMENT ON COLUMN results.policy_summary.worst_5_percent_per_hour IS 'Mean profi
 COMMENT ON COLUMN results.policy_summary.min_per_hour IS 'Lowest profit. Unit: $/h.';
 COMMENT ON COLUMN results.policy_summary.max_per_hour IS 'Highest profit. Unit: $/h.';
 COMMENT ON COLUMN results.policy_summary.mean_energy_mw IS 'Mean load or generation cleared. Unit: MW.';
-COMMENT ON COLUMN results.policy_summary.mean_reserve_mw IS 'Mean reserve cleared. Unit: MW.';
+COMMENT ON COLUMN results.policy_summary.mean_reserve_mw IS 'Mean reserve cleared, with FIR and SIR added if it has stacks for both. Unit: MW.';
 COMMENT ON COLUMN results.policy_summary.unproved IS 'Scenarios whose dispatch is feasible: physical, but not proved the cheapest. They count in every figure. Unit: count.';

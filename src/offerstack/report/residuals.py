@@ -23,26 +23,28 @@ from offerstack.studies.policy.settings import PolicySettings
 
 #: The MW and prices at the corners of a staircase.
 Curve = tuple[Floats, Floats]
+#: A stack's node, and its class of reserve or None for energy.
+StackKey = tuple[str, str | None]
 
 MOST_CURVES = 40
 
 
 def residual_curves(
     reader: Reader, study: str, settings: PolicySettings, tranches: pl.DataFrame
-) -> dict[tuple[str, str], list[Curve]]:
-    """By node and product, the curves of training scenarios, given the policy's other stacks."""
+) -> dict[StackKey, list[Curve]]:
+    """For each stack, the curves of training scenarios, given the policy's other stacks."""
     try:
         participant = _participant(reader, study, settings)
     except InputError:  # Corrected data removed the scenarios that gave the plants' nodes.
-        return {key: [] for key in tranches.select("node", "product").rows()}
+        return {key: [] for key in tranches.select("node", "reserve_class").rows()}
     stacks = stacks_of(participant, tranches)
-    curves: dict[tuple[str, str], list[Curve]] = {(a.node, a.product): [] for a in participant.axes}
+    curves: dict[StackKey, list[Curve]] = {(a.node, a.reserve_class): [] for a in participant.axes}
     for surface in _surfaces(reader, study, settings, participant):
         responder = SurfaceResponder(surface, participant)
         for position, axis in enumerate(participant.axes):
             residual = responder.residual(stacks, position)
             curve = residual.steps.repeat(2)[1:-1], axis.sign * residual.shadow_price.repeat(2)
-            curves[axis.node, axis.product].append(curve)
+            curves[axis.node, axis.reserve_class].append(curve)
     return curves
 
 

@@ -36,12 +36,15 @@ def stacks_panel(reader: Reader, study: str, settings: PolicySettings) -> Panel:
     if (tranches["price"] >= MUST_BUY_PRICE).any():
         notes.append(f"Load bid at ${MUST_BUY_PRICE:,.0f}/MWh always clears, and is off the top.")
     charts = []
-    for (node, product), faced in curves.items():
-        stack = tranches.filter(node=node, product=product)
+    for (node, reserve_class), faced in curves.items():
+        of_class = pl.col("reserve_class").eq_missing(reserve_class)
+        stack = tranches.filter(of_class, node=node)
         if stack.is_empty():
-            notes.append(f"It has no {product} tranches at {node}.")
+            notes.append(f"It has no {reserve_class or 'energy'} tranches at {node}.")
             continue
-        dots = cleared.filter(node=node).select(
+        product = stack["product"][0]
+        # A node's second row, for SIR, has no energy price, and so gives no dot for energy.
+        dots = cleared.filter(of_class | (product == "energy"), node=node).select(
             "split", mw=f"{product}_mw", price=f"{product}_price"
         )
         charts.append(_chart(stack, faced, dots.drop_nulls()))
@@ -49,7 +52,7 @@ def stacks_panel(reader: Reader, study: str, settings: PolicySettings) -> Panel:
 
 
 def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Chart:
-    node, product, side = stack.select("node", "product", "side").row(0)
+    node, reserve_class, side = stack.select("node", "reserve_class", "side").row(0)
     prices, ends = stack["price"].to_numpy(), stack["quantity_mw"].cum_sum().to_numpy()
     span = _price_range(prices, curves, dots, side)
     traces = []
@@ -64,7 +67,8 @@ def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Char
     for split, name, shade in _SPLITS:
         if (own := dots.filter(split=split)).height:
             traces.append(points(name, own["mw"], own["price"], shade, size=7, opacity=0.8))
-    title, x_title = f"{product.title()} {side} at {node}", f"{product.title()} (MW)"
+    product = reserve_class or "Energy"
+    title, x_title = f"{product} {side} at {node}", f"{product} (MW)"
     labels = []
     if prices[0] >= MUST_BUY_PRICE:
         text = f"\N{UPWARDS ARROW} {ends[0]:,.0f} MW at any price"

@@ -12,6 +12,7 @@ from offerstack.data_contracts.studies import OF_POLICY, POLICIES, POLICY_SAMPLE
 from offerstack.store.studies import Entry, Row
 from offerstack.strategy.method import Plan
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.stack_frames import stacks_to_frame
 from offerstack.strategy.stacks import Stack, Stacks
 from offerstack.studies.policy.jobs import Failure, TimedPlan
 from offerstack.studies.policy.policies import Policy
@@ -60,27 +61,17 @@ def _outcome(plan: Plan | Failure) -> Row:
 
 
 def _tranches(participant: Participant, stacks: Stacks) -> list[Row]:
-    return [
-        {
-            "node": axis.node,
-            "product": axis.product,
-            "tranche": number,
-            "side": "offer" if axis.sign > 0 else "bid",
-            "price": round(float(price), 2),
-            "quantity_mw": float(width),
-        }
-        for axis, stack in zip(participant.axes, stacks, strict=True)
-        for number, (price, width) in enumerate(
-            zip(stack.prices(axis), stack.widths, strict=True), 1
-        )
-    ]
+    tranches = stacks_to_frame(participant.axes, stacks).to_dicts()
+    return [{**each, "price": round(each["price"], 2)} for each in tranches]
 
 
 def stacks_of(participant: Participant, tranches: pl.DataFrame) -> Stacks:
     """One policy's stacks from its rows, in order of tranche."""
     stacks = []
     for axis in participant.axes:
-        own = tranches.filter(node=axis.node, product=axis.product)
+        own = tranches.filter(
+            pl.col("reserve_class").eq_missing(axis.reserve_class), node=axis.node
+        )
         signed_prices, ends = axis.sign * own["price"] + 0.0, own["quantity_mw"].cum_sum().round(9)
         stacks.append(Stack(tuple(signed_prices), tuple(ends), is_signed=True))
     return tuple(stacks)
