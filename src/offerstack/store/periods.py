@@ -190,7 +190,8 @@ class _Writes:
 
 def _with_version(table: Table, versions: list[Version], new: Version) -> list[Version]:
     """Add a version. The same file may be on record, under this name or another."""
-    others, copies = [], [new]
+    others: list[Version] = []
+    copies = [new]
     for each in versions:
         if each.file_id == new.file_id:  # An earlier release may have read it differently.
             each = replace(each, rows=new.rows, content_hash=new.content_hash)
