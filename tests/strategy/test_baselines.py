@@ -5,11 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers.limited_plant import floored, ours
 from helpers.one_bus import one_bus, plant, site, steps
-from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.baselines import price_taker, restrain
 from offerstack.strategy.fitting import fit_tranches
+from offerstack.strategy.method import Options, Plan, Scenario
 from offerstack.strategy.parties import Limits
 from offerstack.strategy.simulation import simulate
+from offerstack.strategy.stacks import fixed_stacks
 
 
 def submitted(participant):
@@ -44,6 +47,41 @@ def submitted(participant):
 )
 def test_a_price_taker_submits_its_true_value(participant, expected):
     assert submitted(participant) == expected
+
+
+FLAT = one_bus(200, [(50, 500)])
+FALLING = steps((900, 20), (400, 30), (380, 20), (60, 30))
+#: Output above 60 MW brings the price down from $50 to $20.
+STEPPED = one_bus(200, [(20, 140), (50, 500)])
+SOLD = [{"node": "town", "quantity_mw": 150, "price": 70}]
+
+
+@pytest.mark.parametrize(
+    ("case", "participant", "quantities", "expected"),
+    [
+        (FLAT, site(90, firm_load_mw=30), [80], [(1e6, 30), (90, 50)]),
+        (FLAT, site(FALLING), [80], [(900, 20), (400, 30), (380, 20), (60, 10)]),
+        (FLAT, site(FALLING, limits=Limits(bid_tranches=2)), [80], [(900, 20), (60, 60)]),
+        (FLAT, plant(30), [70], [(30, 70)]),
+        (FLAT, plant(80), [0], []),
+        (floored(60), ours(80), [60], [(80, 60)]),
+        # At its cost it would stop at 60 MW, and pay $40 on its contract in place of $20.
+        (STEPPED, plant(40, contracts=SOLD), [61], [(19.99, 61)]),
+        # The reserve price pays for the load, so the market clears it at its true value.
+        (
+            one_bus(200, [(50, 500)], [(80, 500)], 200),
+            site(40, max_reserve_mw=20),
+            [20, 20],
+            [(40, 20)],
+        ),
+    ],
+)
+def test_fixed_quantities_are_priced_as_truly_as_they_can_be(
+    case, participant, quantities, expected
+):
+    plan = Plan(fixed_stacks(participant, quantities), 0, 0, "optimal", "surface", "highs")
+    stack = restrain(plan, participant, Scenario(case), Options(solver="highs")).stacks[0]
+    assert list(zip(stack.prices(participant.axes[0]), stack.widths, strict=True)) == expected
 
 
 PAIRS = st.lists(st.tuples(st.floats(-50, 500), st.floats(0.5, 50)), min_size=1, max_size=9)

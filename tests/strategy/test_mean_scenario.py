@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from helpers.markets import bid, line, output, prices, unit
+from helpers.limited_plant import ours
+from helpers.markets import bid, line, output, prices, reserve, unit
 from helpers.one_bus import one_bus, site
 from helpers.real_cases import real_cases
 from offerstack.common.errors import InputError
@@ -64,6 +65,24 @@ def test_a_unit_that_must_sometimes_run_does_not_break_the_mean_market():
     clearing = clear(mean(running, unit(PLAIN, "keeper", "town", **stuck), weights=[3, 1]))
     assert clearing.violation_cost == 0
     assert output(clearing)["keeper"] == 37.5
+
+
+def test_our_plant_has_its_mean_availability_and_the_percentage_that_it_runs_with():
+    """Of its 100 MW, it has all, 40 and none. The percentage of an outage does not count."""
+
+    def recorded(offered, percent, **columns):
+        case = unit(PLAIN, "ours", "works", (5, offered), **columns)
+        return reserve(case, "ours", (1, 20), reserve_type="PLSR", generation_percent=percent)
+
+    participant = ours(5, max_reserve_mw=20)
+    cases = (
+        recorded(300, 30, capacity_mw=300),
+        recorded(90, 100, capacity_mw=40),
+        recorded(0, 0, capacity_mw=300),
+    )
+    case, [asset] = mean(*cases, participant=participant), participant.assets
+    assert asset.available_mw(case) == pytest.approx(140 / 3)
+    assert asset.spinning_percent(case, asset.axes[1]) == pytest.approx((100 * 30 + 40 * 100) / 140)
 
 
 def test_the_network_is_the_commonest_and_load_beyond_it_is_kept():

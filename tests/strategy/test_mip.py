@@ -156,7 +156,7 @@ def test_a_plant_stays_within_its_ramp(start_mw, profit):
     scenarios = [Scenario(unit(one_bus(100, OMEN_STACK), "ours", "works", (1, 100), **ramps))]
     plan = plan_for(plant(0), scenarios)
     assert plan.objective == pytest.approx(profit)
-    assert ("ramp floor" in plan.message) == (profit == 5500)
+    assert (plan.status, plan.message) == ("optimal", "")
     assert_earns(plan, plant(0), scenarios)
 
 

@@ -125,8 +125,11 @@ def test_losses_and_risks_are_modelled_but_a_plants_own_risk_is_not():
     earned = simulated(buyer, scenarios, plan.stacks, physics="full")
     assert earned == pytest.approx(plan.objective, abs=1.5)
     row = {"offer": "GN1", "node": "N1", "capacity_mw": 60, "marginal_cost": 20}
-    plan = optimise(Generator(plants=[row]).participant(), scenarios, options, "strong-big-m")
-    assert "GN1 are held fixed" in plan.message
+    owner = Generator(plants=[row]).participant()
+    plan = optimise(owner, scenarios, options, "strong-big-m")
+    assert "GN1 are held fixed, so there is no bound" in plan.message
+    earned = simulated(owner, scenarios, plan.stacks, physics="full")
+    assert (plan.objective, plan.bound) == (pytest.approx(earned), np.inf)
 
 
 def test_one_real_scenario_is_solved_and_the_engine_agrees(reference):

@@ -3,28 +3,14 @@
 import numpy as np
 import pytest
 
-from helpers.markets import edit, grid, require, reserve, unit
-from helpers.participants import check_against_engine, random_scenarios, simulated
-from offerstack import Generator, Limits, Options, Scenario, optimise, simulate
+from helpers.limited_plant import floored, limited_scenarios, market, ours, short_of_reserve
+from helpers.markets import edit, require, reserve
+from helpers.participants import check_against_engine, simulated
+from offerstack import Limits, Options, Scenario, optimise, simulate
 from offerstack.strategy.stacks import Stack, fixed_stacks
 from offerstack.strategy.surfaces import best_fixed, clairvoyant
 
 OPTIONS = Options(solver="highs")
-
-
-def ours(cost, limits=None, **keys):
-    plant = {"offer": "ours", "capacity_mw": 100, "marginal_cost": cost, **keys}
-    return Generator(plants=[plant]).participant(limits)
-
-
-def market(demand=200, rivals=500, **columns):
-    """Rivals sell at $50, and our unit is recorded with 100 MW."""
-    case = unit(grid({"A": demand}), "rivals", "A", (50, rivals))
-    return unit(case, "ours", "A", (70, 100), **{"capacity_mw": 100, **columns})
-
-
-def floored(mw):
-    return market(initial_mw=mw + 10, ramp_down_mw_per_hour=20)
 
 
 @pytest.mark.parametrize("tranches", [1, 5])
@@ -59,13 +45,6 @@ def test_a_pivotal_plant_gets_the_cap_and_not_the_penalty(cap):
         assert (outcome.quantities, outcome.prices, outcome.violation_cost) == ([40], [cap], 0)
         assert plan.stacks[0].total_mw >= 40
         assert (plan.objective, plan.bound) == pytest.approx([40 * (cap - 10)] * 2, rel=1e-3)
-
-
-def short_of_reserve():
-    """30 MW is needed, rivals have 10 MW at $5, and a shortfall costs $3,000."""
-    case = require(reserve(market(), "rivals", (5, 10)), 30)
-    block = {"island": "NI", "reserve_class": "FIR", "block": 1, "price": 3000, "quantity_mw": 99}
-    return reserve(case, "ours", (8, 40)).replace(reserve_scarcity=[block])
 
 
 def test_reserve_that_is_withheld_into_a_shortfall_is_paid_the_recorded_price():
@@ -107,19 +86,6 @@ def test_a_plant_sells_no_more_than_it_had_available():
     assert optimise(ours(10), [Scenario(case)], OPTIONS).objective == pytest.approx(30 * 40)
     ignoring = ours(10, ignore_availability=True)
     assert optimise(ignoring, [Scenario(case)], OPTIONS).objective == pytest.approx(100 * 40)
-
-
-def limited_scenarios(seed, count):
-    """Random markets that need our unit, which has a ramp floor and recorded spinning reserve."""
-    draw, scenarios = np.random.default_rng(seed).uniform, []
-    for each in random_scenarios(seed, count):
-        start = {"initial_mw": draw(10, 60), "ramp_down_mw_per_hour": 30}
-        case = unit(each.case, "ours", "A", (1, draw(70, 100)), capacity_mw=100, **start)
-        spinning = {"reserve_type": "PLSR", "generation_percent": draw(20, 60)}
-        case = reserve(case, "ours", (0.5, draw(20, 40)), **spinning)
-        case = edit(case, "reserve_tranches", standby={"quantity_mw": draw(0, 20)})
-        scenarios.append(Scenario(case, each.weight))
-    return scenarios
 
 
 @pytest.mark.parametrize("reserve_mw", [0, 40])

@@ -11,6 +11,7 @@ from offerstack.common.errors import InputError
 from offerstack.market.freezing import freeze_inputs
 from offerstack.market.grid import Grid
 from offerstack.solver.program import Floats
+from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.fitting import tranche_starts
 from offerstack.strategy.method import Scenario
 from offerstack.strategy.participant import Participant
@@ -29,6 +30,8 @@ def mean_scenario(scenarios: Sequence[Scenario], participant: Participant) -> Sc
     - A mean stack has, at each price, the mean of the MW offered or bid at that price. Its
       least-squares fit of five tranches replaces each energy, reserve and bid stack.
     - A load, offer or bid that is missing from a scenario counts as 0 MW there.
+    - A spinning percentage is weighted by the MW that its unit offered, so an outage does not
+      lower it. The participant's plants have the mean of the MW that they had available.
     - Demand at nodes that this network does not reach is spread over the other nodes. Offers and
       bids at those nodes cannot clear.
     """
@@ -45,7 +48,7 @@ def mean_scenario(scenarios: Sequence[Scenario], participant: Participant) -> Sc
         offers=_offers(sample, participant),
         bids=bids,
         energy_tranches=_fit(sample.dispatchable("energy_tranches", "offer"), ["offer"]),
-        reserve_tranches=_fit(sample.rows("reserve_tranches"), reserve_key),
+        reserve_tranches=_fit(_reserve_rows(sample), reserve_key),
         bid_tranches=_fit(sample.dispatchable("bid_tranches", "bid"), ["bid"], falling=True),
         reserve_requirements=_mean(
             sample.rows("reserve_requirements"), ["island", "reserve_class"], ["required_mw"]
@@ -55,6 +58,8 @@ def mean_scenario(scenarios: Sequence[Scenario], participant: Participant) -> Sc
             constraints, on=["kind", "constraint_name"], how="semi", maintain_order="left"
         ),
     )
+    for plant in _plants(participant):
+        case = _with_mean_percentages(_with_mean_availability(case, sample, plant), sample, plant)
     return Scenario(case)
 
 
@@ -132,6 +137,71 @@ def _fit(rows: pl.DataFrame, key: list[str], *, falling: bool = False) -> pl.Dat
     )
 
 
+def _reserve_rows(sample: _WeightedCases) -> pl.DataFrame:
+    """The reserve tranches, each percentage scaled by its unit's offered MW over their mean."""
+    mw = pl.col("quantity_mw")
+    offered = (
+        sample.dispatchable("energy_tranches", "offer")
+        .group_by("scenario", "offer", maintain_order=True)
+        .agg(mw.sum(), _WEIGHT.first())
+        .select("scenario", "offer", share=mw / (mw * _WEIGHT).sum().over("offer"))
+    )
+    never_offers = ~pl.col("offer").is_in(offered["offer"].implode())
+    share = pl.col("share").fill_null(never_offers.cast(pl.Float64))
+    return (
+        sample.rows("reserve_tranches")
+        .join(offered, on=["scenario", "offer"], how="left", maintain_order="left")
+        .with_columns(pl.col("generation_percent") * share)
+        .drop("share")
+    )
+
+
+def _plants(participant: Participant) -> list[PlantAsset]:
+    return [asset for asset in participant.assets if isinstance(asset, PlantAsset)]
+
+
+def _available(cases: Sequence[Case], plant: PlantAsset) -> Floats:
+    """The MW that a plant could generate in each case."""
+    return np.minimum([plant.available_mw(case) for case in cases], plant.axes[0].upper)
+
+
+def _with_mean_availability(case: Case, sample: _WeightedCases, plant: PlantAsset) -> Case:
+    """Resize a plant's mean offer, if need be, so that it gives the mean of its available MW."""
+    axis, mean = plant.axes[0], float(sample.weights @ _available(sample.cases, plant))
+    if np.isclose(_available([case], plant)[0], mean):
+        return case
+    is_own, mw = pl.col("offer") == axis.name, pl.col("quantity_mw")
+    if case["energy_tranches"].filter(is_own).is_empty():
+        row = {"offer": axis.name, "tranche": 1, "price": axis.highest_signed_price}
+        case = case.extend(energy_tranches=[{**row, "quantity_mw": mean}])
+    capacity = pl.col("capacity_mw").fill_null(axis.upper).clip(lower_bound=mean)
+    return case.replace(
+        offers=case["offers"].with_columns(
+            capacity_mw=pl.when(is_own).then(capacity).otherwise("capacity_mw"),
+            is_dispatchable=pl.col("is_dispatchable") | is_own,
+        ),
+        energy_tranches=case["energy_tranches"].with_columns(
+            quantity_mw=pl.when(is_own).then(mw * mean / mw.filter(is_own).sum()).otherwise(mw)
+        ),
+    )
+
+
+def _with_mean_percentages(case: Case, sample: _WeightedCases, plant: PlantAsset) -> Case:
+    """Scale a plant's spinning percentages to the mean of those that it has when it can run."""
+    weights = sample.weights * _available(sample.cases, plant)
+    running = [each for each, weight in zip(sample.cases, weights, strict=True) if weight]
+    for axis in plant.axes[1:]:
+        found = [plant.spinning_percent(each, axis) for each in running]
+        present = plant.spinning_percent(case, axis)
+        if not present or not found or None in found:
+            continue
+        mean = np.average(np.array(found, float), weights=weights[weights > 0])
+        is_own = (pl.col("offer") == axis.name) & (pl.col("reserve_class") == axis.reserve_class)
+        percent = pl.col("generation_percent") * pl.when(is_own).then(mean / present).otherwise(1)
+        case = case.replace(reserve_tranches=case["reserve_tranches"].with_columns(percent))
+    return case
+
+
 def _offers(sample: _WeightedCases, participant: Participant) -> pl.DataFrame:
     """Average each unit's limits so that the mean of the cases' dispatches is feasible."""
     offering = sample.dispatchable("energy_tranches", "offer").select("scenario", "offer").unique()
@@ -144,12 +214,18 @@ def _offers(sample: _WeightedCases, participant: Participant) -> pl.DataFrame:
     )
     is_idle = pl.col("is_offering").is_null()
     is_own = pl.col("offer").is_in([axis.name for axis in participant.axes])
+    has_ramps = sample.is_on_grid & ~(is_idle & is_own)
+    is_out = pl.lit(value=False)
+    for plant in _plants(participant):
+        numbers = np.flatnonzero(_available(sample.cases, plant) == 0).tolist()
+        is_out |= (pl.col("offer") == plant.axes[0].name) & pl.col("scenario").is_in(numbers)
     rows = (
         rows.with_columns(pl.col(_RAMPS) * hours.gather(rows["scenario"]) / hours[0])
-        # A unit that offers nothing goes straight to zero, so it counts as starting there. Ramp
-        # limits are dropped for units off the grid and, as in `place`, for our own idle plants.
+        # A unit that offers nothing goes straight to zero, so it counts as starting there. Our own
+        # plant stays there if it is out, and otherwise, as in `place`, has no ramp limits. Nor has
+        # a unit that is off the grid.
         .with_columns(
-            pl.when(sample.is_on_grid & ~(is_idle & is_own)).then(pl.col(_RAMPS)).name.keep(),
+            *(pl.when(is_out).then(0.0).when(has_ramps).then(ramp).alias(ramp) for ramp in _RAMPS),
             initial_mw=pl.when(is_idle & pl.col("is_offering").any().over("offer"))
             .then(0.0)
             .otherwise("initial_mw"),

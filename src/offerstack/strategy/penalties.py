@@ -43,9 +43,11 @@ class RecordedMarket:
 
     def kept_any(self, market: Market, limits: Bools) -> bool:
         """Whether it kept any of these limits, marked among another market's `violations`."""
-        if not limits.any():
-            return False
-        return not np.isin(market.program.keys[market.violations[limits]], self._broken_keys).all()
+        return bool(limits.any() and self.kept(market)[limits].any())
+
+    def kept(self, market: Market) -> Bools:
+        """Which of another market's `violations` it did not use."""
+        return ~np.isin(market.program.keys[market.violations], self._broken_keys)
 
     def prices(self, participant: Participant) -> Floats:
         """The price of each axis and contract, and then of each kept reserve."""

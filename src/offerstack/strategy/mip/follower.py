@@ -11,15 +11,14 @@ from offerstack.common.errors import SolverError
 from offerstack.market.model import Market
 from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Bools, Builder, Floats, Ints, Program, Solution
+from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.method import Options
+from offerstack.strategy.mip.own_limits import OwnLimits, find_own_limits
 from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import RecordedMarket, broken_limits
 from offerstack.strategy.placement import OpenMarket, open_market
-
-#: Rows that do not limit a quantity: they only add it into the market's totals, or break ties.
-_PASS_THROUGH_ROWS = ("balance", "reserve_supply", "generation_total", "purchase_total", "movement")
 
 
 @dataclass(frozen=True)
@@ -31,21 +30,23 @@ class Follower:
     `program` holds c, A, b, l and u. It is the market's LP with a slack variable in each
     inequality. Multiplied by its duals, `prices` gives the participant's prices, `shadow_price`
     (the transpose of B) gives each axis's shadow price, and `hedge` gives the spot value of the MW
-    that it has sold on contract. `lower` and `upper` bound y in this scenario, in MW.
+    that it has sold on contract. `participant` has this scenario's utility, costs and nodes.
     """
 
+    participant: Participant
     market: Market
     program: Program
     prices: Floats
     shadow_price: Floats
     hedge: Floats
-    lower: Floats
-    upper: Floats
+    limits: OwnLimits
+    #: The price-taking quantities, at which the participant's own variables are fixed.
+    reference: Floats
+    recorded: RecordedMarket
+    #: The violations that would be a breach, and that a price taker does not cause.
+    penalties: Ints
     #: Whether any of the market's discrete choices was fixed.
     has_fixed_choices: bool
-    #: The names of axes that appear in a risk or a shared constraint. In those rows the quantity
-    #: is frozen at its price-taking value.
-    with_frozen_limits: tuple[str, ...]
 
     @property
     def deficits(self) -> Ints:
@@ -58,6 +59,18 @@ class Follower:
     @cached_property
     def _transposed(self) -> csc_array:
         return csc_array(self.program.matrix.T)
+
+    @cached_property
+    def kept_prices(self) -> Floats:
+        """The matrix that takes the duals to the price of each tranche of kept reserve."""
+        rows = self.program.matrix[:, self.limits.kept].toarray().T
+        rows[:, self.limits.kept_rows] = 0.0
+        return np.asarray(rows)
+
+    def profit(self, quantities: Floats, x: Floats, duals: Floats) -> float:
+        """The participant's profit in $/h at the market's prices, with its kept reserve's."""
+        kept = x[self.limits.kept] @ self.kept_prices @ duals
+        return float(self.participant.profit(quantities, self.prices @ duals) + kept)
 
     def opened(self) -> tuple[Builder, Ints]:
         """Start a copy of the LP with extra variables, all fixed at zero, and return them too.
@@ -98,42 +111,44 @@ def build_follower(case: Case, participant: Participant, options: Options) -> Fo
     """Build the dispatch LP of a frozen case, in which the participant is only an injection.
 
     The participant's own variables are fixed at their price-taking values, and y injects the
-    difference from them. Its risks and shared constraints therefore do not move with y.
+    difference from them. The limits on its kept reserve move with y. Its risks and shared
+    constraints do not.
     """
+    participant = participant.in_case(case)
     opened = open_market(case, participant, options.physics)
     market, own = opened.market, opened.variables
-    reference, lower, upper, has_fixed_choices = _clear_as_price_taker(
-        opened, participant, options.solver
-    )
-    lower[own] = upper[own] = reference
+    x, lower, upper, has_fixed_choices = _clear_as_price_taker(opened, participant, options.solver)
+    reference = lower[own] = upper[own] = x[own]
+    limits = find_own_limits(opened, participant, reference)
 
     count = len(own)
     shadow_price = participant.signs[:, None] * opened.prices[:count]
+    shadow_price[:, limits.kept_rows] = limits.kept_factors.T
     sold = np.array([contract.quantity_mw for contract in participant.contracts], float)
     program = _with_slacks(
         replace(market.program, lower=lower, upper=upper), reference @ shadow_price
     )
-    least, most, with_frozen_limits = _own_limits(opened, participant)
-    hedge = sold @ opened.prices[count:]
+    recorded = RecordedMarket(case, options.physics, options.solver)
     return Follower(
+        participant,
         market,
         program,
         opened.prices,
         shadow_price,
-        hedge,
-        least,
-        most,
+        sold @ opened.prices[count:],
+        limits,
+        reference,
+        recorded,
+        market.violations[recorded.kept(market) & ~broken_limits(market, x)],
         has_fixed_choices,
-        with_frozen_limits,
     )
 
 
-def add_links(builder: Builder, participant: Participant, quantities: Ints) -> None:
-    """Add the participant's joint limits on energy and reserve.
+def add_links(builder: Builder, quantities: Ints, matrix: Floats, limits: Floats) -> None:
+    """Add joint limits on energy and reserve.
 
-    sign * energy + reserve <= limit
+    factor * energy + reserve <= limit
     """
-    matrix, limits = participant.link_rows
     builder.add(builder.rows("link", len(limits), upper=limits)[:, None], quantities, matrix)
 
 
@@ -147,12 +162,12 @@ def _clear_as_price_taker(
 ) -> tuple[Floats, Floats, Floats, bool]:
     """Clear the market with each axis offered at its average cost or value.
 
-    Returns the cleared quantities, the lower and upper bounds of all variables under the discrete
+    Returns the values of all variables, their lower and upper bounds under the discrete
     choices that this clearing had to make, and whether it made any.
     """
     market, own = opened.market, opened.variables
     builder = Builder(market.program)
-    add_links(builder, participant, own)
+    add_links(builder, own, *participant.link_rows)
     program = builder.build()
     program.cost[own] = [-axis.value(axis.upper) / axis.upper for axis in participant.axes]
     search = Search(open_session(program, solver), market.choices())
@@ -160,7 +175,7 @@ def _clear_as_price_taker(
     if solution.status != "optimal":
         raise _failure(market, solution)
     lower, upper = search.bounds_with(search.imposed)
-    return solution.x[own], np.minimum(lower, upper), upper, bool(search.imposed)
+    return solution.x, np.minimum(lower, upper), upper, bool(search.imposed)
 
 
 def _with_slacks(program: Program, shift: Floats) -> Program:
@@ -172,49 +187,3 @@ def _with_slacks(program: Program, shift: Floats) -> Program:
     bounds = program.row_lower[ranged], program.row_upper[ranged]
     builder.add(ranged, builder.variables("slack", len(ranged), *bounds), -1)
     return builder.build()
-
-
-def _own_limits(
-    opened: OpenMarket, participant: Participant
-) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Return the least and most MW on each axis, given the limits that involve it alone.
-
-    Ramp rates and wind potential are such limits. The third result names the axes that also appear
-    in rows with other variables, such as risks.
-    """
-    market, program = opened.market, opened.market.program
-    totals = opened.variables.copy()
-    for k, axis in enumerate(participant.axes):
-        if axis.term == "generation":
-            totals[k] = market.generation.totals[market.inputs.offers.index.names.index(axis.name)]
-    is_limit: Bools = np.ones(len(program.row_lower), bool)
-    for block in program.row_blocks:
-        is_limit[block.indices] = block.name not in _PASS_THROUGH_ROWS
-    is_other = np.ones(len(program.cost))
-    is_other[totals] = is_other[market.violations] = 0
-    is_shared = abs(program.matrix) @ is_other > 0
-    factors = program.matrix[:, totals].toarray() * is_limit[:, None]
-    is_alone = ~is_shared & ((factors != 0).sum(axis=1) == 1)
-    # A plant's joint capacity with factors of 1 is no tighter than its link.
-    is_link = ~is_shared & np.isin(factors, (0, 1)).all(axis=1) & _rows(program, "joint_capacity")
-
-    lower, upper = (side.copy() for side in participant.box)
-    most = np.minimum(upper, program.upper[totals])
-    least = lower.copy()
-    for row, k in zip(*np.nonzero(factors * is_alone[:, None]), strict=True):
-        low, high = sorted(
-            np.array([program.row_lower[row], program.row_upper[row]]) / factors[row, k]
-        )
-        least[k], most[k] = max(least[k], low), min(most[k], high)
-    most = np.maximum(most, lower)
-    is_involved = (factors[~is_alone & ~is_link] != 0).any(axis=0)
-    names = [axis.name for axis, flag in zip(participant.axes, is_involved, strict=True) if flag]
-    return np.minimum(least, most), most, tuple(dict.fromkeys(names))
-
-
-def _rows(program: Program, prefix: str) -> Bools:
-    """Mark the rows of the blocks whose names start with `prefix`."""
-    found = np.zeros(len(program.row_lower), bool)
-    for block in program.row_blocks:
-        found[block.indices] = block.name.startswith(prefix)
-    return found

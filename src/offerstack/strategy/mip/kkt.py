@@ -76,6 +76,9 @@ class Conditions:
 
     Each term of d x is a multiplier times its bound, which is a constant. `receipts` collects the
     terms of the right side, and `duals` holds the variables for pi.
+
+    Kept reserve is in x, and y is in its rows. The participant's whole revenue is therefore the
+    same sum without those rows and their variables. `kept_receipts` collects the difference.
     """
 
     def __init__(
@@ -91,6 +94,10 @@ class Conditions:
         self._binaries: list[tuple[int, Ints, Ints]] = []
         self._staircases: list[tuple[Ints, Ints, Floats]] = []
         self.receipts: list[Term] = []
+        self.kept_receipts: list[Term] = []
+        program, limits = self._follower.program, self._follower.limits
+        self._is_kept = abs(program.matrix[limits.kept_rows]).sum(axis=0) > 0
+        self._is_kept[limits.kept], self._is_kept[limits.totals] = True, False
         self._add_primal(quantities)
         self._add_stationarity()
         if formulation == "sos2":
@@ -111,7 +118,7 @@ class Conditions:
         """
         builder, program, low, high = self._builder, self._follower.program, self._low, self._high
         moves = np.flatnonzero(~(low.is_held | high.is_held))
-        held = np.select([low.is_held, high.is_held], [low.bound, high.bound], 0.0)
+        self._held = held = np.select([low.is_held, high.is_held], [low.bound, high.bound], 0.0)
         side = program.row_lower - program.matrix @ held
         self._x = np.full(len(held), -1)
         self._x[moves] = builder.variables(
@@ -124,6 +131,11 @@ class Conditions:
         builder.add(rows[row], quantities[axis], self._follower.shadow_price[axis, row])
         self.duals = builder.variables("dual", len(side), -np.inf)
         self.receipts += [(self.duals, side), (self._x[moves], -program.cost[moves])]
+        own, kept_rows = moves[self._is_kept[moves]], self._follower.limits.kept_rows
+        kept_side = program.matrix @ (held * self._is_kept)
+        constants = self._follower.limits.kept_factors @ self._follower.reference
+        kept_side[kept_rows] += constants - program.row_lower[kept_rows]
+        self.kept_receipts += [(self.duals, kept_side), (self._x[own], program.cost[own])]
 
     def _add_stationarity(self) -> None:
         """Add dual feasibility, whose terms in d are filled in by the complementarity rows.
@@ -156,6 +168,7 @@ class Conditions:
         binaries = builder.variables("at_bound", count, upper=1, integer=True)
         builder.add(self._stationarity[chosen], multipliers, side.sign)
         self.receipts.append((multipliers, side.sign * bound))
+        self.kept_receipts.append((multipliers, -side.sign * bound * self._is_kept[chosen]))
         rows = builder.rows("multiplier_off", count, upper=0)
         builder.add(rows, multipliers)
         builder.add(rows, binaries, -most)
@@ -232,8 +245,19 @@ class Conditions:
         builder.add(rows, self._x[members], -1)
         builder.add(rows, weights[:, None], quantities / _WEIGHT_TOTAL)
         builder.add(self._stationarity[members], weights[:, None], reduced / _WEIGHT_TOTAL)
-        self.receipts.append((weights, (reduced * quantities).sum(axis=1) / _WEIGHT_TOTAL))
+        products = reduced * quantities / _WEIGHT_TOTAL
+        self.receipts.append((weights, products.sum(axis=1)))
+        self.kept_receipts.append((weights, -products @ self._is_kept[members]))
         self._staircases.append((members, weights, quantities.sum(axis=1) - reduced[:, 0]))
+
+    def forbid(self, variables: Ints) -> None:
+        """Hold some of the dispatch's variables, none of which can be negative, at zero."""
+        own = self._x[variables]
+        self._builder.constrain("forbidden", (own[own >= 0], 1), upper=0)
+
+    def read_dispatch(self, point: Floats) -> Floats:
+        """Return the dispatch x at a point of the MIP."""
+        return np.where(self._x >= 0, point[self._x], self._held)
 
     def write_dispatch(self, point: Floats, dispatch: Solution) -> Ints:
         """Write a solved dispatch into a point of the MIP, with its binaries and SOS2 segments.

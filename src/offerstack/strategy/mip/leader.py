@@ -4,6 +4,7 @@ Arrays of variables are indexed by scenario and then by axis.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,18 @@ from offerstack.strategy.mip.follower import Follower
 from offerstack.strategy.mip.kkt import Term, padded, widened
 from offerstack.strategy.mip.ranges import Span
 from offerstack.strategy.participant import Participant
+
+
+@dataclass(frozen=True)
+class PriceRange:
+    """The least and the greatest signed price on one axis.
+
+    `takes_rest` says that the market may need the capacity that a plant's stack leaves out.
+    """
+
+    low: float
+    high: float
+    takes_rest: bool
 
 
 def add_value(builder: Builder, axis: Axis, quantity: int) -> list[Term]:
@@ -65,7 +78,7 @@ def add_signed_prices(
     shadow_prices: Ints,
     span: Span,
     scale: float,
-) -> tuple[Ints, Floats]:
+) -> tuple[Ints, list[PriceRange]]:
     """Add the signed price at which each scenario clears on each stack.
 
         signed price = shadow price - sum(multiplier * the axis's coefficient in that limit)
@@ -74,20 +87,25 @@ def add_signed_prices(
     or cap on a quantity. A link's multiplier need never exceed the shadow price of its reserve,
     because the reserve's signed price is then zero.
 
-    `span` is the range of each axis's shadow price. Returns the new variables, and the least and
-    greatest signed price on each axis.
+    The rest of a plant's capacity stands at the price cap, so its signed price is never higher.
+
+    `span` is the range of each axis's shadow price. Returns the new variables, and their range on
+    each axis.
     """
-    matrix, limits = participant.link_rows
-    lower, upper = participant.box
-    link_limit = np.maximum(span.high[[link.reserve for link in participant.links]], 0)
-    floor = np.array([axis.lowest_signed_price for axis in participant.axes])
-    net = Span(
-        span.low - link_limit @ matrix.clip(min=0), span.high - link_limit @ matrix.clip(max=0)
-    )
+    axes, (lower, upper) = participant.axes, participant.box
+    is_plant = np.array([axis.term == "generation" for axis in axes])
+    # A link has one reserve, with a factor of 1, so this picks out that reserve's highest price.
+    reserve_high = np.maximum(span.high, 0) * [axis.product == "reserve" for axis in axes]
+    net = Span()
+    for links in (follower.limits.links for follower in followers):
+        net.include(span.low - links @ reserve_high @ links.clip(min=0))
+        net.include(span.high - links @ reserve_high @ links.clip(max=0))
+    floor, cap = np.array([(a.lowest_signed_price, a.highest_signed_price) for a in axes]).T
     least, greatest = widened(net, scale)
-    low, high = np.maximum(least, floor), np.maximum(greatest, floor)
-    most, most_bound_multiplier = padded(link_limit, scale), padded(high - least, scale)
-    most_link_slack = limits - np.minimum(matrix * lower, matrix * upper).sum(axis=1)
+    passes_cap = net.high > cap
+    low = least.clip(floor, cap)
+    high = greatest.clip(floor, np.where(passes_cap & ~is_plant, np.inf, cap))
+    most = padded(np.maximum(greatest, high) - np.minimum(least, low), scale)
     unit = np.eye(len(lower))
 
     signed_prices = []
@@ -96,23 +114,24 @@ def add_signed_prices(
         rows = builder.rows("signed_price", len(y), 0, 0)
         builder.add(rows, signed_price)
         builder.add(rows, shadow_price, -1)
+        own = follower.limits
         # At its minimum, a quantity's shadow price can be below the lowest allowed signed price.
-        floored, capped = (follower.lower > lower) | (net.low < floor), follower.upper < upper
-        width = follower.upper - follower.lower
+        # At its maximum, a plant's can be above the cap.
+        floored = (own.lower > lower) | (net.low < floor)
+        capped = (own.upper < upper) | (passes_cap & is_plant)
+        width = own.upper - own.lower
+        link_slack = own.link_limits - np.minimum(own.links * lower, own.links * upper).sum(axis=1)
         for factors, limit, slack, multiplier in (
-            (matrix, limits, most_link_slack, most),
-            (
-                -unit[floored],
-                -follower.lower[floored],
-                width[floored],
-                most_bound_multiplier[floored],
-            ),
-            (unit[capped], follower.upper[capped], width[capped], most_bound_multiplier[capped]),
+            (own.links, own.link_limits, link_slack, padded(own.links @ reserve_high, scale)),
+            (-unit[floored], -own.lower[floored], width[floored], most[floored]),
+            (unit[capped], own.upper[capped], width[capped], most[capped]),
         ):
             multipliers = _add_multipliers(builder, y, factors, limit, slack, multiplier)
             builder.add(rows, multipliers[:, None], factors)
         signed_prices.append(signed_price)
-    return np.array(signed_prices), np.array([low, high])
+    has_floor = np.any([follower.limits.lower > lower for follower in followers], axis=0)
+    takes_rest = is_plant & (passes_cap | has_floor)
+    return np.array(signed_prices), list(map(PriceRange, low, high, takes_rest.tolist()))
 
 
 def _add_multipliers(
@@ -134,18 +153,31 @@ def _add_multipliers(
     return multipliers
 
 
-def add_stack(
-    builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, low: float, high: float
-) -> None:
+def add_stack(builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, span: PriceRange) -> None:
     """Make the scenarios' quantities and signed prices lie on one stack that can be submitted.
 
-    With no more scenarios than tranches, it is enough that the points are monotone. `low` and
-    `high` bound the signed prices.
+    With no more scenarios than tranches, it is enough that the points are monotone, and that any
+    above the price cap are at the end of the stack.
     """
-    if len(y) <= axis.max_tranches:
-        _add_monotonicity(builder, axis, y, signed_prices, high - low)
-    else:
-        _add_tranches(builder, axis, y, signed_prices, low, high)
+    if len(y) > axis.max_tranches:
+        _add_tranches(builder, axis, y, signed_prices, span)
+        return
+    _add_monotonicity(builder, axis, y, signed_prices, span.high - span.low)
+    if span.high > axis.highest_signed_price:
+        _add_price_cap(builder, axis, y, signed_prices, span.high)
+
+
+def _add_price_cap(builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, high: float) -> None:
+    """Make the whole stack clear in any scenario whose signed price p is above the cap.
+
+    y <= total,  p <= cap unless is_above,  total <= y if is_above
+    """
+    cap = builder.variables("cap", 1, axis.highest_signed_price, axis.highest_signed_price)
+    total = builder.variables("total", 1, axis.lower, axis.upper)
+    is_above = builder.variables("is_above", len(y), upper=1, integer=True)
+    _add_at_most(builder, y, total)
+    _add_at_most(builder, signed_prices, cap, is_above, high - axis.highest_signed_price)
+    _add_at_most(builder, total, y, is_above, axis.lower - axis.upper)
 
 
 def _add_monotonicity(
@@ -165,19 +197,23 @@ def _add_monotonicity(
 
 
 def _add_tranches(
-    builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, low: float, high: float
+    builder: Builder, axis: Axis, y: Ints, signed_prices: Ints, span: PriceRange
 ) -> None:
     """Add the stack's own tranche ends and prices as variables, with each scenario on it.
 
     Tranche t runs from ends[t] to ends[t + 1], and anything below ends[0] is firm load. For each
     scenario, `passed` holds two binaries for each tranche: whether it has started, and whether it
-    is full.
+    is full. If the market may need the rest of a plant's capacity, that is one more tranche.
     """
-    is_firm = axis.lower > 0
-    count = axis.max_tranches - is_firm
+    is_firm, low, high = axis.lower > 0, span.low, span.high
+    count = axis.max_tranches - is_firm + span.takes_rest
+    least, cheapest = np.full(count + 1, float(axis.lower)), np.full(count, low)
+    if span.takes_rest:
+        least[-1], cheapest[-1] = axis.upper, high
     most = np.append(axis.upper * is_firm, np.full(count, axis.upper))
-    ends = builder.variables("end", count + 1, axis.lower, most)
-    prices = builder.variables("tranche_signed_price", count, low, high)
+    ends = builder.variables("end", count + 1, least, most)
+    dearest = min(high, axis.highest_signed_price)
+    prices = builder.variables("tranche_signed_price", count, cheapest, dearest)
     shape = len(y), 2 * count
     passed = builder.variables("passed", shape[0] * shape[1], upper=1, integer=True).reshape(shape)
     _add_tranche_order(builder, ends, prices, passed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from offerstack.solver.program import Builder, Floats, Ints, Program
 from offerstack.strategy.mip.follower import Follower, add_links
-from offerstack.strategy.mip.kkt import Conditions, Formulation, Term, widened
+from offerstack.strategy.mip.kkt import Conditions, Formulation, widened
 from offerstack.strategy.mip.leader import add_signed_prices, add_stack, add_tail, add_value
 from offerstack.strategy.mip.ranges import Ranges, Span
 from offerstack.strategy.participant import Participant
@@ -18,6 +18,7 @@ class BilevelProblem:
 
     `ranges` and `weights` have one entry for each scenario, and the weights sum to 1. If
     `is_monotone` is false, the scenarios need not share a stack, so the participant is clairvoyant.
+    If it `avoids_breaches`, it may cause no penalty that a price taker would not.
     """
 
     participant: Participant
@@ -26,6 +27,7 @@ class BilevelProblem:
     risk_weight: float
     formulation: Formulation
     is_monotone: bool = True
+    avoids_breaches: bool = False
 
     @property
     def followers(self) -> list[Follower]:
@@ -49,13 +51,13 @@ def build_model(problem: BilevelProblem, scale: float = 1.0) -> BilevelModel:
     profits = builder.variables("profit", len(weights), -np.inf, cost=cost)
     quantities, shadow_prices, conditions, overall = [], [], [], Span()
     for ranges, profit in zip(problem.ranges, profits, strict=True):
-        y = _add_quantities(builder, participant, ranges.follower)
+        y = _add_quantities(builder, ranges.follower)
         kkt = Conditions(builder, ranges, y, problem.formulation, scale)
         span = widened(ranges.shadow_price, scale)
         shadow_price = _add_shadow_prices(builder, ranges.follower, kkt, span)
         receipts = _add_receipts(builder, kkt, len(y))
         _add_mccormick(builder, ranges.follower, receipts, y, shadow_price, span)
-        _add_profit(builder, participant, profit, y, receipts, (kkt.duals, -ranges.follower.hedge))
+        _add_profit(builder, ranges.follower, profit, y, receipts, kkt)
         quantities.append(y)
         shadow_prices.append(shadow_price)
         conditions.append(kkt)
@@ -63,22 +65,39 @@ def build_model(problem: BilevelProblem, scale: float = 1.0) -> BilevelModel:
         overall.include(ranges.shadow_price.high)
 
     y, followers = np.array(quantities), problem.followers
-    signed_prices, ends = add_signed_prices(
+    signed_prices, price_ranges = add_signed_prices(
         builder, participant, followers, y, np.array(shadow_prices), overall, scale
     )
     if problem.is_monotone:
         for k, axis in enumerate(participant.axes):
-            add_stack(builder, axis, y[:, k], signed_prices[:, k], *ends[:, k])
+            add_stack(builder, axis, y[:, k], signed_prices[:, k], price_ranges[k])
+    if problem.avoids_breaches:
+        for ranges, kkt, own in zip(problem.ranges, conditions, signed_prices, strict=True):
+            _avoid_breaches(builder, ranges, kkt, own)
     if problem.risk_weight:
         add_tail(builder, profits, weights, problem.risk_weight)
     return BilevelModel(builder.build(), y, signed_prices, conditions)
 
 
-def _add_quantities(builder: Builder, participant: Participant, follower: Follower) -> Ints:
+def _add_quantities(builder: Builder, follower: Follower) -> Ints:
     """Add the participant's quantities y for one scenario, with lower <= y <= upper and links."""
-    y = builder.variables("quantity", len(follower.lower), follower.lower, follower.upper)
-    add_links(builder, participant, y)
+    limits = follower.limits
+    y = builder.variables("quantity", len(limits.lower), limits.lower, limits.upper)
+    add_links(builder, y, limits.links, limits.link_limits)
     return y
+
+
+def _avoid_breaches(builder: Builder, ranges: Ranges, kkt: Conditions, signed_prices: Ints) -> None:
+    """Forbid one scenario's breaches, and the penalty prices on the brink of them.
+
+    violation = 0
+    signed price <= the price cap, or the highest shadow price seen without a breach
+    """
+    if len(breaches := ranges.breaches):
+        kkt.forbid(breaches)
+        caps = [axis.highest_signed_price for axis in ranges.follower.participant.axes]
+        most = np.maximum(caps, ranges.highest_without_breach)
+        builder.add(builder.rows("no_penalty_price", len(most), upper=most), signed_prices)
 
 
 def _add_shadow_prices(
@@ -119,7 +138,7 @@ def _add_mccormick(
     receipts <= p_high * y + y_low * p - p_high * y_low
     receipts <= p_low * y + y_high * p - p_low * y_high
     """
-    for price, quantity in ((span[1], follower.lower), (span[0], follower.upper)):
+    for price, quantity in ((span[1], follower.limits.lower), (span[0], follower.limits.upper)):
         rows = builder.rows("envelope", len(y), upper=-price * quantity)
         builder.add(rows, receipts)
         builder.add(rows, y, -price)
@@ -127,12 +146,14 @@ def _add_mccormick(
 
 
 def _add_profit(
-    builder: Builder, participant: Participant, profit: int, y: Ints, receipts: Ints, owed: Term
+    builder: Builder, follower: Follower, profit: int, y: Ints, receipts: Ints, kkt: Conditions
 ) -> None:
     """Define one scenario's profit.
 
-    profit = receipts + utility - cost + contracted MW * (contract price - spot price)
+    profit = receipts + kept reserve's + utility - cost + contracted MW * (its price - spot price)
     """
-    values = [t for k, axis in enumerate(participant.axes) for t in add_value(builder, axis, y[k])]
+    participant = follower.participant
+    terms = [(kkt.duals, -follower.hedge), *kkt.kept_receipts]
+    terms += [t for k, axis in enumerate(participant.axes) for t in add_value(builder, axis, y[k])]
     side = -participant.contract_income
-    builder.constrain("profit", (profit, -1), (receipts, 1), owed, *values, lower=side, upper=side)
+    builder.constrain("profit", (profit, -1), (receipts, 1), *terms, lower=side, upper=side)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Literal, get_args
 
@@ -11,14 +12,16 @@ from offerstack.common.errors import InputError, SolverError
 from offerstack.solver.choices import TOLERANCE, Option
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario
+from offerstack.strategy.mip.audit import Audit
 from offerstack.strategy.mip.follower import build_follower
 from offerstack.strategy.mip.kkt import Formulation
 from offerstack.strategy.mip.model import BilevelProblem
 from offerstack.strategy.mip.ranges import Ranges, find_ranges
 from offerstack.strategy.mip.replay import Cleared, Replay
-from offerstack.strategy.mip.search import is_closed, search, tolerance
+from offerstack.strategy.mip.search import SearchResult, is_closed, search, tolerance
 from offerstack.strategy.mip.submission import submit
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CENT, Stack, Stacks
 
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
@@ -36,54 +39,135 @@ def optimise(
     formulation: Formulation,
     start: Stacks | None = None,
 ) -> Plan:
-    """Find the stacks that earn most over scenarios of frozen cases, by solving a MIP.
+    """Find the stacks that earn most over the scenarios, by solving a MIP.
 
     `formulation` is one of `FORMULATIONS`. The search begins from the stacks `start` if they beat
-    the method's own starting stacks. The plan's objective and bound are in $/h. The objective is
-    optimistic: on a price step, it takes the price that suits the participant.
+    the method's own starting stacks. The plan's objective and bound are in $/h.
+
+    The stacks are simulated, and the objective is what they earn. Only where the MIP is exact, and
+    they earn its value but for the cents that keep them clear of ties and steps, is it that value.
+    Where the MIP is not exact, the bound is infinite and the plan's message says why.
     """
     began = time.monotonic()
     _check(participant, scenarios, formulation, start)
+    scenarios = [
+        replace(each, case=frozen(each.case, options.physics, options.solver)) for each in scenarios
+    ]
     problem, replay, first, outcomes = prepare(participant, scenarios, options, formulation, start)
-    result = search(problem, outcomes, options, began + _SEARCH_DUE * options.time_limit_s)
+    results, candidates = _solve(problem, replay, first, outcomes, options, began)
+    audit = Audit(participant, scenarios, options)
+    audited = [audit.completed(stacks) for stacks in dict.fromkeys(candidates)]
+    # The candidates come safest first. One that gains only cents more may be sitting on a tie.
+    top = max(each.merit for each in audited)
+    best = next(
+        each for each in audited if each.merit >= top - _allowance(participant, each.earned)
+    )
 
-    stacks, objective, earned = first, replay.score(outcomes), replay.safe_score(first)
-    if result.answer:
-        objective = max(objective, result.answer.objective)
-        found = submit(result.answer, replay, began + options.time_limit_s)
-        is_valid = not any(s.faults(a) for s, a in zip(found, participant.axes, strict=True))
-        if is_valid and (value := replay.safe_score(found)) > earned:
-            stacks, earned = found, value
-
-    notes = [result.message] if result.message else []
-    is_proven = all(ranges.is_proven for ranges in problem.ranges)
-    if not is_proven:
-        notes.append("the big-M values were not proven, so the bound is not the MIP's")
-    objective, bound = max(objective, earned), result.bound if is_proven else np.inf
-    if bound < objective - tolerance(objective):
-        bound = np.inf
-        notes.append("the stacks earn more than the solver's bound, which is set aside")
-    bound = max(min(bound, replay.ceiling()), objective)
-    if any(map(_needs_choices, problem.ranges)):
-        bound = np.inf
-        notes.append("the market's discrete choices are not modelled, so there is no bound")
-    frozen = sorted({name for each in problem.followers for name in each.with_frozen_limits})
-    if frozen:
-        notes.append(f"the risks and shared limits of {', '.join(frozen)} are held fixed")
-    if any((follower.lower > participant.box[0]).any() for follower in problem.followers):
-        notes.append("a plant is held above its ramp floor, though it could offer less")
-    if objective - earned > 5 * CENT * participant.box[1].sum() + 1e-3 * abs(objective):
-        notes.append(f"clear of ties and steps, the stacks earn ${earned:,.2f}/h")
+    objective, allowance = best.earned, _allowance(participant, best.earned)
+    flaws = _flaws(problem)
+    if not flaws and best.merit < replay.safe_score(best.stacks) - allowance:
+        flaws.append("the market clears the stacks differently from the MIP")
+    notes = [results[0].message] if results[0].message else []
+    bound = np.inf
+    if flaws:
+        notes.append(f"{', and '.join(flaws)}, so there is no bound")
+    else:
+        values = [replay.score(outcomes), *(r.answer.objective for r in results if r.answer)]
+        objective = max([objective, *(v for v in values if v <= best.earned + allowance)])
+        bound = _bound(problem, replay, results[0], objective, notes)
+        if max(values) > objective:
+            notes.append(
+                f"the MIP's ${max(values):,.2f}/h needs a tie, a penalty price or a further "
+                "tranche, so the objective is what the stacks earn"
+            )
 
     status: Literal["optimal", "feasible", "time_limit"] = "feasible"
     if is_closed(objective, bound, options):
         status = "optimal"
-    elif result.is_out_of_time or any(ranges.is_out_of_time for ranges in problem.ranges):
+    elif any(r.is_out_of_time for r in results) or any(r.is_out_of_time for r in problem.ranges):
         status = "time_limit"
-    solver = result.solver or outcomes[0].dispatch.solver
     return Plan(
-        stacks, objective, bound, status, formulation, solver, "; ".join(notes), result.size
+        best.stacks,
+        objective,
+        bound,
+        status,
+        formulation,
+        results[0].solver or outcomes[0].dispatch.solver,
+        "; ".join(notes),
+        results[0].size,
+        problem.participant.axes,
     )
+
+
+def _allowance(participant: Participant, objective: float) -> float:
+    """The most that keeping clear of ties and steps should cost, in $/h."""
+    return float(5 * CENT * participant.box[1].sum() + 1e-3 * abs(objective))
+
+
+def _solve(
+    problem: BilevelProblem,
+    replay: Replay,
+    first: Stacks,
+    outcomes: list[Cleared],
+    options: Options,
+    began: float,
+) -> tuple[list[SearchResult], list[Stacks]]:
+    """Solve the MIP, and return its results and the stacks that are worth simulating.
+
+    The first solve pays penalty prices in full, so its bound holds for any stacks. If its answer
+    cannot be earned and a breach is possible, a second solve looks for stacks that cause none.
+    """
+    axes, end = problem.participant.axes, began + options.time_limit_s
+    due = began + _SEARCH_DUE * options.time_limit_s
+    passes = [(problem, due)]
+    if any(len(ranges.breaches) for ranges in problem.ranges):
+        halfway = (time.monotonic() + due) / 2
+        passes = [(problem, halfway), (replace(problem, avoids_breaches=True), due)]
+    results: list[SearchResult] = []
+    groups: list[tuple[Stacks, ...]] = [(first,)]
+    for each, deadline in passes:
+        results.append(result := search(each, outcomes, options, deadline))
+        if not result.answer:
+            continue
+        stacks, unadjusted = submit(result.answer, replay, deadline + end - due)
+        if any(stack.faults(axis) for stack, axis in zip(stacks, axes, strict=True)):
+            continue
+        groups.insert(0, (stacks, unadjusted))
+        value = result.answer.objective
+        is_earned = replay.safe_score(stacks) >= value - _allowance(problem.participant, value)
+        if is_earned and not result.is_out_of_time:
+            break
+    groups.sort(key=lambda group: -replay.safe_score(group[0]))
+    return results, [stacks for group in groups for stacks in group]
+
+
+def _flaws(problem: BilevelProblem) -> list[str]:
+    """The ways in which the MIP is not the market."""
+    flaws = []
+    if any(map(_needs_choices, problem.ranges)):
+        flaws.append("the market's discrete choices are not modelled")
+    if names := sorted({name for each in problem.followers for name in each.limits.inexact}):
+        flaws.append(f"the risks and shared limits of {', '.join(names)} are held fixed")
+    return flaws
+
+
+def _bound(
+    problem: BilevelProblem,
+    replay: Replay,
+    result: SearchResult,
+    objective: float,
+    notes: list[str],
+) -> float:
+    """Return the bound of a MIP that is exact, and add any caveat to `notes`."""
+    bound = result.bound
+    if not all(ranges.is_proven for ranges in problem.ranges):
+        bound = np.inf
+        notes.append("the big-M values were not proven, so the bound is not the MIP's")
+    bounds = [bound, replay.ceiling()]
+    valid = [each for each in bounds if each >= objective - tolerance(objective)]
+    if len(valid) < len(bounds):
+        notes.append("the stacks earn more than a bound, which is set aside")
+    return max(min(valid, default=np.inf), objective)
 
 
 def _check(
@@ -114,14 +198,15 @@ def prepare(
 ) -> tuple[BilevelProblem, Replay, Stacks, list[Cleared]]:
     """Derive the big-M values and choose the starting stacks.
 
-    Returns the problem, a `Replay` of its scenarios, the starting stacks, and their outcome in each
-    scenario.
+    The scenarios' cases must be frozen. Returns the problem, a `Replay` of its scenarios, the
+    starting stacks, and their outcome in each scenario.
     """
     began = time.monotonic()
     due = began + _RANGES_DUE * options.time_limit_s
     weights = np.array([scenario.weight for scenario in scenarios], float)
     weights /= weights.sum()
     followers = [build_follower(scenario.case, participant, options) for scenario in scenarios]
+    participant = participant.over([each.case.interval for each in scenarios], weights.tolist())
     replay = Replay(participant, followers, weights, options.risk_weight, options.solver)
     candidates = [_withhold(replay, began + _START_DUE * options.time_limit_s)]
     if start:

@@ -17,6 +17,7 @@ from offerstack.solver.select import SolverName
 from offerstack.strategy.mip.follower import Dispatcher, Follower
 from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import broken_limits
 
 #: The box is widened by this much, to take in both sides of a step that falls on its edge.
 _MARGIN_MW = 0.01
@@ -48,11 +49,34 @@ class Ranges:
         self.follower = follower
         self.x, self.reduced, self.shadow_price = Span(), Span(), Span()
         self.is_proven = self.is_out_of_time = False
+        #: The shadow prices seen, by the penalties that were setting prices at the time.
+        self._by_penalties: dict[frozenset[int], Span] = {}
 
     def include(self, solution: Solution) -> None:
+        follower = self.follower
+        reduced = follower.reduced_costs(solution.duals)
+        shadow_price = follower.shadow_price @ solution.duals
         self.x.include(solution.x)
-        self.reduced.include(self.follower.reduced_costs(solution.duals))
-        self.shadow_price.include(self.follower.shadow_price @ solution.duals)
+        self.reduced.include(reduced)
+        self.shadow_price.include(shadow_price)
+        priced = frozenset(follower.penalties[reduced[follower.penalties] < _COST_TOLERANCE])
+        self._by_penalties.setdefault(priced, Span()).include(shadow_price)
+
+    @property
+    def breaches(self) -> Ints:
+        """The violations that the participant could cause, and need not."""
+        market = self.follower.market
+        used = market.violations[broken_limits(market, self.x.high)]
+        return np.intersect1d(used, self.follower.penalties)
+
+    @property
+    def highest_without_breach(self) -> Floats:
+        """The highest shadow price seen on each axis while none of the `breaches` set a price."""
+        highest, breaches = np.zeros(len(self.follower.shadow_price)), self.breaches
+        for priced, span in self._by_penalties.items():
+            if priced.isdisjoint(breaches):
+                highest = np.maximum(highest, span.high)
+        return highest
 
 
 class _OutOfTimeError(Exception):
@@ -104,7 +128,9 @@ class _Box:
         self._dispatcher = Dispatcher(follower, solver)
         is_energy = np.array([axis.product == "energy" for axis in participant.axes])
         # An island may have no other reserve, and then cannot clear with less than none.
-        lower, upper = follower.lower - _MARGIN_MW * is_energy, follower.upper + _MARGIN_MW
+        # Nor can the rows of kept reserve be met outside a plant's range.
+        margin = _MARGIN_MW * ~follower.limits.kept_factors.any(axis=0)
+        lower, upper = follower.limits.lower - margin * is_energy, follower.limits.upper + margin
         self.columns = np.vstack([follower.shadow_price, follower.hedge])
         self._count = len(lower)
         if np.linalg.matrix_rank(self.columns) > np.linalg.matrix_rank(follower.shadow_price):

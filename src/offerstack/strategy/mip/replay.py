@@ -10,7 +10,8 @@ from offerstack.strategy.method import score
 from offerstack.strategy.mip.follower import Dispatcher, Follower, add_links
 from offerstack.strategy.mip.warm import WarmProgram
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import KILOWATT, Stacks
+from offerstack.strategy.penalties import DETERRENT, broken_limits, worse_prices
+from offerstack.strategy.stacks import Stacks
 
 #: A shift that breaks ties. It is well above solver tolerances, and below a kilowatt or a cent.
 _NUDGE = 1e-4
@@ -23,6 +24,7 @@ class Cleared:
     quantities: Floats
     dispatch: Solution
     profit: float
+    is_breach: bool
 
 
 def _add_tranches(builder: Builder, y: Ints, shape: tuple[int, int]) -> Ints:
@@ -37,18 +39,17 @@ def _add_tranches(builder: Builder, y: Ints, shape: tuple[int, int]) -> Ints:
 class _ScenarioLP:
     """One scenario's LP, with a variable for each tranche that the participant may submit."""
 
-    def __init__(self, follower: Follower, participant: Participant, solver: SolverName) -> None:
-        self.follower, self.participant = follower, participant
+    def __init__(self, follower: Follower, solver: SolverName) -> None:
+        self.follower, limits = follower, follower.limits
         builder, injections = follower.opened()
         self._y = injections[:-1]
-        shape = len(self._y), max(axis.max_tranches for axis in participant.axes)
-        self._tranches = _add_tranches(builder, self._y, shape)
-        add_links(builder, participant, self._y)
+        self._tranches = _add_tranches(builder, self._y, _shape(follower.participant))
+        add_links(builder, self._y, limits.links, limits.link_limits)
         self._session = WarmProgram(builder.build(), solver)
-        self._session.set_bounds(self._y, follower.lower, follower.upper)
+        self._session.set_bounds(self._y, limits.lower, limits.upper)
 
     def clear(self, signed_prices: Floats, widths: Floats) -> Cleared | None:
-        """Clear these tranches. Returns None if they offer less than a plant can ramp down to."""
+        """Clear these tranches. Returns None if they cannot meet the participant's own limits."""
         self._session.set_costs(self._tranches, signed_prices.ravel())
         self._session.set_bounds(self._tranches, np.zeros(widths.size), widths.ravel())
         found = self._session.solve()
@@ -57,8 +58,20 @@ class _ScenarioLP:
         follower, y = self.follower, self.follower.require_optimal(found).x[self._y]
         rows, columns = follower.program.matrix.shape
         dispatch = replace(found, x=found.x[:columns], duals=found.duals[:rows])
-        profit = self.participant.profit(y, follower.prices @ dispatch.duals)
-        return Cleared(y, dispatch, float(profit))
+        market, recorded = follower.market, follower.recorded
+        profit = follower.profit(y, dispatch.x, dispatch.duals)
+        is_breach = recorded.kept_any(market, broken_limits(market, dispatch.x))
+        if is_breach and recorded.clearing.has_prices:
+            # The search counts nothing for kept reserve in a breach.
+            own, prices = follower.participant, follower.prices @ dispatch.duals
+            was = recorded.prices(own)[: len(prices)]
+            profit = float(own.profit(y, worse_prices(own, prices, was)))
+        return Cleared(y, dispatch, profit, is_breach)
+
+
+def _shape(participant: Participant) -> tuple[int, int]:
+    """The number of axes, and the most tranches on any, with one for the rest of a plant."""
+    return len(participant.axes), 1 + max(axis.max_tranches for axis in participant.axes)
 
 
 class Replay:
@@ -74,7 +87,7 @@ class Replay:
     ) -> None:
         self.participant, self.followers = participant, followers
         self._weights, self._risk_weight, self._solver = weights, risk_weight, solver
-        self._scenario_lps = [_ScenarioLP(follower, participant, solver) for follower in followers]
+        self._scenario_lps = [_ScenarioLP(follower, solver) for follower in followers]
 
     def clear(self, stacks: Stacks, shift: float = 0.0) -> list[Cleared]:
         """Return each scenario's outcome, or an empty list if any scenario cannot clear.
@@ -83,11 +96,11 @@ class Replay:
         dearer and shorter. This decides which way ties and price steps go.
         """
         axes = self.participant.axes
-        signed_prices, widths = np.zeros((2, len(axes), max(axis.max_tranches for axis in axes)))
-        for k, (axis, stack) in enumerate(zip(axes, stacks, strict=True)):
+        signed_prices, widths = np.zeros((2, *_shape(self.participant)))
+        for k, (axis, submitted) in enumerate(zip(axes, stacks, strict=True)):
+            stack = submitted.with_rest_at_cap(axis)
             ends = np.array(stack.ends, float)
             is_inside = (ends > axis.lower) & (ends < axis.upper)
-            is_inside &= ends > max(follower.lower[k] for follower in self.followers) + KILOWATT
             # Each axis has its own shift, or a tie between two of them would go unseen.
             own = shift * np.sqrt(k + 1)
             signed_prices[k, : len(stack)] = np.array(stack.signed_prices) - own
@@ -96,9 +109,10 @@ class Replay:
         return [] if None in outcomes else [outcome for outcome in outcomes if outcome]
 
     def score(self, outcomes: list[Cleared]) -> float:
+        """Return the search's score in $/h, which charges a deterrent for each breach."""
         if not outcomes:
             return -np.inf
-        profits = np.array([outcome.profit for outcome in outcomes])
+        profits = np.array([each.profit - DETERRENT * each.is_breach for each in outcomes])
         return score(profits, self._weights, self._risk_weight)
 
     def safe_score(self, stacks: Stacks) -> float:
@@ -109,17 +123,20 @@ class Replay:
         """Return a bound that needs no MIP: nobody is paid more than they save the market.
 
         Each axis is valued at its best marginal rate, and the saving is measured from a dispatch in
-        which the participant injects just its contracted MW.
+        which the participant injects just its contracted MW. Kept reserve is in both dispatches,
+        so a participant that has any gets no bound.
         """
-        participant, profits = self.participant, []
-        rates = [max((rate for _, rate in axis.steps), default=0.0) for axis in participant.axes]
-        signed_prices, widths = np.zeros(
-            (2, len(rates), max(a.max_tranches for a in participant.axes))
-        )
-        signed_prices[:, 0], widths[:, 0] = np.negative(rates), participant.box[1]
+        profits = []
         for lp in self._scenario_lps:
+            if len(lp.follower.limits.kept):
+                return np.inf
+            own = lp.follower.participant
+            rates = [max((rate for _, rate in axis.steps), default=0.0) for axis in own.axes]
+            signed_prices, widths = np.zeros((2, *_shape(own)))
+            signed_prices[:, 0], widths[:, 0] = np.negative(rates), own.box[1]
             without = Dispatcher(lp.follower, self._solver).clear(np.zeros(len(rates)), 1.0)
             best = lp.clear(signed_prices, widths)
-            saving = without.objective - best.dispatch.objective if best else np.inf
-            profits.append(saving + participant.contract_income)
+            if best is None:
+                return np.inf
+            profits.append(without.objective - best.dispatch.objective + own.contract_income)
         return score(np.array(profits), self._weights, self._risk_weight)

@@ -187,7 +187,7 @@ def _checked(
         duals = x[kkt.duals]
         if not are_optimal(follower, duals, Dispatcher(follower, options.solver).clear(y)):
             return None
-        profits.append(problem.participant.profit(y, follower.prices @ duals))
+        profits.append(follower.profit(y, kkt.read_dispatch(x), duals))
     objective = score(np.array(profits), problem.weights, problem.risk_weight)
     # The MIP's objective may be lower than the true one, because it can charge the running cost
     # of a plant that has no output. It must not be higher.

@@ -15,7 +15,7 @@ from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.mip.replay import Replay
 from offerstack.strategy.mip.search import CheckedSolution
-from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT, Stack, Stacks
+from offerstack.strategy.stacks import CENT, CLEARANCE_MW, Stack, Stacks
 
 _SAME = 1e-5
 _MOST_STARTS, _MOST_CLIMBS, _MOST_PASSES = 32, 3, 3
@@ -50,12 +50,15 @@ class _Tranche:
 _Candidate = tuple[tuple[_Tranche, ...], ...]
 
 
-def submit(answer: CheckedSolution, replay: Replay, deadline: float) -> Stacks:
+def submit(answer: CheckedSolution, replay: Replay, deadline: float) -> tuple[Stacks, Stacks]:
     """Build stacks through the MIP's points, each on the profitable side of its price step.
 
     Each tranche starts a cent under the lowest signed price at which the MIP clears it, which holds
     the market's price up. A local search then shifts prices and ends, and tests each change by
     clearing the scenarios again. Last, the stacks are adjusted to suit unseen scenarios.
+
+    Returns the stacks after and before that adjustment. It can lose money where a price is
+    undetermined, as when a plant at its capacity meets demand exactly.
     """
     axes = replay.participant.axes
     candidate = tuple(
@@ -77,8 +80,9 @@ def submit(answer: CheckedSolution, replay: Replay, deadline: float) -> Stacks:
         if search.value >= target:
             break
     best = max(searches, key=lambda search: search.value)
+    unadjusted = best.stacks
     best.lower_prices()
-    return best.extended()
+    return best.extended(), unadjusted
 
 
 def _patterns(values: tuple[int, ...], size: int) -> Iterator[tuple[int, ...]]:
@@ -110,7 +114,8 @@ def _tranches_through(
         first, second = tranches[t : t + 2]
         if len(tranches) > axis.max_tranches and second.low <= first.high + _SAME:
             tranches[t : t + 2] = [replace(second, high=first.high)]
-    return tuple(tranches)
+    # A tranche too many on a plant is the rest of its capacity, which stands at the cap anyway.
+    return tuple(tranches[: axis.max_tranches] if axis.term == "generation" else tranches)
 
 
 def _cent_under(signed_price: float) -> float:
@@ -132,6 +137,10 @@ class _LocalSearch:
         self._candidate = candidate
         self.value = replay.safe_score(self._stacks(candidate))
 
+    @property
+    def stacks(self) -> Stacks:
+        return self._stacks(self._candidate)
+
     def _stacks(self, candidate: _Candidate) -> Stacks:
         return tuple(self._stack(k, own) for k, own in enumerate(candidate))
 
@@ -142,10 +151,6 @@ class _LocalSearch:
             stays = is_at_limit and abs(tranche.move) == 1
             end = tranche.end + (0 if stays else tranche.move * CLEARANCE_MW)
             pairs.append((tranche.signed_price, round(float(end), 3)))
-        # A plant must offer what it cannot ramp down from.
-        least = max(follower.lower[k] for follower in self._replay.followers)
-        if pairs and pairs[-1][1] < least:
-            pairs[-1] = pairs[-1][0], round(float(np.ceil(least / KILOWATT)) * KILOWATT, 3)
         return Stack.of(axis, pairs)
 
     def _score(self, stacks: Stacks) -> float:
@@ -220,7 +225,7 @@ class _LocalSearch:
 
         That tranche's margin over true cost or value is twice the highest margin seen.
         """
-        stacks = self._stacks(self._candidate)
+        stacks = self.stacks
         for k, (axis, stack) in enumerate(zip(self._axes, stacks, strict=True)):
             if stack.total_mw < axis.upper - 10 * CLEARANCE_MW:
                 true = _true_signed_price(axis, stack.total_mw, axis.upper)
@@ -240,7 +245,7 @@ class _LocalSearch:
 
     def _highest_signed_price(self, k: int) -> float:
         """Return the highest of axis `k`'s signed prices and its scenarios' shadow prices."""
-        outcomes = self._replay.clear(self._stacks(self._candidate))
+        outcomes = self._replay.clear(self.stacks)
         pairs = zip(self._replay.followers, outcomes, strict=False)
         shadow_prices = [float(f.shadow_price[k] @ outcome.dispatch.duals) for f, outcome in pairs]
         return max(

@@ -19,7 +19,7 @@ from offerstack.store import Store
 from offerstack.store.inputs import load_cases
 from offerstack.store.studies import InputChangedError
 from offerstack.strategy import mip, surfaces
-from offerstack.strategy.baselines import mean_scenario, price_taker
+from offerstack.strategy.baselines import mean_scenario, price_taker, restrain
 from offerstack.strategy.method import Plan, Scenario
 from offerstack.strategy.surfaces import Surface
 from offerstack.studies.half_hours import when
@@ -163,7 +163,17 @@ def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     if policy.kind == "fixed_quantity":
         return surfaces.best_fixed(participant, scenarios, options, known)
     if policy.kind == "expected_value":
-        scenarios = [mean_scenario(scenarios, participant)]
+        intervals = [each.case.interval for each in scenarios]
+        participant = participant.over(intervals, [each.weight for each in scenarios])
+        mean = mean_scenario(scenarios, participant)
+        plan = _optimised(replace(policy, participant=participant), [mean], None)
+        return restrain(plan, participant, mean, options)
+    return _optimised(policy, scenarios, known)
+
+
+def _optimised(policy: Policy, scenarios: list[Scenario], known: list[Surface] | None) -> Plan:
+    participant, options = policy.participant, policy.options
+    assert policy.method != "rule"
     if policy.method == "surface":
         return surfaces.optimise(participant, scenarios, options, known)
     start = None
