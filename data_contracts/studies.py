@@ -15,10 +15,18 @@ from offerstack.data_contracts.model import (
     text,
 )
 
-POLICY_KINDS = ("stochastic", "expected_value", "fixed_quantity", "price_taker", "clairvoyant")
+POLICY_KINDS = (
+    "stochastic",
+    "expected_value",
+    "fixed_quantity",
+    "price_taker",
+    "clairvoyant",
+    "recorded",
+    "given",
+)
 
 STUDY = text("study", "The name in the study file.")
-_POLICY = text("policy_id", "The policy's kind and, if stochastic, its sample: stochastic-n8-r2.")
+_POLICY = text("policy_id", "Its kind, with any sample (stochastic-n8-r2), or a given name.")
 _SPLIT = text("split", "Whether policies may learn from the scenario.", "train", "test")
 _DRAW = integer("draw", "Number of the draw of demand noise; 0 for the interval as recorded.", 0)
 _HASH = text("input_hash", "SHA-256 of all that the result depends on.")
@@ -65,7 +73,7 @@ POLICIES = Table(
 POLICY_TRANCHES = Table(
     "results",
     "policy_tranches",
-    "Stacks, in merit order. The clairvoyant has none, because its stacks vary by scenario.",
+    "Stacks, in merit order. A policy whose stacks vary by scenario has none.",
     ("study", "policy_id", "node", "product", "reserve_class", "tranche"),
     (
         STUDY,

@@ -133,7 +133,7 @@ def test_runs_are_named_for_their_days_or_study_and_log_their_stages(flow, store
         "small: Surfaces, job 1",
     }
     assert "6 interval(s) to solve, in 3 batch(es)." in caplog.messages
-    assert "Stage 1, Surfaces: finished." in caplog.messages
+    assert "Stage 2, Surfaces: finished." in caplog.messages
 
 
 def test_dask_gives_the_local_results_even_if_a_worker_is_killed(

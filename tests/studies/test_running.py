@@ -194,11 +194,11 @@ def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monk
     assert study_results(own_store) == study_results(finished)
 
 
-@pytest.mark.parametrize("stage", [0, 3], ids=["surfaces", "simulations"])
+@pytest.mark.parametrize("stage", [0, 1, 4], ids=["checks", "surfaces", "simulations"])
 def test_a_job_that_keeps_losing_its_worker_is_left_for_the_next_run(
     finished, own_store, tmp_path, stage
 ):
-    path, stages = write_study(tmp_path), iter(range(4))
+    path, stages = write_study(tmp_path), iter(range(5))
 
     def results_of(jobs):
         is_doomed = next(stages) == stage

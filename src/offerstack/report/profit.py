@@ -1,5 +1,7 @@
 """Simulated profit against sample size, in and out of sample."""
 
+from itertools import count
+
 import polars as pl
 
 from offerstack.data_contracts.studies import POLICY_KINDS
@@ -14,9 +16,9 @@ _SIZE = "Sample size (scenarios)"
 
 def profit_panels(reader: Reader, study: str) -> list[Panel]:
     title = "Profit against sample size"
-    sizes, kinds, comparisons = (
+    sizes, comparisons = (
         reader.query(f"FROM results.{view} WHERE study = $study", study=study)
-        for view in ("profit_by_sample_size", "profit_by_kind", "policy_comparisons")
+        for view in ("profit_by_sample_size", "policy_comparisons")
     )
     margins = reader.run("profit_intervals", study=study)
     sizes = sizes.join(margins, ["split", "sample_size"], "left")
@@ -31,7 +33,7 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
     ]
     if lacking := sizes["margin"].null_count():
         notes.append(_too_few(lacking))
-    baselines = kinds.filter(pl.col("kind") != "stochastic").drop_nulls("mean_per_hour")
+    baselines = reader.run("baseline_means", study=study).drop_nulls("mean_per_hour")
     ends = [sizes["mean_per_hour"] + side * sizes["margin"] for side in (-1, 1)]
     means = [sizes["by_replication_per_hour"].explode(), baselines["mean_per_hour"]]
     drawn = pl.concat([*ends, *means]).drop_nulls().to_numpy()
@@ -44,7 +46,7 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
         if left_out := own["scenarios_left_out"][0]:
             notes.append(f"{left_out:,} {split} scenario(s) are left out: a simulation failed.")
         charts.append(_profit(name, own, baselines.filter(split=split), span))
-    return [Panel(title, notes, charts), _gains(reader, study, comparisons)]
+    return [Panel(title, notes, charts), *_gain_panels(reader, study, comparisons)]
 
 
 def _too_few(points: int) -> str:
@@ -67,22 +69,36 @@ def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame, span: list
         mean_line | _bars(sizes["margin"]),
     ]
     across = [size[0] / 1.3, size[-1] * 1.3]
-    for kind, mean in baselines.select("kind", "mean_per_hour").rows():
+    given = count()
+    for id, kind, mean in baselines.select("policy_id", "kind", "mean_per_hour").rows():
         name, shade = kind.replace("_", " ").capitalize(), colour(POLICY_KINDS.index(kind))
+        if kind == "given":
+            name, shade = f"Given: {id}", colour(POLICY_KINDS.index(kind) + next(given))
         traces.append(line(name, across, [mean] * 2, shade, dash="dash", width=1.5))
     return Chart(title, _SIZE, "Mean profit ($/h)", traces, _size_axis(size), {"range": span})
 
 
-def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:
+def _gain_panels(reader: Reader, study: str, comparisons: pl.DataFrame) -> list[Panel]:
+    """The gains over what was recorded, over each given policy and over one other baseline."""
     gains = comparisons.filter(kind="stochastic").drop_nulls("difference_per_hour")
-    yardstick = next((kind for kind in _YARDSTICKS if kind in gains["baseline_kind"]), None)
-    if yardstick is None:
-        return Panel("Gain over a baseline", ["The study has no baseline to compare with."])
+    titles = {"recorded": "what was recorded"} if "recorded" in gains["baseline_id"] else {}
+    for id in gains.filter(baseline_kind="given")["baseline_id"].unique().sort():
+        titles[id] = f"the given policy {id}"
+    if yardstick := next((kind for kind in _YARDSTICKS if kind in gains["baseline_kind"]), None):
+        titles[yardstick] = f"the {yardstick.replace('_', ' ')} policy"
+    if not titles:
+        return [Panel("Gain over a baseline", ["The study has no baseline to compare with."])]
     policies = reader.query(
         "SELECT policy_id, sample_size, replication FROM results.policies WHERE study = $study",
         study=study,
     )
-    gains = gains.filter(baseline_kind=yardstick).join(policies, on="policy_id")
+    gains = gains.join(policies, on="policy_id")
+    return [
+        _gains(f"Gain over {name}", gains.filter(baseline_id=id)) for id, name in titles.items()
+    ]
+
+
+def _gains(title: str, gains: pl.DataFrame) -> Panel:
     notes = [
         "Each policy's profit less the baseline's in the same scenarios, with a 95% confidence "
         "interval from batch means. Replications of one size are drawn side by side."
@@ -97,7 +113,7 @@ def _gains(reader: Reader, study: str, comparisons: pl.DataFrame) -> Panel:
         for split, name in _SPLITS.items()
         if split in gains["split"]
     ]
-    return Panel(f"Gain over the {yardstick.replace('_', ' ')} policy", notes, charts)
+    return Panel(title, notes, charts)
 
 
 def _gain(title: str, gains: pl.DataFrame, span: list[float]) -> Chart:

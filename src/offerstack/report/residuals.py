@@ -87,6 +87,6 @@ def _draws(reader: Reader, study: str, settings: PolicySettings) -> Iterator[Dra
     scenarios = reader.run("drawn_scenarios", study=study, most=MOST_CURVES)
     for case_id, start, day, period, content_hash, number in scenarios.rows():
         stored = StoredInterval(Interval(case_id, start.astimezone(UTC), day, period), content_hash)
-        plain = Draw("train", stored, 0, 1.0)
+        plain = Draw("train", stored, 0, 1.0, half_hour_ramps=settings.scenarios.half_hour_ramps)
         draws = noise.added(plain, seed) if noise else [plain]
         yield from (draw for draw in draws if draw.number == number)

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
+from offerstack.case import Interval
 from offerstack.market.dispatch import UNPROVED
 from offerstack.report.panels import MOST_ROWS, Panel, Part
 from offerstack.report.profit import profit_panels
 from offerstack.report.queries import Reader, generated_warning, shortened
 from offerstack.report.stacks import stacks_panel
+from offerstack.sql import scripts
 from offerstack.studies.policy.settings import PolicySettings
+from offerstack.studies.policy.summary import beaten, remarked
+from offerstack.studies.policy.usable import left_out
 
 
 def study_part(reader: Reader, study: str) -> Part:
@@ -31,6 +35,7 @@ def study_part(reader: Reader, study: str) -> Part:
             warnings.append(
                 f"In {unproved:,} simulation(s) {UNPROVED}. They count in every figure."
             )
+        warnings += _cautions(reader, study)
         panels = []
         if policies.height:
             table = reader.with_headings(
@@ -45,6 +50,24 @@ def study_part(reader: Reader, study: str) -> Part:
         panels = list(_tables(reader, study))
     empty = Panel("", ["This study has no results. Run it with offerstack study run."])
     return Part(f"Study: {study}", panels or [empty], warnings)
+
+
+def _cautions(reader: Reader, study: str) -> Iterator[str]:
+    """What the study's summary said of its results."""
+    shortfalls = reader.connection.sql(scripts("studies")["beaten_policies"], params=[study])
+    yield from beaten(shortfalls.pl())
+    unusable = reader.query(
+        "SELECT case_id, interval_start, trading_date, trading_period, left_out_because "
+        "FROM meta.study_intervals WHERE study = $study AND left_out_because IS NOT NULL",
+        study=study,
+    )
+    yield from left_out({Interval(*row[:-1]): row[-1] for row in unusable.rows()})
+    simulated = reader.query(
+        "SELECT DISTINCT policy_id, case_id, interval_start, draw, message "
+        "FROM results.simulations WHERE study = $study AND message IS NOT NULL",
+        study=study,
+    )
+    yield from (f"In {sentence}" for sentence in remarked(simulated["message"]))
 
 
 def _tables(reader: Reader, study: str) -> Iterator[Panel]:

@@ -58,9 +58,11 @@ def read_study(path: str | Path) -> StudyFile:
     data = _parse(path, text)
     kind = _kind(data.keys())
     try:
-        return StudyFile(path, text, kind.model_validate(data, strict=True))
+        return StudyFile(path, text, kind.model_validate(data, strict=True).with_files(path.parent))
     except ValidationError as failure:
         raise InputError(f"{path}: {explain(failure, kind, data)}") from None
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _kind(tables: Collection[str]) -> type[StudySettings]:

@@ -6,7 +6,8 @@ To add a kind, subclass `StudySettings` and list the subclass in `studies.file.K
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, Self
 
 from pydantic import Field
 
@@ -77,6 +78,10 @@ class StudySettings(SettingsModel):
     NEEDS_HISTORY: ClassVar[bool] = True
 
     name: str = Field(min_length=1)
+
+    def with_files(self, folder: Path) -> Self:
+        """The settings, once the files that they name have been found in the study's folder."""
+        return self
 
     @abstractmethod
     def prepare(self, store: Store, solver: SolverName | None) -> Work:

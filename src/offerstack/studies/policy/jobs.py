@@ -4,8 +4,9 @@ A licence error is raised. Any other error is returned as a `Failure`, so the st
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
@@ -24,10 +25,22 @@ from offerstack.strategy.method import Plan, Scenario
 from offerstack.strategy.surfaces import Surface
 from offerstack.studies.half_hours import when
 from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.price_files import varies
 from offerstack.studies.policy.scenarios import Draw
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+#: The overhead of a task is about that of clearing a real market, so scenarios go in batches.
+_SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
+#: The number of batches to aim for, within those sizes.
+_BATCHES = 24
+_OWN_VALUE = "its stacks follow each half hour's own utility or cost, so none are stored"
+
+
+def batches(items: Sequence[R]) -> Iterator[Sequence[R]]:
+    size = min(max(ceil(len(items) / _BATCHES), _SMALLEST_BATCH), _LARGEST_BATCH)
+    return (items[start : start + size] for start in range(0, len(items), size))
 
 
 @dataclass(frozen=True)
@@ -78,7 +91,10 @@ class ScenarioCases:
         interval = draw.stored.interval
         if interval not in self._frozen:
             self._frozen[interval] = freeze_inputs(
-                self.recorded[interval], self.physics, self.solver
+                self.recorded[interval],
+                self.physics,
+                self.solver,
+                half_hour_ramps=draw.half_hour_ramps,
             )
         case, noise = self._frozen[interval], dict(draw.noise)
         if not noise:
@@ -138,24 +154,35 @@ def _solve(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> TimedPlan:
 
 
 def _valid_plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
-    plan = _plan(policy, cases, stored)
-    for axis, stack in zip(policy.participant.axes, plan.stacks, strict=True):
+    plan = _by_rule(policy) if policy.method == "rule" else _plan(policy, cases, stored)
+    for axis, stack in zip(policy.participant.axes, plan.stacks, strict=bool(plan.stacks)):
         if faults := stack.faults(axis):
             raise SolverError(f"the {axis.product} stack at {axis.node} has {faults[0]}")
     return plan
 
 
+def _by_rule(policy: Policy) -> Plan:
+    """A plan that needs no search. It has no stacks if they vary by scenario."""
+    plan = Plan(policy.stacks, float("nan"), float("inf"), "optimal", "rule", "")
+    if policy.kind != "price_taker":
+        return plan
+    if varies(policy.participant):
+        return replace(plan, message=_OWN_VALUE)
+    return replace(plan, stacks=price_taker(policy.participant))
+
+
 def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     participant, options = policy.participant, policy.options
-    if policy.method == "rule":
-        return Plan(price_taker(participant), float("nan"), float("inf"), "optimal", "rule", "")
     known = None
     if policy.uses_surfaces:
         known = [_surface(draw, stored[policy.surface_hash(draw)]) for draw in policy.sample]
-    # Where stored surfaces stand in for the market, the optimiser never reads the case.
-    unused = Case.build()
+    # Where stored surfaces stand in for the market, the optimiser reads only a case's interval.
+    empty = Case.build().tables
     scenarios = [
-        Scenario(cases.case(draw) if policy.uses_cases else unused, draw.weight)
+        Scenario(
+            cases.case(draw) if policy.uses_cases else Case(draw.stored.interval, empty),
+            draw.weight,
+        )
         for draw in policy.sample
     ]
     if policy.kind == "clairvoyant":

@@ -1,9 +1,9 @@
 """The `[solve]` table, and the policies that it asks for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal
 
 from pydantic import Field
 
@@ -14,10 +14,27 @@ from offerstack.strategy import surfaces
 from offerstack.strategy.method import Options
 from offerstack.strategy.mip import Formulation
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stacks
 from offerstack.studies.hashing import input_hash
+from offerstack.studies.policy.price_files import prices_in, without_prices
 from offerstack.studies.policy.scenarios import Draw, Scenarios
 
-Kind = Literal["stochastic", "expected_value", "fixed_quantity", "price_taker", "clairvoyant"]
+Kind = Literal[
+    "stochastic",
+    "expected_value",
+    "fixed_quantity",
+    "price_taker",
+    "clairvoyant",
+    "recorded",
+    "given",
+]
+_USUAL: tuple[Kind, ...] = (
+    "stochastic",
+    "expected_value",
+    "fixed_quantity",
+    "price_taker",
+    "clairvoyant",
+)
 Method = Literal["surface", "rule"] | Formulation
 
 
@@ -30,7 +47,7 @@ class Solve(SettingsModel):
     risk_weight: float = Field(default=Options.risk_weight, ge=0, le=1)
     surface_tolerance: float = Field(default=Options.surface_tolerance, gt=0)
     start_from_surfaces: bool = False
-    policies: tuple[Kind, ...] = Field(default=get_args(Kind), min_length=1)
+    policies: tuple[Kind, ...] = Field(default=_USUAL, min_length=1)
 
     def options(self, solver: SolverName | None) -> Options:
         given = self.model_dump(include={field.name for field in fields(Options)})
@@ -48,18 +65,22 @@ class Policy:
     sample: tuple[Draw, ...] = ()
     replication: int | None = None
     starts_from_surfaces: bool = False
+    #: The name and the stacks of a given policy.
+    name: str | None = None
+    stacks: Stacks = ()
 
     @property
     def id(self) -> str:
         if self.replication is None:
-            return self.kind
+            return self.name or self.kind
         return f"{self.kind}-n{len(self.sample)}-r{self.replication}"
 
     @cached_property
     def hash(self) -> str:
         sample = [(d.stored.interval, d.number, d.market_hash, d.weight) for d in self.sample]
-        settings = (self.kind, self.method, self.options, self.starts_from_surfaces)
-        return input_hash(self.participant, settings, sample)
+        settings = (self.kind, self.method, self.options, self.starts_from_surfaces, self.stacks)
+        prices = prices_in(self.participant, (draw.stored.interval for draw in self.sample))
+        return input_hash(without_prices(self.participant), settings, sample, prices)
 
     @property
     def uses_surfaces(self) -> bool:
@@ -78,7 +99,8 @@ class Policy:
 
     def plan_hash(self, draw: Draw) -> str:
         """The hash under which the clairvoyant's plan for a scenario is stored."""
-        return input_hash(draw.market_hash, self.participant, self.options)
+        own = self.participant.over([draw.stored.interval], [1.0])
+        return input_hash(draw.market_hash, own, self.options)
 
 
 def list_policies(
@@ -86,11 +108,13 @@ def list_policies(
     solve: Solve,
     options: Options,
     scenarios: Scenarios,
+    given: Mapping[str, Stacks],
     train: Sequence[Draw],
-) -> Iterator[Policy]:
+) -> list[Policy]:
     method: Method = "surface" if solve.method == "auto" else solve.method
     starts = solve.start_from_surfaces and method != "surface"
     whole, full = tuple(train), replace(options, physics="full")
+    by_rule = Policy("price_taker", participant, "rule", Options(solver=options.solver))
     every = [
         *(
             Policy("stochastic", participant, method, options, sample, replication, starts)
@@ -98,7 +122,9 @@ def list_policies(
         ),
         Policy("expected_value", participant, method, options, whole, None, starts),
         Policy("fixed_quantity", participant, "surface", full, whole),
-        Policy("price_taker", participant, "rule", Options(solver=options.solver)),
+        by_rule,
+        replace(by_rule, kind="recorded"),
+        *(replace(by_rule, kind="given", name=name, stacks=own) for name, own in given.items()),
         Policy("clairvoyant", participant, "surface", replace(full, risk_weight=0.0), whole),
     ]
-    return (policy for policy in every if policy.kind in solve.policies)
+    return [policy for policy in every if policy.kind in (*solve.policies, "given")]

@@ -38,7 +38,7 @@ def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
     entry.add(
         POLICY_SAMPLES, ({**label, **d.columns, "weight": d.weight / total} for d in policy.sample)
     )
-    if isinstance(plan, Plan) and policy.kind != "clairvoyant":
+    if isinstance(plan, Plan) and plan.stacks:
         tranches = _tranches(policy.participant, plan.stacks)
         entry.add(POLICY_TRANCHES, ({**label, **tranche} for tranche in tranches))
 

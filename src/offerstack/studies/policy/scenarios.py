@@ -26,10 +26,11 @@ class Draw:
     number: int
     weight: float
     noise: tuple[tuple[str, float], ...] = ()
+    half_hour_ramps: bool = False
 
     @cached_property
     def market_hash(self) -> str:
-        return input_hash(self.stored.content_hash, self.noise)
+        return input_hash(self.stored.content_hash, self.noise, self.half_hour_ramps)
 
     @property
     def columns(self) -> dict[str, object]:
@@ -83,6 +84,7 @@ class Scenarios(SettingsModel):
     seed: int = Field(default=0, ge=0, le=2**63 - 1)
     weights: tuple[Weight, ...] = ()
     noise: Noise | None = None
+    half_hour_ramps: bool = False
 
     def draws(self, half_hours: Sequence[StoredInterval]) -> list[Draw]:
         """The training set and then the test set, each in order of time."""
@@ -97,8 +99,9 @@ class Scenarios(SettingsModel):
         if self.noise and self.noise.test_draws and not self.test:
             test = train
         sets: dict[Split, list[StoredInterval]] = {"train": train, "test": test}
+        weights = {e: prod((w for w, chosen in factors if e in chosen), start=1.0) for e in both}
         plain = [
-            Draw(split, each, 0, prod((w for w, chosen in factors if each in chosen), start=1.0))
+            Draw(split, each, 0, weights[each], half_hour_ramps=self.half_hour_ramps)
             for split, members in sets.items()
             for each in members
         ]
@@ -106,15 +109,20 @@ class Scenarios(SettingsModel):
             return plain
         return [draw for each in plain for draw in self.noise.added(each, self.seed)]
 
-    def samples(self, train: Sequence[Draw]) -> Iterator[tuple[int, tuple[Draw, ...]]]:
-        """Each replication's number and sample, drawn without replacement, in order of time."""
-        sizes = sorted(set(self.sample_sizes or [len(train)]))
-        if sizes[-1] > len(train):
+    def check_sizes(self, count: int) -> None:
+        """Refuse samples that are larger than a training set of this many scenarios."""
+        if (largest := max(self.sample_sizes or [count])) > count:
             raise SettingError(
-                f"scenarios.sample_sizes: {sizes[-1]} is more than the training set has; "
-                f"the most it can be is {len(train)}"
+                f"scenarios.sample_sizes: {largest} is more than the training set has; "
+                f"the most it can be is {count}"
             )
-        for size in sizes:
+
+    def samples(self, train: Sequence[Draw]) -> Iterator[tuple[int, tuple[Draw, ...]]]:
+        """Each replication's number and sample, drawn without replacement, in order of time.
+
+        If intervals were left out, a size may be more than `train` has. It then takes them all.
+        """
+        for size in sorted({min(size, len(train)) for size in self.sample_sizes or [len(train)]}):
             for replication in range(1, 1 + (1 if size == len(train) else self.replications)):
                 label = ("sample", size, replication)
                 ranks = [uniform(self.seed, label, d.stored.interval[2:], d.number) for d in train]

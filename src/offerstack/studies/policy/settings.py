@@ -1,6 +1,8 @@
 """The settings of a policy study, and their checks against the store."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import ClassVar, Self
 
 import polars as pl
@@ -8,19 +10,24 @@ from pydantic import model_validator
 
 from offerstack.common.errors import InputError
 from offerstack.common.names import SettingError, nearest
+from offerstack.common.settings import refuse_repeats
 from offerstack.data_contracts import CASE_TABLES
-from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.solver.select import SolverName
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
+from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.parties import Consumer, Generator, Limits
-from offerstack.studies.half_hours import half_hours, when
+from offerstack.studies.half_hours import half_hours
 from offerstack.studies.kind import StudySettings
 from offerstack.studies.licence import require_licence
+from offerstack.studies.policy.advice import advice
+from offerstack.studies.policy.given import Given, read_stacks
 from offerstack.studies.policy.policies import Solve, list_policies
+from offerstack.studies.policy.price_files import beside, priced_for, with_prices
 from offerstack.studies.policy.scenarios import Noise, Scenarios
 from offerstack.studies.policy.study import PolicyStudy
+from offerstack.studies.policy.usable import IntervalChecks
 from offerstack.studies.unread import require_read
 
 
@@ -31,6 +38,7 @@ class PolicySettings(StudySettings):
     consumer: Consumer | None = None
     generator: Generator | None = None
     limits: Limits = Limits()
+    given: tuple[Given, ...] = ()
     scenarios: Scenarios
     solve: Solve = Solve()
 
@@ -40,19 +48,40 @@ class PolicySettings(StudySettings):
             raise ValueError("consumer: give exactly one of [consumer] and [generator]")
         return self
 
+    @model_validator(mode="after")
+    def _names_its_stacks(self) -> Self:
+        refuse_repeats((each.name for each in self.given), "given.name")
+        if "given" in self.solve.policies and not self.given:
+            raise ValueError("solve.policies: it lists given, but there is no [[given]] table")
+        return self
+
+    def with_files(self, folder: Path) -> Self:
+        parties = {key: with_prices(getattr(self, key), folder, key) for key in self.TABLES}
+        given = tuple(
+            Given(name=each.name, file=str(beside(folder, each.file, f"given[{number}]")))
+            for number, each in enumerate(self.given, 1)
+        )
+        return self.model_copy(update={**parties, "given": given})
+
     def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
         draws = self.scenarios.draws(half_hours(store))
         names = _Names(store, list(dict.fromkeys(draw.stored for draw in draws)))
-        participant = self._participant(names)
+        intervals = [each.interval for each in names.intervals]
+        participant = priced_for(self._participant(names), intervals)
+        nodes = {item.node for item in participant.priced}
         if self.scenarios.noise:
             _check_noise(self.scenarios.noise, participant, names)
+            nodes.update(self.scenarios.noise.nodes)
         options = self.solve.options(solver)
-        train = [draw for draw in draws if draw.split == "train"]
-        policies = list(list_policies(participant, self.solve, options, self.scenarios, train))
+        self.scenarios.check_sizes(sum(draw.split == "train" for draw in draws))
+        given = {each.name: read_stacks(Path(each.file), participant) for each in self.given}
         require_read(store, names.intervals)
         require_licence(store, names.intervals, options.solver)
         plants = self.generator.plants if self.generator else ()
         notes = [note for p in plants if p.node for note in names.placement_notes(p.offer, p.node)]
+        notes += advice(store, names.intervals, participant)
+        if "recorded" in self.solve.policies:
+            notes += self._check_recorded(names)
         return PolicyStudy(
             store,
             self.name,
@@ -60,11 +89,34 @@ class PolicySettings(StudySettings):
             participant,
             options.solver,
             draws,
-            policies,
+            partial(list_policies, participant, self.solve, options, self.scenarios, given),
+            IntervalChecks(store, sorted(nodes), options.solver),
             notes,
         )
 
+    def _check_recorded(self, names: "_Names") -> list[str]:
+        """Refuse a plant that was recorded elsewhere, and note any asset that has no record."""
+        sites = self.consumer.sites if self.consumer else ()
+        new = [f"the load added at {site.node}" for site in sites if site.adds_load]
+        for number, plant in enumerate(self.generator.plants if self.generator else (), 1):
+            places = names.places_of(plant.offer)
+            if plant.node and (others := places - {plant.node}):
+                raise SettingError(
+                    f"generator.plants[{number}].node: {plant.offer!r} is recorded at "
+                    f"{min(others)}, so the policy recorded cannot be valued at {plant.node}. "
+                    "Leave out the node, or that policy"
+                )
+            if not places:
+                new.append(plant.offer)
+        return [
+            f"note: {each} has no record, so the policy recorded gives it 0 MW." for each in new
+        ]
+
     def _participant(self, names: "_Names") -> Participant:
+        for key in self.TABLES:
+            party = getattr(self, key)
+            for number, contract in enumerate(party.contracts if party else (), 1):
+                names.require_node(contract.node, f"{key}.contracts[{number}].node")
         if self.consumer:
             for number, site in enumerate(self.consumer.sites, 1):
                 names.require_node(site.node, f"consumer.sites[{number}].node")
@@ -75,8 +127,6 @@ class PolicySettings(StudySettings):
             key = f"generator.plants[{number}]"
             nodes[plant.offer] = plant.node or names.node_of(plant.offer, f"{key}.offer")
             names.require_node(nodes[plant.offer], f"{key}.{'node' if plant.node else 'offer'}")
-        for number, contract in enumerate(self.generator.contracts, 1):
-            names.require_node(contract.node, f"generator.contracts[{number}].node")
         try:
             return self.generator.participant(self.limits, nodes)
         except InputError as error:
@@ -95,16 +145,13 @@ class _Names:
             )
 
     def require_node(self, node: str, key: str) -> None:
-        holders = set(self.nodes.filter(node=node).select(INTERVAL_KEY).iter_rows())
-        if not holders:
+        if node not in self.nodes["node"]:
             raise SettingError(
                 f"{key}: no node {node!r}; {nearest(node, self.nodes['node'].unique().sort())}"
             )
-        if lacking := [each for each in self.intervals if each.interval[:2] not in holders]:
-            raise SettingError(
-                f"{key}: {len(lacking)} half hour(s) have no node {node!r}, the first at "
-                f"{when(lacking[0].interval)}; leave them out of the scenarios"
-            )
+
+    def places_of(self, offer: str) -> set[str]:
+        return set(self.offers.filter(offer=offer)["node"].drop_nulls())
 
     def node_of(self, offer: str, key: str) -> str:
         nodes = self.offers.filter(offer=offer)["node"].unique().sort()
@@ -118,7 +165,7 @@ class _Names:
 
     def placement_notes(self, offer: str, node: str) -> Iterator[str]:
         """Notes for a plant given with a node, in case its offer name or its node is mistyped."""
-        places = set(self.offers.filter(offer=offer)["node"].drop_nulls())
+        places = self.places_of(offer)
         if places and node not in places:
             yield f"note: {offer} is moved from {' and '.join(sorted(places))} to {node}."
         neighbours = sorted(set(self.offers.filter(node=node)["offer"]))
@@ -128,7 +175,8 @@ class _Names:
 
 def _check_noise(noise: Noise, participant: Participant, names: _Names) -> None:
     bidding = set(names.bids.filter("is_dispatchable", ~pl.col("is_difference"))["node"])
-    bidding |= {axis.node for axis in participant.axes if axis.sign < 0}
+    sites = (asset for asset in participant.assets if isinstance(asset, LoadAsset))
+    bidding |= {site.axes[0].node for site in sites if not site.adds_load}
     for node in noise.nodes:
         names.require_node(node, "scenarios.noise.nodes")
         if node in bidding:

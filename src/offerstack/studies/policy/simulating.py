@@ -1,26 +1,29 @@
 """The job that simulates policies: it clears each scenario with each policy's stacks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Final, Literal
 
+from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
-from offerstack.market.clearing import Engine
+from offerstack.market.clearing import Clearing, Engine
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.simulation import simulate
+from offerstack.strategy.penalties import recorded_market
+from offerstack.strategy.simulation import Outcome, simulate
 from offerstack.strategy.stacks import Stacks
+from offerstack.studies.policy import remarks
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
+from offerstack.studies.policy.recorded import recorded_outcome
 from offerstack.studies.policy.scenarios import Draw
 
 CLAIRVOYANT = "clairvoyant"
-#: The start of a simulation's message if its stacks add to the market's violation penalties.
-BREACH = "the stacks make the market shed load or break a limit"
-#: Penalties up to this, in $/h, are not reported.
-_NOTICEABLE = 1.0
+RECORDED: Final = "recorded"
 
+#: What a policy puts into a scenario: stacks, or what was recorded, or why it has nothing.
+Submission = Stacks | Literal["recorded"] | Failure
 #: One simulation: a row for each node, with the columns of results.simulations from `node` on.
 Rows = list[dict[str, Any]]
 
@@ -34,7 +37,7 @@ class ScenarioSimulations:
     """
 
     draw: Draw
-    stacks: Mapping[str, Stacks | Failure]
+    stacks: Mapping[str, Submission]
     hashes: Mapping[str, str]
     done: Mapping[str, Rows]
 
@@ -45,7 +48,9 @@ def simulate_scenarios(
     """Run the simulations that are not yet stored, and return their rows."""
     rows: Rows = []
     for scenario in scenarios:
-        run = _simulator(participant, scenario.draw, cases)
+        run = _simulator(
+            participant.over([scenario.draw.stored.interval], [1.0]), scenario.draw, cases
+        )
         stored = {
             scenario.stacks[id]: done for id, done in scenario.done.items() if id != CLAIRVOYANT
         }
@@ -53,10 +58,9 @@ def simulate_scenarios(
         found = {id: stored.get(stacks) or run(stacks) for id, stacks in scenario.stacks.items()}
         if CLAIRVOYANT in found and _cleared(found[CLAIRVOYANT]):
             # The clairvoyant could have submitted any other policy's stacks, so it gets the best
-            # outcome of them all. In a tie it keeps its own.
-            found[CLAIRVOYANT] = max(
-                filter(_cleared, (found[CLAIRVOYANT], *found.values())), key=_profit
-            )
+            # outcome of them all. In a tie it keeps its own. What was recorded may be beyond it.
+            others = (each for id, each in found.items() if id != RECORDED)
+            found[CLAIRVOYANT] = max(filter(_cleared, (found[CLAIRVOYANT], *others)), key=_profit)
         labels = {"split": scenario.draw.split, **scenario.draw.columns}
         rows += [
             {**row, **labels, "policy_id": id, "input_hash": scenario.hashes[id]}
@@ -69,7 +73,7 @@ def simulate_scenarios(
 
 def _simulator(
     participant: Participant, draw: Draw, cases: ScenarioCases
-) -> Callable[[Stacks | Failure], Rows]:
+) -> Callable[[Submission], Rows]:
     """A function that simulates any stacks in one scenario.
 
     A warm start can change which of several equal optima is found. So every clearing starts from
@@ -79,35 +83,48 @@ def _simulator(
     @cache
     def warm_engine() -> Engine:
         engine = Engine("full", cases.solver)
-        simulate(cases.case(draw), participant, price_taker(participant), engine)
+        simulate(case(), participant, price_taker(participant), engine)
         return engine
 
     @cache
-    def recorded_violations() -> float:
-        recorded = Engine("full", cases.solver).clear(cases.case(draw))
-        return recorded.violation_cost if recorded.has_prices else 0.0
+    def case() -> Case:
+        return cases.case(draw)
 
-    def clear(stacks: Stacks) -> Rows:
-        outcome = simulate(cases.case(draw), participant, stacks, copy(warm_engine()))
+    def recorded() -> Clearing:
+        return recorded_market(case(), "full", cases.solver).clearing
+
+    def clear(stacks: Stacks | Literal["recorded"]) -> Rows:
+        if isinstance(stacks, str):
+            if not recorded().has_prices:
+                return _unpriced(participant, recorded())
+            outcome = recorded_outcome(recorded(), participant)
+            return _priced(participant, outcome, remarks.on_recorded(outcome, participant))
+        outcome = simulate(case(), participant, stacks, copy(warm_engine()))
         if not outcome.has_prices:
-            cause = outcome.message or "the market did not clear"
-            rows = _without_figures(participant, outcome.status, cause)
-        else:
-            message, cost = outcome.message, outcome.violation_cost
-            if cost > _NOTICEABLE and (added := cost - recorded_violations()) > _NOTICEABLE:
-                message = f"{BREACH}, at a penalty of ${added:,.0f}/h that profit leaves out"
-            about = {"status": outcome.status, "message": message}
-            rows = [row | about for row in outcome.by_node(participant).to_dicts()]
-        return [row | {"solver": outcome.solver} for row in rows]
+            return _unpriced(participant, outcome)
+        penalty = 0.0 if outcome.breach_prices is None else recorded().violation_cost
+        return _priced(participant, outcome, remarks.on_stacks(outcome, stacks, penalty))
 
     @cache
-    def run(stacks: Stacks | Failure) -> Rows:
+    def run(stacks: Submission) -> Rows:
         result = stacks if isinstance(stacks, Failure) else attempt(clear, stacks)
         if isinstance(result, Failure):
             return _without_figures(participant, "failed", result.message)
         return result
 
     return run
+
+
+def _priced(participant: Participant, outcome: Outcome, noted: Iterable[str]) -> Rows:
+    message = "; ".join(filter(None, (*noted, outcome.message))) or None
+    about = {"status": outcome.status, "message": message, "solver": outcome.solver}
+    return [row | about for row in outcome.by_node(participant).to_dicts()]
+
+
+def _unpriced(participant: Participant, result: Outcome | Clearing) -> Rows:
+    cause = result.message or "the market did not clear"
+    rows = _without_figures(participant, result.status, cause)
+    return [row | {"solver": result.solver} for row in rows]
 
 
 def _without_figures(participant: Participant, status: str, message: str) -> Rows:

@@ -1,14 +1,13 @@
 """The stages of a policy study. Each does only the work that the store does not yet hold."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil
-from typing import TypeVar
 
 import polars as pl
 
+from offerstack.common.errors import InputError
 from offerstack.common.frames import schema
 from offerstack.data_contracts.studies import (
     CLAIRVOYANT_PLANS,
@@ -22,28 +21,27 @@ from offerstack.data_contracts.studies import (
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import Ledger, shared_work, study_rows
+from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import Stacks
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 from offerstack.studies.policy import jobs, records
-from offerstack.studies.policy.jobs import Failure, ScenarioCases, SurfaceResult, TimedPlan
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, SurfaceResult, TimedPlan, batches
 from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.price_files import prices_in, varies, without_prices
 from offerstack.studies.policy.scenarios import Draw
 from offerstack.studies.policy.simulating import (
     CLAIRVOYANT,
+    RECORDED,
     Rows,
     ScenarioSimulations,
+    Submission,
     simulate_scenarios,
 )
 from offerstack.studies.policy.summary import WorkCounts, summarise
+from offerstack.studies.policy.usable import IntervalChecks, left_out
 
-T = TypeVar("T")
-
-#: The overhead of a task is about that of clearing a real market, so scenarios go in batches.
-_SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
-#: The number of batches to aim for, within those sizes.
-_BATCHES = 24
 #: A simulation with one of these statuses is finished. The next run tries any other again.
 _ANSWERED = ("optimal", "feasible", "infeasible")
 _SIMULATION = ("policy_id", "split", "case_id", "interval_start", "draw", "input_hash")
@@ -57,18 +55,26 @@ class PolicyStudy:
     participant: Participant
     solver: SolverName
     draws: Sequence[Draw]
-    policies: Sequence[Policy]
+    #: The policies to make from the usable part of the training set.
+    policies_from: Callable[[Sequence[Draw]], Sequence[Policy]]
+    checks: IntervalChecks
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self._counts = WorkCounts()
-        self._clairvoyant = next((p for p in self.policies if p.kind == CLAIRVOYANT), None)
+        self.policies: Sequence[Policy] = ()
         # Both by input hash: the seconds that each new surface took, and why any work failed.
         self._built: dict[str, float] = {}
         self._failures: dict[str, Failure] = {}
 
+    @property
+    def _clairvoyant(self) -> Policy | None:
+        return next((policy for policy in self.policies if policy.kind == CLAIRVOYANT), None)
+
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         ledger = ledger.resting_on(list({draw.stored for draw in self.draws}))
+        yield self.checks.stage(ledger, self.draws, force)
+        self._leave_out_unusable()
         waiting = self._remove_stale(ledger, force)
         unplanned = self._draws_without_plans()
         yield self._surfaces(ledger, waiting, unplanned)
@@ -83,7 +89,16 @@ class PolicyStudy:
 
     def summary(self) -> Summary:
         found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
-        return replace(found, notes=(*self.notes, *found.notes))
+        unused = (f"note: {sentence}" for sentence in left_out(self.checks.causes))
+        return replace(found, notes=(*unused, *self.notes, *found.notes))
+
+    def _leave_out_unusable(self) -> None:
+        causes = self.checks.causes
+        self.draws = [draw for draw in self.draws if draw.stored.interval not in causes]
+        if not (train := [draw for draw in self.draws if draw.split == "train"]):
+            reasons = " ".join(left_out(causes))
+            raise InputError(f"study {self.name!r}: no training half hour is usable. {reasons}")
+        self.policies = self.policies_from(train)
 
     def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
         """Delete results that no longer match the study file, and return the policies to solve."""
@@ -117,9 +132,10 @@ class PolicyStudy:
         needs += [(self._clairvoyant, tuple(unplanned))] if self._clairvoyant else []
         wanted = {p.surface_hash(d): (p, d) for p, draws in needs if p.uses_surfaces for d in draws}
         stored = set(shared_work(self.store, SURFACES, wanted)["input_hash"])
-        missing: dict[Policy, list[Draw]] = defaultdict(list)
+        # Of a policy, only its options matter to a surface.
+        missing: dict[Options, tuple[Policy, list[Draw]]] = {}
         for policy, draw in (need for hash, need in wanted.items() if hash not in stored):
-            missing[replace(policy, sample=(), replication=None)].append(draw)
+            missing.setdefault(policy.options, (replace(policy, sample=()), []))[1].append(draw)
 
         def commit(results: list[SurfaceResult]) -> int:
             rows = {each.hash: each.row for each in results if not isinstance(each.row, Failure)}
@@ -132,8 +148,8 @@ class PolicyStudy:
 
         work = (
             partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch))
-            for policy, draws in missing.items()
-            for batch in _batches(draws)
+            for policy, draws in missing.values()
+            for batch in batches(draws)
         )
         return Stage("Surfaces", len(wanted) - len(stored), work, commit)
 
@@ -179,7 +195,7 @@ class PolicyStudy:
         alone = replace(clairvoyant, sample=())
         work = (
             partial(jobs.solve_clairvoyant, alone, batch, *self._inputs(alone, batch))
-            for batch in _batches(unplanned)
+            for batch in batches(unplanned)
         )
         return Stage("Clairvoyant", len(unplanned), work, commit)
 
@@ -215,7 +231,7 @@ class PolicyStudy:
             return count
 
         total = sum(len(scenario.stacks) - len(scenario.done) for scenario in scenarios)
-        return Stage("Simulations", total, map(job, _batches(scenarios)), commit)
+        return Stage("Simulations", total, map(job, batches(scenarios)), commit)
 
     def _plan_simulations(self, ledger: Ledger) -> list[ScenarioSimulations]:
         """List each scenario's simulations, and delete stored ones that are stale or unfinished."""
@@ -242,28 +258,30 @@ class PolicyStudy:
                 entry.remove([SIMULATIONS], pl.DataFrame(list(stored), types, orient="row"))
         return scenarios
 
-    def _wanted_simulations(
-        self,
-    ) -> Iterator[tuple[Draw, dict[str, Stacks | Failure], dict[str, str]]]:
+    def _wanted_simulations(self) -> Iterator[tuple[Draw, dict[str, Submission], dict[str, str]]]:
         """Yield each scenario, with each stored policy's stacks and its simulation's input hash."""
         policies = study_rows(self.store, POLICIES, self.name).filter(pl.col("status") != "failed")
         tranches = study_rows(self.store, POLICY_TRANCHES, self.name)
-        fixed = {
-            id: records.stacks_of(self.participant, tranches.filter(policy_id=id))
-            for id in policies.filter(pl.col("kind") != CLAIRVOYANT)["policy_id"]
+        participant, ids = self.participant, policies["policy_id"].to_list()
+        fixed: dict[str, Submission] = {
+            id: RECORDED
+            if id == RECORDED
+            else records.stacks_of(participant, tranches.filter(policy_id=id))
+            for id in ids
+            if id != CLAIRVOYANT
         }
-        stack_hashes = {
-            id: input_hash(self.participant, self.solver, own) for id, own in fixed.items()
-        }
-        plans = self._plans(self.draws) if CLAIRVOYANT in policies["kind"] else None
+        settings = input_hash(without_prices(participant), self.solver)
+        plans = self._plans(self.draws) if CLAIRVOYANT in ids else None
         for position, draw in enumerate(self.draws):
-            stacks: dict[str, Stacks | Failure] = {**fixed}
-            hashes = {id: input_hash(draw.market_hash, each) for id, each in stack_hashes.items()}
+            intervals, stacks = [draw.stored.interval], {**fixed}
+            if "price_taker" in ids and varies(participant):
+                stacks["price_taker"] = price_taker(participant.over(intervals, [1.0]))
+            scenario = (draw.market_hash, settings, prices_in(participant, intervals))
+            hashes = {id: input_hash(scenario, own) for id, own in stacks.items()}
             if plans:
                 plan = plans[position].plan
                 stacks[CLAIRVOYANT] = own = plan if isinstance(plan, Failure) else plan.stacks
-                inputs = (self.participant, self.solver, own, list(stack_hashes.values()))
-                hashes[CLAIRVOYANT] = input_hash(draw.market_hash, inputs)
+                hashes[CLAIRVOYANT] = input_hash(scenario, own, list(hashes.values()))
             yield draw, stacks, hashes
 
     def _cases(self, policy: Policy, draws: Sequence[Draw]) -> ScenarioCases:
@@ -280,8 +298,3 @@ class PolicyStudy:
 
 def _answered(rows: Rows) -> bool:
     return rows[0]["status"] in _ANSWERED
-
-
-def _batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    size = min(max(ceil(len(items) / _BATCHES), _SMALLEST_BATCH), _LARGEST_BATCH)
-    return (items[start : start + size] for start in range(0, len(items), size))

@@ -4,29 +4,32 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
+
 from offerstack.data_contracts.studies import STUDY_SCENARIOS
 from offerstack.market.dispatch import UNPROVED
 from offerstack.sql import scripts
 from offerstack.store import Store
+from offerstack.strategy.assets.load import LoadAsset
 from offerstack.studies.half_hours import span
 from offerstack.studies.kind import Summary
 from offerstack.studies.licence import licence_notes
 from offerstack.studies.origins import generated_notes
 from offerstack.studies.policy.policies import Policy
+from offerstack.studies.policy.remarks import ADVICE
 from offerstack.studies.policy.scenarios import Draw
-from offerstack.studies.policy.simulating import BREACH
 
 #: The table's columns of figures, and their formats.
 _FIGURES = {"objective": ",.0f", "gap": ".2%", "seconds": ".1f", "train": ",.0f", "test": ",.0f"}
 _SIMULATED = """
-    SELECT
-        list(DISTINCT solver) AS solvers,
-        count(DISTINCT (policy_id, split, case_id, interval_start, draw))
-            FILTER (starts_with(message, ?)) AS breaches,
-        count(DISTINCT (policy_id, split, case_id, interval_start, draw))
-            FILTER (status = 'feasible') AS unproved
+    SELECT DISTINCT policy_id, split, case_id, interval_start, draw, status, message, solver
     FROM results.simulations WHERE study = ?
 """
+_KEPT = """
+    SELECT DISTINCT node FROM results.simulations
+    WHERE study = ? AND policy_id = 'recorded' AND kept_reserve_per_hour >= 1
+"""
+_MOST_NAMED = 3
 
 
 @dataclass
@@ -51,14 +54,41 @@ def summarise(
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
     ]
-    [(solvers, breaches, unproved)] = store.query(_SIMULATED, [BREACH, study]).rows()
-    notes = licence_notes([*(row["solver"] for row in rows), *(solvers or ())])
-    if breaches:
-        notes.append(f"note: in {breaches:,} simulation(s) {BREACH} (see results.simulations).")
-    if unproved:
+    if any(policy.kind in ("recorded", "given") for policy in policies):
+        lines += beaten(store.query(scripts("studies")["beaten_policies"], [study]))
+    simulated = store.query(_SIMULATED, [study])
+    notes = licence_notes([*(row["solver"] for row in rows), *simulated["solver"].unique()])
+    notes += [f"note: in {sentence}" for sentence in remarked(simulated["message"])]
+    if isinstance(policies[0].participant.assets[0], LoadAsset):
+        notes += [
+            f"note: recorded is paid for interruptible load at {node} in a class that the other "
+            "policies do not offer. To compare like with like, offer it with max_reserve_mw and "
+            "reserve_class."
+            for node in store.query(_KEPT, [study])["node"].sort()
+        ]
+    if unproved := (simulated["status"] == "feasible").sum():
         notes.append(f"note: in {unproved:,} simulation(s) {UNPROVED}.")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
+
+
+def beaten(shortfalls: pl.DataFrame) -> Iterator[str]:
+    """A sentence for each split in which the user's own offers beat optimised policies."""
+    groups = shortfalls.group_by("baseline_id", "baseline_kind", "split", maintain_order=True)
+    for (name, kind, split), own in groups:
+        named = own.select("policy_id", "shortfall").head(_MOST_NAMED).rows()
+        listed = ", ".join(f"{id} (by ${shortfall:,.0f}/h)" for id, shortfall in named)
+        more = f" and {own.height - _MOST_NAMED} more" if own.height > _MOST_NAMED else ""
+        winner = "what was recorded" if kind == "recorded" else f"the given policy {name}"
+        which = "test" if split == "test" else "training"
+        yield f"On the {which} set, {winner} earned more than {listed}{more}."
+
+
+def remarked(messages: pl.Series) -> Iterator[str]:
+    """From one message for each simulation, how many have each remark, and what to do about it."""
+    for remark, advice in ADVICE.items():
+        if count := messages.cast(pl.String).str.contains(remark, literal=True).sum():
+            yield f"{count:,} simulation(s) {remark}. {advice}"
 
 
 def _work(counts: WorkCounts, policies: int) -> str:

@@ -1,0 +1,107 @@
+"""The first stage of a policy study: find the intervals that it must leave out."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import polars as pl
+
+from offerstack.case import Interval, describe
+from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.data_contracts.studies import STUDY_INTERVALS
+from offerstack.market.clearing import Engine
+from offerstack.market.grid import Grid
+from offerstack.solver.select import SolverName
+from offerstack.store import Store
+from offerstack.store.studies import Ledger, study_rows
+from offerstack.studies.half_hours import when
+from offerstack.studies.hashing import input_hash
+from offerstack.studies.kind import Stage
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt, batches
+from offerstack.studies.policy.scenarios import Draw
+
+_MOST_TIMES = 5
+
+
+@dataclass
+class IntervalChecks:
+    """Checks that each recorded market clears, with all of the study's `nodes` live.
+
+    An interval that passes is not checked again until its data or the nodes change.
+    """
+
+    store: Store
+    nodes: Sequence[str]
+    solver: SolverName
+
+    def __post_init__(self) -> None:
+        #: Why each unusable interval is so, once the stage has been committed.
+        self.causes: dict[Interval, str] = {}
+
+    def stage(self, ledger: Ledger, draws: Sequence[Draw], force: bool) -> Stage:
+        plain = {draw.stored: replace(draw, noise=()) for draw in draws}
+        wanted = {self._hash(draw): draw for draw in plain.values()}
+        stored = study_rows(self.store, STUDY_INTERVALS, ledger.study)
+        passed = set() if force else set(stored.filter("is_finished")["input_hash"]) & set(wanted)
+        stale = stored.filter(~pl.col("input_hash").is_in(list(passed))).select(INTERVAL_KEY)
+        with ledger.entry() as entry:
+            entry.remove([STUDY_INTERVALS], stale)
+        waiting = [draw for hash, draw in wanted.items() if hash not in passed]
+        load = partial(ScenarioCases.load, self.store, physics="full", solver=self.solver)
+        work = (partial(_check, self.nodes, batch, load(batch)) for batch in batches(waiting))
+        return Stage("Checks", len(waiting), work, partial(self._commit, ledger))
+
+    def _hash(self, draw: Draw) -> str:
+        return input_hash(draw.stored.interval, draw.market_hash, self.nodes, self.solver)
+
+    def _commit(self, ledger: Ledger, results: list[tuple[Draw, str | None]]) -> int:
+        rows = (
+            draw.columns
+            | {"input_hash": self._hash(draw), "is_finished": not cause, "left_out_because": cause}
+            for draw, cause in results
+        )
+        with ledger.entry() as entry:
+            entry.add(STUDY_INTERVALS, rows)
+        self.causes |= {draw.stored.interval: cause for draw, cause in results if cause}
+        return len(results)
+
+
+def left_out(causes: Mapping[Interval, str]) -> Iterator[str]:
+    """A sentence for each cause, with the times of its half hours."""
+    times = defaultdict(list)
+    for interval in sorted(causes, key=lambda each: each.interval_start):
+        times[causes[interval]].append(when(interval))
+    for cause, own in times.items():
+        more = " and more (see meta.study_intervals)" if len(own) > _MOST_TIMES else ""
+        listed = ", ".join(own[:_MOST_TIMES])
+        yield f"{len(own):,} half hour(s) are left out, at {listed}{more}: {cause}."
+
+
+def _check(
+    nodes: Sequence[str], draws: Sequence[Draw], cases: ScenarioCases
+) -> list[tuple[Draw, str | None]]:
+    results = []
+    for draw in draws:
+        cause = attempt(_obstacle, nodes, draw, cases)
+        if isinstance(cause, Failure):
+            cause = cause.message.removeprefix(
+                f"{describe(cases.recorded[draw.stored.interval])}: "
+            )
+        results.append((draw, cause))
+    return results
+
+
+def _obstacle(nodes: Sequence[str], draw: Draw, cases: ScenarioCases) -> str | None:
+    grid = Grid(cases.recorded[draw.stored.interval])
+    for node in nodes:
+        if node not in grid.nodes.names or grid.node_island[grid.nodes[node]] < 0:
+            return f"there is no node {node!r} on the grid"
+        if not grid.node_is_live[grid.nodes[node]]:
+            return f"the node {node!r} is dead"
+    clearing = Engine("full", cases.solver).clear(cases.case(draw))
+    if clearing.has_prices:
+        return None
+    return ": ".join(
+        filter(None, ("the recorded market did not clear", clearing.status, clearing.message))
+    )
