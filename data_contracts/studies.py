@@ -11,6 +11,7 @@ from offerstack.data_contracts.model import (
     flag,
     integer,
     number,
+    optional,
     per_interval,
     text,
 )
@@ -204,7 +205,7 @@ STUDY_INTERVALS = per_interval(
     (STUDY,),
     _HASH,
     flag("is_finished", "False if a solve failed or timed out, so that it is tried again."),
-    text("left_out_because", "Why a policy study cannot use it. Null if it can.", nullable=True),
+    optional(text("left_out_because", "Why a policy study cannot use it. Null if it can.")),
 )
 
 #: Tables with rows that belong to one policy.

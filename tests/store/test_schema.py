@@ -11,6 +11,17 @@ from offerstack.store.inputs import list_intervals, load_cases
 from offerstack.store.rows import registered
 from offerstack.store.status import describe
 
+OLD_STUDY = """
+    INSERT INTO meta.studies
+    VALUES ('s', 'policy', '', '', 0, '{"consumer":{"reserve_class":"SIR"}}', '', 1);
+    INSERT INTO results.policy_tranches VALUES
+        ('s', 'p', 'A', 'reserve', 1, 'offer', 1, 2), ('s', 'p', 'B', 'energy', 1, 'bid', 1, 2);
+    INSERT INTO results.simulations
+    SELECT 's', 'p', 'train', 'case', '2025-03-01', '2025-03-01', 1, 0, node, 'optimal',
+        1, 2, 3, price, 5, NULL, ''
+    FROM (VALUES ('A', 4), ('B', NULL)) AS nodes (node, price)
+"""
+
 
 def with_script(monkeypatch, folder, name, text):
     def patched(asked):
@@ -76,10 +87,14 @@ def test_a_store_of_the_first_format_opens_whole(store, tmp_path, monkeypatch):
             "INSERT INTO results.overhang_prices VALUES ('case', '2025-03-01', '2025-03-01', 1, "
             "'study', 'NI', 'FIR', 0, 'optimal', 1, 2, 3, 4, 5, 6, 7, 8)"
         )
+        connection.execute(OLD_STUDY)
     [before] = old.query("FROM results.overhang_prices").rows()
     assert Store.open(old.path).query("FROM results.overhang_prices").rows() == [
         (*before, None, None)
     ]
+    classes = "SELECT node, reserve_class FROM results.{} ORDER BY ALL"
+    for table in ("policy_tranches", "simulations"):
+        assert old.query(classes.format(table)).rows() == [("A", "SIR"), ("B", None)]
     columns = "SELECT table_name, column_name, comment FROM duckdb_columns() ORDER BY ALL"
     assert old.query(columns).equals(store.query(columns))
 

@@ -13,6 +13,8 @@ PLANT = "[[generator.plants]]\ncapacity_mw = 50\nmarginal_cost = 5\noffer = "
 CONTRACT = "[[generator.contracts]]\nquantity_mw = 5\nprice = 5\nnode = "
 TEST = "{ from = 2025-03-01T02:00:00 }"
 STEPS = "utility = [{ quantity_mw = 10, %s = 90 }]"
+CLASS = "utility = 60\nreserve_class = "
+GIVEN = '[[given]]\nfile = "mine.csv"\nname = '
 
 MISTAKES = [
     ("utility", "utilty", "consumer.utilty: unknown key; the nearest is 'utility'"),
@@ -30,6 +32,27 @@ MISTAKES = [
     ("utility = 60", "utility = nan", "consumer.utility: must be a finite number, not nan"),
     ("utility = 60", "utility = 1e9", "consumer.utility: must be at most 100000, not"),
     ("utility = 60", "utility = ", "not valid TOML: Invalid value (at line 5"),
+    (
+        "utility = 60",
+        'utility = { fil = "u.csv" }',
+        "utility.fil: unknown key; the nearest is 'file'",
+    ),
+    ("utility = 60", "utility = { file = 3 }", "consumer.utility.file: must be text in quotes"),
+    ("utility = 60", "utility = {}", "consumer.utility.file: missing"),
+    ("utility = 60", 'utility = { file = "u.csv" }', "consumer.utility.file: there is no file"),
+    ("utility = 60", 'utility = "u.csv"', 'give it as { file = "u.csv" }'),
+    ("utility = 60", CLASS + '"FRI"', "consumer.reserve_class: 'FRI' is not one of FIR, SIR"),
+    ("utility = 60", CLASS + '["FIR", "SRI"]', "reserve_class[2]: 'SRI' is not one of FIR, SIR"),
+    ("utility = 60", CLASS + '["FIR", "FIR"]', "consumer.reserve_class: 'FIR' appears 2 times"),
+    ("utility = 60", CLASS + "[]", "consumer.reserve_class: must not be empty"),
+    (
+        "[scenarios]",
+        CONTRACT.replace("generator", "consumer") + '"DAMN"\n[scenarios]',
+        "consumer.contracts[1].node: no node 'DAMN'",
+    ),
+    ("[solve]", GIVEN + '"recorded"\n[solve]', "given[1].name: 'recorded' is kept for"),
+    ("[solve]", GIVEN + '"mine"\n[solve]', "given[1].file: there is no file"),
+    ("[solve]", '[solve]\npolicies = ["given"]', "there is no [[given]] table"),
     ('name = "mill"', "", "name: missing"),
     ('name = "mill"', 'name = ""', "name: must not be empty"),
     ("max_load_mw = 60", "", "consumer.sites[1].max_load_mw: missing"),

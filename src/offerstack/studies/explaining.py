@@ -28,9 +28,10 @@ def explain(failure: ValidationError, model: type[BaseModel], data: object) -> S
 
     def rank(error: ErrorDetails) -> tuple[bool, int, bool]:
         # Unknown keys come first, as a misspelt key also makes the right one missing. A key that
-        # accepts two forms fails once for each, and the deeper error is about the form it has.
-        depth = len(_path(error, data))
-        return error["type"] != "extra_forbidden", -depth, error["type"].endswith("_type")
+        # accepts several forms fails once for each, and the deeper error is about the form it has.
+        depth, kind = len(_path(error, data)), error["type"]
+        is_list_for_word = kind == "literal_error" and isinstance(error["input"], tuple)
+        return kind != "extra_forbidden", -depth, kind.endswith("_type") or is_list_for_word
 
     error = min(failure.errors(), key=rank)
     path = _path(error, data)
@@ -63,6 +64,8 @@ def _cause(error: ErrorDetails) -> str:
         return f"{given!r} is not one of {', '.join(choices)}; {nearest(str(given), choices)}"
     if kind.endswith("too_short"):
         return "must not be empty"
+    if kind == "float_type" and isinstance(given, str) and given.lower().endswith(".csv"):
+        return f'must be a number; if it may come from a file, give it as {{ file = "{given}" }}'
     if kind in _TYPES:
         return f"must be {_TYPES[kind]}, not {_shown(given)}"
     for name, words in _LIMITS.items():

@@ -20,8 +20,8 @@ _UNLIMITED_MW = 1e6
 def recorded_outcome(clearing: Clearing, participant: Participant) -> Outcome:
     """The participant's part of a recorded market that has prices.
 
-    `participant` is as it is in that interval. A new unit and an added load have 0 MW. Energy beyond
-    the last step of a utility or cost is valued at that step's price.
+    `participant` is as it is in that interval. A new unit and an added load have 0 MW. Energy
+    beyond the last step of a utility or cost is valued at that step's price.
     """
     participant = replace(participant, assets=tuple(map(_as_recorded, participant.assets)))
     quantities: list[float] = []

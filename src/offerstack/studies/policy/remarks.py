@@ -20,10 +20,10 @@ ADVICE = {
     "penalty is left out. Check the participant's range against results.simulations.",
     BEYOND_STACK: "A ramp, a constraint or the load needed more than it offered, so the rest "
     "cleared as an offer at limits.max_offer_price. Offer those MW in the stack.",
-    OUT_OF_RANGE: "They count in full, with extra energy at the last step's utility or cost, but no "
-    "other policy could match them. Widen the range to compare like with like.",
-    SHORT_RAMPS: "A stack stands for a half hour, in which they could respond more, so gains may be "
-    "overstated. Compare with scenarios.half_hour_ramps = true.",
+    OUT_OF_RANGE: "They count in full, with extra energy at the last step's utility or cost, but "
+    "no other policy could match them. Widen the range to compare like with like.",
+    SHORT_RAMPS: "A stack stands for a half hour, in which they could respond more, so gains may "
+    "be overstated. Compare with scenarios.half_hour_ramps = true.",
 }
 #: A ramp limit binds if one more MW of it is worth this much, in $/MWh.
 _BINDING_PRICE = 0.01

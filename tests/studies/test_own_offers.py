@@ -1,0 +1,239 @@
+"""Recorded and given policies, prices from files and unusable intervals, all worked by hand.
+
+The market is that of `helpers.studies`, with a need for 10 MW of each class of reserve. GRID sets
+FIR at $7 and SIR at $3. HYDRO clears 4 and 6 MW, and the interruptible load at TOWN 2 and 1 MW.
+"""
+
+import polars as pl
+import pytest
+
+from helpers.backfills import change
+from offerstack import Consumer, Generator, run_study
+from offerstack.common.errors import InputError
+from offerstack.data_contracts import CASE_TABLES
+from offerstack.report.writing import gather
+from offerstack.store import rows
+from offerstack.store.inputs import as_frame, list_intervals
+from offerstack.studies.policy.given import read_stacks
+from offerstack.studies.policy.price_files import read_prices
+from offerstack.studies.running import check_study
+
+RESERVE = """
+    CREATE TEMP VIEW times AS
+    SELECT case_id, interval_start, trading_date, trading_period FROM market.intervals;
+    INSERT INTO market.offers BY NAME
+    SELECT * REPLACE ('PUMPS' AS offer) FROM market.offers WHERE offer = 'GRID';
+    INSERT INTO market.reserve_requirements BY NAME
+    SELECT *, 'NI' AS island, unnest(['FIR', 'SIR']) AS reserve_class, 10 AS required_mw FROM times;
+    INSERT INTO market.reserve_tranches BY NAME
+    SELECT *, 1 AS tranche FROM times, (VALUES
+        ('GRID', 'FIR', 'TWDR', 7, 99), ('GRID', 'SIR', 'TWDR', 3, 99),
+        ('HYDRO', 'FIR', 'TWDR', 1, 4), ('HYDRO', 'SIR', 'TWDR', 1, 6),
+        ('PUMPS', 'FIR', 'IL', 0, 2), ('PUMPS', 'SIR', 'IL', 0, 1)
+    ) AS offered (offer, reserve_class, reserve_type, price, quantity_mw)
+"""
+DAM = """
+given = [{ name = "mine", file = "mine.csv" }]
+scenarios = { train = { trading_periods = [2] }, test = { trading_periods = [4] } }
+solve = { policies = ["recorded"], solver = "highs" }
+[generator]
+reserve_class = ["FIR", "SIR"]
+contracts = [{ node = "DAM", quantity_mw = 10, price = 30 }]
+[[generator.plants]]
+offer = "HYDRO"
+capacity_mw = 45
+marginal_cost = 5
+max_reserve_mw = 4
+reserve_type = "TWDR"
+"""
+HEADER = "node,product,reserve_class,price,quantity_mw\n"
+MINE = HEADER + "DAM,energy,,10,30\nDAM,reserve,FIR,1,3\nDAM,Reserve,sir,1,2\n"
+
+
+@pytest.fixture
+def market(own_store):
+    change(own_store, RESERVE)
+    return own_store
+
+
+def write(store, text, **files):
+    for name, content in files.items():
+        store.path.with_name(f"{name}.csv").write_text(content)
+    path = store.path.with_name("study.toml")
+    path.write_text(f'name = "own"\n{text}')
+    return path
+
+
+def profits(store, policy):
+    query = "FROM results.policy_outcomes WHERE policy_id = ? ORDER BY trading_period"
+    return pytest.approx(store.query(query, [policy])["profit_per_hour"].to_list(), abs=0.5)
+
+
+def test_a_generator_is_compared_with_its_record_and_its_own_stacks(market):
+    summary = run_study(write(market, DAM, mine=MINE), market.path)
+    # The price is $10 and then $40, so the contract pays $200 and then -$100. The record's 50 MW
+    # are beyond the plant's 45, and all cost $5.
+    assert profits(market, "recorded") == [20 * 5 + 28 + 18 + 200, 50 * 35 + 28 + 18 - 100]
+    assert profits(market, "mine") == [20 * 5 + 21 + 6 + 200, 30 * 35 + 21 + 6 - 100]
+    assert "in 2 simulation(s) the recorded MW are outside the study's range" in str(summary)
+    found = market.query("FROM results.simulations WHERE policy_id = 'mine' AND split = 'test'")
+    assert set(found["reserve_class", "energy_mw", "reserve_mw", "reserve_price"].rows()) == {
+        ("FIR", 30, 3, 7),
+        ("SIR", 0, 2, 3),
+    }
+    charts = gather(market, "own")[0].panels[0].charts
+    assert [(chart.title, *chart.traces[-1]["x"]) for chart in charts] == [
+        ("Energy offer at DAM", 30),
+        ("FIR offer at DAM", 3),
+        ("SIR offer at DAM", 2),
+    ]
+    summary = run_study(write(market, DAM, mine=MINE.replace(",30", ",25")), market.path)
+    assert "solved 1 of 2 policies, with 0 new surface(s) and 2 new" in str(summary)
+    assert profits(market, "mine") == [327, 25 * 35 + 27 - 100]
+
+
+def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
+    change(
+        market,
+        "DELETE FROM market.nodes WHERE node = 'TOWN' AND trading_period = 1;"
+        "UPDATE market.buses SET electrical_island = 0 WHERE trading_period = 3",
+    )
+    fifth = as_frame(list_intervals(market)[4:5])
+    with market.write() as connection:
+        rows.insert(connection, CASE_TABLES["rules"], fifth.with_columns(unmodelled=pl.lit("new")))
+    study = """
+        consumer.utility = { file = "value.csv" }
+        consumer.sites = [{ node = "TOWN", max_load_mw = 15 }]
+        scenarios = { train = { trading_periods = [1, 2, 3, 4, 5] }, sample_sizes = [5] }
+        solve.policies = ["stochastic", "expected_value", "price_taker", "recorded", "clairvoyant"]
+        solve.solver = "highs"
+    """
+    value = "trading_period,price\n1,0\n2,100\n3,0\n4,4\n"
+    with pytest.raises(InputError, match=r"value.csv: there is no price for 2025-03-01 period 5"):
+        run_study(write(market, study, value=value), market.path)
+    summary = run_study(write(market, study, value=value + "5,0\n"), market.path)
+    assert summary.is_complete
+    # Alone, it pays $10. It really took 20 MW at $10 and 70 MW at $40, and sold $17 of reserve.
+    assert profits(market, "price_taker") == profits(market, "clairvoyant").expected == [1350, 0]
+    assert profits(market, "stochastic-n2-r1") == [15 * 90, 15 * -6]
+    assert profits(market, "recorded") == [20 * 90 + 17, 70 * -36 + 17]
+    objectives = dict(market.query("SELECT kind, objective FROM results.policies").rows())
+    assert objectives["expected_value"] == pytest.approx(15 * (52 - 10), abs=0.5)
+    assert objectives["stochastic"] == pytest.approx(15 * (52 - 10), abs=0.5)
+    warnings = " ".join(gather(market, "own")[0].warnings)
+    for text in (str(summary), warnings):
+        assert "at 2025-03-01T00:00:00: there is no node 'TOWN'" in text
+        assert "at 2025-03-01T01:00:00: the node 'TOWN' is dead" in text
+        assert "at 2025-03-01T02:00:00: the recorded market did not clear" in text
+        assert "earned more" not in text
+    assert "interruptible load at TOWN in a class that the other" in str(summary)
+
+    summary = run_study(write(market, study, value=value[:-2] + "100\n5,0\n"), market.path)
+    part = gather(market, "own")[0]
+    # The record earns 1,817 and 4,217, and 15 MW earn 1,350 each time.
+    for text in (str(summary), " ".join(part.warnings)):
+        assert "what was recorded earned more than stochastic-n2-r1 (by $1,667/h)" in text
+    assert "Gain over what was recorded" in [panel.title for panel in part.panels]
+
+    with pytest.raises(InputError, match="no training half hour is usable"):
+        run_study(
+            write(market, study.replace("1, 2, 3, 4, 5", "3").replace("[5]", "[1]")), market.path
+        )
+    assert profits(market, "price_taker") == [1350, 1350]
+
+
+def test_half_hour_ramps_free_a_rival(own_store):
+    """GRID starts at 20 MW and falls 1 MW a minute, so it keeps 15 MW of the 20, or else none."""
+    change(
+        own_store,
+        "UPDATE market.intervals SET duration_minutes = 5;"
+        "UPDATE market.offers SET initial_mw = 20, ramp_down_mw_per_hour = 60 WHERE offer = 'GRID'",
+    )
+    study = """
+        generator.plants = [{ offer = "HYDRO", capacity_mw = 50, marginal_cost = 5 }]
+        given = [{ name = "mine", file = "mine.csv" }]
+        solve = { policies = ["given"], solver = "highs" }
+        scenarios.train = { trading_periods = [2] }
+    """
+    for more, mw in (("", 5), ("scenarios.half_hour_ramps = true", 20)):
+        path = write(own_store, study + more, mine=HEADER + "DAM,energy,,10,50")
+        assert ("half_hour_ramps" in str(run_study(path, own_store.path))) == (not more)
+        assert profits(own_store, "mine") == [mw * 5]
+
+
+def test_a_plant_that_must_run_beyond_its_stack_is_noted(own_store):
+    floor = "initial_mw = 40, ramp_down_mw_per_hour = 20"
+    change(own_store, f"UPDATE market.offers SET {floor} WHERE offer = 'HYDRO'")
+    study = DAM.replace("[2]", "[3]").replace(", test = { trading_periods = [4] }", "")
+    summary = run_study(write(own_store, study, mine=HEADER + "DAM,energy,,10,5"), own_store.path)
+    assert "in 1 simulation(s) a plant runs beyond its stack" in str(summary)
+    assert (
+        "HYDRO, by 25.000 MW"
+        in own_store.query("SELECT max(message) FROM results.simulations").item()
+    )
+
+
+SITE = 'consumer.utility = 9\nconsumer.sites = [{{ node = "TOWN", {} }}]\n'
+PLANT = 'generator.plants = [{{ offer = "HYDRO", marginal_cost = 9, {} }}]\n'
+SALE = 'consumer.contracts = [{ node = "DAM", quantity_mw = 5, price = 1 }]\n'
+
+
+@pytest.mark.parametrize(
+    ("party", "notes"),
+    [
+        (SITE.format("max_load_mw = 5"), ["recorded load of 15 MW on average"]),
+        (SITE.format("max_load_mw = 5, adds_load = true"), ["gives it 0 MW"]),
+        (SITE.format("max_load_mw = 20") + SALE, ["make quantity_mw negative"]),
+        (
+            PLANT.format("capacity_mw = 60, max_reserve_mw = 5"),
+            ["in 1 of 2 half hour(s), and as little as 50 MW", "Set reserve_percent"],
+        ),
+        (PLANT.format("capacity_mw = 60, ignore_availability = true"), []),
+    ],
+)
+def test_settings_that_sit_oddly_with_the_record_are_noted(own_store, party, notes):
+    change(own_store, "UPDATE market.offers SET capacity_mw = 70 WHERE trading_period = 1")
+    rest = 'scenarios.train = { trading_periods = [1, 2] }\nsolve.policies = ["recorded"]'
+    found = check_study(write(own_store, party + rest), own_store.path)[2].notes
+    assert all(part in note for part, note in zip(notes, found, strict=True))
+
+
+MILL = Consumer(utility=9, sites=[{"node": "N", "firm_load_mw": 5, "max_load_mw": 9}])
+UNIT = Generator(plants=[{"offer": "G", "node": "N", "capacity_mw": 9, "marginal_cost": 1}])
+
+
+@pytest.mark.parametrize(
+    ("party", "lines", "message"),
+    [
+        (UNIT, "", "there are no tranches"),
+        (UNIT, "N,energy,,1,1\n\nM,energy,,1,1", "line 4, column node: .* the nearest is 'N'"),
+        (UNIT, "N,reserve,,1,1", "line 2, column product"),
+        (UNIT, "N,energy,,,1", "line 2, column price: an empty cell"),
+        (UNIT, "N,energy,,1.005,1", "line 2, column price: 1.005 is not in whole cents"),
+        (UNIT, "N,energy,,9999,1", "line 2, column price: .*max_offer_price"),
+        (UNIT, "N,energy,,1,-1", "line 2, column quantity_mw"),
+        (UNIT, "N,energy,,1,5\nN,energy,,2,5", "is for 10 MW"),
+        (UNIT, "".join(f"N,energy,,{k},1\n" for k in range(6)), "limits.offer_tranches is 5"),
+        (MILL, "N,energy,,500,9", "Bid the first 5 MW at a price of 1000000"),
+    ],
+)
+def test_a_bad_file_of_stacks_is_refused(tmp_path, party, lines, message):
+    (tmp_path / "mine.csv").write_text(HEADER + lines)
+    with pytest.raises(InputError, match=f"mine.csv.*{message}"):
+        read_stacks(tmp_path / "mine.csv", party.participant())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("price\n1", "needs the column trading_date"),
+        ("trading_period,price\n1,2\n1,3", "line 3, column trading_period: .* repeats"),
+        ("trading_period,price\n51,2", "line 2, column trading_period"),
+        ("trading_date,price\n,2", "line 2, column trading_date: an empty cell"),
+        ("trading_date,price\n2025-03-01,", "line 2, column price: an empty cell"),
+    ],
+)
+def test_a_bad_file_of_prices_is_refused(tmp_path, text, message):
+    (tmp_path / "value.csv").write_text(text)
+    with pytest.raises(InputError, match=f"value.csv.*{message}"):
+        read_prices(tmp_path / "value.csv")
