@@ -21,6 +21,8 @@ from offerstack.data_contracts.model import (
 
 PERIOD = INTERVAL[2:]
 PERIOD_KEY = tuple(column.name for column in PERIOD)
+#: The Authority counts submissions from 1. This number marks offers or bids that a study wrote.
+DRAFT_ORDER = 0
 
 
 def _per_period(name: str, doc: str, key: tuple[Column, ...], *columns: Column) -> Table:

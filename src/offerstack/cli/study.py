@@ -1,6 +1,8 @@
 """`offerstack study`."""
 
 import sys
+from datetime import date
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -14,8 +16,10 @@ from offerstack.cli.options import (
     Solver,
     Verbose,
     Workers,
+    parse_date,
 )
 from offerstack.cli.starting import prefect_started
+from offerstack.common.errors import InputError
 from offerstack.store import Store
 
 app = typer.Typer(
@@ -52,6 +56,15 @@ def run(
         raise typer.Exit(1)
 
 
+class Format(StrEnum):
+    STACKS = "stacks"
+    OFFERS = "offers"
+    BIDS = "bids"
+
+
+_PLANTS = "OFFER=N is for one plant, and can be repeated."
+
+
 @app.command()
 def export(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="The name in the study file.")],
@@ -59,9 +72,80 @@ def export(
         str | None, typer.Option(metavar="ID", help="One policy, such as stochastic-n48-r1.")
     ] = None,
     db: Db = DEFAULT_DB,
+    form: Annotated[
+        Format,
+        typer.Option(
+            "--format",
+            help="offers and bids have the columns of the Authority's files. They need --policy "
+            "and --from, and take the options below.",
+        ),
+    ] = Format.STACKS,
+    first: Annotated[
+        date | None,
+        typer.Option("--from", parser=parse_date, metavar="DATE", help="First trading day."),
+    ] = None,
+    last: Annotated[
+        date | None,
+        typer.Option("--to", parser=parse_date, metavar="DATE", help="Last day. Default: --from."),
+    ] = None,
+    periods: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Trading periods, as 15-20,36. Default: all.")
+    ] = None,
+    trader: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Participant code. Default: as recorded.")
+    ] = None,
+    ramp_up: Annotated[
+        list[str] | None, typer.Option(metavar="N", help=f"MW/h. Default: as recorded. {_PLANTS}")
+    ] = None,
+    ramp_down: Annotated[list[str] | None, typer.Option(metavar="N", help="As --ramp-up.")] = None,
+    reserve_percent: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="N",
+            help="Most spinning reserve, as a percentage of generation. Default: the study's, or "
+            f"as recorded. {_PLANTS}",
+        ),
+    ] = None,
+    firm_price: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="$/MWh for firm load. Default: 20000.")
+    ] = None,
+    rest_at_cap: Annotated[
+        bool,
+        typer.Option(
+            "--rest-at-cap", help="Offer the capacity that a stack leaves out, at the cap."
+        ),
+    ] = False,
 ) -> None:
     """Write a study's stacks to standard output as CSV."""
-    from offerstack.studies.export import stacks_csv
+    store = Store(db, READER_WAIT_SECONDS)
+    if form is Format.STACKS:
+        from offerstack.studies.export import stacks_csv
 
-    sys.stdout.buffer.write(stacks_csv(Store(db, READER_WAIT_SECONDS), study, policy).encode())
+        others = (first, last, periods, trader, ramp_up, ramp_down, reserve_percent, firm_price)
+        if rest_at_cap or any(option is not None for option in others):
+            raise InputError("options other than --policy and --db need --format offers or bids")
+        text = stacks_csv(store, study, policy)
+    else:
+        from offerstack.studies.drafts.drafting import draft
+        from offerstack.studies.drafts.request import FIRM_PRICE, Request
+
+        if policy is None or first is None:
+            raise InputError(f"--format {form} needs --policy and --from")
+        request = Request(
+            "offers" if form is Format.OFFERS else "bids",
+            first,
+            last or first,
+            periods,
+            trader,
+            ramp_up or (),
+            ramp_down or (),
+            reserve_percent or (),
+            FIRM_PRICE if firm_price is None else firm_price,
+            rest_at_cap,
+        )
+        written = draft(store, study, policy, request)
+        text = written.csv
+        for note in written.notes:
+            typer.echo(f"note: {note}.", err=True)
+    sys.stdout.buffer.write(text.encode())
     sys.stdout.buffer.flush()

@@ -6,6 +6,7 @@ from functools import partial
 
 import polars as pl
 
+from offerstack.common.errors import InputError
 from offerstack.common.finality import finality_of
 from offerstack.common.frames import DTYPES
 from offerstack.data_contracts.published import TWO_ISLAND_SETTINGS
@@ -19,6 +20,7 @@ from offerstack.sources.recognise import Identity
 from offerstack.sources.source_data import SourceData
 from offerstack.store import Store, files, periods, two_islands
 from offerstack.store.changes import Arrival
+from offerstack.store.merging import is_draft
 from offerstack.validation.published import validate_published
 
 _NEEDED = {
@@ -40,6 +42,12 @@ def ingest_published(
                 return summarise(path, "published", record, outcome.plan)
 
     file = read_published(path, family)
+    is_a_draft = is_draft(file.rows)
+    if is_a_draft and arrival.replace:
+        raise InputError(
+            f"{path}: is a draft from a study, and --replace would delete the published rows of "
+            "its days. Ingest it without --replace, into a store of its own"
+        )
     validation = validate_published(file)
     held = periods.describe(file.table, file.rows, validation.failures)
 
@@ -56,7 +64,8 @@ def ingest_published(
         given = _versions(identity, periods.recorded(connection, record.file_id), may_be_cut)
         only = arrival.together if arrival.replace else None
         outcome = periods.apply(connection, file.table, record.file_id, file.rows, given, only)
-    notes = [*file.notes, *extent.signs_of_a_cut(path, file.rows), *_notes(outcome, may_be_cut)]
+    notes = [*file.notes, *extent.signs_of_a_cut(path, file.rows)]
+    notes += _draft_notes(outcome) if is_a_draft else _notes(outcome, may_be_cut)
     return summarise(path, "published", record, outcome.plan, notes, outcome.deleted)
 
 
@@ -69,6 +78,15 @@ def _versions(identity: Identity, held: pl.DataFrame, may_be_cut: bool) -> pl.Da
         name=pl.lit(identity.name),
         saved_at=pl.lit(identity.saved_at, DTYPES["TIMESTAMPTZ"]),
     )
+
+
+def _draft_notes(outcome: periods.PeriodChanges) -> Iterator[str]:
+    yield "is a draft from a study: it counts only in periods for which no other file is stored"
+    if outcome.left_out:
+        yield (
+            f"{outcome.left_out:,} row(s) are left out, because the store has published rows or "
+            "a newer draft for their periods; ingest it into a store of its own"
+        )
 
 
 def _notes(outcome: periods.PeriodChanges, may_be_cut: bool) -> Iterator[str]:

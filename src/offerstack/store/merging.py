@@ -10,6 +10,7 @@ from datetime import datetime
 import polars as pl
 
 from offerstack.data_contracts.model import Table
+from offerstack.data_contracts.published import DRAFT_ORDER
 
 # Those of these columns that a table has say whose rows they are: a stack, a node or an island.
 _SUBJECT = ("trader", "node", "unit", "island", "product", "reserve_class", "supply_point")
@@ -44,7 +45,11 @@ def merge(table: Table, versions: Sequence[Version]) -> tuple[pl.DataFrame, list
 
     Each row comes from the most final version that has it. Among equals it comes from the one with
     the latest time in that stack or node, and then from the one saved last.
+
+    Drafts count only if there is nothing else, and each stack then comes whole from one of them.
     """
+    submitted = [each for each in versions if not is_draft(each.rows)]
+    versions = submitted or versions
     ranked = sorted(versions, key=lambda each: each.rank, reverse=True)
     if len({each.content_hash for each in ranked}) == 1:
         return ranked[0].rows, ranked[:1]
@@ -61,10 +66,16 @@ def merge(table: Table, versions: Sequence[Version]) -> tuple[pl.DataFrame, list
     if stamp := _stamp(table):
         order.insert(1, pl.col(stamp).max().over("place", *_subject(table)))
     rows = rows.sort(order, descending=True, nulls_last=True, maintain_order=True)
-    rows = rows.filter(pl.col("place") == pl.col("place").first().over(row_key(table)))
+    same = row_key(table) if submitted else list(map(pl.col, _subject(table)))
+    rows = rows.filter(pl.col("place") == pl.col("place").first().over(same))
     if "is_latest" in table.names:
         rows = _with_one_latest(table, rows)
     return rows.drop("place", "standing"), [live[n] for n in rows["place"].unique().sort()]
+
+
+def is_draft(rows: pl.DataFrame) -> bool:
+    """Whether these are offers or bids that a study wrote, and that no one has submitted."""
+    return "submission_order" in rows and rows["submission_order"].eq_missing(DRAFT_ORDER).all()
 
 
 def row_key(table: Table) -> list[pl.Expr]:

@@ -1,0 +1,197 @@
+"""Join a policy's stacks to the facts about its plants or sites, and write the draft."""
+
+import json
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from offerstack.common.errors import InputError
+from offerstack.store import Store
+from offerstack.strategy.assets.load import LoadAsset
+from offerstack.strategy.assets.plant import PlantAsset
+from offerstack.strategy.axes import MUST_BUY_PRICE, Axis
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.stack_frames import check_stacks, stacks_from_frame
+from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.studies.drafts import layout
+from offerstack.studies.drafts.layout import Row
+from offerstack.studies.drafts.recorded import Recorded, connection_and_unit
+from offerstack.studies.drafts.request import Request, by_offer
+from offerstack.studies.export import stored_tranches
+
+_NODES = """
+    SELECT offer, any_value(node) FROM market.offers
+    SEMI JOIN (FROM results.study_scenarios WHERE study = ?) USING (case_id, interval_start)
+    GROUP BY offer
+"""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The file's text, and notes on where its facts came from and what it leaves out."""
+
+    csv: str
+    notes: tuple[str, ...]
+
+
+def draft(store: Store, study: str, policy: str, request: Request) -> Draft:
+    """One policy's offers or bids, repeated in each half hour that is asked for."""
+    tranches = stored_tranches(store, study, policy)
+    drafter = _Drafter(request, Recorded(store, request.first, request.last))
+    half_hours = request.half_hours(drafter.notes)
+    try:
+        rows = drafter.rows(_participant(store, study), tranches)
+    except InputError as error:
+        raise InputError(f"{store.path}: study {study!r}, policy {policy!r}: {error}") from None
+    return Draft(layout.write(request.layout, rows, half_hours), tuple(drafter.notes))
+
+
+def _participant(store: Store, study: str) -> Participant:
+    text = store.query("SELECT settings FROM meta.studies WHERE study = ?", [study]).item()
+    settings = json.loads(text)
+    limits = Limits.model_validate(settings["limits"])
+    if settings["consumer"]:
+        return Consumer.model_validate(settings["consumer"]).participant(limits)
+    nodes = dict(store.query(_NODES, [study]).rows())
+    return Generator.model_validate(settings["generator"]).participant(limits, nodes)
+
+
+@dataclass
+class _Drafter:
+    request: Request
+    recorded: Recorded
+    notes: list[str] = field(default_factory=list)
+    #: The numbers that the user gave, by option and then by offer.
+    given: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def rows(self, participant: Participant, tranches: pl.DataFrame) -> list[Row]:
+        request, axes = self.request, participant.axes
+        offers = [axis.name for axis in axes if axis.term == "generation"]
+        for option, items in (
+            ("--ramp-up", request.ramp_up),
+            ("--ramp-down", request.ramp_down),
+            ("--reserve-percent", request.reserve_percent),
+        ):
+            self.given[option] = by_offer(option, items, offers)
+        if offers and request.layout == "bids":
+            raise InputError("a generator has no bids; give --format offers")
+        if request.layout == "offers" and all(axis.sign < 0 for axis in axes):
+            raise InputError("the consumer offers no reserve; give --format bids")
+        stacks = stacks_from_frame(axes, tranches)
+        check_stacks(axes, stacks)
+        rows = []
+        for asset, own in participant.by_asset(stacks):
+            if isinstance(asset, PlantAsset):
+                rows += self._plant(asset, own)
+            elif isinstance(asset, LoadAsset):
+                rows += self._site(asset, own)
+            else:
+                raise InputError(f"{asset.axes[0].name} is neither a plant nor a site")
+        return rows
+
+    def _plant(self, plant: PlantAsset, stacks: Stacks) -> list[Row]:
+        energy = plant.axes[0]
+        name, known = energy.name, self.recorded.unit(energy)
+        if known["is_intermittent"]:
+            raise InputError(
+                f"{name} is wind or solar, whose offer needs a forecast for each period, "
+                "and a study has none"
+            )
+        trader = self.request.trader or known["trader"]
+        limits = {layout.OUTPUT: layout.exact(energy.upper, 3, f"the capacity of {name}")}
+        missing = [] if trader else ["--trader"]
+        if not self.request.trader:
+            self.notes.append(f"{name}: the trader is {trader}, as on {known['trader_date']}")
+        for option, column, way in (
+            ("--ramp-up", layout.RAMP_UP, "up"),
+            ("--ramp-down", layout.RAMP_DOWN, "down"),
+        ):
+            rate = self.given[option].get(name, known[way])
+            if rate is None:
+                missing.append(option)
+                continue
+            limits[column] = f"{rate:.3f}"
+            if name not in self.given[option]:
+                self.notes.append(f"{name}: it ramps {way} {rate:g} MW/h, as on {known['date']}")
+        if missing:
+            raise InputError(f"give {' and '.join(missing)}: the store has none for {name}")
+        rows = [row | limits for row in self._tranches(energy, self._offered(energy, stacks[0]))]
+        for axis, stack in zip(plant.axes[1:], stacks[1:], strict=True):
+            reserve = self._tranches(axis, stack)
+            if axis.reserve_type == "PLSR":
+                for row, share in zip(reserve, self._percents(plant, axis, stack), strict=True):
+                    row[layout.PERCENT] = f"{share:.3f}"
+            rows += reserve
+        return layout.labelled(rows, trader.upper(), *connection_and_unit(energy))
+
+    def _offered(self, energy: Axis, stack: Stack) -> Stack:
+        """The stack to write. A simulation has the rest of the plant's capacity at the cap."""
+        if (rest := round(energy.upper - stack.total_mw, 6)) <= 0:
+            return stack
+        if self.request.rest_at_cap:
+            return stack.with_rest_at_cap(energy)
+        self.notes.append(
+            f"{energy.name}: {rest:g} MW is not offered. The simulations had it at "
+            f"${energy.highest_signed_price:,.0f}/MWh; --rest-at-cap writes that tranche"
+        )
+        return stack
+
+    def _percents(self, plant: PlantAsset, axis: Axis, stack: Stack) -> list[float]:
+        if not stack:
+            return [0.0]
+        percent = self.given["--reserve-percent"].get(axis.name, plant.reserve_percent)
+        if percent is None:
+            if not (found := self.recorded.spinning_percent(plant, axis)):
+                raise InputError(
+                    f"give --reserve-percent: the store has no percentage for the "
+                    f"{axis.reserve_class} spinning reserve of {axis.name}"
+                )
+            percent, day = found
+            self.notes.append(
+                f"{axis.name}: {axis.reserve_class} is at most {percent:g}% of generation, "
+                f"as on {day}"
+            )
+        shares = layout.split_percent(percent, stack.widths.tolist())
+        if 0 in shares:
+            self.notes.append(
+                f"tranche {shares.index(0) + 1} of {layout.describe(axis)} gets 0% of generation, "
+                "so it cannot clear"
+            )
+        return shares
+
+    def _site(self, site: LoadAsset, stacks: Stacks) -> list[Row]:
+        load, is_bids = site.axes[0], self.request.layout == "bids"
+        pairs = [p for p in zip(site.axes, stacks, strict=True) if (p[0] is load) == is_bids]
+        if not pairs:
+            return []
+        if is_bids and MUST_BUY_PRICE in stacks[0].prices(load):
+            self.notes.append(f"{load.node}: firm load is at ${self.request.firm_price:,.2f}/MWh")
+        if len(site.axes) > 1:
+            other = "reserve is in --format offers" if is_bids else "bid is in --format bids"
+            self.notes.append(f"{load.node}: its {other}")
+            if load.lower:
+                self.notes.append(
+                    f"{load.node}: the simulations kept load less reserve at or above "
+                    f"{load.lower:g} MW, which these files cannot say"
+                )
+        rows = [row for axis, stack in pairs for row in self._tranches(axis, stack)]
+        return layout.labelled(rows, self._site_trader(site), *connection_and_unit(load))
+
+    def _site_trader(self, site: LoadAsset) -> str:
+        if self.request.trader:
+            return self.request.trader.upper()
+        load = site.axes[0]
+        if site.adds_load:
+            raise InputError(f"give --trader: the load at {load.node} is new")
+        traders = self.recorded.traders(load, self.request.layout)
+        if len(traders) != 1:
+            has = " and ".join(traders) or "none"
+            raise InputError(
+                f"give --trader: the store has {has} for {self.request.layout} at {load.node}"
+            )
+        self.notes.append(f"{load.node}: the trader is {traders[0]}, as recorded")
+        return traders[0]
+
+    def _tranches(self, axis: Axis, stack: Stack) -> list[Row]:
+        return layout.tranche_rows(axis, stack, self.request.firm_price)
