@@ -1,5 +1,6 @@
 """Policy studies. A scenario is an interval and a draw of demand noise."""
 
+from offerstack.data_contracts import conduct
 from offerstack.data_contracts.model import (
     INTERVAL,
     INTERVAL_KEY,
@@ -157,6 +158,7 @@ SIMULATIONS = Table(
             "Null if there are no figures, or an older version left it out of profit.",
             nullable=True,
         ),
+        *conduct.COLUMNS,
     ),
 )
 

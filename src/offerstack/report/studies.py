@@ -1,9 +1,11 @@
 """A study's part of a report: charts for a policy study, and tables for any other kind."""
 
+import json
 from collections.abc import Iterator
 
 from offerstack.case import Interval
 from offerstack.market.dispatch import UNPROVED
+from offerstack.report.conduct import conduct_panel
 from offerstack.report.panels import MOST_ROWS, Panel, Part
 from offerstack.report.profit import profit_panels
 from offerstack.report.queries import Reader, generated_warning, shortened
@@ -46,6 +48,8 @@ def study_part(reader: Reader, study: str) -> Part:
                 *profit_panels(reader, study),
                 Panel("Policies", table=table),
             ]
+            if json.loads(settings)["generator"]:
+                panels.append(conduct_panel(reader, study))
     else:
         panels = list(_tables(reader, study))
     empty = Panel("", ["This study has no results. Run it with offerstack study run."])

@@ -10,6 +10,7 @@ from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Clearing, Engine
 from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.conduct import Conduct
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import recorded_market
 from offerstack.strategy.simulation import Outcome, simulate
@@ -90,6 +91,10 @@ def _simulator(
     def case() -> Case:
         return cases.case(draw)
 
+    @cache
+    def conduct() -> Conduct:
+        return Conduct(case(), participant, lambda: copy(warm_engine()))
+
     def recorded() -> Clearing:
         return recorded_market(case(), "full", cases.solver).clearing
 
@@ -98,12 +103,12 @@ def _simulator(
             if not recorded().has_prices:
                 return _unpriced(participant, recorded())
             outcome = recorded_outcome(recorded(), participant)
-            return _priced(participant, outcome, remarks.on_recorded(outcome, participant))
+            return _priced(conduct(), outcome, remarks.on_recorded(outcome, participant))
         outcome = simulate(case(), participant, stacks, copy(warm_engine()))
         if not outcome.has_prices:
             return _unpriced(participant, outcome)
         penalty = 0.0 if outcome.breach_prices is None else recorded().violation_cost
-        return _priced(participant, outcome, remarks.on_stacks(outcome, stacks, penalty))
+        return _priced(conduct(), outcome, remarks.on_stacks(outcome, stacks, penalty))
 
     @cache
     def run(stacks: Submission) -> Rows:
@@ -115,10 +120,10 @@ def _simulator(
     return run
 
 
-def _priced(participant: Participant, outcome: Outcome, noted: Iterable[str]) -> Rows:
+def _priced(conduct: Conduct, outcome: Outcome, noted: Iterable[str]) -> Rows:
     message = "; ".join(filter(None, (*noted, outcome.message))) or None
     about = {"status": outcome.status, "message": message, "solver": outcome.solver}
-    return [row | about for row in outcome.by_node(participant).to_dicts()]
+    return [row | about for row in conduct.rows(outcome)]
 
 
 def _unpriced(participant: Participant, result: Outcome | Clearing) -> Rows:

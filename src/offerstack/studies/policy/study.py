@@ -24,6 +24,7 @@ from offerstack.store.studies import Ledger, shared_work, study_rows
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
+from offerstack.studies.conduct import conduct_lines
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 from offerstack.studies.policy import jobs, records
@@ -89,6 +90,9 @@ class PolicyStudy:
 
     def summary(self) -> Summary:
         found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
+        if any(axis.term == "generation" for axis in self.participant.axes):
+            conduct = conduct_lines(self.store, self.name, [policy.id for policy in self.policies])
+            found = replace(found, report="\n".join([found.report, *conduct]))
         unused = (f"note: {sentence}" for sentence in left_out(self.checks.causes))
         return replace(found, notes=(*unused, *self.notes, *found.notes))
 

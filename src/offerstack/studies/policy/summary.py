@@ -11,6 +11,7 @@ from offerstack.market.dispatch import UNPROVED
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.strategy.assets.load import LoadAsset
+from offerstack.studies.aligning import aligned
 from offerstack.studies.half_hours import span
 from offerstack.studies.kind import Summary
 from offerstack.studies.licence import licence_notes
@@ -113,12 +114,7 @@ def _table(rows: list[dict[str, Any]]) -> Iterator[str]:
         + ["-" if row[name] is None else format(row[name], form) for name, form in _FIGURES.items()]
         for row in rows
     ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for line in cells:
-        yield "  ".join(
-            cell.ljust(width) if position < 2 else cell.rjust(width)
-            for position, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
+    return aligned(cells)
 
 
 def _errors(rows: list[dict[str, Any]]) -> Iterator[str]:

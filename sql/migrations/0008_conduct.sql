@@ -1,0 +1,9 @@
+ALTER TABLE results.simulations ADD COLUMN marginal_cost DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN offered_mw DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN offered_markup DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN energy_at_cost_mw DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN energy_price_at_cost DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN market_load_mw DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN market_price_at_cost DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN market_price DOUBLE;
+ALTER TABLE results.simulations ADD COLUMN pivotal_mw DOUBLE;
