@@ -255,7 +255,7 @@ def test_a_generator_withholds_to_reach_the_next_step(own_store, tmp_path, solve
 
 def test_exported_stacks_are_the_stored_ones(finished):
     exported = pl.read_csv(io.StringIO(stacks_csv(finished, "mill")))
-    assert exported.rows() == study_results(finished)["policy_tranches"]
+    assert [(*row, None) for row in exported.rows()] == study_results(finished)["policy_tranches"]
     assert stacks_csv(finished, "mill", "price_taker").splitlines() == [
         "study,policy_id,node,product,tranche,side,price,quantity_mw",
         "mill,price_taker,MILL,energy,1,bid,60.0,60.0",
