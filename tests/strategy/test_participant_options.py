@@ -118,6 +118,7 @@ def test_a_plant_is_found_at_the_node_of_its_recorded_offer():
     found = Generator(plants=[{"offer": "ours", **plant}]).participant()
     plan = optimise(found, [Scenario(case)], OPTIONS)
     assert simulate(case, found, plan.to_frame()).profit == plan.objective == 10 * 15
+    assert simulate(case, found, tranches(("A", "energy", 5, 10))).profit == 10 * 15
     with pytest.raises(InputError, match=r"no offer 'our'.*nearest is 'ours'"):
         optimise(
             Generator(plants=[{"offer": "our", **plant}]).participant(), [Scenario(case)], OPTIONS

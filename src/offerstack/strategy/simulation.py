@@ -130,10 +130,10 @@ def simulate(
     1200.0
     """
     engine = engine or Engine("full", "auto")
+    case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
     if isinstance(stacks, pl.DataFrame):
         stacks = stacks_from_frame(participant.axes, stacks)
     check_stacks(participant.axes, stacks)
-    case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
     clearing, count = engine.clear(place(case, participant, stacks)), len(participant.priced)
     if not clearing.has_prices:
         unknown = np.full(len(participant.axes), np.nan), np.full(count, np.nan)

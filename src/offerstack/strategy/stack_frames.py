@@ -105,6 +105,9 @@ def _number(value: object, name: str) -> float:
 def _axis_of(axes: Sequence[Axis], node: str, product: str, reserve_class: str | None) -> int:
     nodes = {axis.node for axis in axes}
     if node not in nodes:
+        # A plant whose node was left to each case to give is known by its offer.
+        node = next((axis.node for axis in axes if axis.name == node), node)
+    if node not in nodes:
         raise ValueError(
             f"node: the participant has nothing at {node!r}; {nearest(str(node), nodes)}"
         )
