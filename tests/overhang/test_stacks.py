@@ -39,6 +39,7 @@ def clearing(price, required, *tranches, status="optimal"):
     return SimpleNamespace(
         interval=Interval.at(datetime(2025, 2, 26, 12)),
         status=status,
+        has_prices=status == "optimal",
         reserve_prices=pl.DataFrame(prices),
         reserve_tranches=pl.DataFrame(tranches),
     )
