@@ -3,6 +3,8 @@
 import os
 import random
 import shutil
+from collections.abc import Callable
+from pathlib import Path
 
 import pytest
 
@@ -151,7 +153,7 @@ def test_a_file_that_is_cut_short_is_noticed(save):
     assert "last node has 9 period(s)" in notes(by_node[: by_node.index(f"{DAY},10,C")])
     assert "last period has 1 node(s)" in notes(by_period[: by_period.index(f"{DAY},48,B")])
     assert "30 of 48 trading periods" in notes(by_period[: by_period.index(f"{DAY},31,A")])
-    with pytest.raises(InputError, match="stops within a number"):
+    with pytest.raises(InputError, match="stops part of the way"):
         notes(by_node[:-5])
 
 
@@ -160,3 +162,19 @@ def test_a_file_with_no_proper_end_displaces_nothing(store, save):
     summary = ingest(store, [save("a", whole, 1), save("a", whole[:-2], 2)])
     assert "may be cut short" in summary.notes[0]
     assert stored_prices(store) == {(1, "A"): 104}
+
+
+def test_notes_say_what_replace_would_delete(store: Store, save: Callable[..., Path]) -> None:
+    name = "20250314_FinalEnergyPrices"
+    day = {(period, node): 50 for node in "AB" for period in WHOLE_DAY}
+    ingest(store, [save(name, prices(day), 1)])
+
+    interim = ingest(store, [save(f"{name}_I", prices({(1, "A"): 9}), 2)])
+    assert any("but also deletes the stored rows" in note for note in interim.notes)
+    excerpt = ingest(store, [save("ours", prices({(1, "A"): 50}), 3)])
+    assert not any("--replace" in note for note in excerpt.notes)
+
+    del day[20, "A"]
+    correction = save(name, prices(day), 4)
+    assert "For a correction, --replace deletes them" in ingest(store, [correction]).notes[-1]
+    assert ingest(store, [correction], replace=True).rows_deleted == 1

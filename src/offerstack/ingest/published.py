@@ -64,8 +64,10 @@ def ingest_published(
         given = _versions(identity, periods.recorded(connection, record.file_id), may_be_cut)
         only = arrival.together if arrival.replace else None
         outcome = periods.apply(connection, file.table, record.file_id, file.rows, given, only)
-    notes = [*file.notes, *extent.signs_of_a_cut(path, file.rows)]
-    notes += _draft_notes(outcome) if is_a_draft else _notes(outcome, may_be_cut)
+    signs = list(extent.signs_of_a_cut(path, file.rows))
+    seems_whole = not signs and set(given["extent"]) == {"whole"}
+    notes = [*file.notes, *signs]
+    notes += _draft_notes(outcome) if is_a_draft else _notes(outcome, may_be_cut, seems_whole)
     return summarise(path, "published", record, outcome.plan, notes, outcome.deleted)
 
 
@@ -89,18 +91,21 @@ def _draft_notes(outcome: periods.PeriodChanges) -> Iterator[str]:
         )
 
 
-def _notes(outcome: periods.PeriodChanges, may_be_cut: bool) -> Iterator[str]:
+def _notes(outcome: periods.PeriodChanges, may_be_cut: bool, seems_whole: bool) -> Iterator[str]:
     if may_be_cut:
         yield "may be cut short: its last line has no line end, so other files outrank it"
     if outcome.changed:
         yield f"{outcome.changed:,} stored row(s) take its values"
     if outcome.left_out:
+        cost = ", but also deletes the stored rows that it lacks" if outcome.kept else ""
         yield (
             f"{outcome.left_out:,} row(s) are left out, because a more final or newer file "
-            "differs; --replace stores them"
+            f"differs; --replace stores them{cost}"
         )
     if outcome.kept:
-        yield f"the store keeps {outcome.kept:,} row(s) of its days that it lacks"
+        advice = ", in case it is cut short or an excerpt. For a correction, --replace deletes them"
+        advice = advice if seems_whole and not outcome.left_out else ""
+        yield f"the store keeps {outcome.kept:,} row(s) of its days that it lacks{advice}"
 
 
 def build_days(store: Store, file_ids: Iterable[int], run_id: int | None) -> Iterator[FileSummary]:

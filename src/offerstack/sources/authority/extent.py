@@ -45,7 +45,7 @@ def may_end_mid_row(path: Path) -> bool:
     if decimals[-1] < above.pop():
         last = tail.splitlines()[-1][-60:].decode(errors="replace")
         raise InputError(
-            f"{path}: is cut short: its last line stops within a number ({last!r}). Fetch it "
+            f"{path}: is cut short: its last line stops part of the way ({last!r}). Fetch it "
             "again, or if that line is right, put a line end after it"
         )
     return False
