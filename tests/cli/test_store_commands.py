@@ -1,10 +1,14 @@
 import json
 import subprocess
 import sys
+from collections.abc import Callable
+from pathlib import Path
 
 import pytest
 
 from helpers.small_market import demand, write_folder
+from offerstack.cli.sql import Format, sql
+from offerstack.common.errors import InputError
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.ingest import ingest
 from offerstack.store import Store
@@ -157,3 +161,17 @@ def test_export_refuses_bad_names_before_it_writes(run, store, tmp_path):
     ]:
         code, _, err = run("export", *arguments, "-o", tmp_path / "out", "--db", store.path)
         assert (code, message in err, (tmp_path / "out").exists()) == (2, True, False), err
+
+
+def test_the_catalogue_in_csv_lists_nothing_of_the_commands_own(
+    run: Callable[..., tuple[int, bytes, str]], db: Path
+) -> None:
+    assert run("sql", "show tables", "--format", "csv", "--db", db)[:2] == (0, b"name\n")
+
+
+def test_parquet_on_a_terminal_points_to_export_and_not_to_redirection(
+    db: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    with pytest.raises(InputError, match=r"^[^>]*offerstack export[^>]*COPY[^>]*$"):
+        sql("select 1", Format.PARQUET, db)

@@ -39,7 +39,10 @@ def sql(
 ) -> None:
     """Query the store, read-only. Times are in New Zealand time."""
     if output is Format.PARQUET and sys.stdout.isatty():
-        raise InputError("Parquet is binary: send it to a file with `> FILE.parquet`")
+        raise InputError(
+            "Parquet is binary. Write a file with `offerstack export TABLE`, or with the query "
+            "\"COPY (...) TO 'FILE.parquet'\""
+        )
     text = _query_text(query)
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:

@@ -16,11 +16,6 @@ from offerstack.sql import literal
 from offerstack.store.database import Store
 from offerstack.store.write_guard import endangers
 
-_COPY_OPTIONS = {
-    "csv": "FORMAT csv, HEADER true",
-    "json": "FORMAT json, ARRAY true",
-    "parquet": "FORMAT parquet",
-}
 #: Columns that give a row's trading day, the best first.
 _DAY_COLUMNS = ("trading_date", "interval_start")
 _RELATIONS = """
@@ -102,9 +97,14 @@ def _chosen(connection: DuckDBPyConnection, names: Sequence[str]) -> list[tuple[
 
 def write_relation(relation: DuckDBPyRelation, format: str, path: Path) -> None:
     """Write all rows as `csv`, `json` or `parquet`."""
-    columns = ", ".join(_as_in_csv(relation)) if format == "csv" else "*"
-    target = f"{literal(str(path))} ({_COPY_OPTIONS[format]})"
-    relation.query("__answer", f"COPY (SELECT {columns} FROM __answer) TO {target}")
+    if format == "csv":
+        relation.project(", ".join(_as_in_csv(relation))).write_csv(str(path), header=True)
+    elif format == "parquet":
+        relation.write_parquet(str(path))
+    else:
+        # Relations cannot write JSON. This view shows in an answer that lists the catalogue.
+        target = f"{literal(str(path))} (FORMAT json, ARRAY true)"
+        relation.query("__answer", f"COPY __answer TO {target}")
 
 
 def _as_in_csv(relation: DuckDBPyRelation) -> Iterator[str]:
