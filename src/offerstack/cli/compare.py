@@ -8,6 +8,7 @@ import typer
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
 from offerstack.common.errors import InputError
 from offerstack.store import Store
+from offerstack.store.older import in_current_format
 
 
 def compare(
@@ -33,7 +34,7 @@ def compare(
     inputs = [store.path, *(path for run in runs for path in run.paths.values())]
     for output in filter(None, (markdown, differences)):
         _check_output(output, inputs)
-    store.query("SELECT 1")  # Refuse a missing store before the progress bar starts.
+    store = in_current_format(store)  # This refuses a missing store before the progress bar starts.
     comparisons = []
     with progress_bar("Comparing", len(runs)) as advance:
         for run in runs:

@@ -10,6 +10,7 @@ import typer
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db, parse_date
 from offerstack.store import Store
 from offerstack.store.export import export_tables
+from offerstack.store.older import in_current_format
 
 
 class Format(StrEnum):
@@ -43,7 +44,7 @@ def export(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Write tables and views as Parquet or CSV files, and print their paths."""
-    store = Store(db, READER_WAIT_SECONDS)
+    store = in_current_format(Store(db, READER_WAIT_SECONDS))
     exported = export_tables(store, names, output.expanduser(), format, first, last)
     for file in exported:
         typer.echo(file.path)

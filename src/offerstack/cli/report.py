@@ -9,6 +9,7 @@ import typer
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db, parse_date
 from offerstack.common.errors import InputError
 from offerstack.store import Store
+from offerstack.store.older import in_current_format
 
 
 def report(
@@ -46,6 +47,6 @@ def report(
 
     if None not in (name, study) and name != study:
         raise InputError(f"name one study, not both {name!r} and {study!r}")
-    store = Store(db, READER_WAIT_SECONDS)
+    store = in_current_format(Store(db, READER_WAIT_SECONDS))
     chosen = study if name is None else name
     typer.echo(write_report(store, output, chosen, first, last, nodes or ()))

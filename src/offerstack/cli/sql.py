@@ -16,6 +16,7 @@ from offerstack.common.errors import InputError
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
 from offerstack.store import Store
 from offerstack.store.export import write_relation
+from offerstack.store.older import OLDER_FORMAT, is_older
 
 _TABLE_ROWS = 1000
 _UNLIMITED_WIDTH = 100_000
@@ -44,10 +45,14 @@ def sql(
             "\"COPY (...) TO 'FILE.parquet'\""
         )
     text = _query_text(query)
+    store = Store(db, READER_WAIT_SECONDS)
+    with store.read() as connection:
+        if is_older(connection, store.path):
+            typer.echo(f"note: {store.path} is {OLDER_FORMAT}", err=True)
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
-        with Store(db, READER_WAIT_SECONDS).read_for(text, outputs=[answer]) as connection:
+        with store.read_for(text, outputs=[answer]) as connection:
             relation = connection.sql(text)
             if relation is None:
                 return

@@ -21,6 +21,7 @@ from offerstack.cli.options import (
 from offerstack.cli.starting import prefect_started
 from offerstack.common.errors import InputError
 from offerstack.store import Store
+from offerstack.store.older import in_current_format
 
 app = typer.Typer(
     help="Run a study on the stored history, or export its stacks.",
@@ -117,7 +118,7 @@ def export(
     ] = False,
 ) -> None:
     """Write a study's stacks to standard output as CSV."""
-    store = Store(db, READER_WAIT_SECONDS)
+    store = in_current_format(Store(db, READER_WAIT_SECONDS))
     if form is Format.STACKS:
         from offerstack.studies.export import stacks_csv
 

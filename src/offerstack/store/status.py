@@ -2,6 +2,7 @@
 
 from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.store.database import Store
+from offerstack.store.older import OLDER_FORMAT, is_older
 from offerstack.store.staleness import describe_stale
 
 # Each query gives phrases, or no row if there is nothing to say.
@@ -62,5 +63,7 @@ def describe(store: Store) -> dict[str, str]:
             for label, query in _FACTS.items()
         }
         facts["Stale"] = ", ".join(describe_stale(connection)) or "none"
+        if is_older(connection, store.path):
+            facts["Format"] = OLDER_FORMAT
     size = f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)"
     return {"Store": size, "Newest rules": NEWEST_RULES, **facts}
