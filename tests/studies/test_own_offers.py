@@ -8,14 +8,21 @@ import polars as pl
 import pytest
 
 from helpers.backfills import change
-from offerstack import Consumer, Generator, run_study
+from offerstack import Consumer, Generator, Options, run_study
 from offerstack.common.errors import InputError
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.report.writing import gather
 from offerstack.store import rows
-from offerstack.store.inputs import as_frame, list_intervals
+from offerstack.store.inputs import as_frame, list_intervals, load_cases
+from offerstack.strategy.baselines import price_taker
+from offerstack.studies.half_hours import half_hours
 from offerstack.studies.policy.given import read_stacks
+from offerstack.studies.policy.jobs import ScenarioCases
+from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import read_prices
+from offerstack.studies.policy.scenarios import Scenarios
+from offerstack.studies.policy.simulating import ScenarioSimulations, simulate_scenarios
+from offerstack.studies.policy.summary import remarked
 from offerstack.studies.running import check_study
 
 RESERVE = """
@@ -70,6 +77,8 @@ def profits(store, policy):
 
 
 def test_a_generator_is_compared_with_its_record_and_its_own_stacks(market):
+    floor = "initial_mw = 40, ramp_down_mw_per_hour = 20"  # At least 30 MW.
+    change(market, f"UPDATE market.offers SET {floor} WHERE offer = 'HYDRO' AND trading_period = 4")
     summary = run_study(write(market, DAM, mine=MINE), market.path)
     # The price is $10 and then $40, so the contract pays $200 and then -$100. The record's 50 MW
     # are beyond the plant's 45, and all cost $5.
@@ -87,9 +96,11 @@ def test_a_generator_is_compared_with_its_record_and_its_own_stacks(market):
         ("FIR offer at DAM", 3),
         ("SIR offer at DAM", 2),
     ]
-    summary = run_study(write(market, DAM, mine=MINE.replace(",30", ",25")), market.path)
+    less = MINE.replace(",30", ",25").replace("FIR,1,3", "FIR,1,2")
+    summary = run_study(write(market, DAM, mine=less), market.path)
     assert "solved 1 of 2 policies, with 0 new surface(s) and 2 new" in str(summary)
-    assert profits(market, "mine") == [327, 25 * 35 + 27 - 100]
+    assert profits(market, "mine") == [327 - 7, 977 - 7]
+    assert "in 1 simulation(s) a plant runs beyond its stack" in str(summary)
 
 
 def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
@@ -108,69 +119,71 @@ def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
         solve.policies = ["stochastic", "expected_value", "price_taker", "recorded", "clairvoyant"]
         solve.solver = "highs"
     """
-    value = "trading_period,price\n1,0\n2,100\n3,0\n4,4\n"
+    value = "trading_period,price\n1,0\n2,4\n3,0\n4,100\n"
     with pytest.raises(InputError, match=r"value.csv: there is no price for 2025-03-01 period 5"):
         run_study(write(market, study, value=value), market.path)
     summary = run_study(write(market, study, value=value + "5,0\n"), market.path)
     assert summary.is_complete
     # Alone, it pays $10. It really took 20 MW at $10 and 70 MW at $40, and sold $17 of reserve.
-    assert profits(market, "price_taker") == profits(market, "clairvoyant").expected == [1350, 0]
-    assert profits(market, "stochastic-n2-r1") == [15 * 90, 15 * -6]
-    assert profits(market, "recorded") == [20 * 90 + 17, 70 * -36 + 17]
+    assert profits(market, "price_taker") == profits(market, "clairvoyant").expected == [0, 1350]
+    assert profits(market, "stochastic-n2-r1") == [15 * -6, 15 * 90]
+    assert profits(market, "recorded") == [20 * -6 + 17, 70 * 60 + 17]
     objectives = dict(market.query("SELECT kind, objective FROM results.policies").rows())
     assert objectives["expected_value"] == pytest.approx(15 * (52 - 10), abs=0.5)
     assert objectives["stochastic"] == pytest.approx(15 * (52 - 10), abs=0.5)
-    warnings = " ".join(gather(market, "own")[0].warnings)
-    for text in (str(summary), warnings):
+    part = gather(market, "own")[0]
+    for text in (str(summary), " ".join(part.warnings)):
         assert "at 2025-03-01T00:00:00: there is no node 'TOWN'" in text
         assert "at 2025-03-01T01:00:00: the node 'TOWN' is dead" in text
         assert "at 2025-03-01T02:00:00: the recorded market did not clear" in text
-        assert "earned more" not in text
+        assert "what was recorded earned more than stochastic-n2-r1 (by $1,427/h)" in text
     assert "interruptible load at TOWN in a class that the other" in str(summary)
-
-    summary = run_study(write(market, study, value=value[:-2] + "100\n5,0\n"), market.path)
-    part = gather(market, "own")[0]
-    # The record earns 1,817 and 4,217, and 15 MW earn 1,350 each time.
-    for text in (str(summary), " ".join(part.warnings)):
-        assert "what was recorded earned more than stochastic-n2-r1 (by $1,667/h)" in text
     assert "Gain over what was recorded" in [panel.title for panel in part.panels]
 
     with pytest.raises(InputError, match="no training half hour is usable"):
         run_study(
             write(market, study.replace("1, 2, 3, 4, 5", "3").replace("[5]", "[1]")), market.path
         )
-    assert profits(market, "price_taker") == [1350, 1350]
+    assert profits(market, "price_taker") == [0, 1350]
 
 
-def test_half_hour_ramps_free_a_rival(own_store):
-    """GRID starts at 20 MW and falls 1 MW a minute, so it keeps 15 MW of the 20, or else none."""
-    change(
-        own_store,
-        "UPDATE market.intervals SET duration_minutes = 5;"
-        "UPDATE market.offers SET initial_mw = 20, ramp_down_mw_per_hour = 60 WHERE offer = 'GRID'",
-    )
-    study = """
-        generator.plants = [{ offer = "HYDRO", capacity_mw = 50, marginal_cost = 5 }]
-        given = [{ name = "mine", file = "mine.csv" }]
-        solve = { policies = ["given"], solver = "highs" }
-        scenarios.train = { trading_periods = [2] }
-    """
-    for more, mw in (("", 5), ("scenarios.half_hour_ramps = true", 20)):
-        path = write(own_store, study + more, mine=HEADER + "DAM,energy,,10,50")
-        assert ("half_hour_ramps" in str(run_study(path, own_store.path))) == (not more)
-        assert profits(own_store, "mine") == [mw * 5]
+def test_half_hour_ramps_free_a_rival(one_bus_store):
+    """GRID starts at 20 MW. At 1 MW a minute it keeps 15 MW of the load of 20, or else none."""
+    stored = half_hours(one_bus_store)[1:2]
+    [case] = load_cases(one_bus_store, stored)
+    plant = {"offer": "HYDRO", "node": "DAM", "capacity_mw": 50, "marginal_cost": 5}
+    dam, hashes = Generator(plants=[plant]).participant(), set()
+    for is_on, rate, mw, is_noted in (
+        (False, 60, 5, True),
+        (True, 60, 20, False),
+        (False, 0, 0, False),
+    ):
+        is_grid = pl.col("offer") == "GRID"
+        short = case.replace(
+            intervals=case["intervals"].with_columns(duration_minutes=5),
+            offers=case["offers"].with_columns(initial_mw=20 * is_grid, ramp_down_mw_per_hour=rate),
+        )
+        [draw] = Scenarios(train={}, half_hour_ramps=is_on).draws(stored)
+        wanted = ScenarioSimulations(draw, {"p": price_taker(dam)}, {"p": ""}, {})
+        cases = ScenarioCases({case.interval: short}, "full", "highs")
+        [row] = simulate_scenarios(dam, [wanted], cases)
+        assert row["energy_mw"] == pytest.approx(mw)
+        assert ("half_hour_ramps" in "".join(remarked(pl.Series([row["message"]])))) == is_noted
+        hashes.add(draw.market_hash)
+    assert len(hashes) == 2
 
 
-def test_a_plant_that_must_run_beyond_its_stack_is_noted(own_store):
-    floor = "initial_mw = 40, ramp_down_mw_per_hour = 20"
-    change(own_store, f"UPDATE market.offers SET {floor} WHERE offer = 'HYDRO'")
-    study = DAM.replace("[2]", "[3]").replace(", test = { trading_periods = [4] }", "")
-    summary = run_study(write(own_store, study, mine=HEADER + "DAM,energy,,10,5"), own_store.path)
-    assert "in 1 simulation(s) a plant runs beyond its stack" in str(summary)
-    assert (
-        "HYDRO, by 25.000 MW"
-        in own_store.query("SELECT max(message) FROM results.simulations").item()
-    )
+def test_a_changed_price_redoes_only_the_work_that_used_it(one_bus_store):
+    draws = Scenarios(train={"trading_periods": [1, 2]}).draws(half_hours(one_bus_store))
+
+    def hashes(*values):
+        prices = [{"trading_period": k, "price": each} for k, each in enumerate(values, 1)]
+        mill = Consumer(utility={"prices": prices}, sites=MILL.sites).participant()
+        policy = Policy("stochastic", mill, "surface", Options(), tuple(draws))
+        return [policy.hash, *map(policy.plan_hash, draws)]
+
+    assert hashes(5, 6, 7) == hashes(5, 6, 8)
+    assert list(map(str.__eq__, hashes(5, 6), hashes(5, 7))) == [False, True, False]
 
 
 SITE = 'consumer.utility = 9\nconsumer.sites = [{{ node = "TOWN", {} }}]\n'
@@ -182,8 +195,7 @@ SALE = 'consumer.contracts = [{ node = "DAM", quantity_mw = 5, price = 1 }]\n'
     ("party", "notes"),
     [
         (SITE.format("max_load_mw = 5"), ["recorded load of 15 MW on average"]),
-        (SITE.format("max_load_mw = 5, adds_load = true"), ["gives it 0 MW"]),
-        (SITE.format("max_load_mw = 20") + SALE, ["make quantity_mw negative"]),
+        (SITE.format("max_load_mw = 5, adds_load = true") + SALE, ["mw negative", "gives it 0 MW"]),
         (
             PLANT.format("capacity_mw = 60, max_reserve_mw = 5"),
             ["in 1 of 2 half hour(s), and as little as 50 MW", "Set reserve_percent"],

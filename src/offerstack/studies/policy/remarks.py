@@ -54,10 +54,14 @@ def on_recorded(outcome: Outcome, participant: Participant) -> Iterator[str]:
 
 
 def _holds_rivals(clearing: Clearing, own: Sequence[str]) -> bool:
-    """Whether another unit's ramp limit has a price, in an interval shorter than a half hour."""
+    """Whether another unit's ramp limit has a price, and half an hour would loosen it."""
     market = clearing._market
     if market.inputs.hours >= 0.5:
         return False
     [ramps] = [block for block in market.program.row_blocks if block.name == "ramp"]
     is_binding = np.abs(clearing._solution.duals[ramps.indices]) > _BINDING_PRICE
-    return not set(np.asarray(ramps.keys)[is_binding]) <= set(own)
+    held = set(np.asarray(ramps.keys)[is_binding]) - set(own)
+    # A unit whose ramp rate is 0 stays where it starts, however long it has.
+    units = clearing.offer_dispatch.join(market.inputs.case["offers"], "offer")
+    moved = units.filter((units["energy_mw"] - units["initial_mw"]).abs() > KILOWATT)
+    return not held.isdisjoint(moved["offer"])
