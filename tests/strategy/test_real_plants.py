@@ -82,3 +82,11 @@ def test_any_real_unit_keeps_its_limits(reference, name):
     for offer, size in units.rows()[: None if os.environ.get("OFFERSTACK_EVERY_UNIT") else 2]:
         cost, share = random.choice([0, 60, 150, 400]), random.choice([0, 0.2])
         planned(case, offer, min(size, 900), float(cost), max_reserve_mw=share * min(size, 900))
+
+
+def test_half_hour_ramps_free_the_hvdc_link_too(reference):
+    """In five minutes the link cannot turn south, and Manapouri can earn $100,944/h by that."""
+    case = freeze_inputs(frozen(reference, "RTD_20201028"), half_hour_ramps=True)
+    outcome = planned(case, "MAN2201 MAN0", 788, 60)
+    assert outcome.clearing.branch_flows.filter(branch="HAY_BEN2.1")["flow_mw"].item() > 0
+    assert outcome.profit < 0.55 * 100_944

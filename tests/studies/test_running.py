@@ -277,5 +277,7 @@ def test_exported_text_stays_text(again, node):
 
 
 def test_every_name_of_the_python_api_can_be_imported():
-    assert [getattr(offerstack, name).__name__ for name in offerstack.__all__] == offerstack.__all__
+    names = [name for name in offerstack.__all__ if name != "settle"]
+    assert [getattr(offerstack, name).__name__ for name in names] == names
+    assert offerstack.settle is offerstack.freeze_inputs
     assert not hasattr(offerstack, "nothing")

@@ -42,8 +42,9 @@ def freeze_inputs(
             requirements are fixed too, at the MW that the full market needed.
         solver: `highs`, `gurobi`, or `auto` for Gurobi where its licence allows, else HiGHS.
         time_limit_s: The most seconds that each solve may take.
-        half_hour_ramps: Give the units of a five-minute case half an hour to ramp. A stack stands
-            for a half hour, in which rivals can respond far more than in one dispatch.
+        half_hour_ramps: Give the units of a five-minute case half an hour to ramp, and lift the
+            limits on the HVDC link's ramping. A stack stands for a half hour, in which the market
+            can respond far more than in one dispatch.
 
     Raises:
         SolverError: The recorded case had to be cleared, and gave no prices.
@@ -85,7 +86,13 @@ def _with_half_hour_ramps(case: Case) -> Case:
     interval = case.row("intervals")
     if interval["duration_minutes"] >= 30:
         return case
+    # Half-hour schedules have no limits on the HVDC link's ramping.
+    kept = case["constraints"].filter(~pl.col("is_ramping"))
     return case.replace(
+        constraints=kept,
+        constraint_terms=case["constraint_terms"].join(
+            kept, on=["kind", "constraint_name"], how="semi", maintain_order="left"
+        ),
         intervals=[{**interval, "duration_minutes": 30}],
         rules=[{**case.row("rules"), "intermittent_rise_mw": None}],
     )

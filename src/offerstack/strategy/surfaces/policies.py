@@ -18,6 +18,7 @@ from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_sta
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
 from offerstack.strategy.surfaces.bound import Relaxation
 from offerstack.strategy.surfaces.direct import DirectResponder
+from offerstack.strategy.surfaces.grids import thin
 from offerstack.strategy.surfaces.must_run import offer_must_run
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
@@ -77,12 +78,19 @@ class _StackSearch:
     def _fixed_starts(self) -> list[Floats]:
         """Choose starting quantities: the best two points of a grid over the range.
 
-        With one quantity, or with no surfaces, the start is the middle of the range.
+        With one quantity the grid lies beside the steps of the surfaces. The search itself sees
+        only convex hulls, which hide the steps that a change of regime makes. With no surfaces, the
+        start is the middle of the range.
         """
         participant, (lower, upper) = self.participant, self.participant.box
-        if self.direct or len(lower) == 1:
+        if self.direct:
             return [((lower + upper) / 2).round(3)]
-        points = np.array(list(product(*np.linspace(lower, upper, _FIXED_GRID).T))).round(3)
+        if len(lower) == 1:
+            steps = np.concatenate([surface.corners[:, 0] for surface in self.surfaces])
+            beside = np.concatenate([steps - CLEARANCE_MW, steps + CLEARANCE_MW]).round(3)
+            points = thin(np.unique(beside.clip(lower, upper)), FINE, ())[:, None]
+        else:
+            points = np.array(list(product(*np.linspace(lower, upper, _FIXED_GRID).T))).round(3)
         matrix, limits = participant.link_rows
         points = points[(points @ matrix.T <= limits + 1e-9).all(axis=1)]
         profits = np.array(

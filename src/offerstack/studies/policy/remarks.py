@@ -1,6 +1,7 @@
 """What is unusual about a simulation: the phrases of its message, and the notes that count them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from offerstack.strategy.stacks import KILOWATT, Stacks
 BREACH = "the stacks make the market shed load or break a limit"
 BEYOND_STACK = "a plant runs beyond its stack"
 OUT_OF_RANGE = "the recorded MW are outside the study's range"
-SHORT_RAMPS = "rivals are held by the ramp limits of a five-minute case"
+SHORT_RAMPS = "rivals or the HVDC link are held by the ramp limits of a five-minute case"
 
 #: What a note says after each phrase.
 ADVICE = {
@@ -54,10 +55,16 @@ def on_recorded(outcome: Outcome, participant: Participant) -> Iterator[str]:
 
 
 def _holds_rivals(clearing: Clearing, own: Sequence[str]) -> bool:
-    """Whether another unit's ramp limit has a price, and half an hour would loosen it."""
+    """Whether a ramp limit that half an hour would loosen has a price: the link's or a rival's."""
     market = clearing._market
     if market.inputs.hours >= 0.5:
         return False
+    on_link = market.inputs.case["constraints"].filter("is_ramping")["kind", "constraint_name"]
+    [limits] = [block for block in market.program.row_blocks if block.name == "constraint"]
+    is_priced = np.abs(clearing._solution.duals[limits.indices]) > _BINDING_PRICE
+    assert isinstance(limits.keys, list)
+    if set(compress(limits.keys, is_priced)) & set(on_link.rows()):
+        return True
     [ramps] = [block for block in market.program.row_blocks if block.name == "ramp"]
     is_binding = np.abs(clearing._solution.duals[ramps.indices]) > _BINDING_PRICE
     held = set(np.asarray(ramps.keys)[is_binding]) - set(own)
