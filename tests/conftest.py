@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers.file_service import file_service
+from helpers.stores import new_store
 from offerstack.cli import main
 from offerstack.solver import licence
 from offerstack.store import Store
@@ -65,7 +66,7 @@ def no_seats(monkeypatch):
 
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
-    return Store.open(tmp_path_factory.mktemp("empty") / "store.duckdb")
+    return new_store(tmp_path_factory.mktemp("empty") / "store.duckdb")
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers.small_market import demand, write_folder
+from helpers.stores import new_store
 from offerstack.cli.sql import Format, sql
 from offerstack.common.errors import InputError
 from offerstack.data_contracts import CASE_TABLES
@@ -17,7 +18,7 @@ from offerstack.store import Store
 @pytest.fixture(scope="module")
 def db(tmp_path_factory):
     home = tmp_path_factory.mktemp("cli")
-    store = Store.open(home / "market.duckdb")
+    store = new_store(home / "market.duckdb")
     ingest(store, [write_folder(home / "case", demand=demand(10, 0.1 + 0.2, "inf"))])
     return store.path
 

@@ -3,6 +3,7 @@
 import polars as pl
 from polars.testing import assert_frame_equal
 
+from helpers.stores import new_store
 from offerstack.backfill.commit import commit_batch
 from offerstack.backfill.plan import plan_backfill
 from offerstack.backfill.solve import BatchJob, solve_batch
@@ -11,7 +12,6 @@ from offerstack.data_contracts import INTERVAL_RESULTS
 from offerstack.ingest import ingest
 from offerstack.sources.case_folder import write_case_folder
 from offerstack.sources.generated import generate_market
-from offerstack.store import Store
 from offerstack.store.inputs import list_intervals, load_cases
 
 
@@ -25,7 +25,7 @@ def write_generated(folder, periods):
 
 
 def store_of(path, *inputs):
-    store = Store.open(path)
+    store = new_store(path)
     problems = ingest(store, inputs).problems
     assert not problems, problems
     return store

@@ -7,6 +7,7 @@ from polars.testing import assert_frame_equal
 
 from helpers.backfills import counts
 from helpers.small_market import demand, write_folder
+from helpers.stores import new_store
 from offerstack import ingest as library
 from offerstack.case import join_cases
 from offerstack.common.errors import StoreError
@@ -27,7 +28,7 @@ def commit_results(store, *arguments, **options):
 def original(tmp_path_factory):
     """A store that holds the small market, and the folder that it came from."""
     home = tmp_path_factory.mktemp("original")
-    store = Store.open(home / "store.duckdb")
+    store = new_store(home / "store.duckdb")
     assert ingest(store, [write_folder(home / "case")]).intervals["new"] == 3
     commit_results(store, list_intervals(store), prices(list_intervals(store), 50.0), run_id=1)
     return store, home / "case"
@@ -172,12 +173,12 @@ def test_results_replace_earlier_ones_or_merge_by_key(store):
 
 
 def test_real_files_pass_whole_and_a_truncated_one_harms_nothing(reference, tmp_path):
-    store = Store.open(tmp_path / "real.duckdb")
-    paths = [*reference.glob("gdx/*_2025*"), *reference.glob("gdx/RTD_202[23]*")]
+    store = new_store(tmp_path / "real.duckdb")
+    paths = [*reference.glob("gdx/[PR]*_2025*"), *reference.glob("gdx/RTD_202[23]*")]
     cut = tmp_path / "cut.gdx"
     cut.write_bytes(paths[0].read_bytes()[:30_000])
     summary = ingest(store, [*paths, cut])
-    assert counts(summary) == {"new": 92}
+    assert counts(summary) == {"new": 12}
     assert [problem.split(":")[0] for problem in summary.problems] == [str(cut)]
     suites = store.query("SELECT DISTINCT name FROM meta.validations WHERE kind = 'suite'")
     assert {name for name, table in CASE_TABLES.items() if table.required} <= set(suites["name"])

@@ -7,6 +7,7 @@ import pytest
 from helpers.backfills import backfill, change, store_of, write_generated
 from helpers.reports import drawn, panels, trace
 from helpers.small_market import demand, write_folder
+from helpers.stores import new_store
 from offerstack.ingest import ingest
 from offerstack.report.writing import gather
 from offerstack.store import Store
@@ -100,7 +101,7 @@ def test_costs_are_half_an_hour_of_each_problems_payments(generated, tmp_path):
 
 
 def test_data_set_aside_is_listed(tmp_path):
-    store = Store.open(tmp_path / "store.duckdb")
+    store = new_store(tmp_path / "store.duckdb")
     (tmp_path / "broken.gdx").write_bytes(b"not a GDX file")
     market = write_folder(tmp_path / "market", demand=demand(10, "inf", 30))
     ingest(store, [market, tmp_path / "broken.gdx"])
@@ -111,7 +112,7 @@ def test_data_set_aside_is_listed(tmp_path):
 
 
 def test_an_empty_store_gets_a_sentence(tmp_path, run):
-    store = Store.open(tmp_path / "empty.duckdb")
+    store = new_store(tmp_path / "empty.duckdb")
     code, out, _ = report(run, "--db", store.path)
     assert (code, out) == (0, f"{tmp_path / 'empty-report.html'}\n")
     assert "The store holds no intervals." in (tmp_path / "empty-report.html").read_text()

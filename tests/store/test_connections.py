@@ -58,3 +58,16 @@ def test_runs_record_settings_versions_and_outcome(store):
     assert (good["outcome"], json.loads(good["settings"])) == ("partial", {"epsilon": [0, 5]})
     assert "duckdb" in json.loads(good["versions"])
     assert (bad["outcome"], bad["message"]) == ("failed", "broken")
+
+
+def test_a_query_leaves_nothing_behind_for_the_next(store):
+    ordered = "FROM (VALUES (1), (2)) AS t(n) ORDER BY n"
+    for change in (
+        "SET default_order = 'desc'",
+        "ATTACH ':memory:' AS m",
+        "CREATE TABLE memory.t(n INT)",
+    ):
+        for _ in range(2):
+            with store.read() as connection:
+                connection.execute(change)
+            assert store.query(ordered)["n"].to_list() == [1, 2]

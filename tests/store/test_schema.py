@@ -111,9 +111,11 @@ def test_the_cases_of_a_released_store_outlast_spd_v16(store, tmp_path, monkeypa
         old = Store.open(tmp_path / "old.duckdb")
     held = old.query("SELECT schema_name || '.' || table_name FROM duckdb_tables()").to_series()
     for table in set(held) - {"meta.migrations", "meta.definitions"}:
-        rows = store.query(f"FROM {table}").select(old.query(f"FROM {table}").columns)
-        with old.write() as connection, registered(connection, "copied", rows):
-            connection.execute(f"INSERT INTO {table} FROM copied")
+        if (rows := store.query(f"FROM {table}")).height:
+            with old.write() as connection:
+                columns = connection.sql(f"FROM {table}").columns
+                with registered(connection, "copied", rows.select(columns)):
+                    connection.execute(f"INSERT INTO {table} FROM copied")
 
     intervals = list_intervals(store)
     expected = load_cases(store, intervals)

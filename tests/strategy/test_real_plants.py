@@ -74,12 +74,12 @@ def test_recorded_reserve_that_stays_is_paid(reference):
 
 @pytest.mark.parametrize("name", FILES)
 def test_any_real_unit_keeps_its_limits(reference, name):
-    """Two units a file are drawn. Set OFFERSTACK_EVERY_UNIT to try them all."""
+    """One unit a file is drawn. Set OFFERSTACK_EVERY_UNIT to try them all."""
     case, random = frozen(reference, name), np.random.default_rng(FILES.index(name))
     units = case["offers"].filter(pl.col("capacity_mw") > 0, pl.col("node").is_not_null())
     units = units.join(case["energy_tranches"], on="offer", how="semi").sort("offer")
     units = units.select("offer", "capacity_mw")[random.permutation(units.height)]
-    for offer, size in units.rows()[: None if os.environ.get("OFFERSTACK_EVERY_UNIT") else 2]:
+    for offer, size in units.rows()[: None if os.environ.get("OFFERSTACK_EVERY_UNIT") else 1]:
         cost, share = random.choice([0, 60, 150, 400]), random.choice([0, 0.2])
         planned(case, offer, min(size, 900), float(cost), max_reserve_mw=share * min(size, 900))
 

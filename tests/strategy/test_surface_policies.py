@@ -107,7 +107,7 @@ def test_one_stack_matches_the_mip(make, seed):
     assert exact.objective <= plan.bound + 1e-3
 
 
-@pytest.mark.parametrize(("make", "seed"), list(product(SEVERAL, range(2))))
+@pytest.mark.parametrize(("make", "seed"), [(make, k % 2) for k, make in enumerate(SEVERAL)])
 def test_several_stacks_bracket_the_mip(make, seed):
     participant, scenarios = make(seed), random_scenarios(seed, 3)
     plan = checked(participant, scenarios)

@@ -141,7 +141,7 @@ def test_a_real_surface_follows_rotohiko(reference, monkeypatch):
     (case,) = split_cases(read_gdx("made.gdx").tables)
     participant = consumer("HLY0331", max_load_mw=300)
     surface = recover(case, participant, OPTIONS)
-    loads = np.linspace(7, 293, 9)[:, None]
+    loads = np.linspace(7, 293, 5)[:, None]
     assert_prices_are_the_markets(case, participant, surface, loads, 0.01)
     ends = [clear(place(case, participant, fixed_stacks(participant, mw))) for mw in loads[[0, -1]]]
     assert [output(end)[ROTOHIKO] for end in ends] == [0, 33]

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from helpers.stores import new_store
 from offerstack.case import Case, Interval, join_cases
 from offerstack.common.calendar import period_start, periods_in_day
 from offerstack.data_contracts.intervals import INTERVALS
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
-from offerstack.store import Store, rows
+from offerstack.store import rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.studies.half_hours import HalfHourSet, half_hours
 from offerstack.studies.policy.scenarios import Scenarios
@@ -66,7 +67,7 @@ def test_one_case_stands_for_each_half_hour(tmp_path):
         for name, minutes, schedule, seconds in held
     ]
     listed = as_frame(StoredInterval(case.interval, "") for case in cases)
-    store = Store.open(tmp_path / "store.duckdb")
+    store = new_store(tmp_path / "store.duckdb")
     with store.write() as connection:
         rows.insert(connection, INTERVALS, join_cases(cases)["intervals"])
         rows.insert(connection, INTERVAL_SOURCES, listed.with_columns(file_id=1, content_hash=1))

@@ -137,4 +137,4 @@ def test_an_expectation_that_crashes_never_passes(case, monkeypatch):
 
     monkeypatch.setattr(expectations, "key_suite", on_absent_column)
     with pytest.raises(OfferstackError, match="could not check"):
-        validate(join_cases([case]))
+        validate(join_cases([case.extend(nodes=case["nodes"])]))

@@ -1,6 +1,6 @@
 """Open the store for one query or transaction at a time.
 
-A DuckDB writer locks every other process out of the file, so no connection is kept open.
+A DuckDB writer locks every other process out of the file, so it is attached only while in use.
 
 A store may come from anyone, and its views and macros are code. So connections are sealed: they
 have no files but the store, no extensions and no network, and their settings are locked.
@@ -21,9 +21,9 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
-from offerstack.data_contracts.model import TIME_ZONE
 from offerstack.sql import literal
 from offerstack.store import schema
+from offerstack.store.instances import connection_to
 from offerstack.store.stored_sql import asks_for_files, doubtful_definition
 from offerstack.store.write_guard import refuse_changes
 
@@ -47,27 +47,6 @@ _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
 #: The endings of DuckDB's write-ahead logs.
 _LOG_ENDINGS = (".wal", ".wal.checkpoint", ".wal.recovery")
-_NOTHING_UNASKED: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "python_enable_replacements": False,
-}
-#: The settings that a query may change. None of them names a file.
-_FREE_SETTINGS = (
-    "Calendar",
-    "TimeZone",
-    "default_collation",
-    "default_null_order",
-    "default_order",
-    "enable_progress_bar",
-    "explain_output",
-    "ieee_floating_point_ops",
-    "integer_division",
-    "memory_limit",
-    "pivot_limit",
-    "preserve_insertion_order",
-    "threads",
-)
 _SEALED = "SQL that is kept in a store may not use files or extensions"
 
 
@@ -202,23 +181,9 @@ class Store:
         for log in self._logs():
             if log.is_symlink():
                 raise StoreError(f"{log}: a link to another file, not the store's log. Remove it")
-        with (
-            _FILE_LOCK,
-            # Even a sealed connection can read the folder that it spills to, so it has its own.
-            TemporaryDirectory(prefix="offerstack-spill-", ignore_cleanup_errors=True) as spill,
-            duckdb.connect(config={**_NOTHING_UNASKED, "temp_directory": spill}) as connection,
-        ):
+        files = (self.path.resolve(), *self._logs(), *outputs) if sealed else None
+        with _FILE_LOCK, connection_to(files, may_reuse=sealed and not outputs) as connection:
             try:
-                connection.execute(
-                    f"SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false;"
-                    f"SET allowed_configs = {_sql_list(_FREE_SETTINGS)}"
-                )
-                if sealed:
-                    files = _sql_list([self.path.resolve(), *self._logs(), *outputs])
-                    connection.execute(
-                        f"SET allowed_paths = {files}; SET enable_external_access = false"
-                    )
-                connection.execute("SET lock_configuration = true")
                 self._attach(connection, read_only=read_only)
                 connection.execute("USE store")
                 yield connection
@@ -265,10 +230,6 @@ def _publish(unfinished: Path, path: Path) -> None:
         if not path.exists():  # The file system has no links.
             with suppress(FileExistsError):
                 unfinished.rename(path)
-
-
-def _sql_list(items: Sequence[str | Path]) -> str:
-    return f"[{', '.join(literal(str(item)) for item in items)}]"
 
 
 def _explained(error: duckdb.Error) -> str:

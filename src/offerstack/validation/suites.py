@@ -3,7 +3,9 @@
 import hashlib
 import math
 import os
+import threading
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -27,7 +29,7 @@ def run_suites(
     tables: Tables, contracts: Mapping[str, Table] = CASE_TABLES
 ) -> dict[str, pl.DataFrame]:
     """The faults of each table that has rows."""
-    batches = _batch_definition()
+    batches = _batch_definition(threading.get_ident())
     return {
         name: pl.concat(_faults(batches, tables[name], table))
         for name, table in contracts.items()
@@ -35,7 +37,9 @@ def run_suites(
     }
 
 
-def _batch_definition() -> "BatchDefinition[None]":
+@lru_cache(maxsize=1)
+def _batch_definition(thread: int) -> "BatchDefinition[None]":
+    """It holds the batch that is being checked, so threads do not share one."""
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
@@ -58,9 +62,8 @@ def _faults(
     seen = frame.with_columns(pl.col(pl.Float64).fill_nan(math.inf))
     fingerprints = {column: _fingerprint(seen[column.name]) for column in columns}
     unseen = [column for column in columns if (column, fingerprints[column]) not in _PASSED]
-    broken = list(
-        _unexpected(batches, key_suite(table), _possible_duplicates(seen.select(table.key)))
-    )
+    suspects = _possible_duplicates(seen.select(table.key))
+    broken = list(_unexpected(batches, key_suite(table), suspects)) if suspects.height else []
     if unseen:
         distinct = _distinct_values(seen.select(column.name for column in unseen))
         broken += _unexpected(batches, value_suite(table.name, unseen), distinct)
@@ -75,9 +78,9 @@ def _faults(
 def _possible_duplicates(keys: pl.DataFrame) -> pl.DataFrame:
     """The rows whose keys may be duplicates, which spares pandas from checking millions.
 
-    Only keys with equal hashes can be duplicates. The first row is kept so that some row is left.
+    Only keys with equal hashes can be duplicates.
     """
-    return keys.filter(keys.hash_rows().is_duplicated() | (pl.int_range(pl.len()) == 0))
+    return keys.filter(keys.hash_rows().is_duplicated())
 
 
 def _distinct_values(frame: pl.DataFrame) -> pl.DataFrame:
