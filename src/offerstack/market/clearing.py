@@ -154,18 +154,19 @@ class Engine:
         inputs = Inputs(case, self.physics)
         rules, loads = inputs.rules, Loads(inputs)
         is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
-        is_proved = True
+        is_proved, found = True, None
         for count in range(1, rules["max_solves"] + 1):
             # Each solve gets half the effort of the one before, so the total is bounded.
             # Calculated loads always take two solves, which get the same.
             halvings = 1 if rules["calculates_load"] and count == 1 else count - 1
             share = 0.5**halvings
-            market, solution, needed_choices, _ = self.dispatch(inputs, loads.mw, share)
+            found = self.dispatch(inputs, loads.mw, share, found)
+            market, solution = found.market, found.solution
             if not solution.is_priced:
                 return Clearing(
                     case.interval, time.perf_counter() - began, market, solution, np.empty(0)
                 )
-            was_made_physical |= needed_choices
+            was_made_physical |= found.was_made_physical
             if is_proved:
                 is_proved = solution.status == "optimal"
             elif solution.status == "optimal":
@@ -185,7 +186,9 @@ class Engine:
         prices = node_prices(market, solution, is_disconnected, was_made_physical)
         return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
 
-    def dispatch(self, inputs: Inputs, load: Floats, share: float) -> Dispatch:
+    def dispatch(
+        self, inputs: Inputs, load: Floats, share: float, before: Dispatch | None
+    ) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""
         for settings, hint in (
             (self.settings, self._hint),
@@ -200,6 +203,7 @@ class Engine:
                 prove=self.prove,
                 share=share,
                 allows_circulation=self.allows_circulation,
+                before=None if settings.careful else before,
             )
             if found.solution.is_priced:
                 break

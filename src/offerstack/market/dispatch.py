@@ -26,6 +26,9 @@ class Dispatch(NamedTuple):
     was_made_physical: bool
     #: A basis for the next interval to start from.
     hint: Ints | None
+    #: After an integer re-solve, the options that it imposed and how many it had to choose from.
+    imposed: tuple[int, ...] = ()
+    option_count: int = 0
 
 
 def solve_market(
@@ -38,6 +41,7 @@ def solve_market(
     prove: bool,
     share: float,
     allows_circulation: bool,
+    before: Dispatch | None = None,
 ) -> Dispatch:
     """Dispatch the market at these loads, with up to three solves.
 
@@ -46,7 +50,8 @@ def solve_market(
     segments widened. If the flows are not physical, the integer re-solve follows.
 
     `hint` is a basis to start from. `prove` and `share` set the effort, as in `resolve`; the
-    integer re-solve gets twice as much as the others.
+    integer re-solve gets twice as much as the others. It starts from the directions of `before`,
+    the same interval's dispatch at other loads, if there is one.
     """
     market = build_market(inputs, load)
     session = open_session(market.program, solver, settings)
@@ -71,11 +76,14 @@ def solve_market(
             return Dispatch(market, _explained(solution), False, hint)
         search.release()
     search = Search(session, market.choices(_KEPT_DISCRETE) + physical_choices(market))
-    solution = resolve(search, guess=guess, prove=prove, share=share)
+    start = before.imposed if before and before.option_count == len(search.all_options) else ()
+    solution = resolve(search, guess=guess, start=start, prove=prove, share=share)
     if solution.status == "time_limit":
         reason = "power circulates, and time ran out before a physical dispatch was found"
         solution = replace(solution, message=reason)
-    return Dispatch(market, _explained(solution), True, hint)
+    return Dispatch(
+        market, _explained(solution), True, hint, search.imposed, len(search.all_options)
+    )
 
 
 def similar_session(solved: Session, market: Market) -> Session:

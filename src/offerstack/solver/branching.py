@@ -31,6 +31,7 @@ def resolve(
     search: Search,
     *,
     guess: Sequence[int] | None = None,
+    start: Options = (),
     prove: bool = False,
     share: float = 1.0,
 ) -> Solution:
@@ -38,7 +39,7 @@ def resolve(
 
     `guess` gives likely options for the few choices that matter most. Giving it also skips the
     plain branch and bound that is tried first, which would not finish when many choices are
-    violated.
+    violated. `start` gives the options of a like problem's answer, to find a first solution from.
 
     With `prove`, only the session's time limit ends the search. Otherwise it spends this `share` of
     `BUDGET` on improving its first solution. The answer's options are left in `search.imposed`, and
@@ -49,7 +50,7 @@ def resolve(
         is_proved = guess is None and tree.explore(search.forced, _PLAIN_SHARE * BUDGET)
         if not is_proved and (root := tree.solve(search.forced)):
             bound = root.objective
-            _dive(tree, (*search.forced, *(guess or ())))
+            _dive(tree, start or (*search.forced, *(guess or ())))
             until = tree.work + BUDGET * (_PROOF_BUDGETS if prove else share)
             is_proved = bound >= tree.cutoff or _improve(tree, guess or (), until)
             if not is_proved and (prove or not tree.best.has_point):
