@@ -15,6 +15,7 @@ from offerstack.report.writing import gather
 from offerstack.store import rows
 from offerstack.store.inputs import as_frame, list_intervals, load_cases
 from offerstack.strategy.baselines import price_taker
+from offerstack.studies.export import stacks_csv
 from offerstack.studies.half_hours import half_hours
 from offerstack.studies.policy.given import read_stacks
 from offerstack.studies.policy.jobs import ScenarioCases
@@ -124,10 +125,10 @@ def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
         run_study(write(market, study, value=value), market.path)
     summary = run_study(write(market, study, value=value + "5,0\n"), market.path)
     assert summary.is_complete
-    # Alone, it pays $10. It really took 20 MW at $10 and 70 MW at $40, and sold $17 of reserve.
+    # Alone, it pays $10. It really took 20 MW at $10 and 70 MW at $40. It offers no reserve.
     assert profits(market, "price_taker") == profits(market, "clairvoyant").expected == [0, 1350]
     assert profits(market, "stochastic-n2-r1") == [15 * -6, 15 * 90]
-    assert profits(market, "recorded") == [20 * -6 + 17, 70 * 60 + 17]
+    assert profits(market, "recorded") == [20 * -6, 70 * 60]
     objectives = dict(market.query("SELECT kind, objective FROM results.policies").rows())
     assert objectives["expected_value"] == pytest.approx(15 * (52 - 10), abs=0.5)
     assert objectives["stochastic"] == pytest.approx(15 * (52 - 10), abs=0.5)
@@ -136,8 +137,7 @@ def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
         assert "at 2025-03-01T00:00:00: there is no node 'TOWN'" in text
         assert "at 2025-03-01T01:00:00: the node 'TOWN' is dead" in text
         assert "at 2025-03-01T02:00:00: the recorded market did not clear" in text
-        assert "what was recorded earned more than stochastic-n2-r1 (by $1,427/h)" in text
-    assert "interruptible load at TOWN in a class that the other" in str(summary)
+        assert "what was recorded earned more than stochastic-n2-r1 (by $1,410/h)" in text
     assert "Gain over what was recorded" in [panel.title for panel in part.panels]
 
     with pytest.raises(InputError, match="no training half hour is usable"):
@@ -145,6 +145,30 @@ def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
             write(market, study.replace("1, 2, 3, 4, 5", "3").replace("[5]", "[1]")), market.path
         )
     assert profits(market, "price_taker") == [0, 1350]
+
+
+@pytest.mark.parametrize(("classes", "revenue"), [('"SIR"', 1 * 3), ('["FIR", "SIR"]', 2 * 7 + 3)])
+def test_a_consumer_s_record_has_only_the_classes_that_it_offers(market, classes, revenue):
+    study = f"""
+        consumer.utility = 10
+        consumer.reserve_class = {classes}
+        consumer.sites = [{{ node = "TOWN", max_load_mw = 20, max_reserve_mw = 2 }}]
+        scenarios.train = {{ trading_periods = [2] }}
+        solve = {{ policies = ["recorded"], solver = "highs" }}
+    """
+    run_study(write(market, study), market.path)
+    assert profits(market, "recorded") == [revenue]
+
+
+def test_an_added_load_has_no_record_to_be_out_of_range(market):
+    site = SITE.format("firm_load_mw = 2, max_load_mw = 5, adds_load = true")
+    rest = "scenarios.train = { trading_periods = [2] }\n"
+    rest += 'solve.policies = ["recorded", "price_taker"]'
+    assert "outside the study's range" not in str(
+        run_study(write(market, site + rest), market.path)
+    )
+    with pytest.raises(InputError, match=r"'recorded': they .* These have some: price_taker"):
+        stacks_csv(market, "own", "recorded")
 
 
 def test_half_hour_ramps_free_a_rival(one_bus_store):
@@ -249,3 +273,9 @@ def test_a_bad_file_of_prices_is_refused(tmp_path, text, message):
     (tmp_path / "value.csv").write_text(text)
     with pytest.raises(InputError, match=f"value.csv.*{message}"):
         read_prices(tmp_path / "value.csv")
+
+
+def test_stacks_that_powershell_saved_read_back(tmp_path):
+    (tmp_path / "mine.csv").write_text(HEADER + "N,energy,,2,5\n", "utf-16", newline="\r\n")
+    [stack] = read_stacks(tmp_path / "mine.csv", UNIT.participant())
+    assert (stack.signed_prices, stack.ends) == ((2,), (5,))

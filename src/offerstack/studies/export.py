@@ -43,6 +43,13 @@ def stored_tranches(store: Store, study: str, policy: str | None) -> pl.DataFram
         return tranches
     policies = tranches["policy_id"].unique().to_list()
     if policy not in policies:
+        listed = store.query("SELECT policy_id FROM results.policies WHERE study = ?", [study])
+        if policy in listed["policy_id"]:
+            raise InputError(
+                f"{store.path}: study {study!r} has no stacks for a policy {policy!r}: they are "
+                "empty, or differ by half hour, or it failed. These have some: "
+                f"{', '.join(sorted(policies))}"
+            )
         raise InputError(
             f"{store.path}: study {study!r} has no stacks for a policy {policy!r}; "
             f"{nearest(policy, policies)}"

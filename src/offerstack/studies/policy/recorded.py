@@ -21,7 +21,8 @@ def recorded_outcome(clearing: Clearing, participant: Participant) -> Outcome:
     """The participant's part of a recorded market that has prices.
 
     `participant` is as it is in that interval. A new unit and an added load have 0 MW. Energy
-    beyond the last step of a utility or cost is valued at that step's price.
+    beyond the last step of a utility or cost is valued at that step's price. A site has the
+    interruptible load at its node only in the classes that it offers, as under any other policy.
     """
     participant = replace(participant, assets=tuple(map(_as_recorded, participant.assets)))
     quantities: list[float] = []
@@ -47,22 +48,10 @@ def recorded_outcome(clearing: Clearing, participant: Participant) -> Outcome:
     )
 
 
-class _RecordedLoad(LoadAsset):
-    """A site that is paid for all the interruptible load recorded at its node."""
-
-    @property
-    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
-        load, chosen = self.axes[0], {axis.reserve_class for axis in self.axes}
-        return tuple((load.name, load.node, each) for each in RESERVE_CLASSES if each not in chosen)
-
-
 def _as_recorded(asset: Asset) -> Asset:
     energy, *others = asset.axes
     steps = (*energy.steps, (_UNLIMITED_MW, energy.steps[-1][1]))
-    axes = (replace(energy, steps=steps), *others)
-    if isinstance(asset, LoadAsset):
-        return _RecordedLoad(axes, asset.links, asset.adds_load)
-    return replace(asset, axes=axes)
+    return replace(asset, axes=(replace(energy, steps=steps), *others))
 
 
 def _cleared_mw(clearing: Clearing, asset: Asset) -> dict[str | None, float]:

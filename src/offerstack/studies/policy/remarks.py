@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from offerstack.market.clearing import Clearing
+from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.simulation import Outcome
 from offerstack.strategy.stacks import KILOWATT, Stacks
@@ -46,9 +47,14 @@ def on_stacks(outcome: Outcome, stacks: Stacks, recorded_penalty: float) -> Iter
 
 
 def on_recorded(outcome: Outcome, participant: Participant) -> Iterator[str]:
-    """Remarks on a recorded outcome that has prices."""
+    """Remarks on a recorded outcome that has prices. An added load has no record to remark on."""
     (lower, upper), (matrix, limits) = participant.box, participant.link_rows
-    mw = outcome.quantities
+    is_added = [
+        isinstance(asset, LoadAsset) and asset.adds_load
+        for asset in participant.assets
+        for _ in asset.axes
+    ]
+    mw = np.where(is_added, lower, outcome.quantities)
     is_outside = (mw < lower - KILOWATT) | (mw > upper + KILOWATT)
     if is_outside.any() or (matrix @ mw > limits + KILOWATT).any():
         yield OUT_OF_RANGE

@@ -10,7 +10,6 @@ from offerstack.data_contracts.studies import STUDY_SCENARIOS
 from offerstack.market.dispatch import UNPROVED
 from offerstack.sql import scripts
 from offerstack.store import Store
-from offerstack.strategy.assets.load import LoadAsset
 from offerstack.studies.aligning import aligned
 from offerstack.studies.half_hours import span
 from offerstack.studies.kind import Summary
@@ -21,14 +20,11 @@ from offerstack.studies.policy.remarks import ADVICE
 from offerstack.studies.policy.scenarios import Draw
 
 #: The table's columns of figures, and their formats.
-_FIGURES = {"objective": ",.0f", "gap": ".2%", "seconds": ".1f", "train": ",.0f", "test": ",.0f"}
+_MONEY = "z,.0f"
+_FIGURES = {"objective": _MONEY, "gap": ".2%", "seconds": ".1f", "train": _MONEY, "test": _MONEY}
 _SIMULATED = """
     SELECT DISTINCT policy_id, split, case_id, interval_start, draw, status, message, solver
     FROM results.simulations WHERE study = ?
-"""
-_KEPT = """
-    SELECT DISTINCT node FROM results.simulations
-    WHERE study = ? AND policy_id = 'recorded' AND kept_reserve_per_hour >= 1
 """
 _MOST_NAMED = 3
 
@@ -60,13 +56,6 @@ def summarise(
     simulated = store.query(_SIMULATED, [study])
     notes = licence_notes([*(row["solver"] for row in rows), *simulated["solver"].unique()])
     notes += [f"note: in {sentence}" for sentence in remarked(simulated["message"])]
-    if isinstance(policies[0].participant.assets[0], LoadAsset):
-        notes += [
-            f"note: recorded is paid for interruptible load at {node} in a class that the other "
-            "policies do not offer. To compare like with like, offer it with max_reserve_mw and "
-            "reserve_class."
-            for node in store.query(_KEPT, [study])["node"].sort()
-        ]
     if unproved := (simulated["status"] == "feasible").sum():
         notes.append(f"note: in {unproved:,} simulation(s) {UNPROVED}.")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
