@@ -113,6 +113,30 @@ def test_stacks_that_cannot_be_what_was_meant_are_refused(stacks, cause):
         simulate(MARKET, mill(), stacks)
 
 
+def test_a_frame_must_keep_firm_load_and_hold_one_policy():
+    with pytest.raises(InputError, match="under its firm load"):
+        simulate(MARKET, mill(firm_load_mw=30), tranches(("A", "energy", 5, 50)))
+    two = tranches(("A", "energy", 1e6, 30), ("A", "energy", 5, 20))
+    assert simulate(MARKET, mill(firm_load_mw=30), two).profit == 30 * (100 - 20)
+    with pytest.raises(InputError, match="one policy"):
+        simulate(MARKET, mill(), two.with_columns(policy_id=pl.Series(["a", "b"])))
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: Scenario(MARKET, -1), "weight: -1"),
+        (lambda: Options(risk_weight=5), "risk_weight: 5"),
+        (lambda: Options(physics="Full"), "full or lossless"),
+        (lambda: optimise(mill(), [], OPTIONS), "none with a weight"),
+        (lambda: optimise(mill(), [Scenario(MARKET, 0)], OPTIONS), "none with a weight"),
+    ],
+)
+def test_settings_that_mean_nothing_are_refused(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
+
+
 def test_a_plant_is_found_at_the_node_of_its_recorded_offer():
     case, plant = unit(MARKET, "ours", "A", (30, 10)), {"capacity_mw": 10, "marginal_cost": 5}
     found = Generator(plants=[{"offer": "ours", **plant}]).participant()

@@ -1,12 +1,13 @@
 """The scenarios and options that every method of choosing stacks takes, and the plan it returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from offerstack.case import Case
+from offerstack.common.errors import InputError
 from offerstack.market.inputs import Physics
 from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
@@ -29,6 +30,10 @@ class Scenario:
 
     case: Case
     weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.weight < np.inf:
+            raise InputError(f"weight: {self.weight} is not a number from 0 up")
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,12 @@ class Options:
     target_gap: float = 1e-4
     risk_weight: float = 0.0
     surface_tolerance: float = 1e-3
+
+    def __post_init__(self) -> None:
+        if self.physics not in get_args(Physics):
+            raise InputError(f"physics: {self.physics!r} is not {' or '.join(get_args(Physics))}")
+        if not 0 <= self.risk_weight <= 1:
+            raise InputError(f"risk_weight: {self.risk_weight} is not from 0 to 1")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from offerstack.strategy.penalties import (
     worse_prices,
 )
 from offerstack.strategy.placement import frozen, place
-from offerstack.strategy.stack_frames import check_stacks, stacks_from_frame
+from offerstack.strategy.stack_frames import check_firm_load, check_stacks, stacks_from_frame
 from offerstack.strategy.stacks import Stacks
 
 _SUMMED = ("energy_mw", "reserve_mw", "profit_per_hour", "kept_reserve_per_hour")
@@ -133,6 +133,7 @@ def simulate(
     case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
     if isinstance(stacks, pl.DataFrame):
         stacks = stacks_from_frame(participant.axes, stacks)
+        check_firm_load(participant.axes, stacks)
     check_stacks(participant.axes, stacks)
     clearing, count = engine.clear(place(case, participant, stacks)), len(participant.priced)
     if not clearing.has_prices:

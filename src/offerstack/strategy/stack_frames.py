@@ -7,7 +7,7 @@ import polars as pl
 
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
-from offerstack.strategy.axes import Axis
+from offerstack.strategy.axes import MUST_BUY_PRICE, Axis
 from offerstack.strategy.stacks import Stack, Stacks
 
 _SCHEMA = {
@@ -39,6 +39,9 @@ def stacks_from_frame(axes: Sequence[Axis], frame: pl.DataFrame) -> Stacks:
     """
     if missing := [name for name in _NEEDED if name not in frame.columns]:
         raise InputError(f"stacks: missing column {', '.join(missing)}")
+    for name in ("study", "policy_id"):
+        if name in frame.columns and (count := frame[name].n_unique()) > 1:
+            raise InputError(f"stacks: {name} has {count} values; give the rows of one policy")
     widths: list[dict[float, float]] = [{} for _ in axes]
     for number, row in enumerate(frame.iter_rows(named=True), 1):
         try:
@@ -89,6 +92,19 @@ def check_stacks(axes: Sequence[Axis], stacks: Stacks) -> None:
             raise InputError(
                 f"{what} has a price of ${prices.max():,.2f}/MWh, above the cap of "
                 f"${axis.highest_signed_price:,.2f}; the limit max_offer_price sets that"
+            )
+
+
+def check_firm_load(axes: Sequence[Axis], stacks: Stacks) -> None:
+    """Refuse a bid that the market could clear for less than the site's firm load."""
+    for axis, stack in zip(axes, stacks, strict=True):
+        if axis.term != "purchase":
+            continue
+        if stack.widths[stack.prices(axis) >= MUST_BUY_PRICE].sum() < axis.lower - 1e-6:
+            raise InputError(
+                f"stacks: the energy stack at {axis.node} could leave the site under its firm "
+                f"load. Bid the first {axis.lower:g} MW at a price of {MUST_BUY_PRICE:.0f}, or "
+                "lower firm_load_mw"
             )
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from offerstack.case import describe
+from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
@@ -47,6 +48,8 @@ class _StackSearch:
         surfaces: Sequence[Surface] | None,
     ) -> None:
         self.weights = np.array([scenario.weight for scenario in scenarios], float)
+        if not self.weights.any():
+            raise InputError("scenarios: there is none with a weight above 0")
         #: The participant as it is in each scenario, and with its mean utility and costs.
         self.own = [participant.in_case(each.case) for each in scenarios]
         intervals = [each.case.interval for each in scenarios]

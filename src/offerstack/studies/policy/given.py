@@ -15,7 +15,7 @@ from offerstack.sources.case_table import read_table
 from offerstack.sources.table_file import TableFile
 from offerstack.strategy.axes import MUST_BUY_PRICE, Axis
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stack_frames import check_stacks, stacks_from_frame
+from offerstack.strategy.stack_frames import check_firm_load, check_stacks, stacks_from_frame
 from offerstack.strategy.stacks import Stack, Stacks
 
 _NEEDED = ("node", "product", "price", "quantity_mw")
@@ -63,6 +63,7 @@ def read_stacks(path: Path, participant: Participant) -> Stacks:
     stacks = stacks_from_frame(axes, file.frame)
     try:
         check_stacks(axes, stacks)
+        check_firm_load(axes, stacks)
         for axis, stack in zip(axes, stacks, strict=True):
             _check_whole(axis, stack)
     except InputError as error:
@@ -107,9 +108,4 @@ def _check_whole(axis: Axis, stack: Stack) -> None:
         raise InputError(
             f"{what} has {len(stack)} tranches, and limits.{_LIMIT_KEYS[axis.term]}_tranches "
             f"is {axis.max_tranches}"
-        )
-    if axis.lower and (stack.prices(axis)[0] < MUST_BUY_PRICE or stack.ends[0] < axis.lower - 1e-6):
-        raise InputError(
-            f"{what} could leave the site under its firm load. Bid the first {axis.lower:g} MW at "
-            f"a price of {MUST_BUY_PRICE:.0f}, or lower firm_load_mw"
         )
