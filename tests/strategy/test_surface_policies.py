@@ -21,6 +21,7 @@ from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.strategy.surfaces import best_fixed, clairvoyant, optimise
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice
+from offerstack.strategy.surfaces.policies import steady_profit
 
 OPTIONS = Options(physics="lossless", solver="highs")
 ONE_QUANTITY = [
@@ -172,3 +173,14 @@ def test_a_rough_surface_still_bounds_the_optimum():
 def test_a_search_out_of_time_says_so_and_still_has_stacks():
     participant, scenarios = random_consumer(1), random_scenarios(1, 6)
     assert checked(participant, scenarios, replace(OPTIONS, time_limit_s=0)).status == "time_limit"
+
+
+def test_hindsight_does_not_count_on_a_price_that_holds_for_one_kilowatt():
+    """Huntly 5's profits at $80/MWh, on its surface for 01:05 on 28 October 2020."""
+    profits = {276.701: 1960.1, 276.702: 1993.6, 276.703: 1940.7, 276.704: 1940.7}
+
+    def profit(point):
+        return profits[round(float(point[0]), 3)]
+
+    assert steady_profit(profit, np.array([276.702])) == 1960.1
+    assert steady_profit(profit, np.array([276.703])) == 1940.7

@@ -1,7 +1,7 @@
 """The stochastic, fixed-quantity and clairvoyant policies."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Literal
@@ -148,7 +148,11 @@ class _StackSearch:
             points += [*(point + nudges), *(point + shares[:, None] * inward)]
         inside = np.unique(np.clip(np.round(points, 3), *participant.box), axis=0)
         responder = SurfaceResponder(surface, participant)
-        return max((fixed_stacks(participant, point) for point in inside), key=responder.profit)
+
+        def profit(point: Floats) -> float:
+            return responder.profit(fixed_stacks(participant, point.clip(*participant.box)))
+
+        return fixed_stacks(participant, max(inside, key=lambda q: steady_profit(profit, q)))
 
     def plan(self, best: Candidate, *, with_relaxation: bool) -> Plan:
         """Add a bound and a status to the best stacks that were found.
@@ -235,6 +239,17 @@ class _StackSearch:
         """
         risk, tail = self.options.risk_weight, tail_weights(best.profits, self.weights)
         return np.asarray((1 - risk) * self.weights / self.weights.sum() + risk * tail)
+
+
+def steady_profit(profit: Callable[[Floats], float], point: Floats) -> float:
+    """The profit at one quantity, unless it is lower a kilowatt to either side.
+
+    Where two regimes cross, a surface can have a cell that narrow, which the market does not. With
+    two quantities, it is the profit at the point.
+    """
+    if len(point) > 1:
+        return profit(point)
+    return min(profit(point), max(profit(point - KILOWATT), profit(point + KILOWATT)))
 
 
 def _best(candidates: Sequence[Candidate]) -> Candidate:
