@@ -165,3 +165,17 @@ def test_half_hour_ramps_let_rivals_respond():
     bid = tranches(("A", "energy", 100, 50))
     assert simulate(case, mill(), bid).prices == [80]
     assert simulate(freeze_inputs(case, half_hour_ramps=True), mill(), bid).prices == [20]
+
+
+def test_a_typed_stack_that_leaves_a_site_under_its_firm_load_is_refused():
+    assert simulate(MARKET, mill(firm_load_mw=20), (Stack((-30.0,), (50.0,)),)).quantities == [50]
+    with pytest.raises(InputError, match="under its firm load"):
+        simulate(MARKET, mill(firm_load_mw=20), (Stack((-10.0,), (50.0,)),))
+
+
+def test_arguments_of_the_wrong_kind_say_what_to_give():
+    consumer = Consumer(utility=1, sites=[{"node": "A", "max_load_mw": 5}])
+    with pytest.raises(InputError, match=r"Call \.participant\(\)"):
+        optimise(consumer, [Scenario(MARKET)], OPTIONS)
+    with pytest.raises(InputError, match=r"Scenario\(case\)"):
+        optimise(mill(), [MARKET], OPTIONS)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from helpers.limited_plant import floored, limited_scenarios, market, ours, short_of_reserve
-from helpers.markets import edit, require, reserve
+from helpers.markets import edit, grid, line, require, reserve, unit
 from helpers.participants import check_against_engine, simulated
-from offerstack import Limits, Options, Scenario, optimise, simulate
+from offerstack import Generator, Limits, Options, Scenario, optimise, simulate
 from offerstack.strategy.stacks import Stack, fixed_stacks
 from offerstack.strategy.surfaces import best_fixed, clairvoyant
 
@@ -102,3 +102,15 @@ def test_surfaces_and_bounds_keep_the_limits_as_the_market_does(seed, reserve_mw
         assert (
             simulate(each.case, participant, plan.stacks).quantities[0] <= plan.stacks[0].total_mw
         )
+
+
+def test_three_plants_have_a_bound_when_they_hold_most_of_the_reserve():
+    """Each sells 80 MW at a margin of $40, and its 20 MW of recorded reserve at $100."""
+    case = grid({"A": 500, "B": 0, "C": 0}, line("A", "B"), line("B", "C"))
+    case = require(reserve(unit(case, "rivals", "A", (50, 900)), "rivals", (100, 99)), 90)
+    for node in "ABC":
+        case = reserve(unit(case, node, node, (1, 100), capacity_mw=100), node, (1, 20))
+    plants = [{"offer": node, "capacity_mw": 100, "marginal_cost": 10} for node in "ABC"]
+    plan = optimise(Generator(plants=plants).participant(), [Scenario(case)], OPTIONS)
+    assert plan.objective == pytest.approx(3 * (80 * 40 + 20 * 100), abs=1)
+    assert plan.objective <= plan.bound < 2 * plan.objective

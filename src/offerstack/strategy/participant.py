@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from offerstack.case import Case, Interval
+from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
 from offerstack.strategy.assets.asset import Asset
 from offerstack.strategy.axes import Axis, Link
@@ -132,3 +133,11 @@ class Participant:
         if (kept := prices[..., len(self.priced) :]).shape[-1]:
             profit = profit + kept[..., 0] + (kept[..., 1:] * quantities).sum(axis=-1)
         return np.asarray(profit)
+
+
+def require_participant(given: object) -> None:
+    if not isinstance(given, Participant):
+        raise InputError(
+            f"participant: this is a {type(given).__name__}. Call .participant() on a Consumer or "
+            "a Generator"
+        )

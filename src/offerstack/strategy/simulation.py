@@ -11,7 +11,7 @@ from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Clearing, Engine
 from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
-from offerstack.strategy.participant import Participant
+from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.penalties import (
     broken_limits,
     published_prices,
@@ -20,7 +20,7 @@ from offerstack.strategy.penalties import (
 )
 from offerstack.strategy.placement import frozen, place
 from offerstack.strategy.stack_frames import check_firm_load, check_stacks, stacks_from_frame
-from offerstack.strategy.stacks import Stacks
+from offerstack.strategy.stacks import KILOWATT, Stacks
 
 _SUMMED = ("energy_mw", "reserve_mw", "profit_per_hour", "kept_reserve_per_hour")
 _BY_NODE = {
@@ -130,6 +130,7 @@ def simulate(
     1200.0
     """
     engine = engine or Engine("full", "auto")
+    require_participant(participant)
     case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
     if isinstance(stacks, pl.DataFrame):
         stacks = stacks_from_frame(participant.axes, stacks)
@@ -145,6 +146,8 @@ def simulate(
             for axis in participant.axes
         ]
     )
+    if (quantities < participant.box[0] - KILOWATT).any():
+        check_firm_load(participant.axes, stacks)
     prices, kept_prices = np.split(published_prices(clearing, participant), [count])
     breach_prices, recorded = None, recorded_market(case, engine.physics, engine.solver)
     is_breach = recorded.kept_any(clearing._market, broken_limits(clearing._market, clearing._x))

@@ -13,7 +13,7 @@ from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
-from offerstack.strategy.participant import Participant
+from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
@@ -47,6 +47,9 @@ class _StackSearch:
         options: Options,
         surfaces: Sequence[Surface] | None,
     ) -> None:
+        require_participant(participant)
+        if not all(isinstance(each, Scenario) for each in scenarios):
+            raise InputError("scenarios: give each case as Scenario(case)")
         self.weights = np.array([scenario.weight for scenario in scenarios], float)
         if not self.weights.any():
             raise InputError("scenarios: there is none with a weight above 0")

@@ -67,12 +67,8 @@ class Savings:
         self._withdrawn = builder.variables("withdrawn", len(opened.prices), -np.inf)
         item, row = np.nonzero(opened.prices)
         builder.add(row, self._withdrawn[item], -opened.prices[item, row])
-        # Kept reserve earns at most its price on all the MW offered, so that much is withdrawn too.
-        self._kept_mw = [opened.market.program.upper[own].sum() for own in opened.kept.tranches]
-        kept = builder.variables("kept_withdrawn", len(self._kept_mw))
-        builder.add(opened.kept.rows, kept, -1)
-        self._withdrawn = np.concatenate([self._withdrawn, kept])
         self._market = self._open(builder.build())
+        self._withdrawing = self._open(_with_kept_withdrawn(opened, builder.build()))
         self._joint = self._open(_with_own_costs(opened, participant))
 
     def _open(self, program: Program) -> Search:
@@ -140,12 +136,11 @@ class Savings:
         participant, costs = self._participant, []
         sold = [-contract.quantity_mw for contract in participant.contracts]
         for corner in self._corners:
-            withdrawn = is_withdrawn * np.concatenate(
-                [participant.signs * corner, sold, self._kept_mw]
-            )
-            self._market.set_bounds(self._opened.variables, corner, corner)
-            self._market.set_bounds(self._withdrawn, withdrawn, withdrawn)
-            costs.append(_solved(self._market.solve_with(regime)).objective)
+            withdrawn = is_withdrawn * np.concatenate([participant.signs * corner, sold])
+            search = self._withdrawing if is_withdrawn else self._market
+            search.set_bounds(self._opened.variables, corner, corner)
+            search.set_bounds(self._withdrawn, withdrawn, withdrawn)
+            costs.append(_solved(search.solve_with(regime)).objective)
         return np.array(costs)
 
 
@@ -165,15 +160,37 @@ def _add_spending_limit(
 
 def _without_own_limits(opened: OpenMarket) -> OpenMarket:
     """Lift each row that holds reserve to generation or to capacity, if it has no kept reserve."""
-    market, program = opened.market, opened.market.program
-    is_other = np.ones(len(program.cost))
-    is_other[opened.variables] = is_other[market.generation.totals] = 0
-    is_reserve = np.zeros(len(program.cost))
-    is_reserve[np.setdiff1d(opened.variables, market.generation.tranches)] = 1
+    market = opened.market
+    reserve = np.setdiff1d(opened.variables, market.generation.tranches)
+    program = _lifted(opened, market.program, reserve)
+    return replace(opened, market=replace(market, program=program))
+
+
+def _lifted(opened: OpenMarket, program: Program, reserve: Ints) -> Program:
+    """Lift the upper limits on this reserve that hold only the participant's quantities."""
+    is_other, is_reserve = np.ones(len(program.cost)), np.zeros(len(program.cost))
+    is_other[opened.variables] = is_other[opened.market.generation.totals] = is_other[reserve] = 0
+    is_reserve[reserve] = 1
     sizes = abs(program.matrix)
     is_own = (sizes @ is_other == 0) & (sizes @ is_reserve > 0) & np.isinf(program.row_lower)
-    program = replace(program, row_upper=np.where(is_own, np.inf, program.row_upper))
-    return replace(opened, market=replace(market, program=program))
+    return replace(program, row_upper=np.where(is_own, np.inf, program.row_upper))
+
+
+def _with_kept_withdrawn(opened: OpenMarket, program: Program) -> Program:
+    """Clear all of the kept reserve, and withdraw it from its islands' supply again.
+
+    Once it supplies nothing, more of it only adds to risks and constraints, so this costs most.
+    """
+    kept = np.concatenate([np.empty(0, np.int64), *opened.kept.tranches])
+    program = _lifted(opened, program, kept)
+    lower, row_lower = program.lower.copy(), program.row_lower.copy()
+    lower[kept] = program.upper[kept]
+    np.add.at(row_lower, opened.kept.rows, [lower[own].sum() for own in opened.kept.tranches])
+    entries = program.matrix[:, kept].tocoo()
+    limits = np.where(entries.data > 0, row_lower[entries.row], program.row_upper[entries.row])
+    if np.isfinite(limits[~np.isin(entries.row, opened.kept.rows)]).any():
+        raise NoBound("a constraint calls for a plant's recorded reserve")
+    return replace(program, lower=lower, row_lower=row_lower)
 
 
 def _solved(found: Solution) -> Solution:
