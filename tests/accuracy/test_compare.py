@@ -216,6 +216,7 @@ def test_wrong_paths_are_refused(compare, db, tmp_path):
     assert "the run X has no SummaryResults file" in compare(folder, db)[1]
 
 
+@pytest.mark.slow
 def test_every_difference_on_real_files_is_a_dual_that_is_not_unique(compare, reference, tmp_path):
     names = ("FP_2013102016", "RTD_20201028", "RTD_202502261155")
     for name in names:

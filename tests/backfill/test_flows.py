@@ -98,6 +98,7 @@ def crash(monkeypatch, tally, deaths):
     monkeypatch.setattr("offerstack.tasks.backfill.solve_batch", solve_or_die)
 
 
+@pytest.mark.slow
 def test_a_crash_is_tried_again_and_a_batch_that_always_crashes_fails_alone(
     flow, store, whole, tmp_path, monkeypatch
 ):
@@ -136,6 +137,7 @@ def test_runs_are_named_for_their_days_or_study_and_log_their_stages(flow, store
     assert "Stage 2, Surfaces: finished." in caplog.messages
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
     flow, store, whole, tmp_path, monkeypatch
 ):

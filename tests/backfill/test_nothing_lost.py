@@ -57,6 +57,7 @@ def resume(process):
         ("os.link", "kill", None),
     ],
 )
+@pytest.mark.slow
 def test_a_store_that_was_being_created_does_not_exist(tmp_path, at, fate, room):
     path = tmp_path / "new.duckdb"
     code, _, err = finish(doomed.start(path, at=at, fate=fate, room=room))
@@ -105,6 +106,7 @@ def test_killed_during_ingest(tmp_path, folder, ingested, whole):
         pytest.param(COMMIT, 2, "tear", 200_000, None, {4}, id="killed in a checkpoint"),
     ],
 )
+@pytest.mark.slow
 def test_stopped_while_solving(store, whole, at, call, fate, room, code, done):
     stopped = doomed.start(store.path, at=at, call=call, fate=fate, room=room)
     assert finish(stopped)[0] == (code or -signal.SIGXFSZ)

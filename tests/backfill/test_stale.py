@@ -155,6 +155,7 @@ def test_a_study_of_intervals_that_must_be_read_again_is_refused(tmp_path):
         run_study(study, store.path)
 
 
+@pytest.mark.slow
 def test_a_study_reuses_no_work_of_older_rules(tmp_path, monkeypatch):
     store, study = market_store(tmp_path), write_study(tmp_path)
     tables = ("meta.surfaces", "meta.clairvoyant_plans", "results.policies", "results.simulations")

@@ -66,6 +66,7 @@ def test_a_users_own_server_is_used_and_reported_if_it_is_down(start, tmp_path):
     assert f"error: the Prefect server at {url} does not answer" in err
 
 
+@pytest.mark.slow
 def test_two_backfills_at_once_with_different_workers_agree_with_the_library(start, tmp_path):
     folder = write_generated(tmp_path / "case", range(11, 27))
     (tmp_path / "empty.gdx").touch()
@@ -111,6 +112,7 @@ def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
     assert "This data is generated" in report.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_model_beyond_the_licence_stops_an_explicit_gurobi_run(start, tmp_path):
     from offerstack.solver.licence import licence
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 from helpers import authority
 from helpers.backfills import store_of
 from helpers.commands import finish
@@ -46,6 +48,7 @@ def test_offline_asks_nothing_of_the_service(start, service):
     assert "no such store" in err
 
 
+@pytest.mark.slow
 def test_a_backfill_solves_both_what_it_fetches_and_what_was_stored(
     start, service, tmp_path, reference
 ):

@@ -24,6 +24,7 @@ def db(tmp_path_factory):
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
+@pytest.mark.slow
 def test_exported_tables_are_a_case_folder_with_the_same_content(run, db, tmp_path, format):
     for name in CASE_TABLES:
         _, out, _ = run("sql", f"from market.{name}", "--format", format, "--db", db)

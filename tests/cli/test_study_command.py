@@ -1,10 +1,13 @@
 """`study` as users run it. It starts Prefect; tests/studies covers the rest through the library."""
 
+import pytest
+
 from helpers.commands import finish
 from helpers.studies import market_store, study_results, write_study
 from offerstack import run_study
 
 
+@pytest.mark.slow
 def test_workers_give_what_the_library_gives_and_the_stacks_export(start, tmp_path):
     (tmp_path / "plain").mkdir()
     store, plain, path = (

@@ -32,6 +32,7 @@ def test_reserve_changes_how_a_consumer_meets_rising_demand(example, solver):
     assert (both["reserve_price"] <= without["reserve_price"]).all()
 
 
+@pytest.mark.slow
 def test_stacks_for_many_scenarios_beat_the_baselines_on_four_nodes(example, solver):
     table = example("four_nodes")["compare"](test=8, solver=solver)
     for split in ("train_per_hour", "test_per_hour"):

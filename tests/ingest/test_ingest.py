@@ -172,6 +172,7 @@ def test_results_replace_earlier_ones_or_merge_by_key(store):
     assert column(store, "price", "results.node_prices") == [3, 50, 50]
 
 
+@pytest.mark.slow
 def test_real_files_pass_whole_and_a_truncated_one_harms_nothing(reference, tmp_path):
     store = new_store(tmp_path / "real.duckdb")
     paths = [*reference.glob("gdx/[PR]*_2025*"), *reference.glob("gdx/RTD_202[23]*")]

@@ -69,6 +69,7 @@ def test_what_is_missing_is_named(store, give, change, built, message):
 
 
 @pytest.mark.parametrize(("day", "length"), [("2025-09-28", 46), ("2025-04-06", 50)])
+@pytest.mark.slow
 def test_days_when_the_clocks_change_go_from_file_to_summary(store, give, day, length):
     periods = range(1, length + 1)
     whole_day = f"{SETTINGS},trading_period\n{day},20,0,0,0,200,100,\n{day},20,0,0,0,900,100,7\n"

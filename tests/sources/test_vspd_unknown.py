@@ -30,6 +30,7 @@ def refused(source):
     return source.tables["rules"].sort("interval_start")["unmodelled"].to_list()
 
 
+@pytest.mark.slow
 def test_the_real_files_have_nothing_to_report(reference):
     for path in reference.glob("gdx/*.gdx"):
         source = read_gdx(path)

@@ -102,7 +102,7 @@ def test_the_network_is_the_commonest_and_load_beyond_it_is_kept():
 
 @pytest.mark.parametrize("weights", [[], [0], [2, -1], [np.nan]])
 def test_weights_that_give_no_mean_are_refused(weights):
-    with pytest.raises(InputError, match="weights"):
+    with pytest.raises(InputError, match="weight"):
         mean_scenario([Scenario(PLAIN, weight) for weight in weights], WORKS)
 
 

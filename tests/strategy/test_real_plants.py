@@ -84,6 +84,7 @@ def test_any_real_unit_keeps_its_limits(reference, name):
         planned(case, offer, min(size, 900), float(cost), max_reserve_mw=share * min(size, 900))
 
 
+@pytest.mark.slow
 def test_half_hour_ramps_free_the_hvdc_link_too(reference):
     """In five minutes the link cannot turn south, and Manapouri can earn $100,944/h by that."""
     case = freeze_inputs(frozen(reference, "RTD_20201028"), half_hour_ramps=True)

@@ -50,6 +50,7 @@ def test_any_stacks_clear_on_a_surface_as_in_a_market_of_negative_prices(seed, s
     check_against_engine(case, consumer(*sites), {"energy": (-100, 100)}, 8, 0.05)
 
 
+@pytest.mark.slow
 def test_a_real_spring_washer_is_priced_as_the_market_prices_it(reference):
     """The LP alone says $69.58/MWh at this load, and the market's re-solve $17.89."""
     case = real_cases(reference, "NRSL_*")[57]

@@ -117,6 +117,7 @@ def test_several_stacks_bracket_the_mip(make, seed):
 
 
 @pytest.mark.parametrize("make", [*ONE_QUANTITY, *SEVERAL[:3]])
+@pytest.mark.slow
 def test_the_baselines_beat_a_search_over_quantities(make):
     participant, scenarios = make(5), random_scenarios(5, 3)
     slack, points = clearance_cost(participant), 25 if len(participant.axes) == 1 else 5

@@ -135,6 +135,7 @@ def test_no_stacks_earn_more_than_either_methods_bound(case, participant):
         assert earned[1] == pytest.approx(by_mip.objective, abs=0.02 * participant.box[1].sum())
 
 
+@pytest.mark.slow
 def test_a_real_surface_follows_rotohiko(reference, monkeypatch):
     symbols = real_symbols(reference, "RTD_202502261155")
     serve(monkeypatch, with_busy_rotohiko(relabelled(moved(symbols))))

@@ -134,6 +134,7 @@ def test_a_smaller_test_set_leaves_no_simulation_outside_it(again, tmp_path):
         assert set(again.query(f"FROM results.{table}")["trading_period"]) == {1, 2, 3, 4, 6}
 
 
+@pytest.mark.slow
 def test_a_corrected_interval_takes_with_it_all_that_was_built_on_it(tmp_path):
     store, path = market_store(tmp_path), write_study(tmp_path)
     run_study(path, store.path)
@@ -195,6 +196,7 @@ def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monk
 
 
 @pytest.mark.parametrize("stage", [0, 1, 4], ids=["checks", "surfaces", "simulations"])
+@pytest.mark.slow
 def test_a_job_that_keeps_losing_its_worker_is_left_for_the_next_run(
     finished, own_store, tmp_path, stage
 ):
