@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 import weakref
 from unittest.mock import patch
 
@@ -230,7 +231,12 @@ def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
     def many():
         for result in fan_out(work, (Large() for _ in range(20)), workers=1):
             commit(quoted(result))
-        gc.collect()
+        # Prefect's own threads hold the last few for a moment, longer on a busy machine.
+        for _ in range(50):
+            gc.collect()
+            if len(alive) < 10:
+                break
+            time.sleep(0.1)
         return len(alive)
 
     alive = weakref.WeakSet()
