@@ -7,7 +7,7 @@ import numpy as np
 
 from offerstack.common.errors import LicenceError
 from offerstack.solver.gurobi import GurobiSession
-from offerstack.solver.highs import HighsSession
+from offerstack.solver.highs import open_highs
 from offerstack.solver.licence import licence
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session, Settings
@@ -18,11 +18,11 @@ R = TypeVar("R")
 def open_either(program: Program, settings: Settings) -> Session:
     """Gurobi if its licence covers the program, else HiGHS."""
     if licence().refusal(program):
-        return HighsSession(program, settings)
+        return open_highs(program, settings)
     try:
         return FallbackSession(program, settings)
     except LicenceError:
-        return HighsSession(program, settings)
+        return open_highs(program, settings)
 
 
 class FallbackSession(Session):
@@ -43,7 +43,7 @@ class FallbackSession(Session):
         try:
             return step(self._inner)
         except LicenceError:
-            self._inner = highs = HighsSession(self.program, self.settings)
+            self._inner = highs = open_highs(self.program, self.settings)
             self._has_solved = False
             self.solver, every = highs.solver, np.arange(len(self._cost))
             highs.set_bounds(every, self._lower, self._upper)

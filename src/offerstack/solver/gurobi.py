@@ -8,7 +8,7 @@ import numpy as np
 from gurobipy import GRB
 
 from offerstack.solver.basis import repaired, response, stays_feasible
-from offerstack.solver.highs import HighsSession
+from offerstack.solver.highs import open_highs
 from offerstack.solver.licence import licence
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution, Status
 from offerstack.solver.session import Session, Settings
@@ -139,7 +139,7 @@ class GurobiSession(Session):
     def sibling(self, program: Program, settings: Settings) -> Session:
         """HiGHS takes a program that has grown beyond the evaluation licence."""
         if self._licence.env is not None and self._licence.refusal(program):
-            return HighsSession(program, settings)
+            return open_highs(program, settings)
         return GurobiSession(program, settings)
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:

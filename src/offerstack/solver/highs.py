@@ -19,7 +19,18 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
 }
 _FEASIBLE = 2
 _DEVEX = 1
+#: An LP with more variables than this is worth the second that loading compiled code takes.
+_LARGE = 3000
 _PLACES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
+
+
+def open_highs(program: Program, settings: Settings) -> Session:
+    """A HiGHS session, with our own dual simplex in front of it if the program is a large LP."""
+    if program.is_linear and len(program.cost) > _LARGE and not settings.careful:
+        from offerstack.solver.simplex.session import SimplexSession
+
+        return SimplexSession(program, settings)
+    return HighsSession(program, settings)
 
 
 class HighsSession(Session):
@@ -104,6 +115,9 @@ class HighsSession(Session):
 
     def set_costs(self, variables: Ints, cost: Floats) -> None:
         self._highs.changeColsCost(len(variables), variables.astype(np.int32), cost)
+
+    def sibling(self, program: Program, settings: Settings) -> Session:
+        return open_highs(program, settings)
 
     def snapshot(self) -> object:
         return self._highs.getBasis()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from offerstack.common.errors import SolverError
-from offerstack.solver.highs import HighsSession
+from offerstack.solver.highs import open_highs
 from offerstack.solver.program import Floats, Program, Solution
 from offerstack.solver.session import Session, Settings
 
@@ -24,7 +24,7 @@ def open_session(
         raise SolverError(f"unknown solver {solver!r}: choose auto, gurobi or highs")
     settings = settings or Settings()
     if solver == "highs":
-        return HighsSession(program, settings)
+        return open_highs(program, settings)
     from offerstack.solver.fallback import open_either
     from offerstack.solver.gurobi import GurobiSession
 

@@ -27,6 +27,8 @@ class Session(ABC):
     """A program inside a solver. After a change of bounds, an LP restarts from its last basis."""
 
     solver: str
+    #: Whether setting up a warm re-solve takes longer, the more variables the program has.
+    is_slow_to_restart = True
 
     def __init__(self, program: Program, settings: Settings) -> None:
         self.program = program

@@ -178,7 +178,8 @@ class CostOracle:
                 self.tracing_work += search.work - before
             if found.is_priced:
                 self._last, self.x = search.session, found.x
-                if self._sifted_search is None and len(self._program.cost) > _LARGE:
+                is_large = len(self._program.cost) > _LARGE and self._last.is_slow_to_restart
+                if self._sifted_search is None and is_large:
                     self._seeds.append(found.x)
                 return found
             if may_fail and found.status == "infeasible":

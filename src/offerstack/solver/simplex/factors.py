@@ -1,0 +1,278 @@
+"""Sparse LU factors of a simplex basis, and solves with them. Compiled by numba.
+
+A position in the basis is known by the row that its column was pivoted on, so both solves work in
+place on a vector with an element for each row. A change of basis appends an eta column, as in the
+product form of the inverse.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offerstack.common.compiling import compiled, inlined
+from offerstack.solver.program import Floats
+
+Indices = NDArray[np.int32]
+
+#: The basis is factorised afresh after this many changes.
+MOST_UPDATES = 40
+#: A pivot is at least this share of the largest entry in its column.
+_THRESHOLD = 0.1
+_LEAST_PIVOT = 1e-9
+#: A smaller entry is taken to be zero.
+TINY = 1e-14
+
+
+class Sparse(NamedTuple):
+    """Sparse vectors end to end: vector k has `index[start[k]:start[k + 1]]` and those values."""
+
+    start: Indices
+    index: Indices
+    value: Floats
+
+
+class Factors(NamedTuple):
+    """Step k of the elimination pivoted on `pivot[k]` in `row[k]`.
+
+    `lower` has each step's multipliers and `upper` the rest of its pivot row. The eta columns of
+    later changes follow the steps in `row` and `pivot`, and `updates[0]` counts them.
+    """
+
+    row: Indices
+    pivot: Floats
+    lower: Sparse
+    upper: Sparse
+    etas: Sparse
+    updates: Indices
+
+
+def allocate(rows: int, entries: int) -> Factors:
+    """Room for a basis of a matrix with this many rows and entries. It has no factors yet."""
+
+    def sparse(count: int, size: int) -> Sparse:
+        return Sparse(np.zeros(count + 1, np.int32), np.empty(size, np.int32), np.empty(size))
+
+    steps, room = rows + MOST_UPDATES, 4 * entries + 1000
+    return Factors(
+        np.empty(steps, np.int32),
+        np.empty(steps),
+        sparse(rows, room),
+        sparse(rows, room),
+        sparse(MOST_UPDATES, MOST_UPDATES * rows),
+        np.full(1, MOST_UPDATES, np.int32),
+    )
+
+
+@compiled
+def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices) -> int:
+    """Eliminate as many of these columns as are independent, sparsest first (Markowitz's rule).
+
+    `basis` gets the column pivoted on each row, or -1. Returns the rank, or -1 if the factors
+    outgrow their room. They can be used only if every column and every row has a pivot.
+    """
+    m, k, room = len(basis), len(columns), len(factors.upper.index)
+    # What is left of each column and row is a run in a pool, moved to the end when it outgrows it.
+    c_start, c_size, c_room = np.zeros(k, np.int32), np.zeros(k, np.int32), np.zeros(k, np.int32)
+    r_start, r_size, r_room = np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m, np.int32)
+    c_row, c_value, r_column = np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
+    c_end = r_end = 0
+    for j in range(k):
+        c_start[j] = c_end
+        for p in range(matrix.start[columns[j]], matrix.start[columns[j] + 1]):
+            c_row[c_end], c_value[c_end] = matrix.index[p], matrix.value[p]
+            r_room[matrix.index[p]] += 1
+            c_end += 1
+        c_size[j] = c_room[j] = c_end - c_start[j]
+    for i in range(m):
+        r_start[i] = r_end
+        r_end += r_room[i]
+    for j in range(k):
+        for p in range(c_start[j], c_start[j] + c_size[j]):
+            r_column[r_start[c_row[p]] + r_size[c_row[p]]] = j
+            r_size[c_row[p]] += 1
+
+    # Columns with one entry wait in `single` as j, and rows with one entry as -1 - i.
+    single, waiting = np.empty(room, np.int32), 0
+    for i in range(m):
+        if r_size[i] == 1:
+            single[waiting] = -1 - i
+            waiting += 1
+    for j in range(k):
+        if c_size[j] == 1:
+            single[waiting] = j
+            waiting += 1
+    left, left_count = np.arange(k), k
+    row_of, place = np.full(k, -1, np.int32), np.full(m, -1, np.int32)
+    lower, upper, rank, l_end, u_end = factors.lower, factors.upper, 0, 0, 0
+    basis[:] = -1
+    while True:
+        j = i = -1
+        if waiting:
+            waiting -= 1
+            j = single[waiting]
+            if j < 0:
+                i = -1 - j
+                if r_size[i] != 1:
+                    continue
+                j = r_column[r_start[i]]
+        else:
+            position = 0
+            while position < left_count:
+                column = left[position]
+                if c_size[column] == 0:
+                    left_count -= 1
+                    left[position] = left[left_count]
+                    continue
+                if j < 0 or c_size[column] < c_size[j]:
+                    j = column
+                    if c_size[j] <= 2:
+                        break
+                position += 1
+            if j < 0:
+                break
+        first, last, largest, at = c_start[j], c_start[j] + c_size[j], 0.0, -1
+        for p in range(first, last):
+            largest = max(largest, abs(c_value[p]))
+        for p in range(first, last):
+            is_stable = abs(c_value[p]) >= max(_THRESHOLD * largest, _LEAST_PIVOT)
+            if is_stable and (at < 0 or r_size[c_row[p]] < r_size[c_row[at]]):
+                at = p
+        if i >= 0 and (at < 0 or r_size[c_row[at]] > 1):
+            continue
+        # Take the column out of its rows. If it has no pivot, it depends on the others.
+        for p in range(first, last):
+            row = c_row[p]
+            q = r_start[row]
+            while r_column[q] != j:
+                q += 1
+            r_size[row] -= 1
+            r_column[q] = r_column[r_start[row] + r_size[row]]
+            if r_size[row] == 1:
+                single[waiting] = -1 - row
+                waiting += 1
+        c_size[j] = 0
+        if at < 0:
+            continue
+        i, pivot, l_first = c_row[at], c_value[at], l_end
+        if max(l_end, u_end, waiting) + m + k > room:
+            return -1
+        for p in range(first, last):
+            if p != at:
+                lower.index[l_end], lower.value[l_end] = c_row[p], c_value[p] / pivot
+                l_end += 1
+        for q in range(r_start[i], r_start[i] + r_size[i]):
+            other = r_column[q]
+            p = c_start[other]
+            while c_row[p] != i:
+                p += 1
+            entry = c_value[p]
+            upper.index[u_end], upper.value[u_end] = other, entry
+            u_end += 1
+            c_size[other] -= 1
+            end = c_start[other] + c_size[other]
+            c_row[p], c_value[p] = c_row[end], c_value[end]
+            if l_end > l_first:
+                if c_size[other] + l_end - l_first > c_room[other]:
+                    c_room[other] = 2 * (c_size[other] + l_end - l_first)
+                    if c_end + c_room[other] > room:
+                        return -1
+                    for p in range(c_size[other]):
+                        c_row[c_end + p] = c_row[c_start[other] + p]
+                        c_value[c_end + p] = c_value[c_start[other] + p]
+                    c_start[other] = c_end
+                    c_end += c_room[other]
+                for p in range(c_start[other], c_start[other] + c_size[other]):
+                    place[c_row[p]] = p
+                for s in range(l_first, l_end):
+                    row = lower.index[s]
+                    if place[row] >= 0:
+                        c_value[place[row]] -= lower.value[s] * entry
+                        continue
+                    end = c_start[other] + c_size[other]
+                    c_row[end], c_value[end] = row, -lower.value[s] * entry
+                    c_size[other] += 1
+                    if r_size[row] == r_room[row]:
+                        r_room[row] = 2 * r_room[row] + 2
+                        if r_end + r_room[row] > room:
+                            return -1
+                        for p in range(r_size[row]):
+                            r_column[r_end + p] = r_column[r_start[row] + p]
+                        r_start[row] = r_end
+                        r_end += r_room[row]
+                    r_column[r_start[row] + r_size[row]] = other
+                    r_size[row] += 1
+                for p in range(c_start[other], c_start[other] + c_size[other]):
+                    place[c_row[p]] = -1
+            if c_size[other] == 1:
+                single[waiting] = other
+                waiting += 1
+        r_size[i], row_of[j], basis[i] = 0, i, columns[j]
+        factors.row[rank], factors.pivot[rank] = i, pivot
+        rank += 1
+        lower.start[rank], upper.start[rank] = l_end, u_end
+    for p in range(u_end):
+        upper.index[p] = row_of[upper.index[p]]
+    factors.updates[0] = 0
+    return rank
+
+
+@inlined
+def add_multiple(vectors: Sparse, k: int, factor: float, x: Floats) -> None:
+    """x += factor x vector k. Unsigned indices spare numba a test for negative ones."""
+    for p in range(np.uint32(vectors.start[k]), np.uint32(vectors.start[k + 1])):
+        x[np.uint32(vectors.index[p])] += factor * vectors.value[p]
+
+
+@inlined
+def dot(vectors: Sparse, k: int, x: Floats) -> float:
+    total = 0.0
+    for p in range(np.uint32(vectors.start[k]), np.uint32(vectors.start[k + 1])):
+        total += vectors.value[p] * x[np.uint32(vectors.index[p])]
+    return total
+
+
+@compiled
+def solve(factors: Factors, x: Floats) -> None:
+    """Replace x by the inverse of the basis times x."""
+    m = len(x)
+    row, pivot, lower, upper, etas, updates = factors
+    for k in range(m):
+        if lower.start[k] < lower.start[k + 1] and abs(x[row[k]]) > TINY:
+            add_multiple(lower, k, -x[row[k]], x)
+    for k in range(m - 1, -1, -1):
+        x[row[k]] = (x[row[k]] - dot(upper, k, x)) / pivot[k]
+    for k in range(updates[0]):
+        if abs(x[row[m + k]]) > TINY:
+            x[row[m + k]] /= pivot[m + k]
+            add_multiple(etas, k, -x[row[m + k]], x)
+
+
+@compiled
+def solve_transposed(factors: Factors, y: Floats) -> None:
+    """Replace y by y times the inverse of the basis."""
+    m = len(y)
+    row, pivot, lower, upper, etas, updates = factors
+    for k in range(updates[0] - 1, -1, -1):
+        y[row[m + k]] = (y[row[m + k]] - dot(etas, k, y)) / pivot[m + k]
+    for k in range(m):
+        if abs(y[row[k]]) > TINY:
+            y[row[k]] /= pivot[k]
+            add_multiple(upper, k, -y[row[k]], y)
+    for k in range(m - 1, -1, -1):
+        if lower.start[k] < lower.start[k + 1]:
+            y[row[k]] -= dot(lower, k, y)
+
+
+@compiled
+def update(factors: Factors, position: int, solved: Floats) -> None:
+    """Put a column at a position of the basis, given the result of `solve` on it."""
+    m, k, etas = len(solved), factors.updates[0], factors.etas
+    end = etas.start[k]
+    for i in range(m):
+        if abs(solved[i]) > TINY and i != position:
+            etas.index[end], etas.value[end] = i, solved[i]
+            end += 1
+    etas.start[k + 1] = end
+    factors.row[m + k], factors.pivot[m + k] = position, solved[position]
+    factors.updates[0] = k + 1
