@@ -35,7 +35,8 @@ class Interval(NamedTuple):
         """Turn a frame of this interval's rows into rows of `table`."""
         rows = conform(frame, table.own_columns, table.name)
         labels = [each.new_from_index(0, rows.height) for each in _as_row(self)]
-        return conform(rows.hstack(labels), table.columns, table.name)
+        labelled, names = rows.hstack(labels), [column.name for column in table.columns]
+        return pl.DataFrame([labelled.get_column(name) for name in names])
 
 
 @lru_cache(maxsize=1)

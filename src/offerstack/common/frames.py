@@ -30,6 +30,10 @@ def conform(frame: pl.DataFrame | None, columns: tuple[Column, ...], name: str) 
     """Order and type a frame's columns, and add the optional ones that it leaves out."""
     if frame is None or not frame.width:
         return pl.DataFrame(schema=schema(columns))
+    if frame.columns == [column.name for column in columns] and frame.dtypes == [
+        DTYPES[column.type] for column in columns
+    ]:
+        return frame.clone()
     present = set(frame.columns)
     if unknown := present - {column.name for column in columns}:
         raise InputError(f"{name}: unknown column {', '.join(sorted(unknown))}")

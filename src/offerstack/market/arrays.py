@@ -1,11 +1,14 @@
 """A case's tables as NumPy arrays, which are far quicker than frames at this size."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from offerstack.solver.program import Bools, Floats, Ints
 
@@ -13,21 +16,27 @@ from offerstack.solver.program import Bools, Floats, Ints
 class Columns:
     """A table's columns, converted when first used. A null number is NaN."""
 
-    def __init__(self, frame: pl.DataFrame, rows: Ints | None = None) -> None:
+    def __init__(self, frame: pl.DataFrame) -> None:
         self._frame = frame
-        self._rows = np.arange(frame.height) if rows is None else rows
+        self._rows = np.arange(frame.height)
         self._arrays: dict[str, NDArray[Any]] = {}
+        #: Whole columns, which every selection of rows shares.
+        self._whole: dict[str, NDArray[Any]] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
-            self._arrays[name] = self._frame.get_column(name).to_numpy()[self._rows]
+            if name not in self._whole:
+                self._whole[name] = self._frame.get_column(name).to_numpy()
+            self._arrays[name] = self._whole[name][self._rows]
         return self._arrays[name]
 
     def where(self, keep: Bools) -> "Columns":
-        return Columns(self._frame, self._rows[keep])
+        chosen = Columns(self._frame)
+        chosen._rows, chosen._whole = self._rows[keep], self._whole
+        return chosen
 
     def limit(self, name: str) -> Floats:
         """A column of limits, with infinity in place of null."""
@@ -42,7 +51,7 @@ class Index:
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = list(names)
-        self._positions = {name: position for position, name in enumerate(self.names)}
+        self._positions = dict(zip(self.names, range(len(self.names)), strict=True))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -51,13 +60,17 @@ class Index:
         return self._positions.get(name, -1)
 
     def find(self, names: NDArray[Any]) -> Ints:
-        get = self._positions.get
-        return np.array([get(name, -1) for name in names.tolist()], np.int64)
+        found = map(self._positions.get, names.tolist(), repeat(-1))
+        return np.fromiter(found, np.int64, len(names))
+
+    @cached_property
+    def series(self) -> pl.Series:
+        return pl.Series(self.names, dtype=pl.String)
 
 
 def take(values: NDArray[Any], positions: Ints, absent: float) -> NDArray[Any]:
     """`values[positions]`, with `absent` where the position is -1."""
-    return np.append(values, np.array(absent, values.dtype))[positions]
+    return np.concatenate([values, np.array([absent], values.dtype)])[positions]
 
 
 def total(groups: Ints, values: NDArray[Any], count: int) -> Floats:
@@ -70,3 +83,12 @@ def spread(members: Bools, indices: Ints) -> Ints:
     result = np.full(len(members), -1)
     result[members] = indices
     return result
+
+
+def entries(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
+    """The row, column and value of each entry of `matrix[rows]`, without SciPy's overhead."""
+    first = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - first
+    row = np.arange(len(rows)).repeat(counts)
+    positions = np.arange(len(row)) + (first + counts - counts.cumsum())[row]
+    return row, matrix.indices[positions], matrix.data[positions]

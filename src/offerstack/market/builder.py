@@ -4,25 +4,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import sparray
 
 from offerstack.market.inputs import Inputs
 from offerstack.solver.choices import Choice
-from offerstack.solver.program import Builder, Floats, Ints, Keys
+from offerstack.solver.program import Bools, Builder, Floats, Ints, Keys, Program
 
 
-class MarketBuilder(Builder):
-    """A program builder that also holds the market's inputs, penalties and discrete choices."""
+class SoftBuilder(Builder):
+    """A program builder whose limits can be broken at a penalty."""
 
-    def __init__(self, inputs: Inputs, load: Floats, is_widened: bool = False) -> None:
-        super().__init__()
-        self.inputs = inputs
-        #: The MW to be met at each node.
-        self.load = load
-        #: Whether an AC branch can carry its whole flow on its steepest loss segment.
-        self.is_widened = is_widened
-        #: The discrete choices, by the name of their family.
-        self.choices: dict[str, list[Choice]] = {}
+    def __init__(self, base: Program | None = None) -> None:
+        super().__init__(base)
         #: The variables whose cost is reported as a penalty, and not as offered cost.
         self.violations: list[Ints] = []
 
@@ -44,15 +36,24 @@ class MarketBuilder(Builder):
             self.add(rows[soft], slack, sign)
         return rows
 
-    def add_where(self, rows: Ints, variables: Ints, factors: ArrayLike = 1.0) -> None:
+    def add_where(self, rows: Ints, variables: Ints, factors: Floats | Bools | float = 1.0) -> None:
         """Add factor x variable to each row, leaving out pairs whose row or variable is -1."""
         used = (rows >= 0) & (variables >= 0)
-        self.add(rows[used], variables[used], np.broadcast_to(factors, len(used))[used])
+        if isinstance(factors, np.ndarray):
+            factors = factors[used]
+        self.add(rows[used], variables[used], factors)
 
-    def add_matrix(self, rows: Ints, variables: Ints, matrix: sparray) -> None:
-        """Add matrix[i, j] x variables[j] to rows[i], for each entry of the matrix."""
-        entries = matrix.tocoo()  # type: ignore[attr-defined]
-        self.add(rows[entries.row], variables[entries.col], entries.data)
+
+class MarketBuilder(SoftBuilder):
+    """A builder that starts from the network's program, with the market's inputs and choices."""
+
+    def __init__(self, inputs: Inputs, load: Floats, network: Program) -> None:
+        super().__init__(network)
+        self.inputs = inputs
+        #: The MW to be met at each node.
+        self.load = load
+        #: The discrete choices, by the name of their family.
+        self.choices: dict[str, list[Choice]] = {}
 
     def choose(self, family: str, *choices: Choice) -> None:
         """Require one option of each of these discrete choices to hold."""

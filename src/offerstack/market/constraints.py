@@ -1,8 +1,10 @@
 """Linear constraints on flows, losses, generation, reserve and purchases."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offerstack.market.arrays import Columns, Index, spread, take, total
 from offerstack.market.builder import MarketBuilder
@@ -28,7 +30,11 @@ class _Terms:
     free_names: list[str]
 
     def of_type(self, *types: str) -> Ints:
-        return np.flatnonzero(np.isin(self.data["term"], types))
+        return np.flatnonzero(_is_any(self.data["term"], types))
+
+
+def _is_any(terms: NDArray[Any], types: tuple[str, ...]) -> Bools:
+    return np.asarray(np.logical_or.reduce([terms == each for each in types]))
 
 
 def add_constraints(
@@ -59,8 +65,7 @@ def add_constraints(
 
 
 def _live_terms(inputs: Inputs) -> _Terms:
-    data = Columns(inputs.case["constraint_terms"])
-    keys = Columns(inputs.case["constraints"]).keys(*_KEY)
+    data, keys = inputs.constraint_terms, inputs.constraints.keys(*_KEY)
     positions = {key: i for i, key in enumerate(keys)}
     constraint = np.array([positions.get(key, -1) for key in data.keys(*_KEY)], np.int64)
     term, names = data["term"], data["name"]
@@ -68,7 +73,7 @@ def _live_terms(inputs: Inputs) -> _Terms:
     free = Index(sorted(set(names[term == "variable"])))
     target = np.select(
         [
-            np.isin(term, _BRANCH_TERMS),
+            _is_any(term, _BRANCH_TERMS),
             term == "purchase",
             term == "variable",
             take(inputs.offers.in_service, offer, False),
@@ -87,7 +92,7 @@ def _add_limits(builder: MarketBuilder, network: Network, terms: _Terms) -> Ints
 
     Fixed losses are constants, so they are taken off the limit.
     """
-    limits, rules = Columns(builder.inputs.case["constraints"]), builder.inputs.rules
+    limits, rules = builder.inputs.constraints, builder.inputs.rules
     applies = np.bincount(terms.constraint, minlength=len(limits)) > 0
     fixed = terms.of_type("fixed_loss")
     fixed_mw = terms.data["factor"][fixed] * network.fixed_loss[terms.target[fixed]]
@@ -142,15 +147,6 @@ def _gross_flow(
     capacity = segments.upper[own].item()
     builder.constrain(f"forward_flow_{key}", (variables, 1), (reverse, 1), lower=0, upper=capacity)
     return np.append(variables, reverse), np.array([1.0, 2.0])
-
-
-def _add_plain_terms(
-    builder: MarketBuilder, term: str, variables: Ints, terms: _Terms, rows: Ints
-) -> None:
-    """Add factor x the one of `variables` that each term of this type names."""
-    used = terms.of_type(term)
-    factors = terms.data["factor"][used]
-    builder.add(rows[terms.constraint[used]], variables[terms.target[used]], factors)
 
 
 def _add_reserve_terms(builder: MarketBuilder, reserve: Ints, terms: _Terms, rows: Ints) -> None:

@@ -81,7 +81,9 @@ class Cover:
                 sets * block["quantity_mw"],
             )
             for block in self._scarcity
-            if risk["event"] == "CE" and island_and_class(block) == island_and_class(risk)
+            if risk["event"] == "CE"
+            and block["island"] == risk["island"]
+            and block["reserve_class"] == risk["reserve_class"]
         ]
 
 

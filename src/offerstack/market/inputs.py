@@ -1,13 +1,15 @@
 """The data that the market program is written from."""
 
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from offerstack.case import Case
+from offerstack.market.arrays import Columns
 from offerstack.market.grid import Grid
 from offerstack.market.units import Bids, Offers
-from offerstack.solver.program import Floats
+from offerstack.solver.program import Floats, Ints
 
 #: `full` is SPD's market. `lossless` has no losses, risks or reserve sharing.
 Physics = Literal["full", "lossless"]
@@ -21,9 +23,20 @@ class Inputs:
         self.is_full = physics == "full"
         self.rules: dict[str, Any] = case.row("rules")
         self.hours: float = case.row("intervals")["duration_minutes"] / 60
-        self.grid = Grid(case)
+        self.grid = Grid.of(case)
         self.offers = Offers(case, self.grid)
         self.bids = Bids(case, self.grid)
+        self.constraints = Columns(case["constraints"])
+        self.constraint_terms = Columns(case["constraint_terms"])
+        self.risk_groups = Columns(case["risk_groups"])
+
+    @cached_property
+    def demand(self) -> tuple[Columns, Ints]:
+        """The table `demand`, and each node's row in it or -1."""
+        data = Columns(self.case["demand"])
+        rows = np.full(len(self.grid.nodes) + 1, -1)
+        rows[self.grid.nodes.find(data["node"])] = np.arange(len(data))
+        return data, rows[:-1]
 
     def most_rise_mw(self) -> Floats:
         """How far each offer's generation may rise in the interval."""

@@ -15,8 +15,8 @@ _SHORTFALL_MW = 1e-7
 
 def node_values(inputs: Inputs, column: str) -> NDArray[Any]:
     """A column of `demand` for every node; zero or false for a node without a row."""
-    demand = Columns(inputs.case["demand"])
-    return take(demand[column], Index(demand["node"]).find(inputs.grid.node_data["node"]), 0)
+    demand, rows = inputs.demand
+    return take(demand[column], rows, 0)
 
 
 def given_load(inputs: Inputs) -> Floats:
@@ -39,7 +39,7 @@ class Loads:
         self._is_unscalable = np.zeros(count, bool)
         self._ignores_meter = np.zeros(count, bool)
         self._may_move = inputs.grid.node_data["has_outage"].copy()
-        self._transfer_node = inputs.grid.nodes.find(inputs.grid.node_data["transfer_node"])
+        self._transfer_node = inputs.grid.transfer_node
         if inputs.rules["calculates_load"]:
             self.calculate(self._island_values("initial_losses_mw"))
 

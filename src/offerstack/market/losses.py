@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offerstack.case import Case
 from offerstack.market.arrays import Columns
 from offerstack.market.grid import Grid
 from offerstack.solver.program import Bools, Floats, Ints
@@ -26,9 +25,9 @@ _SPD_CURVES = {
 }
 
 
-def loss_curve(case: Case, count: int) -> tuple[Floats, Floats]:
+def loss_curve(grid: Grid, count: int) -> tuple[Floats, Floats]:
     """The widths and slopes of the curve with this many segments."""
-    given = Columns(case["loss_curves"])
+    given = Columns(grid.tables["loss_curves"])
     given = given.where(given["loss_segments"] == count)
     if len(given):
         order = np.argsort(given["segment"])
@@ -60,7 +59,7 @@ class Segments:
     slot: Ints
 
 
-def split_branches(case: Case, grid: Grid, has_losses: bool, is_widened: bool = False) -> Segments:
+def split_branches(grid: Grid, has_losses: bool, is_widened: bool = False) -> Segments:
     """Split each branch's flow, in each direction, into the segments of its loss curve.
 
     If `is_widened`, the steepest segment of an AC branch is as wide as the branch's capacity.
@@ -73,7 +72,7 @@ def split_branches(case: Case, grid: Grid, has_losses: bool, is_widened: bool = 
     plain = np.flatnonzero((counts == 0) & ~is_open_circuit)
     parts = [np.broadcast_arrays(plain, 1.0, -reverse[plain], forward[plain], 0.0, False, 0)]
     for count in np.unique(counts[counts > 0]):
-        widths, slopes = loss_curve(case, count)
+        widths, slopes = loss_curve(grid, count)
         for direction, capacity in ((1, forward), (-1, reverse)):
             branch = np.flatnonzero((counts == count) & (capacity > 0) & ~is_open_circuit)[:, None]
             size = capacity[branch]

@@ -10,7 +10,7 @@ from offerstack.market.constraints import add_constraints
 from offerstack.market.cover import Cover, add_requirements, add_virtual_reserve
 from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
 from offerstack.market.inputs import Inputs
-from offerstack.market.network import Network, add_network
+from offerstack.market.network import Network, network_program
 from offerstack.market.pro_rata import add_pro_rata
 from offerstack.market.reserves import Reserves, add_reserves
 from offerstack.market.risks import add_risks
@@ -79,8 +79,8 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
     `load` is the MW to be met at each node. If `is_widened`, an AC branch can carry its whole flow
     on its steepest loss segment, as in SPD; that matters only at negative prices.
     """
-    builder = MarketBuilder(inputs, load, is_widened)
-    network = add_network(builder)
+    network, unloaded, violations = network_program(inputs, is_widened)
+    builder = MarketBuilder(inputs, load, unloaded)
     generation = add_offers(builder, network)
     purchases = add_bids(builder, network)
     unserved, unserved_node = add_scarcity(builder, network)
@@ -95,10 +95,13 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
         lent = sharing.lent
     virtual_reserve = add_virtual_reserve(cover)
     add_requirements(cover)
+    program, bus_load = builder.build(), inputs.grid.at_buses(load)
+    program.row_lower[network.balance] += bus_load
+    program.row_upper[network.balance] += bus_load
     return Market(
         inputs,
         load,
-        builder.build(),
+        program,
         builder.choices,
         network,
         generation,
@@ -107,7 +110,7 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
         virtual_reserve,
         unserved,
         unserved_node,
-        np.concatenate(builder.violations),
+        np.concatenate([violations, *builder.violations]),
         cover.rows,
         lent,
     )

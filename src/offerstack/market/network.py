@@ -1,18 +1,22 @@
 """Power balance, branch flows and losses."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from offerstack.data_contracts.model import ISLANDS
-from offerstack.market.arrays import spread, total
-from offerstack.market.builder import MarketBuilder
-from offerstack.market.grid import Grid
+from offerstack.market.arrays import entries, spread, total
+from offerstack.market.builder import SoftBuilder
+from offerstack.market.grid import KEPT_GRIDS, Grid
+from offerstack.market.inputs import Inputs
 from offerstack.market.loops import find_loops
 from offerstack.market.losses import Segments, fixed_losses, split_branches
-from offerstack.solver.program import Bools, Floats, Ints
+from offerstack.solver.program import Bools, Floats, Ints, Program
+
+Rules = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,32 @@ class Network:
         """The branches whose loss grows with their flow."""
         return np.asarray(self.by_branch(self.segments.slope) != 0)
 
+    @cached_property
+    def first_segments(self) -> Ints:
+        """Each branch's first forward, first reverse and lossless segment, in rows; or -1."""
+        found = np.full((3, len(self.grid.branches)), -1)
+        for row, slot in zip(found, (1, -1, 0), strict=True):
+            own = np.flatnonzero(self.segments.slot == slot)
+            row[self.segments.branch[own]] = own
+        return found
+
+    @cached_property
+    def hvdc_segments(self) -> Ints:
+        return np.flatnonzero(self.grid.is_hvdc[self.segments.branch])
+
+    @cached_property
+    def _to_sums(self) -> csr_array:
+        return abs(self.to_flows)
+
     def flows(self, x: Floats) -> Floats:
         return np.asarray(self.to_flows @ x[self.variables])
 
+    def gross_flows(self, x: Floats) -> Floats:
+        """Each branch's forward plus reverse flow."""
+        return self.by_branch(np.abs(x[self.variables]))
+
     def by_branch(self, by_segment: Floats) -> Floats:
-        return total(self.segments.branch, by_segment, len(self.grid.branches))
+        return np.asarray(self._to_sums @ by_segment)
 
     def variable_losses(self, x: Floats) -> Floats:
         return self.by_branch(self.segments.slope * x[self.variables])
@@ -48,71 +73,88 @@ class Network:
     def circulation(self, x: Floats) -> Floats:
         """MW sent both ways at once: on a lossy AC branch, or against the HVDC link's net flow."""
         net = np.abs(self.flows(x))
-        both_ways = (self.by_branch(np.abs(x[self.variables])) - net) / 2
+        both_ways = (self.gross_flows(x) - net) / 2
         is_opposed = self.grid.links_from(int(x[self.sent].argmin()))
         return np.where(self.is_lossy, np.where(is_opposed, net, both_ways), 0.0)
 
-    def inject(self, builder: MarketBuilder, variables: Ints, nodes: Ints, sign: float) -> None:
+    def inject(self, builder: SoftBuilder, variables: Ints, nodes: Ints, sign: float) -> None:
         """Add sign x each variable to the balances of its node's buses, by allocation factor."""
-        builder.add_matrix(self.balance, variables, sign * self.grid.allocation[nodes].T)
+        which, buses, shares = entries(self.grid.allocation, nodes)
+        builder.add(self.balance[buses], variables[which], sign * shares)
 
     def add_flows(
-        self, builder: MarketBuilder, rows: Ints, row: Ints, branch: Ints, factor: Floats
+        self, builder: SoftBuilder, rows: Ints, row: Ints, branch: Ints, factor: Floats
     ) -> None:
         """Add factor x the flow on `branch` to `rows[row]`."""
-        factors = csr_array((factor, (row, branch)), (len(rows), len(self.grid.branches)))
-        builder.add_matrix(rows, self.variables, factors @ self.to_flows)
+        which, segments, directions = entries(self.to_flows, branch)
+        builder.add(rows[row[which]], self.variables[segments], factor[which] * directions)
 
     def hvdc_received(self, island: int) -> tuple[Ints, Floats]:
         """Net HVDC power into an island after variable losses, as variables and factors."""
-        grid, branch = self.grid, self.segments.branch
+        grid, own = self.grid, self.hvdc_segments
+        branch = self.segments.branch[own]
         arrives = grid.bus_island[grid.to_bus[branch]] == island
         leaves = grid.bus_island[grid.from_bus[branch]] == island
-        factors = (arrives * (1 - self.segments.slope) - leaves) * grid.is_hvdc[branch]
-        return self.variables[factors != 0], factors[factors != 0]
+        factors = arrives * (1 - self.segments.slope[own]) - leaves
+        return self.variables[own[factors != 0]], factors[factors != 0]
 
 
-def add_network(builder: MarketBuilder) -> Network:
-    """Add the bus balances, and the branch flows that join them."""
-    inputs, grid = builder.inputs, builder.inputs.grid
-    segments = split_branches(inputs.case, grid, inputs.is_full, builder.is_widened)
-    fixed_loss = fixed_losses(grid, inputs.is_full)
-    balance = _add_balance(builder, fixed_loss)
-    flows = _add_flows(builder, segments, balance)
-    sent = _add_hvdc_sent(builder, segments, flows)
+class NetworkProgram(NamedTuple):
+    """The network, its part of the market's program with no load, and its penalised variables."""
+
+    network: Network
+    program: Program
+    violations: Ints
+
+
+def network_program(inputs: Inputs, is_widened: bool) -> NetworkProgram:
+    """The bus balances, and the branch flows that join them. Intervals share the result."""
+    return _network_program(inputs.grid, tuple(inputs.rules.items()), inputs.is_full, is_widened)
+
+
+@lru_cache(maxsize=2 * KEPT_GRIDS)
+def _network_program(
+    grid: Grid, rule_items: tuple[tuple[str, Any], ...], has_losses: bool, is_widened: bool
+) -> NetworkProgram:
+    builder, rules = SoftBuilder(), dict(rule_items)
+    segments = split_branches(grid, has_losses, is_widened)
+    fixed_loss = fixed_losses(grid, has_losses)
+    balance = _add_balance(builder, grid, rules, fixed_loss)
+    flows = _add_flows(builder, grid, rules, segments, balance)
+    sent = _add_hvdc_sent(builder, grid, segments, flows)
     count = len(segments.branch)
     to_flows = csr_array(
         (segments.direction, (segments.branch, np.arange(count))), (len(grid.branches), count)
     )
-    allows_round_power = inputs.rules["allows_round_power"]
+    allows_round_power = rules["allows_round_power"]
     network = Network(
         grid, segments, fixed_loss, balance, flows, to_flows, sent, allows_round_power
     )
     _add_voltage_law(builder, network)
-    if builder.is_widened:
+    if is_widened:
         _add_capacities(builder, network)
-    return network
+    return NetworkProgram(network, builder.build(), np.concatenate(builder.violations))
 
 
-def _add_balance(builder: MarketBuilder, fixed_loss: Floats) -> Ints:
+def _add_balance(builder: SoftBuilder, grid: Grid, rules: Rules, fixed_loss: Floats) -> Ints:
     """Power balances at each bus. The row's dual is the bus's energy price.
 
         injections + inflows after losses - outflows + deficit - surplus = load + fixed losses
 
     Half of a branch's fixed loss falls at each end. Flows and injections are added to the rows
-    later, by the functions that make their variables.
+    later, by the functions that make their variables, and `build_market` adds the load.
     """
-    grid, rules = builder.inputs.grid, builder.inputs.rules
     names, count = grid.buses.names, len(grid.buses)
-    load = grid.at_buses(builder.load)
-    load += (total(grid.from_bus, fixed_loss, count) + total(grid.to_bus, fixed_loss, count)) / 2
-    balance = builder.rows("balance", names, load, load)
+    lost = (total(grid.from_bus, fixed_loss, count) + total(grid.to_bus, fixed_loss, count)) / 2
+    balance = builder.rows("balance", names, lost, lost)
     for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
         builder.add(balance, builder.violation(name, names, rules[f"{name}_price"]), sign)
     return balance
 
 
-def _add_flows(builder: MarketBuilder, segments: Segments, balance: Ints) -> Ints:
+def _add_flows(
+    builder: SoftBuilder, grid: Grid, rules: Rules, segments: Segments, balance: Ints
+) -> Ints:
     """Add the flow on each loss segment to the balances at the two ends of its branch.
 
         0 <= flow <= the segment's width,    loss = slope x flow
@@ -120,7 +162,6 @@ def _add_flows(builder: MarketBuilder, segments: Segments, balance: Ints) -> Int
     The loss falls at the receiving end, except for any share that the rules give to the sending
     end of an AC branch. A lossless branch has one segment, whose flow can be negative.
     """
-    grid, rules = builder.inputs.grid, builder.inputs.rules
     branch, is_forward = segments.branch, segments.direction > 0
     keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
     cost = segments.is_overload * rules["branch_flow_price"]
@@ -133,12 +174,11 @@ def _add_flows(builder: MarketBuilder, segments: Segments, balance: Ints) -> Int
     return flows
 
 
-def _add_hvdc_sent(builder: MarketBuilder, segments: Segments, flows: Ints) -> Ints:
+def _add_hvdc_sent(builder: SoftBuilder, grid: Grid, segments: Segments, flows: Ints) -> Ints:
     """Add a variable for the MW that each island sends over the HVDC link.
 
     sent = sum of the flows on the poles that leave the island <= their capacity
     """
-    grid = builder.inputs.grid
     capacities = [grid.branch_data["forward_capacity_mw"][grid.links_from(i)].sum() for i in (0, 1)]
     sent = builder.variables("hvdc_sent", ISLANDS, upper=capacities)
     for island, variable in enumerate(sent):
@@ -147,7 +187,7 @@ def _add_hvdc_sent(builder: MarketBuilder, segments: Segments, flows: Ints) -> I
     return sent
 
 
-def _add_voltage_law(builder: MarketBuilder, network: Network) -> None:
+def _add_voltage_law(builder: SoftBuilder, network: Network) -> None:
     """Kirchhoff's voltage law holds round each independent loop of AC branches.
 
         sum of flow / susceptance = 0
@@ -168,7 +208,7 @@ def _add_voltage_law(builder: MarketBuilder, network: Network) -> None:
     network.add_flows(builder, rows, loop, lines[loops.col], factors / scale[loop])
 
 
-def _add_capacities(builder: MarketBuilder, network: Network) -> None:
+def _add_capacities(builder: SoftBuilder, network: Network) -> None:
     """An AC branch keeps to its rating in each direction, apart from its penalised overload.
 
         sum of the flows on its segments <= capacity

@@ -10,7 +10,7 @@ from offerstack.market.arrays import total
 from offerstack.market.model import Market
 from offerstack.market.network import Network
 from offerstack.market.spurs import radial_buses
-from offerstack.solver.choices import Choice, in_order, zero
+from offerstack.solver.choices import Choice, Option, in_order, zero
 from offerstack.solver.program import Floats, Ints, Solution
 
 _CIRCULATION_MW = 1e-4
@@ -27,6 +27,8 @@ def gains_by_losses(network: Network, solution: Solution) -> bool:
     """
     grid, is_negative = network.grid, solution.duals[network.balance] < _NEGATIVE_PRICE
     gains = (is_negative[grid.from_bus] | is_negative[grid.to_bus]) & ~grid.is_hvdc
+    if not gains.any():
+        return False
     gains &= network.variable_losses(solution.x) > 0
     return bool((gains & (grid.branch_data["loss_segments"] > 1)).any())
 
@@ -37,14 +39,14 @@ def is_physical(network: Network, x: Floats) -> bool:
     The LP does both to burn power when prices are negative.
     """
     grid, segments, flow = network.grid, network.segments, x[network.variables]
-    circulation = network.by_branch(np.abs(flow)) - np.abs(network.flows(x))
+    circulation = network.gross_flows(x) - np.abs(network.flows(x))
     if (circulation[network.is_lossy] > _CIRCULATION_MW).any():
         return False
     for group in _opposed_links(network):
         if sum(flow[side].sum() > _CIRCULATION_MW for side in group) > 1:
             return False
     for link in np.flatnonzero(grid.is_hvdc & network.is_lossy):
-        own = segments.branch == link
+        own = network.hvdc_segments[segments.branch[network.hvdc_segments] == link]
         widths = segments.upper[own]
         filled = np.clip(flow[own].sum() - (widths.cumsum() - widths), 0, widths)
         if abs(segments.slope[own] @ (flow[own] - filled)) > _EXCESS_LOSS_MW:
@@ -64,16 +66,18 @@ def physical_choices(market: Market) -> list[Choice]:
     choices: list[Choice] = [
         (zero(variables[one]), zero(variables[other])) for one, other in _opposed_links(network)
     ]
-    order = np.argsort(segments.branch, kind="stable")
-    first = np.searchsorted(segments.branch[order], np.arange(len(grid.branches) + 1))
-    for branch in np.flatnonzero(network.is_lossy):
-        own = order[first[branch] : first[branch + 1]]
+    # In this order, each branch has a run of forward segments and then a run of reverse ones.
+    run = 2 * segments.branch + (segments.direction < 0)
+    order = np.argsort(run, kind="stable")
+    first = np.searchsorted(run[order], np.arange(2 * len(grid.branches) + 1)).tolist()
+    ordered, zeros = variables[order], np.zeros(len(order))
+    for branch in np.flatnonzero(network.is_lossy).tolist():
+        start, turn, end = first[2 * branch : 2 * branch + 3]
         if grid.is_hvdc[branch]:
-            choices += in_order(variables[own], segments.upper[own])
+            choices += in_order(ordered[start:end], segments.upper[order[start:end]])
         else:
-            is_forward = segments.direction[own] > 0
-            only_reverse = zero(variables[own[is_forward]])
-            only_forward = zero(variables[own[~is_forward]])
+            only_reverse = Option(ordered[start:turn], zeros[start:turn], zeros[start:turn])
+            only_forward = Option(ordered[turn:end], zeros[turn:end], zeros[turn:end])
             if outward[branch] == 0:
                 choices.append((only_reverse, only_forward))
             else:
@@ -88,12 +92,10 @@ def _opposed_links(network: Network) -> list[tuple[Ints, Ints]]:
     groups = [poles == pole for pole in sorted({*poles[grid.is_hvdc].tolist()} - {None})]
     if (grid.is_hvdc & network.is_lossy).any() and not network.allows_round_power:
         groups.insert(0, grid.is_hvdc)
-    branch = network.segments.branch
+    own = network.hvdc_segments
+    branch = network.segments.branch[own]
     north, south = grid.links_from(1), grid.links_from(0)
-    return [
-        (np.flatnonzero((group & north)[branch]), np.flatnonzero((group & south)[branch]))
-        for group in groups
-    ]
+    return [(own[(group & north)[branch]], own[(group & south)[branch]]) for group in groups]
 
 
 def _directions_to_load(market: Market) -> Ints:
@@ -110,8 +112,10 @@ def _directions_to_load(market: Market) -> Ints:
     is_load = ~grid.buses_of(can_inject)
     is_load[grid.from_bus[grid.is_hvdc]] = is_load[grid.to_bus[grid.is_hvdc]] = False
     directions = np.zeros(len(grid.branches), np.int64)
+    is_positive = (grid.branch_data["susceptance_pu"] > 0).tolist()
     for bus, _, branches in radial_buses(market, is_load):
         # Parallel branches carry power the same way only if their susceptances share a sign.
-        if not np.ptp(np.sign(grid.branch_data["susceptance_pu"][branches])):
-            directions[branches] = np.where(grid.to_bus[branches] == bus, 1, -1)
+        if len({is_positive[branch] for branch in branches}) == 1:
+            for branch in branches:
+                directions[branch] = 1 if grid.to_bus[branch] == bus else -1
     return directions

@@ -72,7 +72,7 @@ def _replace_invalid(market: Market, x: Floats, prices: Floats, is_disconnected:
     """
     grid, rules, network = market.inputs.grid, market.inputs.rules, market.network
     ends, count = np.concatenate([grid.from_bus, grid.to_bus]), len(grid.buses)
-    carried = network.by_branch(np.abs(x[network.variables])) * ~grid.is_hvdc
+    carried = network.gross_flows(x) * ~grid.is_hvdc
     is_idle = (
         ~is_disconnected
         & (np.bincount(ends, minlength=count) > 0)
@@ -112,9 +112,9 @@ def price_sources(grid: Grid, is_dead: Bools, rule: str) -> Ints:
     A live node takes its own. A dead node takes its transfer node's, where `rule` allows.
     """
     sources = np.where(is_dead, -1, np.arange(len(is_dead)))
-    if rule == "none":
+    if rule == "none" or not is_dead.any():
         return sources
-    source = grid.nodes.find(grid.node_data["transfer_node"])
+    source = grid.transfer_node
     if rule == "island":
         is_allowed = take(grid.node_island, source, -2) == grid.node_island
     else:

@@ -11,11 +11,11 @@ from offerstack.common.errors import SolverError
 from offerstack.common.frames import Tables, conform
 from offerstack.data_contracts import clearing as contracts
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
-from offerstack.market.arrays import total
+from offerstack.market.arrays import Index, total
 from offerstack.market.caveats import warnings_of, why_infeasible
 from offerstack.market.model import Market
 from offerstack.market.reserves import reserve_limits
-from offerstack.solver.program import Floats, Solution
+from offerstack.solver.program import Bools, Floats, Solution
 
 #: Finer than this is the solver's noise or a tie-break.
 _PRICE_DECIMALS = 5
@@ -104,13 +104,13 @@ class Clearing:
         market, grid = self._market, self._market.inputs.grid
         bought = total(market.inputs.bids.node, self._x[market.purchases.totals], len(grid.nodes))
         columns = {"price": _price(self._node_prices), "load_mw": _mw(market.load + bought)}
-        return _frame("node", grid.nodes.names, columns).filter(grid.node_island >= 0)
+        return _frame("node", grid.nodes, columns, grid.node_island >= 0)
 
     @property
     def demand(self) -> pl.DataFrame:
         """Each node's demand after SPD's calculation and transfers, without bids."""
         self._require_result()
-        return _frame("node", self._market.inputs.grid.nodes.names, {"final_mw": self._market.load})
+        return _frame("node", self._market.inputs.grid.nodes, {"final_mw": self._market.load})
 
     def island_of(self, node: str) -> str:
         grid = self._market.inputs.grid
@@ -134,8 +134,8 @@ class Clearing:
         prices = [duals[market.pricing_rows(x, *where)].sum() for where in np.ndindex(2, 2)]
         return pl.DataFrame(
             {
-                "island": np.repeat(ISLANDS, 2),
-                "reserve_class": np.tile(RESERVE_CLASSES, 2),
+                "island": [island for island in ISLANDS for _ in RESERVE_CLASSES],
+                "reserve_class": [*RESERVE_CLASSES] * 2,
                 "price": _price(np.array(prices)),
                 "cleared_mw": _mw(cleared),
                 "required_mw": _mw(np.minimum(required.ravel(), cleared)),
@@ -150,13 +150,13 @@ class Clearing:
         for position, name in enumerate(RESERVE_CLASSES):
             cleared = self._x[market.reserves.tranches] * (offers.reserve_class == position)
             columns[f"{name.lower()}_mw"] = _mw(total(offers.reserve_owner, cleared, len(offers)))
-        return _frame("offer", offers.index.names, columns).filter(offers.in_service)
+        return _frame("offer", offers.index, columns, offers.in_service)
 
     @cached_property
     def purchases(self) -> pl.DataFrame:
         """The `purchase_mw` of each bid."""
         bought = {"purchase_mw": _mw(self._x[self._market.purchases.totals])}
-        return _frame("bid", self._market.inputs.bids.index.names, bought)
+        return _frame("bid", self._market.inputs.bids.index, bought)
 
     @cached_property
     def branch_flows(self) -> pl.DataFrame:
@@ -164,14 +164,14 @@ class Clearing:
         network = self._market.network
         losses = network.variable_losses(self._x) + network.fixed_loss
         columns = {"flow_mw": _mw(network.flows(self._x)), "loss_mw": _mw(losses)}
-        return _frame("branch", network.grid.branches.names, columns)
+        return _frame("branch", network.grid.branches, columns)
 
     @property
     def circulation(self) -> pl.DataFrame:
         """The `circulating_mw` that each branch carries both ways at once."""
         network = self._market.network
         circulating = {"circulating_mw": _mw(network.circulation(self._x))}
-        return _frame("branch", network.grid.branches.names, circulating)
+        return _frame("branch", network.grid.branches, circulating)
 
     @cached_property
     def reserve_tranches(self) -> pl.DataFrame:
@@ -223,5 +223,11 @@ class Clearing:
         return tables
 
 
-def _frame(key: str, names: list[str], columns: dict[str, Floats]) -> pl.DataFrame:
-    return pl.DataFrame({key: pl.Series(names, dtype=pl.String), **columns})
+def _frame(
+    key: str, index: Index, columns: dict[str, Floats], shown: Bools | None = None
+) -> pl.DataFrame:
+    series = [index.series.alias(key), *(pl.Series(*column) for column in columns.items())]
+    if shown is not None and not shown.all():
+        mask = pl.Series(shown)
+        series = [each.filter(mask) for each in series]
+    return pl.DataFrame(series)

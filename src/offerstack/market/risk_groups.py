@@ -32,7 +32,7 @@ class RiskGroup:
 
 def risk_groups(inputs: Inputs, risk: str, event: str, island: int) -> list[RiskGroup]:
     """The groups of one kind of risk and event, in order of name."""
-    members = Columns(inputs.case["risk_groups"])
+    members = inputs.risk_groups
     members = members.where((members["risk"] == risk) & (members["event"] == event))
     return [
         _group(inputs, name, members.where(members["risk_group"] == name), island)
@@ -42,7 +42,8 @@ def risk_groups(inputs: Inputs, risk: str, event: str, island: int) -> list[Risk
 
 def _group(inputs: Inputs, name: str, members: Columns, island: int) -> RiskGroup:
     offers, grid = inputs.offers, inputs.grid
-    is_member = np.isin(offers.data["offer"], members["name"][members["member"] == "offer"])
+    found = offers.index.find(members["name"][members["member"] == "offer"])
+    is_member = np.bincount(found + 1, minlength=len(offers) + 1)[1:] > 0
     branch = np.where(members["member"] == "branch", grid.branches.find(members["name"]), -1)
     is_line = take(~grid.is_hvdc, branch, False) & (members["factor"] != 0)
     return RiskGroup(

@@ -44,6 +44,8 @@ class _RiskBuilder:
         self.inputs, self.offers = cover.builder.inputs, cover.builder.inputs.offers
         self.network, self.generation, self.sharing = network, generation, sharing
         self._largest_share: dict[str, Ints] = {}
+        self._found_groups: dict[tuple[str, str, int], list[RiskGroup]] = {}
+        self._received = [network.hvdc_received(island) for island in (0, 1)]
 
     def add_generator_risks(self, risk: Risk) -> None:
         """Cover the loss of each risk-setting unit in the island, and of each risk group.
@@ -164,7 +166,7 @@ class _RiskBuilder:
 
     def _subtract_hvdc(self, risk: Risk, rows: Ints) -> None:
         """Put the net HVDC power that the island receives at risk in each row."""
-        variables, factors = self.network.hvdc_received(island_and_class(risk)[0])
+        variables, factors = self._received[island_and_class(risk)[0]]
         self.builder.add(rows[:, None], variables, -risk["adjustment_factor"] * factors)
 
     def _subtract_units(self, risk: Risk, row_of_offer: Ints) -> None:
@@ -188,7 +190,10 @@ class _RiskBuilder:
         return np.asarray(self.offers.data["is_risk"] & self.offers.in_service & in_island)
 
     def _groups(self, risk: Risk) -> list[RiskGroup]:
-        return risk_groups(self.inputs, risk["risk"], risk["event"], island_and_class(risk)[0])
+        key = risk["risk"], risk["event"], island_and_class(risk)[0]
+        if key not in self._found_groups:
+            self._found_groups[key] = risk_groups(self.inputs, *key)
+        return self._found_groups[key]
 
     def _secondary_mw(self, risk: Risk) -> Floats:
         """The MW of each offer that are already counted as a secondary risk of this event."""

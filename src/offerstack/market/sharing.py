@@ -68,7 +68,8 @@ class _SharedClass:
 def add_sharing(builder: MarketBuilder, network: Network, held: Ints) -> Sharing:
     """Let each island's reserve cover the other's risks, in the classes that the case shares."""
     sharing = Sharing(_shareable_free_reserve(builder), {}, {})
-    rules = builder.inputs.case["reserve_sharing"].sort("reserve_class").rows(named=True)
+    rules = builder.inputs.case["reserve_sharing"].rows(named=True)
+    rules.sort(key=lambda rule: rule["reserve_class"])
     if not rules:
         return sharing
     links = [_add_link(builder, network, island) for island in (0, 1)]
@@ -101,7 +102,7 @@ def _add_link(builder: MarketBuilder, network: Network, island: int) -> _Link:
     capacity = grid.branch_data["forward_capacity_mw"][poles].sum()
     resistances = grid.branch_data["resistance_pu"][poles]
     resistance = 1 / (1 / resistances).sum() if poles.any() and resistances.all() else 0.0
-    shares, slopes = loss_curve(builder.inputs.case, _CURVE_SEGMENTS)
+    shares, slopes = loss_curve(grid, _CURVE_SEGMENTS)
     widths = shares * capacity
     name = f"transfer_{ISLANDS[island]}"
     segments = builder.variables(name, len(widths), upper=widths)
@@ -258,19 +259,20 @@ def _transfer_limit(inputs: Inputs, island: int) -> float:
     names, sizes = grid.branch_data["branch"][poles], grid.branch_data["forward_capacity_mw"][poles]
     capacity = dict(zip(names.tolist(), sizes.tolist(), strict=True))
     factors: dict[str, dict[str, float]] = {}
-    for term in inputs.case["constraint_terms"].iter_rows(named=True):
-        if term["kind"] == "branch" and term["term"] == "flow" and term["name"] in capacity:
-            factors.setdefault(term["constraint_name"], {})[term["name"]] = term["factor"]
+    terms, limits = inputs.constraint_terms, inputs.constraints
+    for term in np.flatnonzero([name in capacity for name in terms["name"].tolist()]):
+        if terms["kind"][term] == "branch" and terms["term"][term] == "flow":
+            own = factors.setdefault(terms["constraint_name"][term], {})
+            own[terms["name"][term]] = float(terms["factor"][term])
     limit = np.inf
-    for row in inputs.case["constraints"].iter_rows(named=True):
-        if row["kind"] != "branch" or row["sense"] != "<=" or row["is_ramping"]:
-            continue
-        own = factors.get(row["constraint_name"], {})
+    applies = (limits["kind"] == "branch") & (limits["sense"] == "<=") & ~limits["is_ramping"]
+    for name, limit_mw in limits.where(applies).keys("constraint_name", "limit_mw"):
+        own = factors.get(name, {})
         # As in vSPD, factors that sum to 2 mark a limit on both poles, and to 1 on a single pole.
         if sum(own.values()) == 2:
-            limit = min(limit, row["limit_mw"])
+            limit = min(limit, limit_mw)
         elif sum(own.values()) == 1:
-            capacity |= {p: min(capacity[p], row["limit_mw"]) for p in own if own[p] == 1}
+            capacity |= {p: min(capacity[p], limit_mw) for p in own if own[p] == 1}
     return float(min(limit, sum(capacity.values())))
 
 

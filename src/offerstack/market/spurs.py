@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from offerstack.market.arrays import take
 from offerstack.market.model import Market
 from offerstack.solver.program import Bools, Floats, Ints, Solution
 
@@ -20,31 +21,29 @@ _Spur = tuple[int, int, list[int]]
 def bus_prices(market: Market, solution: Solution) -> Floats:
     """The duals of the bus balances, with each idle spur at the lowest that is valid."""
     grid, network, program = market.inputs.grid, market.network, market.program
-    segments, duals = network.segments, solution.duals[network.balance]
+    segments, duals = network.segments, solution.duals[network.balance].tolist()
     reduced = (program.cost - program.matrix.T @ solution.duals)[network.variables]
     # By branch, forward and then in reverse: the first MW's loss, and its cost at these duals.
-    firsts = (segments.slot == 1, segments.slot == -1)
-    lossless = network.by_branch(reduced * (segments.slot == 0))
-    losses = [network.by_branch(segments.slope * first) for first in firsts]
-    costs = [network.by_branch(reduced * first) for first in firsts]
-    costs = [costs[0] + lossless, costs[1] - lossless]
+    losses = take(segments.slope, network.first_segments[:2], 0.0).tolist()
+    forward, reverse, lossless = take(reduced, network.first_segments, 0.0)
+    costs = (forward + lossless).tolist(), (reverse - lossless).tolist()
 
-    prices = duals.copy()
+    susceptance, starts = grid.branch_data["susceptance_pu"].tolist(), grid.from_bus.tolist()
+    prices, at_receiver = list(duals), market.inputs.rules["receiving_loss_share"]
     for bus, parent, branches in reversed(radial_buses(market, _is_idle(market, solution.x))):
-        susceptance = grid.branch_data["susceptance_pu"][branches]
-        if np.ptp(np.sign(susceptance)):
+        if len({susceptance[branch] > 0 for branch in branches}) > 1:
             continue
-        shares, is_forward = susceptance / susceptance.sum(), grid.from_bus[branches] == bus
-        loss, cost = (
-            shares @ np.where(is_forward, forward[branches], reverse[branches])
-            for forward, reverse in (losses, costs)
-        )
-        arrives = 1 - loss * market.inputs.rules["receiving_loss_share"]
+        whole, loss, cost = sum(susceptance[branch] for branch in branches), 0.0, 0.0
+        for branch in branches:
+            share, way = susceptance[branch] / whole, starts[branch] != bus
+            loss += share * losses[way][branch]
+            cost += share * costs[way][branch]
+        arrives = 1 - loss * at_receiver
         gain = arrives * (prices[parent] - duals[parent]) - cost
         lowest = duals[bus] + gain / (arrives + loss)
         if lowest + prices[parent] >= -_ZERO or not loss:  # Else it would pay to circulate power.
             prices[bus] = lowest
-    return prices
+    return np.array(prices, float)
 
 
 def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
@@ -73,7 +72,7 @@ def _is_idle(market: Market, x: Floats) -> Bools:
     is_used[market.unserved_node[x[market.unserved] > _ZERO]] = True
     is_idle = np.ones(len(grid.buses), bool)
     is_idle[grid.link_bus[is_used[grid.link_node] & (grid.link_share != 0)]] = False
-    is_busy = network.by_branch(np.abs(x[network.variables])) + network.fixed_loss > _ZERO
+    is_busy = network.gross_flows(x) + network.fixed_loss > _ZERO
     for ends in (grid.from_bus, grid.to_bus):
         is_idle[ends[is_busy | grid.is_hvdc]] = False
     return is_idle
@@ -85,8 +84,8 @@ def radial_buses(market: Market, is_idle: Bools) -> list[_Spur]:
     start, end = grid.from_bus, grid.to_bus
     conducts = (grid.branch_data["susceptance_pu"] != 0) & (start != end)
     neighbours: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for branch in np.flatnonzero(conducts & (is_idle[start] | is_idle[end])).tolist():
-        one, other = int(start[branch]), int(end[branch])
+    near = np.flatnonzero(conducts & (is_idle[start] | is_idle[end]))
+    for branch, one, other in np.column_stack([near, start[near], end[near]]).tolist():
         neighbours[one][other].append(branch)
         neighbours[other][one].append(branch)
     spurs, waiting = [], list(neighbours)

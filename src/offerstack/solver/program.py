@@ -25,13 +25,13 @@ class Block:
     indices: Ints
     keys: Keys
 
-    def hashes(self) -> Ints:
+    def key_hashes(self) -> Ints:
         keys = self.keys
         if isinstance(keys, int):
-            keys = np.arange(keys)
-        elif not isinstance(keys, np.ndarray):
-            keys = np.fromiter(map(hash, keys), np.int64, len(keys))
-        return np.asarray(keys ^ hash(self.name), np.int64)
+            return np.arange(keys)
+        if isinstance(keys, np.ndarray):
+            return keys
+        return np.fromiter(map(hash, keys), np.int64, len(keys))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class Program:
 
         Python's hashes differ between processes, so these are valid only in this one.
         """
-        return np.concatenate([b.hashes() for b in (*self.variable_blocks, *self.row_blocks)])
+        blocks = (*self.variable_blocks, *self.row_blocks)
+        names = np.repeat([hash(b.name) for b in blocks], [len(b.indices) for b in blocks])
+        return np.asarray(np.concatenate([b.key_hashes() for b in blocks]) ^ names, np.int64)
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,7 @@ class Builder:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._variable_blocks: list[Block] = []
         self._row_blocks: list[Block] = []
+        self._base = None if base is None else base.matrix
         if base is not None:
             self.offset, self.sos2 = base.offset, list(base.sos2)
             self.row_count, self.variable_count = base.matrix.shape
@@ -114,8 +117,6 @@ class Builder:
             self._rows.append(np.stack([base.row_lower, base.row_upper]))
             self._variable_blocks += base.variable_blocks
             self._row_blocks += base.row_blocks
-            entries = base.matrix.tocoo()
-            self.add(entries.row, entries.col, entries.data)
 
     def variables(
         self,
@@ -179,6 +180,10 @@ class Builder:
         entries = self._entries or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         i, j, value = (np.concatenate(part) for part in zip(*entries, strict=True))
         matrix = csc_array((value, (i, j)), shape=(self.row_count, self.variable_count))
+        if (base := self._base) is not None:
+            added = np.full(self.variable_count - base.shape[1], base.nnz)
+            starts = np.concatenate([base.indptr, added])
+            matrix = matrix + csc_array((base.data, base.indices, starts), shape=matrix.shape)
         matrix.eliminate_zeros()
         return Program(
             cost,
