@@ -1,6 +1,7 @@
 """The classes that declare tables and columns. They import nothing slow, for the command line."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 SqlType = Literal[
@@ -52,7 +53,7 @@ class Table:
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
-    @property
+    @cached_property
     def own_columns(self) -> tuple[Column, ...]:
         """The columns other than those that identify the interval."""
         return tuple(column for column in self.columns if column not in INTERVAL)

@@ -17,7 +17,7 @@ class Columns:
     """A table's columns, converted when first used. A null number is NaN."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
-        self._frame = frame
+        self.frame = frame
         self._rows = np.arange(frame.height)
         self._arrays: dict[str, NDArray[Any]] = {}
         #: Whole columns, which every selection of rows shares.
@@ -29,14 +29,24 @@ class Columns:
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
             if name not in self._whole:
-                self._whole[name] = self._frame.get_column(name).to_numpy()
+                self._whole[name] = self.frame.get_column(name).to_numpy()
             self._arrays[name] = self._whole[name][self._rows]
         return self._arrays[name]
 
     def where(self, keep: Bools) -> "Columns":
-        chosen = Columns(self._frame)
+        chosen = Columns(self.frame)
         chosen._rows, chosen._whole = self._rows[keep], self._whole
         return chosen
+
+    def with_values(self, positions: Ints, **columns: Floats) -> "Columns":
+        """A copy with other numbers at these positions, in its `frame` too."""
+        changed = Columns(self.frame.clone())
+        changed._rows, changed._whole = self._rows, dict(self._whole)
+        for name, values in columns.items():
+            whole = changed._whole[name] = self.frame.get_column(name).to_numpy().copy()
+            whole[self._rows[positions]] = values
+            changed.frame.replace_column(self.frame.get_column_index(name), pl.Series(name, whole))
+        return changed
 
     def limit(self, name: str) -> Floats:
         """A column of limits, with infinity in place of null."""

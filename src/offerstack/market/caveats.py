@@ -1,7 +1,5 @@
 """Warnings about an interval's inputs, for the message of its result."""
 
-import polars as pl
-
 from offerstack.case import Case
 
 
@@ -35,13 +33,17 @@ def why_infeasible(case: Case) -> str | None:
 
 def _groups_without_risk(case: Case) -> list[str]:
     """The groups that have branches and are not listed as link risks."""
-    branches = case["risk_groups"].filter(pl.col("factor") != 0, member="branch")
-    members = set(branches.select("risk_group", "event", "risk").iter_rows())
+    members = {
+        (row["risk_group"], row["event"], row["risk"])
+        for row in case["risk_groups"].rows(named=True)
+        if row["member"] == "branch" and row["factor"]
+    }
     return sorted({group for group, event, _ in members if (group, event, "link") not in members})
 
 
 def _links_without_factors(case: Case) -> list[str]:
     """The link groups whose event has no link risk in force in either island."""
-    in_force = case["risks"].filter(pl.col("adjustment_factor") != 0, risk="link")
-    links = case["risk_groups"].filter(risk="link").join(in_force, on="event", how="anti")
-    return sorted(set(links["risk_group"]))
+    risks, members = case["risks"].rows(named=True), case["risk_groups"].rows(named=True)
+    in_force = {row["event"] for row in risks if row["risk"] == "link" and row["adjustment_factor"]}
+    links = (row for row in members if row["risk"] == "link" and row["event"] not in in_force)
+    return sorted({row["risk_group"] for row in links})

@@ -151,8 +151,14 @@ class Engine:
             if not full.has_prices:
                 return full
             case = with_requirements(case, full)
-        inputs = Inputs(case, self.physics)
-        rules, loads = inputs.rules, Loads(inputs)
+        return self._clear(Inputs(case, self.physics), None, began)
+
+    def clear_built(self, market: Market) -> Clearing:
+        """Clear a frozen case whose market is already built."""
+        return self._clear(market.inputs, market, time.perf_counter())
+
+    def _clear(self, inputs: Inputs, built: Market | None, began: float) -> Clearing:
+        case, rules, loads = inputs.case, inputs.rules, Loads(inputs)
         is_disconnected, was_made_physical = np.zeros(len(inputs.grid.buses), bool), False
         is_proved, found = True, None
         for count in range(1, rules["max_solves"] + 1):
@@ -160,7 +166,7 @@ class Engine:
             # Calculated loads always take two solves, which get the same.
             halvings = 1 if rules["calculates_load"] and count == 1 else count - 1
             share = 0.5**halvings
-            found = self.dispatch(inputs, loads.mw, share, found)
+            found = self.dispatch(inputs, loads.mw, share, found, built if count == 1 else None)
             market, solution = found.market, found.solution
             if not solution.is_priced:
                 return Clearing(
@@ -187,7 +193,12 @@ class Engine:
         return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
 
     def dispatch(
-        self, inputs: Inputs, load: Floats, share: float, before: Dispatch | None
+        self,
+        inputs: Inputs,
+        load: Floats,
+        share: float,
+        before: Dispatch | None,
+        built: Market | None = None,
     ) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""
         for settings, hint in (
@@ -204,6 +215,7 @@ class Engine:
                 share=share,
                 allows_circulation=self.allows_circulation,
                 before=None if settings.careful else before,
+                built=built,
             )
             if found.solution.is_priced:
                 break

@@ -42,6 +42,7 @@ def solve_market(
     share: float,
     allows_circulation: bool,
     before: Dispatch | None = None,
+    built: Market | None = None,
 ) -> Dispatch:
     """Dispatch the market at these loads, with up to three solves.
 
@@ -51,9 +52,10 @@ def solve_market(
 
     `hint` is a basis to start from. `prove` and `share` set the effort, as in `resolve`; the
     integer re-solve gets twice as much as the others. It starts from the directions of `before`,
-    the same interval's dispatch at other loads, if there is one.
+    the same interval's dispatch at other loads, if there is one. `built` is the market of these
+    inputs and loads, if the caller has it.
     """
-    market = build_market(inputs, load)
+    market = built or build_market(inputs, load)
     session = open_session(market.program, solver, settings)
     if not settings.careful:
         session.follow(market.first_basis() if hint is None else hint)

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offerstack.market.arrays import spread, take, total
+from offerstack.market.arrays import Columns, spread, take, total
 from offerstack.market.builder import MarketBuilder
 from offerstack.market.network import Network
 from offerstack.solver.choices import within, zero
-from offerstack.solver.program import Ints
+from offerstack.solver.program import Floats, Ints
+
+#: The lower bounds, upper bounds and costs of the variables of some tranches.
+TrancheTerms = tuple[Floats | float, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,15 @@ class TrancheVariables:
 
     tranches: Ints
     totals: Ints
+
+
+def energy_terms(tranches: Columns) -> TrancheTerms:
+    return 0.0, tranches["quantity_mw"], tranches["price"]
+
+
+def bid_terms(tranches: Columns) -> TrancheTerms:
+    size = tranches["quantity_mw"]
+    return np.minimum(size, 0), np.maximum(size, 0), -tranches["price"]
 
 
 def add_offers(builder: MarketBuilder, network: Network) -> TrancheVariables:
@@ -39,9 +51,7 @@ def _add_generation(builder: MarketBuilder) -> TrancheVariables:
     """
     offers = builder.inputs.offers
     energy = offers.energy
-    tranches = builder.variables(
-        "energy", energy.keys("offer", "tranche"), 0, energy["quantity_mw"], energy["price"]
-    )
+    tranches = builder.variables("energy", energy.keys("offer", "tranche"), *energy_terms(energy))
     potential = np.where(offers.follows_weather, offers.data["potential_mw"], np.inf)
     upper = np.where(offers.in_service, np.minimum(offers.capacity, potential), 0)
     generation = builder.variables("generation", offers.index.names, -np.inf, upper)
@@ -98,11 +108,7 @@ def add_bids(builder: MarketBuilder, network: Network) -> TrancheVariables:
     bids = builder.inputs.bids
     size = bids.tranches["quantity_mw"]
     tranches = builder.variables(
-        "bid",
-        bids.tranches.keys("bid", "tranche"),
-        np.minimum(size, 0),
-        np.maximum(size, 0),
-        -bids.tranches["price"],
+        "bid", bids.tranches.keys("bid", "tranche"), *bid_terms(bids.tranches)
     )
     purchases = builder.variables("purchase", bids.index.names, -np.inf)
     rows = builder.rows("purchase_total", bids.index.names, 0, 0)

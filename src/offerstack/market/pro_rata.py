@@ -38,6 +38,13 @@ def add_pro_rata(builder: MarketBuilder, tranches: Ints) -> None:
     builder.add(rows, builder.variables("pro_rata_behind", keys, cost=cost))
 
 
+def tied_pairs(inputs: Inputs) -> list[tuple[int, int]]:
+    """The positions of each two energy tranches that the rule applies to."""
+    if not inputs.rules["pro_rata_price"]:
+        return []
+    return list(zip(*_tied_pairs(inputs, _capped_sizes(inputs)), strict=True))
+
+
 def _capped_sizes(inputs: Inputs) -> Floats:
     """The part of each tranche that lies within its unit's capacity, potential and ramp."""
     offers = inputs.offers

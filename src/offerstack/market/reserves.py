@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
-from offerstack.market.arrays import spread, take, total
+from offerstack.market.arrays import Columns, spread, take, total
 from offerstack.market.builder import MarketBuilder
+from offerstack.market.energy import TrancheTerms
 from offerstack.market.inputs import Inputs
 from offerstack.solver.program import Floats, Ints
 
@@ -33,14 +34,18 @@ def add_reserves(builder: MarketBuilder, generation: Ints, purchases: Ints) -> R
     """Add the reserve tranches, each island's supply, and the limits that energy puts on them."""
     data = builder.inputs.offers.reserve
     keys = data.keys("offer", "reserve_class", "reserve_type", "tranche")
-    cost = np.where(data["price"] == 0, _TIE_BREAK_PRICE, data["price"])
-    tranches = builder.variables("reserve", keys, 0, data["quantity_mw"], cost)
+    tranches = builder.variables("reserve", keys, *reserve_terms(data))
     held, supply = _add_supply(builder, tranches)
     _add_spinning_share(builder, keys, tranches, generation)
     for reserve_class in range(len(RESERVE_CLASSES)):
         _add_joint_capacity(builder, reserve_class, tranches, generation)
         _add_interruptible_limit(builder, reserve_class, tranches, purchases)
     return Reserves(tranches, held, supply)
+
+
+def reserve_terms(tranches: Columns) -> TrancheTerms:
+    price = np.where(tranches["price"] == 0, _TIE_BREAK_PRICE, tranches["price"])
+    return 0.0, tranches["quantity_mw"], price
 
 
 def _add_supply(builder: MarketBuilder, tranches: Ints) -> tuple[Ints, Ints]:

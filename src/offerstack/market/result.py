@@ -188,7 +188,7 @@ class Clearing:
         data = offers.reserve
         labels = {name: data[name] for name in ("offer", "reserve_class", "reserve_type")}
         labels["island"] = np.array(ISLANDS)[offers.island[offers.reserve_owner]]
-        return pl.DataFrame(
+        frame = pl.DataFrame(
             {
                 **{
                     name: pl.Series(text.tolist(), dtype=pl.String) for name, text in labels.items()
@@ -199,6 +199,8 @@ class Clearing:
                 "shared_limit_mw": _mw(shared),
             }
         )
+        is_offered = data["quantity_mw"] > 0  # A restated market has spare tranches.
+        return frame if is_offered.all() else frame.filter(is_offered)
 
     def tables(self) -> Tables:
         """This interval's rows of the `results` tables."""

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -104,17 +104,19 @@ class Builder:
         self.offset = 0.0
         self.sos2: list[Ints] = []
         self.variable_count = self.row_count = 0
-        self._variables: list[Floats] = [np.empty((4, 0))]
-        self._rows: list[Floats] = [np.empty((2, 0))]
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        # Numbers are gathered as bytes: NumPy takes several times longer on so many small arrays.
+        self._lower, self._upper, self._cost, self._integer = (bytearray() for _ in range(4))
+        self._row_lower, self._row_upper = bytearray(), bytearray()
+        self._i, self._j, self._factors = bytearray(), bytearray(), bytearray()
         self._variable_blocks: list[Block] = []
         self._row_blocks: list[Block] = []
         self._base = None if base is None else base.matrix
         if base is not None:
             self.offset, self.sos2 = base.offset, list(base.sos2)
             self.row_count, self.variable_count = base.matrix.shape
-            self._variables.append(np.stack([base.lower, base.upper, base.cost, base.integer]))
-            self._rows.append(np.stack([base.row_lower, base.row_upper]))
+            self._add_variables(self.variable_count, base.lower, base.upper, base.cost)
+            self._integer += base.integer.astype(bool).tobytes()
+            self._add_rows(self.row_count, base.row_lower, base.row_upper)
             self._variable_blocks += base.variable_blocks
             self._row_blocks += base.row_blocks
 
@@ -130,9 +132,8 @@ class Builder:
     ) -> Ints:
         """Add one variable for each key, or that many, and return their indices."""
         block = _block(name, keys, self.variable_count)
-        values = np.empty((4, len(block.indices)))
-        values[0], values[1], values[2], values[3] = lower, upper, cost, integer
-        self._variables.append(values)
+        self._add_variables(len(block.indices), lower, upper, cost)
+        self._integer += bytes([integer]) * len(block.indices)
         self._variable_blocks.append(block)
         self.variable_count += len(block.indices)
         return block.indices
@@ -146,20 +147,22 @@ class Builder:
     ) -> Ints:
         """Add one empty row for each key, or that many, and return their indices."""
         block = _block(name, keys, self.row_count)
-        values = np.empty((2, len(block.indices)))
-        values[0], values[1] = lower, upper
-        self._rows.append(values)
+        self._add_rows(len(block.indices), lower, upper)
         self._row_blocks.append(block)
         self.row_count += len(block.indices)
         return block.indices
 
     def add(self, rows: ArrayLike, variables: ArrayLike, factors: ArrayLike = 1.0) -> None:
         """Add factor x variable to each row. Repeated entries are summed."""
-        # The same as np.broadcast_arrays, which takes several times longer on small arrays.
-        shape = np.broadcast(rows, variables, factors).shape
-        i, j, value = np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape)
-        i[...], j[...], value[...] = rows, variables, factors
-        self._entries.append((i.ravel(), j.ravel(), value.ravel()))
+        i, j = np.asarray(rows, np.int64), np.asarray(variables, np.int64)
+        value = np.asarray(factors, float)
+        if i.ndim > 1 or j.ndim > 1 or value.ndim > 1:
+            shape = np.broadcast(i, j, value).shape
+            i, j, value = np.full(shape, i), np.full(shape, j), np.full(shape, value)
+        count = i.size if i.size != 1 else j.size if j.size != 1 else value.size
+        self._i += _packed(i, count)
+        self._j += _packed(j, count)
+        self._factors += _packed(value, count)
 
     def constrain(
         self,
@@ -175,10 +178,18 @@ class Builder:
         return row
 
     def build(self) -> Program:
-        lower, upper, cost, integer = np.concatenate(self._variables, axis=1)
-        row_lower, row_upper = np.concatenate(self._rows, axis=1)
-        entries = self._entries or [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        i, j, value = (np.concatenate(part) for part in zip(*entries, strict=True))
+        lower, upper, cost, row_lower, row_upper, value = (
+            np.frombuffer(each).copy()
+            for each in (
+                self._lower,
+                self._upper,
+                self._cost,
+                self._row_lower,
+                self._row_upper,
+                self._factors,
+            )
+        )
+        i, j = (np.frombuffer(each, np.int64).copy() for each in (self._i, self._j))
         matrix = csc_array((value, (i, j)), shape=(self.row_count, self.variable_count))
         if (base := self._base) is not None:
             added = np.full(self.variable_count - base.shape[1], base.nnz)
@@ -189,7 +200,7 @@ class Builder:
             cost,
             lower,
             upper,
-            integer > 0,
+            np.frombuffer(self._integer, bool).copy(),
             matrix,
             row_lower,
             row_upper,
@@ -198,6 +209,26 @@ class Builder:
             tuple(self._variable_blocks),
             tuple(self._row_blocks),
         )
+
+    def _add_variables(
+        self, count: int, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike
+    ) -> None:
+        self._lower += _packed(np.asarray(lower, float), count)
+        self._upper += _packed(np.asarray(upper, float), count)
+        self._cost += _packed(np.asarray(cost, float), count)
+
+    def _add_rows(self, count: int, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._row_lower += _packed(np.asarray(lower, float), count)
+        self._row_upper += _packed(np.asarray(upper, float), count)
+
+
+def _packed(values: NDArray[Any], count: int) -> bytes:
+    """The bytes of `count` numbers: these, or this one repeated."""
+    if values.size == count:
+        return values.tobytes()
+    if values.size == 1:
+        return values.tobytes() * count
+    raise ValueError(f"cannot broadcast {values.size} numbers to {count}")
 
 
 def _block(name: str, keys: Keys, first: int) -> Block:

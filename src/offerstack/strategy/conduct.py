@@ -28,12 +28,13 @@ _UNSERVED = ("unserved", "bus_deficit")
 class Conduct:
     """Measures any outcome in one frozen case, at the cost of two clearings in all.
 
-    `engine` gives the engine for each of them.
+    `engine` gives the engine for each of them. `at_cost` gives the price taker's outcome, if known.
     """
 
     case: Case
     participant: Participant
     engine: Callable[[], Engine]
+    at_cost: Callable[[], Outcome] | None = None
 
     def rows(self, outcome: Outcome) -> list[dict[str, Any]]:
         """The rows of `outcome.by_node`, with the figures added to the first at each plant's node.
@@ -82,6 +83,8 @@ class Conduct:
 
     @cached_property
     def _at_cost(self) -> Clearing | None:
+        if self.at_cost:
+            return self.at_cost().clearing
         stacks = price_taker(self.participant.in_case(self.case))
         return simulate(self.case, self.participant, stacks, self.engine()).clearing
 

@@ -65,9 +65,11 @@ def broken_limits(market: Market, x: Floats) -> Bools:
 
 def published_prices(clearing: Clearing, participant: Participant) -> Floats:
     """The price of each axis and contract, and then of each kept reserve, in $/MWh."""
-    energy = dict(clearing.node_prices.select("node", "price").iter_rows())
-    reserve = clearing.reserve_prices.select("island", "reserve_class", "price").rows()
-    by_market = {(island, reserve_class): price for island, reserve_class, price in reserve}
+    energy = dict(
+        zip(*(clearing.node_prices[name].to_list() for name in ("node", "price")), strict=True)
+    )
+    reserve = clearing.reserve_prices.rows(named=True)
+    by_market = {(row["island"], row["reserve_class"]): row["price"] for row in reserve}
     markets = [
         (item.node, item.reserve_class if isinstance(item, Axis) else None)
         for item in participant.priced

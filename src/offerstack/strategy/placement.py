@@ -26,7 +26,7 @@ frozen = lru_cache(maxsize=2)(freeze_inputs)
 def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool = True) -> Case:
     """A case, frozen, with the participant's stacks in it, and its links unless told otherwise."""
     case, participant = frozen(case, "full", "auto"), participant.in_case(case)
-    known = set(case["nodes"]["node"]) & set(case["node_buses"]["node"])
+    known = set(case["nodes"]["node"].to_list()) & set(case["node_buses"]["node"].to_list())
     for node in [item.node for item in participant.priced]:
         if node not in known:
             raise InputError(f"{describe(case)}: there is no node {node!r} on the grid")

@@ -13,6 +13,7 @@ from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.penalties import (
+    RecordedMarket,
     broken_limits,
     published_prices,
     recorded_market,
@@ -132,11 +133,26 @@ def simulate(
     engine = engine or Engine("full", "auto")
     require_participant(participant)
     case, participant = frozen(case, engine.physics, engine.solver), participant.in_case(case)
+    stacks = checked(participant, stacks)
+    clearing = engine.clear(place(case, participant, stacks))
+    recorded = recorded_market(case, engine.physics, engine.solver)
+    return outcome_of(clearing, participant, stacks, recorded)
+
+
+def checked(participant: Participant, stacks: Stacks | pl.DataFrame) -> Stacks:
+    """The stacks, if the participant could follow them."""
     if isinstance(stacks, pl.DataFrame):
         stacks = stacks_from_frame(participant.axes, stacks)
         check_firm_load(participant.axes, stacks)
     check_stacks(participant.axes, stacks)
-    clearing, count = engine.clear(place(case, participant, stacks)), len(participant.priced)
+    return stacks
+
+
+def outcome_of(
+    clearing: Clearing, participant: Participant, stacks: Stacks, recorded: RecordedMarket
+) -> Outcome:
+    """What a participant earns in a clearing that has its stacks in it."""
+    count = len(participant.priced)
     if not clearing.has_prices:
         unknown = np.full(len(participant.axes), np.nan), np.full(count, np.nan)
         return Outcome(clearing.status, *unknown, np.nan, clearing.solver, clearing.message)
@@ -149,7 +165,7 @@ def simulate(
     if (quantities < participant.box[0] - KILOWATT).any():
         check_firm_load(participant.axes, stacks)
     prices, kept_prices = np.split(published_prices(clearing, participant), [count])
-    breach_prices, recorded = None, recorded_market(case, engine.physics, engine.solver)
+    breach_prices = None
     is_breach = recorded.kept_any(clearing._market, broken_limits(clearing._market, clearing._x))
     if is_breach and recorded.clearing.has_prices:
         was = recorded.prices(participant)
@@ -179,6 +195,8 @@ def simulate(
 
 def _cleared_mw(clearing: Clearing, term: str, name: str, reserve_class: str | None) -> float:
     if term == "purchase":
-        return float(clearing.purchases.filter(bid=name)["purchase_mw"].sum())
-    column = f"{(reserve_class or 'energy').lower()}_mw"
-    return float(clearing.offer_dispatch.filter(offer=name)[column].sum())
+        names, mw = clearing.purchases["bid"], clearing.purchases["purchase_mw"]
+    else:
+        offers = clearing.offer_dispatch
+        names, mw = offers["offer"], offers[f"{(reserve_class or 'energy').lower()}_mw"]
+    return float(mw.filter(names == name).sum())

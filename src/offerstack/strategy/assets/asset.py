@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import polars as pl
 
 from offerstack.case import Case, Interval
-from offerstack.strategy.axes import Axis, Link
+from offerstack.solver.program import Floats
+from offerstack.strategy.axes import MUST_BUY_PRICE, Axis, Link
 from offerstack.strategy.price_series import PriceSeries
 from offerstack.strategy.stacks import Stack, Stacks
 
@@ -28,6 +29,8 @@ class Asset(ABC):
     links: tuple[Link, ...] = ()
     #: The utility or cost of its energy by half hour, in place of that axis's `steps`.
     series: PriceSeries | None = field(default=None, kw_only=True)
+    #: Whether its stacks reach a case only as `tranche_rows`, so that one build can serve them all.
+    only_tranches_vary: ClassVar[bool] = False
 
     def in_case(self, case: Case) -> Self:
         """The asset as it is in one interval."""
@@ -75,12 +78,26 @@ def term_row(axis: Axis, factor: float) -> dict[str, object]:
     return {"term": axis.term, "name": axis.name, "factor": factor, **_product(axis)}
 
 
+def submitted(axis: Axis, stack: Stack) -> tuple[Floats, Floats]:
+    """The real prices and the widths of the tranches that go into the market for a stack.
+
+    Energy is always bid or offered for the whole of its range. The rest of a bid is at a price that
+    never clears: the free reserve that the islands can share depends on the MW bid, and must not
+    vary with the stack.
+    """
+    stack = stack.with_rest_at_cap(axis)
+    prices, widths = stack.prices(axis), stack.widths
+    if axis.term != "purchase":
+        return prices, widths
+    rest = max(axis.upper - stack.total_mw, 0)
+    return np.append(prices, -MUST_BUY_PRICE), np.append(widths, rest)
+
+
 def tranche_rows(axis: Axis, stack: Stack) -> Rows:
     """A stack's tranches as the market takes them: a number, a real price and a width."""
-    pairs = zip(stack.prices(axis), stack.widths, strict=True)
     return [
         {"tranche": number, "price": price, "quantity_mw": width}
-        for number, (price, width) in enumerate(pairs, 1)
+        for number, (price, width) in enumerate(zip(*submitted(axis, stack), strict=True), 1)
     ]
 
 

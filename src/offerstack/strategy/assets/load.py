@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.case import Case
-from offerstack.strategy.assets.asset import Asset, Rows, replace_reserve, tranche_rows
-from offerstack.strategy.axes import MUST_BUY_PRICE
+from offerstack.strategy.assets.asset import Asset, replace_reserve, tranche_rows
 from offerstack.strategy.stacks import Stack, Stacks
 
 
@@ -18,6 +17,7 @@ class LoadAsset(Asset):
     """
 
     adds_load: bool = False
+    only_tranches_vary = True
 
     def place(self, case: Case, stacks: Stacks) -> Case:
         case = self._place_bid(case, stacks[0])
@@ -32,10 +32,6 @@ class LoadAsset(Asset):
 
     def _place_bid(self, case: Case, stack: Stack) -> Case:
         axis = self.axes[0]
-        # The rest of the range is bid too, at a price that never clears. The free reserve that the
-        # islands can share depends on the MW bid, and must not vary with the stack.
-        rest = {"price": -MUST_BUY_PRICE, "quantity_mw": max(axis.upper - stack.total_mw, 0)}
-        tranches: Rows = [*tranche_rows(axis, stack), {"tranche": len(stack) + 1, **rest}]
         if not self.adds_load:
             bids = case["bids"].filter(pl.col("node").ne_missing(axis.node))
             case = case.replace(
@@ -45,5 +41,5 @@ class LoadAsset(Asset):
             )
         return case.extend(
             bids=[{"bid": axis.name, "node": axis.node, "is_difference": self.adds_load}],
-            bid_tranches=[{"bid": axis.name, **row} for row in tranches],
+            bid_tranches=[{"bid": axis.name, **row} for row in tranche_rows(axis, stack)],
         )

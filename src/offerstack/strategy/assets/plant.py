@@ -31,6 +31,7 @@ class PlantAsset(Asset):
     ignores_availability: bool = False
     #: Whether its node is still to be looked up in each case.
     finds_node: bool = False
+    only_tranches_vary = True
 
     def in_case(self, case: Case) -> Self:
         asset, name = super().in_case(case), self.axes[0].name
@@ -103,7 +104,7 @@ class PlantAsset(Asset):
         if not _offered_mw(case, axis.name):
             # A unit that offered nothing has no real ramp rates on record.
             unit |= {"ramp_up_mw_per_hour": None, "ramp_down_mw_per_hour": None}
-        rows = tranche_rows(axis, stack.with_rest_at_cap(axis))
+        rows = tranche_rows(axis, stack)
         return case.replace(
             offers=case["offers"].filter(~is_own),
             energy_tranches=case["energy_tranches"].filter(~is_own),

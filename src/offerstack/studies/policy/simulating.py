@@ -1,19 +1,18 @@
 """The job that simulates policies: it clears each scenario with each policy's stacks."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Final, Literal
 
 from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
-from offerstack.market.clearing import Clearing, Engine
-from offerstack.strategy.baselines import price_taker
+from offerstack.market.clearing import Clearing
 from offerstack.strategy.conduct import Conduct
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import recorded_market
-from offerstack.strategy.simulation import Outcome, simulate
+from offerstack.strategy.simulation import Outcome
+from offerstack.strategy.simulator import Simulator
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.policy import remarks
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
@@ -75,17 +74,11 @@ def simulate_scenarios(
 def _simulator(
     participant: Participant, draw: Draw, cases: ScenarioCases
 ) -> Callable[[Submission], Rows]:
-    """A function that simulates any stacks in one scenario.
-
-    A warm start can change which of several equal optima is found. So every clearing starts from
-    the basis of the price taker's, and no result depends on what else is simulated.
-    """
+    """A function that simulates any stacks in one scenario, whatever else is simulated."""
 
     @cache
-    def warm_engine() -> Engine:
-        engine = Engine("full", cases.solver)
-        simulate(case(), participant, price_taker(participant), engine)
-        return engine
+    def simulator() -> Simulator:
+        return Simulator(case(), participant, "full", cases.solver)
 
     @cache
     def case() -> Case:
@@ -93,7 +86,7 @@ def _simulator(
 
     @cache
     def conduct() -> Conduct:
-        return Conduct(case(), participant, lambda: copy(warm_engine()))
+        return Conduct(case(), participant, simulator().engine, lambda: simulator().as_price_taker)
 
     def recorded() -> Clearing:
         return recorded_market(case(), "full", cases.solver).clearing
@@ -104,7 +97,7 @@ def _simulator(
                 return _unpriced(participant, recorded())
             outcome = recorded_outcome(recorded(), participant)
             return _priced(conduct(), outcome, remarks.on_recorded(outcome, participant))
-        outcome = simulate(case(), participant, stacks, copy(warm_engine()))
+        outcome = simulator().simulate(stacks)
         if not outcome.has_prices:
             return _unpriced(participant, outcome)
         penalty = 0.0 if outcome.breach_prices is None else recorded().violation_cost
