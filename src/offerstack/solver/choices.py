@@ -76,16 +76,17 @@ class Search:
         self._lower = np.concatenate([option.lower for option in parts])
         self._upper = np.concatenate([option.upper for option in parts])
         self._owner = np.repeat(np.arange(len(parts)), [len(option.variables) for option in parts])
-        self._loaded = (self.lower.copy(), self.upper.copy())
+        #: The variables whose bounds some option tightens, and the place of each entry among them.
+        self.steered, self._place = np.unique(self._variables, return_inverse=True)
+        self._is_steered = np.zeros(len(self.lower), bool)
+        self._is_steered[self.steered] = True
+        #: The steered variables' bounds in the session, and the options behind them if known.
+        self._loaded = (self.lower[self.steered], self.upper[self.steered])
+        self._loaded_options: tuple[int, ...] | None = ()
         #: The options that were imposed to reach the last answer.
         self.imposed: tuple[int, ...] = ()
         #: Simplex iterations x matrix coefficients: a measure of effort that no machine affects.
         self.work = 0.0
-
-    @property
-    def steered(self) -> Ints:
-        """The variables whose bounds some option tightens."""
-        return np.unique(self._variables)
 
     @property
     def forced(self) -> tuple[int, ...]:
@@ -96,8 +97,11 @@ class Search:
         return np.searchsorted(self._first, options, "right").astype(np.int64) - 1
 
     def set_bounds(self, variables: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Change variables' bounds before any option tightens them. The next solve loads them."""
+        """Change variables' bounds before any option tightens them."""
         self.lower[variables], self.upper[variables] = lower, upper
+        if (is_steered := self._is_steered[variables]).any():
+            self._loaded_options, variables = None, variables[~is_steered]
+        self.session.set_bounds(variables, self.lower[variables], self.upper[variables])
 
     def distances(self, x: Floats) -> Floats:
         """How far a point lies outside each option."""
@@ -125,21 +129,25 @@ class Search:
         holds_up = (reduced > _NO_GAIN) & (self._lower > self.lower[variables])
         return np.bincount(self._owner, holds_down | holds_up, len(self.all_options)) > 0
 
+    def steered_bounds(self, options: Sequence[int]) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of the `steered` variables, with these options imposed."""
+        lower, upper = self.lower[self.steered], self.upper[self.steered]
+        is_imposed = np.zeros(len(self.all_options) or 1, bool)
+        is_imposed[list(options)] = True
+        rows = np.flatnonzero(is_imposed[self._owner])
+        np.maximum.at(lower, self._place[rows], self._lower[rows])
+        np.minimum.at(upper, self._place[rows], self._upper[rows])
+        return lower, upper
+
     def bounds_with(self, options: Sequence[int]) -> tuple[Floats, Floats]:
         lower, upper = self.lower.copy(), self.upper.copy()
-        is_imposed = np.zeros(len(self.all_options), bool)
-        is_imposed[list(options)] = True
-        rows = is_imposed[self._owner]
-        np.maximum.at(lower, self._variables[rows], self._lower[rows])
-        np.minimum.at(upper, self._variables[rows], self._upper[rows])
+        lower[self.steered], upper[self.steered] = self.steered_bounds(options)
         return lower, upper
 
     def solve_with(self, options: Sequence[int], cutoff: float = np.inf) -> Solution:
         """Solve the LP with these options imposed and every other choice relaxed."""
-        lower, upper = self.bounds_with(options)
-        if (lower > upper + TOLERANCE).any():
+        if not self._load(tuple(options)):
             return Solution("infeasible", self.session.solver)
-        self._load(np.minimum(lower, upper), upper)
         found = self.session.solve(cutoff=cutoff)
         size = self.session.program.matrix.nnz + _LEAST_SIZE
         self.work += size * (found.iterations + _ITERATIONS_A_SOLVE)
@@ -147,13 +155,21 @@ class Search:
 
     def release(self) -> None:
         """Give the session back its bounds with no option imposed."""
-        self._load(self.lower.copy(), self.upper.copy())
+        self._load(())
 
-    def _load(self, lower: Floats, upper: Floats) -> None:
+    def _load(self, options: tuple[int, ...]) -> bool:
+        """Give the session the bounds of these options, unless they conflict."""
+        if options == self._loaded_options:
+            return True
+        lower, upper = self.steered_bounds(options)
+        if (lower > upper + TOLERANCE).any():
+            return False
+        lower = np.minimum(lower, upper)
         changed = np.flatnonzero((lower != self._loaded[0]) | (upper != self._loaded[1]))
         if len(changed):
-            self.session.set_bounds(changed, lower[changed], upper[changed])
-        self._loaded = (lower, upper)
+            self.session.set_bounds(self.steered[changed], lower[changed], upper[changed])
+        self._loaded, self._loaded_options = (lower, upper), options
+        return True
 
     def branch(self, x: Floats) -> list[int]:
         """The options to branch on, nearest first; empty if the point violates no choice.

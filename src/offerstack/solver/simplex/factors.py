@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offerstack.common.compiling import compiled, inlined
-from offerstack.solver.program import Floats
+from offerstack.solver.program import Floats, Ints
 
-Indices = NDArray[np.int32]
+#: Unsigned, which spares numba a test for negative indices.
+Indices = NDArray[np.uint32]
 
 #: The basis is factorised afresh after this many changes.
-MOST_UPDATES = 40
+MOST_UPDATES = 64
 #: A pivot is at least this share of the largest entry in its column.
 _THRESHOLD = 0.1
 _LEAST_PIVOT = 1e-9
@@ -32,17 +33,27 @@ class Sparse(NamedTuple):
     value: Floats
 
 
-class Factors(NamedTuple):
-    """Step k of the elimination pivoted on `pivot[k]` in `row[k]`.
-
-    `lower` has each step's multipliers and `upper` the rest of its pivot row. The eta columns of
-    later changes follow the steps in `row` and `pivot`, and `updates[0]` counts them.
-    """
+class Steps(NamedTuple):
+    """The entries of a triangular factor, in the order of elimination: each has a pivot's row."""
 
     row: Indices
+    index: Indices
+    value: Floats
+    count: Indices
+
+
+class Factors(NamedTuple):
+    """The elimination pivoted on 1 / `scale[i]` in row i.
+
+    `lower` has the multipliers, and `upper` the rest of each pivot row, divided by its pivot. Later
+    change k pivoted on `pivot[k]` in `row[k]`. `updates[0]` counts those changes.
+    """
+
+    scale: Floats
+    lower: Steps
+    upper: Steps
+    row: Indices
     pivot: Floats
-    lower: Sparse
-    upper: Sparse
     etas: Sparse
     updates: Indices
 
@@ -50,22 +61,24 @@ class Factors(NamedTuple):
 def allocate(rows: int, entries: int) -> Factors:
     """Room for a basis of a matrix with this many rows and entries. It has no factors yet."""
 
-    def sparse(count: int, size: int) -> Sparse:
-        return Sparse(np.zeros(count + 1, np.int32), np.empty(size, np.int32), np.empty(size))
+    def steps() -> Steps:
+        room = entries + 20 * rows + 1000
+        return Steps(*np.empty((2, room), np.uint32), np.empty(room), np.zeros(1, np.uint32))
 
-    steps, room = rows + MOST_UPDATES, 4 * entries + 1000
+    size = MOST_UPDATES * rows + 1
     return Factors(
-        np.empty(steps, np.int32),
-        np.empty(steps),
-        sparse(rows, room),
-        sparse(rows, room),
-        sparse(MOST_UPDATES, MOST_UPDATES * rows),
-        np.full(1, MOST_UPDATES, np.int32),
+        np.empty(rows),
+        steps(),
+        steps(),
+        np.empty(MOST_UPDATES, np.uint32),
+        np.empty(MOST_UPDATES),
+        Sparse(np.zeros(MOST_UPDATES + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)),
+        np.full(1, MOST_UPDATES, np.uint32),
     )
 
 
 @compiled
-def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices) -> int:
+def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> int:
     """Eliminate as many of these columns as are independent, sparsest first (Markowitz's rule).
 
     `basis` gets the column pivoted on each row, or -1. Returns the rank, or -1 if the factors
@@ -77,6 +90,11 @@ def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices
     r_start, r_size, r_room = np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m, np.int32)
     c_row, c_value, r_column = np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32)
     c_end = r_end = 0
+    for j in columns:
+        c_end += matrix.start[j + 1] - matrix.start[j]
+    if c_end > room:
+        return -1
+    c_end = 0
     for j in range(k):
         c_start[j] = c_end
         for p in range(matrix.start[columns[j]], matrix.start[columns[j] + 1]):
@@ -159,7 +177,8 @@ def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices
             return -1
         for p in range(first, last):
             if p != at:
-                lower.index[l_end], lower.value[l_end] = c_row[p], c_value[p] / pivot
+                lower.row[l_end], lower.index[l_end] = i, c_row[p]
+                lower.value[l_end] = c_value[p] / pivot
                 l_end += 1
         for q in range(r_start[i], r_start[i] + r_size[i]):
             other = r_column[q]
@@ -167,7 +186,7 @@ def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices
             while c_row[p] != i:
                 p += 1
             entry = c_value[p]
-            upper.index[u_end], upper.value[u_end] = other, entry
+            upper.row[u_end], upper.index[u_end], upper.value[u_end] = i, other, entry / pivot
             u_end += 1
             c_size[other] -= 1
             end = c_start[other] + c_size[other]
@@ -208,71 +227,74 @@ def factorise(matrix: Sparse, columns: Indices, factors: Factors, basis: Indices
                 single[waiting] = other
                 waiting += 1
         r_size[i], row_of[j], basis[i] = 0, i, columns[j]
-        factors.row[rank], factors.pivot[rank] = i, pivot
+        factors.scale[i] = 1 / pivot
         rank += 1
-        lower.start[rank], upper.start[rank] = l_end, u_end
     for p in range(u_end):
         upper.index[p] = row_of[upper.index[p]]
-    factors.updates[0] = 0
+    lower.count[0], upper.count[0], factors.updates[0] = l_end, u_end, 0
     return rank
 
 
 @inlined
 def add_multiple(vectors: Sparse, k: int, factor: float, x: Floats) -> None:
-    """x += factor x vector k. Unsigned indices spare numba a test for negative ones."""
-    for p in range(np.uint32(vectors.start[k]), np.uint32(vectors.start[k + 1])):
-        x[np.uint32(vectors.index[p])] += factor * vectors.value[p]
+    """x += factor x vector k."""
+    for p in range(vectors.start[k], vectors.start[k + 1]):
+        x[vectors.index[p]] += factor * vectors.value[p]
 
 
 @inlined
 def dot(vectors: Sparse, k: int, x: Floats) -> float:
     total = 0.0
-    for p in range(np.uint32(vectors.start[k]), np.uint32(vectors.start[k + 1])):
-        total += vectors.value[p] * x[np.uint32(vectors.index[p])]
+    for p in range(vectors.start[k], vectors.start[k + 1]):
+        total += vectors.value[p] * x[vectors.index[p]]
     return total
+
+
+@compiled
+def _through_factors(first: Steps, scale: Floats, second: Steps, x: Floats) -> None:
+    """Solve with two triangular factors. Skipping zeros would cost more than it saves."""
+    row, index, value, count = first
+    for p in range(count[0]):
+        x[index[p]] -= value[p] * x[row[p]]
+    for i in range(len(x)):
+        x[i] *= scale[i]
+    row, index, value, count = second
+    for back in range(count[0]):
+        p = np.uint32(count[0] - 1 - back)
+        x[row[p]] -= value[p] * x[index[p]]
 
 
 @compiled
 def solve(factors: Factors, x: Floats) -> None:
     """Replace x by the inverse of the basis times x."""
-    m = len(x)
-    row, pivot, lower, upper, etas, updates = factors
-    for k in range(m):
-        if lower.start[k] < lower.start[k + 1] and abs(x[row[k]]) > TINY:
-            add_multiple(lower, k, -x[row[k]], x)
-    for k in range(m - 1, -1, -1):
-        x[row[k]] = (x[row[k]] - dot(upper, k, x)) / pivot[k]
+    scale, lower, upper, row, pivot, etas, updates = factors
+    _through_factors(lower, scale, upper, x)
     for k in range(updates[0]):
-        if abs(x[row[m + k]]) > TINY:
-            x[row[m + k]] /= pivot[m + k]
-            add_multiple(etas, k, -x[row[m + k]], x)
+        if abs(x[row[k]]) > TINY:
+            x[row[k]] /= pivot[k]
+            add_multiple(etas, k, -x[row[k]], x)
 
 
 @compiled
 def solve_transposed(factors: Factors, y: Floats) -> None:
     """Replace y by y times the inverse of the basis."""
-    m = len(y)
-    row, pivot, lower, upper, etas, updates = factors
-    for k in range(updates[0] - 1, -1, -1):
-        y[row[m + k]] = (y[row[m + k]] - dot(etas, k, y)) / pivot[m + k]
-    for k in range(m):
-        if abs(y[row[k]]) > TINY:
-            y[row[k]] /= pivot[k]
-            add_multiple(upper, k, -y[row[k]], y)
-    for k in range(m - 1, -1, -1):
-        if lower.start[k] < lower.start[k + 1]:
-            y[row[k]] -= dot(lower, k, y)
+    scale, lower, upper, row, pivot, etas, updates = factors
+    for k in range(np.int64(updates[0]) - 1, -1, -1):
+        y[row[k]] = (y[row[k]] - dot(etas, k, y)) / pivot[k]
+    _through_factors(upper, scale, lower, y)
 
 
 @compiled
-def update(factors: Factors, position: int, solved: Floats) -> None:
-    """Put a column at a position of the basis, given the result of `solve` on it."""
-    m, k, etas = len(solved), factors.updates[0], factors.etas
-    end = etas.start[k]
-    for i in range(m):
-        if abs(solved[i]) > TINY and i != position:
-            etas.index[end], etas.value[end] = i, solved[i]
-            end += 1
-    etas.start[k + 1] = end
-    factors.row[m + k], factors.pivot[m + k] = position, solved[position]
-    factors.updates[0] = k + 1
+def update(factors: Factors, position: int, solved: Floats) -> Indices:
+    """Put a column at a position of the basis, given the result of `solve` on it.
+
+    Returns the other positions at which that result is not zero.
+    """
+    k, (start, index, value) = factors.updates[0], factors.etas
+    end = start[k]
+    for i in range(len(solved)):
+        index[end], value[end] = i, solved[i]
+        end = np.uint32(end + ((abs(solved[i]) > TINY) & (i != position)))
+    start[k + 1] = end
+    factors.row[k], factors.pivot[k], factors.updates[0] = position, solved[position], k + 1
+    return index[start[k] : end]

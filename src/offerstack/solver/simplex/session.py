@@ -7,24 +7,39 @@ a few pivots.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from offerstack.solver.highs import HighsSession, open_highs
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session, Settings
 from offerstack.solver.simplex import dual
+from offerstack.solver.simplex.entering import Shortlist
 from offerstack.solver.simplex.factors import MOST_UPDATES, Sparse, allocate
+from offerstack.solver.simplex.state import LARGE, Lp, Point, find_families, install, stays_feasible
 
 #: A solve that takes more iterations than this for each row has stalled.
-_ITERATIONS_A_ROW = 2
+_ITERATIONS_A_ROW = 4
+_NONE = np.empty(0, np.int64)
 
 
-def _bounded(*parts: Floats) -> Floats:
-    return np.clip(np.concatenate(parts), -dual.LARGE, dual.LARGE)
+def _bounded(values: Floats) -> Floats:
+    return np.minimum(np.maximum(values, -LARGE), LARGE)
 
 
-def _sparse(matrix: csc_array) -> Sparse:
-    return Sparse(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+def _with_slacks(program: Program) -> Lp:
+    matrix = program.matrix
+    slacks = np.arange(matrix.shape[0])
+    columns = Sparse(
+        np.concatenate([matrix.indptr, matrix.nnz + 1 + slacks]).astype(np.uint32),
+        np.concatenate([matrix.indices, slacks]).astype(np.uint32),
+        np.concatenate([matrix.data, np.full(len(slacks), -1.0)]),
+    )
+    return Lp(
+        columns,
+        *find_families(columns),
+        np.concatenate([program.cost, np.zeros(len(slacks))]),
+        _bounded(np.concatenate([program.lower, program.row_lower])),
+        _bounded(np.concatenate([program.upper, program.row_upper])),
+    )
 
 
 class SimplexSession(Session):
@@ -33,43 +48,43 @@ class SimplexSession(Session):
 
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
-        matrix = program.matrix
-        rows, columns = matrix.shape
-        slacks = np.arange(rows, dtype=np.int32)
-        entries = (
-            np.concatenate([matrix.data, np.full(rows, -1.0)]),
-            np.concatenate([matrix.indices, slacks]),
-            np.concatenate([matrix.indptr, matrix.nnz + 1 + slacks]),
+        self._lp = lp = _with_slacks(program)
+        rows, count, families = len(program.row_lower), len(lp.cost), len(lp.firsts) - 1
+        slacks = np.arange(count - rows, count)
+        self._point = Point(slacks, np.ones(count), np.zeros(count), np.zeros(rows))
+        self._factors = allocate(rows, program.matrix.nnz)
+        self._shortlist = Shortlist(
+            np.empty(count, np.int64),
+            np.zeros(1, np.int64),
+            *np.zeros((2, families), bool),
+            np.zeros(rows),
         )
-        whole = csc_array(entries, (rows, columns + rows))
-        self._lp = dual.Lp(
-            _sparse(whole),
-            _sparse(whole.tocsr()),
-            np.concatenate([program.cost, np.zeros(rows)]),
-            _bounded(program.lower, program.row_lower),
-            _bounded(program.upper, program.row_upper),
-        )
-        count = columns + rows
-        self._point = dual.Point(
-            columns + slacks, np.ones(count), np.zeros(count), np.zeros(rows), np.zeros(count)
-        )
-        self._factors = allocate(rows, whole.nnz)
         #: The bounds as they were given, for HiGHS.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._has_basis = self._is_own_answer = False
+        #: The cost of the point if it is still an answer, but for the bounds of `_moved`.
+        self._objective, self._moved = np.nan, [_NONE]
 
     def solve(self, start: Floats | None = None, cutoff: float = np.inf) -> Solution:
         program, point, iterations = self.program, self._point, 0
-        self._is_own_answer = False
+        objective, moved = self._objective, np.concatenate(self._moved)
+        self._objective, self._moved, self._is_own_answer = np.nan, [_NONE], False
         if self._has_basis and self.settings.time_limit_s > 0:
-            most = _ITERATIONS_A_ROW * len(point.basis)
             verdict, cost, iterations = dual.minimise(
-                self._lp, point, self._factors, cutoff - program.offset, most
+                self._lp,
+                point,
+                self._factors,
+                self._shortlist,
+                objective,
+                moved,
+                float(cutoff - program.offset),
+                _ITERATIONS_A_ROW * len(point.basis),
             )
             if verdict == dual.CUT_OFF:
+                self._objective = cost
                 return Solution("infeasible", self.solver, iterations=iterations)
             if verdict == dual.OPTIMAL:
-                self._is_own_answer, cost = True, cost + program.offset
+                self._objective, self._is_own_answer, cost = cost, True, cost + program.offset
                 x, duals = point.x[: len(program.cost)].copy(), point.duals.copy()
                 return Solution("optimal", self.solver, cost, cost, x, duals, iterations=iterations)
         found = self._solve_with_highs(cutoff)
@@ -89,9 +104,10 @@ class SimplexSession(Session):
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[variables], self._upper[variables] = lower, upper
         self._lp.lower[variables], self._lp.upper[variables] = _bounded(lower), _bounded(upper)
+        self._moved.append(np.asarray(variables, np.int64))
 
     def set_costs(self, variables: Ints, cost: Floats) -> None:
-        self._lp.cost[variables] = cost
+        self._lp.cost[variables], self._objective = cost, np.nan
 
     def sibling(self, program: Program, settings: Settings) -> Session:
         return open_highs(program, settings)
@@ -104,23 +120,19 @@ class SimplexSession(Session):
             basis, self._point.side[:] = snapshot
             if not self._has_basis or not np.array_equal(basis, self._point.basis):
                 self._point.basis[:], self._factors.updates[0] = basis, MOST_UPDATES
-            self._has_basis, self._is_own_answer = True, False
+            self._has_basis, self._is_own_answer, self._objective = True, False, np.nan
 
     def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
         if not self._is_own_answer or not self._point.side[variables].all():
             return super().basis_holds(variables, moves)
-        return dual.stays_feasible(
-            self._lp,
-            self._point,
-            self._factors,
-            variables.astype(np.int32),
-            np.ascontiguousarray(moves),
-        )
+        moves = np.ascontiguousarray(moves)
+        return stays_feasible(self._lp, self._point, self._factors, variables, moves)
 
     def hint(self) -> Ints | None:
         basis = self._point.basis
         return self.program.keys[basis] if self._has_basis and basis.min() >= 0 else None
 
     def follow(self, hint: Ints) -> None:
-        wanted = np.flatnonzero(np.isin(self.program.keys, hint)).astype(np.int32)
-        self._has_basis = dual.install(self._lp, self._point, self._factors, wanted)
+        wanted = np.flatnonzero(np.isin(self.program.keys, hint))
+        self._has_basis = install(self._lp, self._point, self._factors, wanted)
+        self._objective, self._is_own_answer = np.nan, False

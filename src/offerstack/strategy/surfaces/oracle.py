@@ -220,7 +220,7 @@ class CostOracle:
         in every regime, and is returned as zero.
         """
         if options not in self._bounds:
-            bounds = np.concatenate([b[self._steered] for b in self._search.bounds_with(options)])
+            bounds = np.concatenate(self._search.steered_bounds(options))
             self._bounds[options] = np.where(np.isfinite(bounds), bounds, 0.0)
         return self._bounds[options]
 

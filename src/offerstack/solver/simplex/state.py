@@ -1,0 +1,203 @@
+"""What the simplex method works on: an LP in its own form, a basis, and that basis's solution.
+
+The LP minimises cost @ x with matrix @ x = 0, where each row has a slack variable. An infinite
+bound is replaced by a very large one, so any basis is made dual feasible by putting each nonbasic
+variable at the bound that its reduced cost favours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from offerstack.common.compiling import compiled, inlined
+from offerstack.solver.program import Bools, Floats, Ints
+from offerstack.solver.simplex.factors import (
+    MOST_UPDATES,
+    Factors,
+    Indices,
+    Sparse,
+    add_multiple,
+    dot,
+    factorise,
+    solve,
+    solve_transposed,
+)
+
+#: Stands for an infinite bound. It is far more MW than any market has.
+LARGE = 1e6
+#: The tolerances of feasibility, which are HiGHS's.
+PRIMAL_TOLERANCE = DUAL_TOLERANCE = 1e-7
+
+
+class Lp(NamedTuple):
+    """The matrix by columns, with the slacks last, and the costs and bounds.
+
+    A family is the columns with entries in the same rows, such as the loss segments of a branch or
+    the tranches of an offer. Those of family f are `members[firsts[f] : firsts[f + 1]]`.
+    """
+
+    columns: Sparse
+    family: Indices
+    firsts: Indices
+    members: Indices
+    cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Point(NamedTuple):
+    """A basis and its solution. `side` is 0 if basic, 1 at the lower bound and -1 at the upper."""
+
+    basis: Ints
+    side: Floats
+    x: Floats
+    duals: Floats
+
+
+@compiled
+def find_families(columns: Sparse) -> tuple[Indices, Indices, Indices]:
+    """`Lp.family`, `firsts` and `members`, by hashing the rows. A collision only costs time."""
+    start, index, _ = columns
+    n, count, size = len(start) - 1, 0, 1
+    while size < 2 * n:
+        size *= 2
+    family, members = np.empty(n, np.uint32), np.empty(n, np.uint32)
+    slots, hashes, firsts = (
+        np.full(size, -1, np.int32),
+        np.empty(n, np.int64),
+        np.zeros(n + 2, np.uint32),
+    )
+    for j in range(n):
+        hashed = 0
+        for p in range(start[j], start[j + 1]):
+            hashed = (hashed + index[p] + 1) * 6364136223846793005
+        slot = (hashed >> 32) & (size - 1)
+        while slots[slot] >= 0 and hashes[slots[slot]] != hashed:
+            slot = (slot + 1) & (size - 1)
+        if slots[slot] < 0:
+            slots[slot], hashes[count] = count, hashed
+            count += 1
+        family[j] = slots[slot]
+        firsts[family[j] + 2] += 1
+    for each in range(count):
+        firsts[each + 2] += firsts[each + 1]
+    for j in range(n):
+        members[firsts[family[j] + 1]] = j
+        firsts[family[j] + 1] += 1
+    return family, firsts[: count + 1], members
+
+
+@compiled
+def install(lp: Lp, point: Point, factors: Factors, wanted: Ints) -> bool:
+    """Factorise these columns as the basis, less any that are dependent, plus slacks to fill it."""
+    basis, side = point.basis, point.side
+    m, slacks = len(basis), len(side) - len(basis)
+    rank = factorise(lp.columns, wanted, factors, basis)
+    if rank >= 0 and (rank < m or len(wanted) > m):
+        for i in range(m):
+            if basis[i] < 0:
+                basis[i] = slacks + i
+        rank = factorise(lp.columns, basis.copy(), factors, basis)
+    if rank < m:
+        factors.updates[0] = MOST_UPDATES
+        return False
+    for j in range(len(side)):
+        if side[j] == 0:
+            side[j] = 1.0
+    for i in range(m):
+        side[basis[i]] = 0.0
+    return True
+
+
+@inlined
+def favoured_side(side: float, reduced: float, lower: float, upper: float) -> float:
+    """The side that a reduced cost favours. If it favours neither, a true bound is preferred."""
+    if abs(reduced) > DUAL_TOLERANCE:
+        return 1.0 if reduced > 0 else -1.0
+    return -side if abs(lower if side > 0 else upper) == LARGE else side
+
+
+@compiled
+def recompute(lp: Lp, point: Point, factors: Factors, has_flipped: Bools) -> tuple[float, bool]:
+    """Work out the basis's solution afresh. Returns its cost, and whether it can be relied on.
+
+    `has_flipped` is set for each family in which a variable had to move to its other bound.
+    """
+    basis, side, x, duals = point
+    columns, family, _, _, cost, lower, upper = lp
+    m = len(basis)
+    for i in range(m):
+        duals[i] = cost[basis[i]]
+    solve_transposed(factors, duals)
+    rest, objective, is_sound = np.zeros(m), 0.0, True
+    for j in range(len(x)):
+        reduced = cost[j] - dot(columns, j, duals)
+        if side[j] * reduced <= DUAL_TOLERANCE:
+            if side[j] == 0:
+                is_sound &= abs(reduced) <= DUAL_TOLERANCE
+                continue
+            favoured = favoured_side(side[j], reduced, lower[j], upper[j])
+            has_flipped[family[j]] |= (favoured != side[j]) & (upper[j] > lower[j])
+            side[j] = favoured
+        x[j] = value = lower[j] if side[j] > 0 else upper[j]
+        if value != 0:
+            is_sound &= abs(value) < LARGE
+            objective += cost[j] * value
+            add_multiple(columns, j, -value, rest)
+    values = rest.copy()
+    solve(factors, values)
+    for i in range(m):
+        x[basis[i]] = values[i]
+        objective += cost[basis[i]] * values[i]
+        add_multiple(columns, basis[i], -values[i], rest)
+    for i in range(m):
+        is_sound &= abs(rest[i]) <= PRIMAL_TOLERANCE
+    return objective, is_sound
+
+
+@compiled
+def move(lp: Lp, point: Point, factors: Factors, variables: Ints, flip: bool) -> float:
+    """Put these variables on their bounds, if they are nonbasic. Returns the change in cost.
+
+    Each goes to its other bound if `flip`, and otherwise to the one that its reduced cost favours.
+    """
+    basis, side, x, duals = point
+    change, rise = np.zeros(len(basis)), 0.0
+    for j in variables:
+        if side[j] != 0:
+            reduced, lower, upper = lp.cost[j] - dot(lp.columns, j, duals), lp.lower[j], lp.upper[j]
+            side[j] = -side[j] if flip else favoured_side(side[j], reduced, lower, upper)
+            value = lower if side[j] > 0 else upper
+            add_multiple(lp.columns, j, x[j] - value, change)
+            rise += (value - x[j]) * reduced
+            x[j] = value
+    solve(factors, change)
+    for i in range(len(basis)):
+        x[np.uint32(basis[i])] += change[i]
+    return rise
+
+
+@compiled
+def stays_feasible(lp: Lp, point: Point, factors: Factors, variables: Ints, moves: Floats) -> Bools:
+    """For each move of some nonbasic variables, whether every basic one stays within its bounds."""
+    basis, holds = point.basis, np.ones(len(moves), np.bool_)
+    rates, reach = np.zeros((len(variables), len(basis))), np.zeros(len(basis))
+    for k in range(len(variables)):
+        add_multiple(lp.columns, variables[k], -1.0, rates[k])
+        solve(factors, rates[k])
+        farthest = 0.0
+        for each in range(len(moves)):
+            farthest = max(farthest, abs(moves[each, k]))
+        for i in range(len(basis)):
+            reach[i] += abs(rates[k, i]) * farthest
+    for i in range(len(basis)):
+        j = np.uint32(basis[i])
+        below = point.x[j] - lp.lower[j] + PRIMAL_TOLERANCE
+        above = lp.upper[j] - point.x[j] + PRIMAL_TOLERANCE
+        if reach[i] > min(below, above):
+            for each in range(len(moves)):
+                shift = 0.0
+                for k in range(len(variables)):
+                    shift += rates[k, i] * moves[each, k]
+                holds[each] &= -below <= shift <= above
+    return holds
