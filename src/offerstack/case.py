@@ -35,13 +35,13 @@ class Interval(NamedTuple):
         """Turn a frame of this interval's rows into rows of `table`."""
         rows = conform(frame, table.own_columns, table.name)
         labels = [each.new_from_index(0, rows.height) for each in _as_row(self)]
-        labelled, names = rows.hstack(labels), [column.name for column in table.columns]
-        return pl.DataFrame([labelled.get_column(name) for name in names])
+        series = {each.name: each for each in (*labels, *rows.get_columns())}
+        return pl.DataFrame([series[column.name] for column in table.columns])
 
 
 @lru_cache(maxsize=1)
-def _as_row(interval: Interval) -> pl.DataFrame:
-    return pl.DataFrame([interval], schema(INTERVAL), orient="row")
+def _as_row(interval: Interval) -> list[pl.Series]:
+    return pl.DataFrame([interval], schema(INTERVAL), orient="row").get_columns()
 
 
 @dataclass(frozen=True, eq=False)

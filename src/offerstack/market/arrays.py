@@ -74,6 +74,11 @@ class Index:
         return np.fromiter(found, np.int64, len(names))
 
     @cached_property
+    def hashes(self) -> Ints:
+        """The names as keys of a program's variables or rows."""
+        return np.fromiter(map(hash, self.names), np.int64, len(self.names))
+
+    @cached_property
     def series(self) -> pl.Series:
         return pl.Series(self.names, dtype=pl.String)
 

@@ -29,10 +29,10 @@ class SoftBuilder(Builder):
     ) -> Ints:
         """Add rows whose limits can be broken at `price` a MW. An infinite price forbids it."""
         rows = self.rows(name, keys, lower, upper)
-        prices = np.broadcast_to(price, len(rows))
+        prices = np.full(len(rows), price, float)
         for side, sign, limit in (("under", 1, lower), ("over", -1, upper)):
             soft = np.flatnonzero(np.isfinite(limit) & np.isfinite(prices))
-            slack = self.violation(f"{name}_{side}", [keys[i] for i in soft], prices[soft])
+            slack = self.violation(f"{name}_{side}", [keys[i] for i in soft.tolist()], prices[soft])
             self.add(rows[soft], slack, sign)
         return rows
 

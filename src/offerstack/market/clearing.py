@@ -17,6 +17,7 @@ from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
+from offerstack.market.restating import with_load
 from offerstack.market.result import Clearing
 from offerstack.solver.program import Floats, Ints, Solution
 from offerstack.solver.select import SolverName
@@ -166,7 +167,10 @@ class Engine:
             # Calculated loads always take two solves, which get the same.
             halvings = 1 if rules["calculates_load"] and count == 1 else count - 1
             share = 0.5**halvings
-            found = self.dispatch(inputs, loads.mw, share, found, built if count == 1 else None)
+            if built and count > 1:
+                built = with_load(built, loads.mw)
+            built = built or build_market(inputs, loads.mw)
+            found = self.dispatch(built, share, found)
             market, solution = found.market, found.solution
             if not solution.is_priced:
                 return Clearing(
@@ -192,22 +196,14 @@ class Engine:
         prices = node_prices(market, solution, is_disconnected, was_made_physical)
         return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
 
-    def dispatch(
-        self,
-        inputs: Inputs,
-        load: Floats,
-        share: float,
-        before: Dispatch | None,
-        built: Market | None = None,
-    ) -> Dispatch:
+    def dispatch(self, market: Market, share: float, before: Dispatch | None) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""
         for settings, hint in (
             (self.settings, self._hint),
             (replace(self.settings, careful=True), None),
         ):
             found = solve_market(
-                inputs,
-                load,
+                market,
                 self.solver,
                 settings,
                 hint,
@@ -215,7 +211,6 @@ class Engine:
                 share=share,
                 allows_circulation=self.allows_circulation,
                 before=None if settings.careful else before,
-                built=built,
             )
             if found.solution.is_priced:
                 break

@@ -153,9 +153,13 @@ def _add_reserve_terms(builder: MarketBuilder, reserve: Ints, terms: _Terms, row
     """Add factor x an offer's cleared reserve of one class and type."""
     offered = builder.inputs.offers.reserve.keys("offer", "reserve_class", "reserve_type")
     tranches: dict[tuple[str, ...], list[int]] = {}
-    for variable, key in zip(reserve, offered, strict=True):
-        tranches.setdefault(key, []).append(variable)
+    for tranche, key in enumerate(offered):
+        tranches.setdefault(key, []).append(tranche)
     products = terms.data.keys("name", "reserve_class", "reserve_type")
-    for i in terms.of_type("reserve"):
-        variables = tranches.get(products[i], [])
-        builder.add(rows[terms.constraint[i]], variables, terms.data["factor"][i])
+    pairs = [
+        (term, tranche)
+        for term in terms.of_type("reserve").tolist()
+        for tranche in tranches.get(products[term], ())
+    ]
+    used, named = np.array(pairs, np.int64).reshape(-1, 2).T
+    builder.add(rows[terms.constraint[used]], reserve[named], terms.data["factor"][used])

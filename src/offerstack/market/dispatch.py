@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offerstack.market.inputs import Inputs
 from offerstack.market.model import Market, build_market
 from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
 from offerstack.solver.branching import resolve
 from offerstack.solver.choices import Search
-from offerstack.solver.program import Floats, Ints, Solution
+from offerstack.solver.program import Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Session, Settings
 
@@ -32,8 +31,7 @@ class Dispatch(NamedTuple):
 
 
 def solve_market(
-    inputs: Inputs,
-    load: Floats,
+    market: Market,
     solver: SolverName,
     settings: Settings,
     hint: Ints | None,
@@ -42,9 +40,8 @@ def solve_market(
     share: float,
     allows_circulation: bool,
     before: Dispatch | None = None,
-    built: Market | None = None,
 ) -> Dispatch:
-    """Dispatch the market at these loads, with up to three solves.
+    """Dispatch the market, with up to three solves.
 
     Most intervals need only the first, whose loss segments end at each branch's capacity. If a
     branch carries power at a negative price, the market is solved again with its steepest loss
@@ -52,10 +49,8 @@ def solve_market(
 
     `hint` is a basis to start from. `prove` and `share` set the effort, as in `resolve`; the
     integer re-solve gets twice as much as the others. It starts from the directions of `before`,
-    the same interval's dispatch at other loads, if there is one. `built` is the market of these
-    inputs and loads, if the caller has it.
+    the same interval's dispatch at other loads, if there is one.
     """
-    market = built or build_market(inputs, load)
     session = open_session(market.program, solver, settings)
     if not settings.careful:
         session.follow(market.first_basis() if hint is None else hint)
@@ -69,7 +64,7 @@ def solve_market(
         return Dispatch(market, _explained(solution), False, hint)
 
     guess = Search(session, market.choices(_KEPT_DISCRETE)).nearest(solution.x)
-    market = build_market(inputs, load, is_widened=True)
+    market = build_market(market.inputs, market.load, is_widened=True)
     session = similar_session(session, market)
     if is_accepted:
         search = Search(session, market.choices())

@@ -6,6 +6,7 @@ import numpy as np
 
 from offerstack.market.arrays import Columns, spread, take, total
 from offerstack.market.builder import MarketBuilder
+from offerstack.market.inputs import Inputs
 from offerstack.market.network import Network
 from offerstack.solver.choices import within, zero
 from offerstack.solver.program import Floats, Ints
@@ -127,8 +128,19 @@ def add_scarcity(builder: MarketBuilder, network: Network) -> tuple[Ints, Ints]:
 
     Returns the variables, and the node of each.
     """
-    grid, load = builder.inputs.grid, np.maximum(builder.load, 0)
-    rows = builder.inputs.case["energy_scarcity"].rows(named=True)
+    size, price = scarcity_blocks(builder.inputs, builder.load)
+    used = size > 0
+    block_of, node_of = np.nonzero(used)
+    keys = builder.inputs.grid.nodes.hashes[node_of] + block_of
+    variables = builder.violation("unserved", keys, price[used], size[used])
+    network.inject(builder, variables, node_of, 1)
+    return variables, node_of
+
+
+def scarcity_blocks(inputs: Inputs, load: Floats) -> tuple[Floats, Floats]:
+    """The MW and the price of the load that can go unserved, by block and node."""
+    grid, load = inputs.grid, np.maximum(load, 0)
+    rows = inputs.case["energy_scarcity"].rows(named=True)
     blocks = sorted({row["block"] for row in rows})
     size, price = np.zeros((2, len(blocks), len(load)))
     # National rows come first, so that a node's own row overrides them.
@@ -142,9 +154,4 @@ def add_scarcity(builder: MarketBuilder, network: Network) -> tuple[Ints, Ints]:
             size[block, nodes] = row["load_share"] * load[nodes]
         if row["price"] is not None:
             price[block, nodes | is_national] = row["price"]
-    used = size > 0
-    block_of, node_of = np.nonzero(used)
-    keys = list(zip(block_of.tolist(), grid.node_data["node"][node_of].tolist(), strict=True))
-    variables = builder.violation("unserved", keys, price[used], size[used])
-    network.inject(builder, variables, node_of, 1)
-    return variables, node_of
+    return size, price

@@ -14,7 +14,7 @@ from offerstack.market.network import Network, network_program
 from offerstack.market.pro_rata import add_pro_rata
 from offerstack.market.reserves import Reserves, add_reserves
 from offerstack.market.risks import add_risks
-from offerstack.market.sharing import add_sharing
+from offerstack.market.sharing import Sharing, add_sharing
 from offerstack.solver.choices import Choice
 from offerstack.solver.program import Floats, Ints, Program
 
@@ -45,6 +45,8 @@ class Market:
     cover_rows: dict[tuple[int, int], list[Ints]]
     #: For each shared class, the variables of the reserve that each island lends to the other.
     lent: dict[int, Ints]
+    #: None if the market is lossless.
+    sharing: Sharing | None
 
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
         """The discrete choices of these families."""
@@ -88,16 +90,15 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
     add_pro_rata(builder, generation.tranches)
     add_batteries(builder, generation.totals, purchases.totals, reserves.tranches)
     add_constraints(builder, network, generation.totals, reserves.tranches, purchases.totals)
-    cover, lent = Cover(builder, reserves), {}
+    cover, lent, sharing = Cover(builder, reserves), {}, None
     if inputs.is_full:
         sharing = add_sharing(builder, network, reserves.held)
         add_risks(cover, network, generation.totals, sharing)
         lent = sharing.lent
     virtual_reserve = add_virtual_reserve(cover)
     add_requirements(cover)
-    program, bus_load = builder.build(), inputs.grid.at_buses(load)
-    program.row_lower[network.balance] += bus_load
-    program.row_upper[network.balance] += bus_load
+    program = builder.build()
+    program.row_lower[network.balance] = program.row_upper[network.balance] = network.demand(load)
     return Market(
         inputs,
         load,
@@ -113,4 +114,5 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
         np.concatenate([violations, *builder.violations]),
         cover.rows,
         lent,
+        sharing,
     )

@@ -57,6 +57,17 @@ class Network:
     def _to_sums(self) -> csr_array:
         return abs(self.to_flows)
 
+    def demand(self, load: Floats) -> Floats:
+        """What each bus's balance must meet: its share of these nodal MW, and its fixed losses.
+
+        Half of a branch's fixed loss falls at each end.
+        """
+        grid, count = self.grid, len(self.grid.buses)
+        ends = total(grid.from_bus, self.fixed_loss, count) + total(
+            grid.to_bus, self.fixed_loss, count
+        )
+        return grid.at_buses(load) + ends / 2
+
     def flows(self, x: Floats) -> Floats:
         return np.asarray(self.to_flows @ x[self.variables])
 
@@ -119,7 +130,7 @@ def _network_program(
     builder, rules = SoftBuilder(), dict(rule_items)
     segments = split_branches(grid, has_losses, is_widened)
     fixed_loss = fixed_losses(grid, has_losses)
-    balance = _add_balance(builder, grid, rules, fixed_loss)
+    balance = _add_balance(builder, grid, rules)
     flows = _add_flows(builder, grid, rules, segments, balance)
     sent = _add_hvdc_sent(builder, grid, segments, flows)
     count = len(segments.branch)
@@ -136,17 +147,16 @@ def _network_program(
     return NetworkProgram(network, builder.build(), np.concatenate(builder.violations))
 
 
-def _add_balance(builder: SoftBuilder, grid: Grid, rules: Rules, fixed_loss: Floats) -> Ints:
+def _add_balance(builder: SoftBuilder, grid: Grid, rules: Rules) -> Ints:
     """Power balances at each bus. The row's dual is the bus's energy price.
 
         injections + inflows after losses - outflows + deficit - surplus = load + fixed losses
 
-    Half of a branch's fixed loss falls at each end. Flows and injections are added to the rows
-    later, by the functions that make their variables, and `build_market` adds the load.
+    Flows and injections are added to the rows later, by the functions that make their variables.
+    `build_market` gives the rows their right-hand side, which is `Network.demand`.
     """
-    names, count = grid.buses.names, len(grid.buses)
-    lost = (total(grid.from_bus, fixed_loss, count) + total(grid.to_bus, fixed_loss, count)) / 2
-    balance = builder.rows("balance", names, lost, lost)
+    names = grid.buses.hashes
+    balance = builder.rows("balance", names, 0, 0)
     for name, sign in (("bus_deficit", 1), ("bus_surplus", -1)):
         builder.add(balance, builder.violation(name, names, rules[f"{name}_price"]), sign)
     return balance
@@ -163,7 +173,7 @@ def _add_flows(
     end of an AC branch. A lossless branch has one segment, whose flow can be negative.
     """
     branch, is_forward = segments.branch, segments.direction > 0
-    keys = np.array(list(map(hash, grid.branches.names)), np.int64)[branch] + segments.slot
+    keys = grid.branches.hashes[branch] + segments.slot
     cost = segments.is_overload * rules["branch_flow_price"]
     flows = builder.variables("flow", keys, segments.lower, segments.upper, cost)
     builder.violations.append(flows[segments.is_overload])

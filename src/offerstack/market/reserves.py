@@ -73,7 +73,7 @@ def _add_spinning_share(
     """
     share, owner = _generation_share(builder.inputs), builder.inputs.offers.reserve_owner
     capped = np.flatnonzero(np.isfinite(share))
-    rows = builder.rows("spinning_share", [keys[i] for i in capped], upper=0)
+    rows = builder.rows("spinning_share", [keys[i] for i in capped.tolist()], upper=0)
     builder.add(rows, tranches[capped])
     builder.add(rows, generation[owner[capped]], -share[capped])
 

@@ -150,6 +150,8 @@ class _RiskBuilder:
         shared reserve <= the largest over the kinds of risk, which has a tie-break price
         """
         island, reserve_class = island_and_class(risk)
+        if risk["reserve_class"] == "FIR":  # These are the rows that count `_free_reserve`.
+            self.sharing.free_rows.append((rows, 1 - island, risk["adjustment_factor"]))
         if reserve_class not in self.sharing.received or not risk["sharing_factor"]:
             return
         builder, label = self.builder, risk_label(risk)

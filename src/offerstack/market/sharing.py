@@ -37,6 +37,10 @@ class Sharing:
     lent: dict[int, Ints]
     #: The variables of the reserve that each island receives, forward and in reverse.
     received: dict[int, Ints]
+    #: The variables of the free reserve that each island gives, if fast reserve is shared.
+    free: list[Ints]
+    #: Rows whose limits rise with an island's `free_mw`: the rows, the island and the rate.
+    free_rows: list[tuple[Ints, int, float]]
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class _SharedClass:
 
 def add_sharing(builder: MarketBuilder, network: Network, held: Ints) -> Sharing:
     """Let each island's reserve cover the other's risks, in the classes that the case shares."""
-    sharing = Sharing(_shareable_free_reserve(builder), {}, {})
+    sharing = Sharing(shareable_free_reserve(builder.inputs, builder.load), {}, {}, [], [])
     rules = builder.inputs.case["reserve_sharing"].rows(named=True)
     rules.sort(key=lambda rule: rule["reserve_class"])
     if not rules:
@@ -82,7 +86,7 @@ def add_sharing(builder: MarketBuilder, network: Network, held: Ints) -> Sharing
             _add_headroom(builder, shared, link)
             _add_forward_losses(builder, shared, link)
             _add_reverse_losses(builder, shared, link, opposite)
-        _add_sending_limit(builder, shared, lent, sharing.free_mw)
+        _add_sending_limit(builder, shared, lent, sharing)
         _add_zones(builder, network, shared)
         sharing.lent[position], sharing.received[position] = lent, shared.received
         classes.append(shared)
@@ -191,7 +195,7 @@ def _add_reverse_losses(
 
 
 def _add_sending_limit(
-    builder: MarketBuilder, shared: _SharedClass, lent: Ints, free_mw: Floats
+    builder: MarketBuilder, shared: _SharedClass, lent: Ints, sharing: Sharing
 ) -> None:
     """In each direction, an island sends no more reserve than it has made available.
 
@@ -202,7 +206,8 @@ def _add_sending_limit(
     builder.add(rows, shared.sent)
     builder.add(rows, lent[:, None], -1)
     if name == "FIR":
-        free = builder.variables("free", 2, 0, np.maximum(free_mw, 0), _FREE_PRICE)
+        free = builder.variables("free", 2, 0, np.maximum(sharing.free_mw, 0), _FREE_PRICE)
+        sharing.free.append(free)
         builder.add(rows, free[:, None], -1)
 
 
@@ -276,14 +281,13 @@ def _transfer_limit(inputs: Inputs, island: int) -> float:
     return float(min(limit, sum(capacity.values())))
 
 
-def _shareable_free_reserve(builder: MarketBuilder) -> Floats:
+def shareable_free_reserve(inputs: Inputs, load: Floats) -> Floats:
     """The free fast reserve that each island's load gives and that the other may use."""
-    inputs = builder.inputs
     if inputs.rules["shared_load_basis"] == "bids":
-        extra = total(inputs.bids.node, inputs.bids.total_mw, len(builder.load))
+        extra = total(inputs.bids.node, inputs.bids.total_mw, len(load))
     else:
         extra = node_values(inputs, "nonconforming_mw")
-    load = total(inputs.grid.node_island, builder.load + extra, 2)
+    load = total(inputs.grid.node_island, load + extra, 2)
     free = np.zeros(2)
     for row in inputs.case["islands"].iter_rows(named=True):
         island = ISLANDS.index(row["island"])

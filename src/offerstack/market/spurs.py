@@ -6,10 +6,12 @@ saves the parent's price x (1 - loss). Anything between is a valid dual, and the
 """
 
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
 from offerstack.market.arrays import take
+from offerstack.market.grid import Grid
 from offerstack.market.model import Market
 from offerstack.solver.program import Bools, Floats, Ints, Solution
 
@@ -31,9 +33,9 @@ def bus_prices(market: Market, solution: Solution) -> Floats:
     susceptance, starts = grid.branch_data["susceptance_pu"].tolist(), grid.from_bus.tolist()
     prices, at_receiver = list(duals), market.inputs.rules["receiving_loss_share"]
     for bus, parent, branches in reversed(radial_buses(market, _is_idle(market, solution.x))):
-        if len({susceptance[branch] > 0 for branch in branches}) > 1:
+        if len(branches) > 1 and len({susceptance[branch] > 0 for branch in branches}) > 1:
             continue
-        whole, loss, cost = sum(susceptance[branch] for branch in branches), 0.0, 0.0
+        whole, loss, cost = sum(map(susceptance.__getitem__, branches)), 0.0, 0.0
         for branch in branches:
             share, way = susceptance[branch] / whole, starts[branch] != bus
             loss += share * losses[way][branch]
@@ -78,9 +80,14 @@ def _is_idle(market: Market, x: Floats) -> Bools:
     return is_idle
 
 
-def radial_buses(market: Market, is_idle: Bools) -> list[_Spur]:
+def radial_buses(market: Market, is_idle: Bools) -> tuple[_Spur, ...]:
     """Find the spurs among these buses, tips first, by removing buses that have one neighbour."""
-    grid = market.inputs.grid
+    return _radial_buses(market.inputs.grid, is_idle.tobytes())
+
+
+@lru_cache(maxsize=4)
+def _radial_buses(grid: Grid, idle: bytes) -> tuple[_Spur, ...]:
+    is_idle = np.frombuffer(idle, bool)
     start, end = grid.from_bus, grid.to_bus
     conducts = (grid.branch_data["susceptance_pu"] != 0) & (start != end)
     neighbours: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -96,4 +103,4 @@ def radial_buses(market: Market, is_idle: Bools) -> list[_Spur]:
             del neighbours[parent][bus]
             spurs.append((bus, parent, branches))
             waiting.append(parent)
-    return spurs
+    return tuple(spurs)

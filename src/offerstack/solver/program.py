@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from struct import Struct
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,10 +16,11 @@ Bools = NDArray[np.bool_]
 #: A count, or one label for each member.
 Keys = int | Sequence[Hashable] | Ints
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"]
+_COUNTS = (int, np.integer)
+_pack_float = Struct("d").pack
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """A named run of variables or rows. Its keys match them across similar programs."""
 
     name: str
@@ -160,9 +162,9 @@ class Builder:
             shape = np.broadcast(i, j, value).shape
             i, j, value = np.full(shape, i), np.full(shape, j), np.full(shape, value)
         count = i.size if i.size != 1 else j.size if j.size != 1 else value.size
-        self._i += _packed(i, count)
-        self._j += _packed(j, count)
-        self._factors += _packed(value, count)
+        self._i += i.tobytes() if i.size == count else _repeated(i, count)
+        self._j += j.tobytes() if j.size == count else _repeated(j, count)
+        self._factors += value.tobytes() if value.size == count else _repeated(value, count)
 
     def constrain(
         self,
@@ -213,25 +215,30 @@ class Builder:
     def _add_variables(
         self, count: int, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike
     ) -> None:
-        self._lower += _packed(np.asarray(lower, float), count)
-        self._upper += _packed(np.asarray(upper, float), count)
-        self._cost += _packed(np.asarray(cost, float), count)
+        self._lower += _packed(lower, count)
+        self._upper += _packed(upper, count)
+        self._cost += _packed(cost, count)
 
     def _add_rows(self, count: int, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._row_lower += _packed(np.asarray(lower, float), count)
-        self._row_upper += _packed(np.asarray(upper, float), count)
+        self._row_lower += _packed(lower, count)
+        self._row_upper += _packed(upper, count)
 
 
-def _packed(values: NDArray[Any], count: int) -> bytes:
-    """The bytes of `count` numbers: these, or this one repeated."""
-    if values.size == count:
-        return values.tobytes()
-    if values.size == 1:
-        return values.tobytes() * count
-    raise ValueError(f"cannot broadcast {values.size} numbers to {count}")
+def _packed(values: ArrayLike, count: int) -> bytes:
+    """The bytes of `count` floats: these, or this one repeated."""
+    if isinstance(values, (float, int)):
+        return _pack_float(values) * count
+    array = np.asarray(values, float)
+    return array.tobytes() if array.size == count else _repeated(array, count)
+
+
+def _repeated(value: NDArray[Any], count: int) -> bytes:
+    if value.size != 1:
+        raise ValueError(f"cannot broadcast {value.size} numbers to {count}")
+    return value.tobytes() * count
 
 
 def _block(name: str, keys: Keys, first: int) -> Block:
-    if isinstance(keys, int | np.integer):
+    if isinstance(keys, _COUNTS):
         return Block(name, np.arange(first, first + keys), int(keys))
     return Block(name, np.arange(first, first + len(keys)), keys)

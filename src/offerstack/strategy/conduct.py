@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from offerstack.case import Case
+from offerstack.market.arrays import Columns, Index
 from offerstack.market.clearing import Clearing, Engine
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.axes import Axis
@@ -54,11 +55,20 @@ class Conduct:
         assets = self.participant.in_case(self.case).assets
         return [asset for asset in assets if isinstance(asset, PlantAsset)]
 
+    @cached_property
+    def _most_mw(self) -> dict[str, float]:
+        return {
+            plant.axes[0].name: min(plant.axes[0].upper, plant.available_mw(self.case))
+            for plant in self._plants
+        }
+
     def _markups(self, plant: PlantAsset, clearing: Clearing) -> Figures:
         axis = plant.axes[0]
-        offer = clearing._market.inputs.case["energy_tranches"].filter(offer=axis.name)
-        prices, widths = offer.sort("price").select("price", "quantity_mw").to_numpy().T
-        ends = np.minimum(widths.cumsum(), min(axis.upper, plant.available_mw(self.case)))
+        tranches = Columns(clearing._market.inputs.case["energy_tranches"])
+        offer = tranches.where(tranches["offer"] == axis.name)
+        order = np.argsort(offer["price"], kind="stable")
+        prices, widths = offer["price"][order], offer["quantity_mw"][order]
+        ends = np.minimum(widths.cumsum(), self._most_mw[axis.name])
         mw = float(ends.max(initial=0))
         excess = float(prices @ np.diff(ends, prepend=0)) - _variable_cost(axis, mw)
         return {
@@ -71,11 +81,12 @@ class Conduct:
         if (at_cost := self._at_cost) is None:
             return {}
         axis = plant.axes[0]
-        loads = at_cost.node_prices.filter(pl.col("load_mw") > 0).select("node", "load_mw")
+        nodes = Columns(at_cost.node_prices)
+        loads = nodes.where(nodes["load_mw"] > 0)
         return {
             "energy_at_cost_mw": _generation(at_cost, axis),
-            "energy_price_at_cost": at_cost.node_prices.filter(node=axis.node)["price"].item(),
-            "market_load_mw": float(loads["load_mw"].to_numpy().sum()),
+            "energy_price_at_cost": nodes["price"][nodes["node"] == axis.node].item(),
+            "market_load_mw": float(loads["load_mw"].sum()),
             "market_price_at_cost": _mean_price(at_cost, loads),
             "market_price": _mean_price(clearing, loads),
             "pivotal_mw": self._pivotal_mw,
@@ -106,7 +117,8 @@ class Conduct:
 
 
 def _generation(clearing: Clearing, axis: Axis) -> float:
-    return float(clearing.offer_dispatch.filter(offer=axis.name)["energy_mw"].sum())
+    offers = clearing.offer_dispatch
+    return float(offers["energy_mw"].filter(offers["offer"] == axis.name).sum())
 
 
 def _marginal_cost(axis: Axis, mw: float) -> float:
@@ -120,11 +132,12 @@ def _variable_cost(axis: Axis, mw: float) -> float:
     return float(-rates @ np.diff(np.minimum(widths.cumsum(), mw), prepend=0))
 
 
-def _mean_price(clearing: Clearing, loads: pl.DataFrame) -> float | None:
-    if loads.is_empty():
+def _mean_price(clearing: Clearing, loads: Columns) -> float | None:
+    if not len(loads):
         return None
-    priced = loads.join(clearing.node_prices.drop("load_mw"), "node", maintain_order="left")
-    return round(float(np.average(priced["price"].to_numpy(), weights=priced["load_mw"])), 5)
+    nodes = Columns(clearing.node_prices)
+    prices = nodes["price"][Index(nodes["node"]).find(loads["node"])]
+    return round(float(np.average(prices, weights=loads["load_mw"])), 5)
 
 
 def _unserved_mw(clearing: Clearing) -> float:

@@ -18,7 +18,8 @@ from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, RecordedMarket
 from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
-from offerstack.strategy.simulation import Outcome, simulate
+from offerstack.strategy.simulation import Outcome
+from offerstack.strategy.simulator import Simulator
 from offerstack.strategy.stacks import Stack, Stacks
 from offerstack.strategy.surfaces.cell_details import with_cell_details
 from offerstack.strategy.surfaces.oracle import CostOracle, Cut, Regime
@@ -48,6 +49,7 @@ class DirectResponder:
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         self.case, self.participant, self.options = case, participant, options
         self._engine = Engine(options.physics, options.solver)
+        self._simulator = Simulator(case, participant, options.physics, options.solver)
         self._recorded = RecordedMarket(case, options.physics, options.solver)
         self.solver = ""
         #: Whether `profit` has the search's charge for a breach.
@@ -61,7 +63,7 @@ class DirectResponder:
         return self._simulate(stacks).quantities
 
     def _simulate(self, stacks: Stacks) -> Outcome:
-        outcome = simulate(self.case, self.participant, stacks, self._engine)
+        outcome = self._simulator.simulate(stacks, self._engine)
         if not outcome.has_prices:
             raise SolverError(f"{describe(self.case)}: the market did not clear: {outcome.status}")
         return outcome
