@@ -39,7 +39,7 @@ OVERHANG = per_interval(
     ),
     number("overhang_mw", "MW", "Response beyond the requirement.", 0, nullable=True),
     number("payments_per_hour", "$/h", "Constrained on and off payments.", 0, nullable=True),
-    text("solver", "The solver that found the response, or found that there is none."),
+    text("solver", "The solver of this model, or of the response that it starts from."),
     text("message", "What went wrong, if the status is failed.", nullable=True),
 )
 

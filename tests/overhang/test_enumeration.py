@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from offerstack.overhang import Problem, respond
+from offerstack.overhang import Problem, respond, selection
 
 # Few distinct values make ties common; those a kW apart test the solvers' tolerances.
 PRICES = st.sampled_from([Fraction(p) for p in ("0", "0.01", "1", "2", "2", "2", "3", "4000")])
@@ -93,15 +94,23 @@ def enumerated(stack, required, epsilon):
     return price, [(merit, 0), (best, 0), paid and (paid, cost(stack, price, paid, best))]
 
 
-@pytest.mark.parametrize("name", ["gurobi", "highs"])
-@settings(max_examples=250)
+def responses(problem, epsilons, name, *, may_list):
+    with patch.object(selection, "_MOST_LISTED", selection._MOST_LISTED if may_list else 0):
+        return respond(problem, epsilons, name)
+
+
+@pytest.mark.parametrize(
+    ("name", "may_list"), [("gurobi", False), ("highs", False), ("highs", True)]
+)
+@settings(max_examples=200)
 @given(markets())
-def test_every_figure_matches_enumeration(name, market):
+def test_every_figure_matches_enumeration(name, may_list, market):
     stack, required, epsilon = market
     problem = Problem(rows(stack)[::-1], float(required))
     price, expected = enumerated(stack, required, epsilon)
     assert problem.clearing_price == float(price)
-    for found, answer in zip(respond(problem, [epsilon], name), expected, strict=True):
+    answers = responses(problem, [epsilon], name, may_list=may_list)
+    for found, answer in zip(answers, expected, strict=True):
         assert (found.status, found.solver) == ("optimal" if answer else "infeasible", name)
         if answer:
             response, paid = answer
@@ -119,7 +128,8 @@ def test_solvers_agree_on_stacks_too_large_to_enumerate(seed):
     sizes = random.integers(1, 9, 60) * 5
     stack = list(zip(prices, sizes, random.random(60) < 0.9, strict=True))
     problem = Problem(rows(stack), sizes[prices < 0.5].sum() + random.uniform(0, 150))
-    gurobi, highs = (respond(problem, (0, 3), name) for name in ("gurobi", "highs"))
+    gurobi = responses(problem, (0, 3), "gurobi", may_list=False)
+    highs = responses(problem, (0, 3), "highs", may_list=seed % 2)
     for one, other in zip(gurobi, highs, strict=True):
         assert one.status == other.status == "optimal"
         assert one.overhang_mw == other.overhang_mw

@@ -100,6 +100,7 @@ def test_too_little_reserve_is_infeasible_and_none_needed_is_not(solver, tranche
 
 
 def test_a_solver_that_fails_leaves_a_status_and_no_figures(monkeypatch):
+    monkeypatch.setattr(selection, "_MOST_LISTED", 0)
     monkeypatch.setattr(selection, "solve", lambda *_: Solution("failed", "highs", message="why"))
     current, *others = respond(Problem(stack(("a", "IL", 1, 10)), 5))
     assert current.overhang_mw == 5

@@ -151,7 +151,7 @@ def intelligent(stack: ReserveStack, merit: SolveResult, solver: SolverName) -> 
     """
     if merit.status != "optimal" or not stack.overhang(merit.response):
         return merit
-    selection = SelectionModel(stack, merit.response, stack.premium == 0, math.inf, solver)
+    selection = SelectionModel(stack, merit, stack.premium == 0, math.inf, solver)
     return selection.minimise("overhang")
 
 
@@ -165,5 +165,5 @@ def payments(
     """
     if selected.status != "optimal" or stack.overhang(selected.response) <= epsilon + TOLERANCE:
         return selected
-    selection = SelectionModel(stack, selected.response, stack.available > 0, epsilon, solver)
+    selection = SelectionModel(stack, selected, stack.available > 0, epsilon, solver)
     return selection.minimise("payments", "overhang")

@@ -22,7 +22,7 @@ TOLERANCE = 1e-6
 MERIT_ORDER = ("price", "offer", "reserve_type", "tranche")
 
 _DECLARED = {column.name: column for column in OVERHANG_TRANCHES.columns}
-_COLUMNS = (
+TRANCHE_COLUMNS = (
     OFFER,
     RESERVE_TYPE,
     optional(TRANCHE, 1),
@@ -70,12 +70,16 @@ class Problem:
         if not math.isfinite(market_price):
             raise InputError(f"market_price must be finite, not {market_price}")
         try:
-            frame = conform(pl.DataFrame(tranches, strict=False), _COLUMNS, "tranches")
+            frame = conform(pl.DataFrame(tranches, strict=False), TRANCHE_COLUMNS, "tranches")
         except pl.exceptions.PolarsError as error:
             raise InputError(f"tranches: {str(error).splitlines()[0]}") from error
-        self.tranches = frame.sort(MERIT_ORDER).with_columns(
-            is_interruptible=pl.col("reserve_type") == "IL"
-        )
+        # Planning a Polars query takes longer than all the rest, so this keeps to Series.
+        ranks = list(zip(*(frame[name].to_list() for name in MERIT_ORDER), strict=True))
+        if any(None in rank for rank in ranks) or ranks != sorted(ranks):
+            frame = frame.sort(MERIT_ORDER)
+        kinds = frame["reserve_type"].to_list()
+        is_interruptible = pl.Series("is_interruptible", [k == "IL" for k in kinds], pl.Boolean)
+        self.tranches = frame.hstack([is_interruptible])
         self._price: Floats = self.tranches["price"].to_numpy()
         self._available: Floats = self.tranches["available_mw"].to_numpy()
         self._forced: Floats = self.tranches["forced_mw"].to_numpy()
@@ -86,9 +90,9 @@ class Problem:
 
     def _check(self) -> None:
         frame, available, forced = self.tranches, self._available, self._forced
-        held_back, is_interruptible = self._held_back, frame["reserve_type"].eq_missing("IL")
+        held_back, is_interruptible = self._held_back, frame["is_interruptible"]
         is_part = (held_back > 0) & (held_back + forced + TOLERANCE < available)
-        names = frame.select("offer", "reserve_type", "tranche").rows()
+        names = list(zip(*(frame[name].to_list() for name in MERIT_ORDER[1:]), strict=True))
         rules: dict[str, ArrayLike] = {
             "offer and tranche must be given": [None not in name for name in names],
             "reserve_type must be PLSR, TWDR or IL": [name[1] in RESERVE_TYPES for name in names],

@@ -1,13 +1,39 @@
 """Extract the overhang problems from a cleared market, with generation held fixed."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
 import polars as pl
 
+from offerstack.common.frames import schema
 from offerstack.market.result import Clearing
-from offerstack.overhang.problem import MERIT_ORDER, TOLERANCE, Problem
+from offerstack.overhang.problem import MERIT_ORDER, TOLERANCE, TRANCHE_COLUMNS, Problem
 
-_MARKET = ("island", "reserve_class")
-#: Tranches that agree in these columns share one limit on their total.
-_SHARERS = ("offer", "reserve_class", "is_interruptible")
+
+@dataclass
+class _Tranche:
+    """A tranche as it cleared. `premium` is its price less the market's."""
+
+    island: str
+    reserve_class: str
+    price: float
+    offer: str
+    reserve_type: str
+    tranche: int
+    limit_mw: float
+    cleared_mw: float
+    shared_limit_mw: float
+    premium: float = 0.0
+    available_mw: float = 0.0
+    forced_mw: float = 0.0
+    held_back_mw: float = 0.0
+
+
+_CLEARED = ("island", "reserve_class", *MERIT_ORDER, "limit_mw", "cleared_mw", "shared_limit_mw")
+_STACK = schema(TRANCHE_COLUMNS)
 
 
 def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
@@ -29,62 +55,84 @@ def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
     """
     if not clearing.has_prices:
         return {}
-    markets = clearing.reserve_prices.select(*_MARKET, "required_mw", market_price="price")
-    tranches = _available(clearing.reserve_tranches, markets)
-    stacks = tranches.partition_by(_MARKET, as_dict=True, include_key=False)
-    empty = tranches.drop(_MARKET).clear()
+    markets = sorted(
+        _rows(clearing.reserve_prices, "island", "reserve_class", "required_mw", "price")
+    )
+    prices = {(island, reserve_class): price for island, reserve_class, _, price in markets}
+    cleared = (_Tranche(*row) for row in _rows(clearing.reserve_tranches, *_CLEARED))
+    tranches = [each for each in cleared if _market(each) in prices]
+    tranches.sort(key=attrgetter(*MERIT_ORDER))
+    for each in tranches:
+        each.premium, each.limit_mw = each.price - prices[_market(each)], max(each.limit_mw, 0.0)
+    for sharers in _grouped(tranches, _shared_limit).values():
+        _find_available(sharers)
+    stacks = _grouped((each for each in tranches if each.available_mw > TOLERANCE), _market)
     return {
         (island, reserve_class): Problem(
-            stacks.get((island, reserve_class), empty), _without_noise(required_mw), price
+            _as_frame(stacks[island, reserve_class]), _without_noise(required_mw), price
         )
-        for island, reserve_class, required_mw, price in markets.sort(_MARKET).iter_rows()
+        for island, reserve_class, required_mw, price in markets
     }
 
 
-def _available(tranches: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
-    """Work out each tranche's available, forced and held-back MW from how the market cleared it.
+def _find_available(sharers: list[_Tranche]) -> None:
+    """Work out the available, forced and held-back MW of tranches that share one limit.
 
     A tranche that cleared above the reserve price was forced in by some other constraint. One that
     did not clear fully below the price was held back, and so is all dearer reserve of that offer
-    and type; but interruptible load that cleared at all still responds whole. A limit that an
-    offer's tranches share goes first to forced reserve, and then to the rest in merit order.
+    and type; but interruptible load that cleared at all still responds whole. The shared limit
+    goes first to forced reserve, and then to the rest in merit order.
     """
-    limit, cleared, forced = pl.col("limit_mw"), pl.col("cleared_mw"), pl.col("forced_mw")
-    available, is_interruptible = pl.col("available_mw"), pl.col("is_interruptible")
-    premium = pl.col("price") - pl.col("market_price")
-    is_short = (premium < -TOLERANCE) & (cleared < limit - TOLERANCE)
-    is_held = pl.col("is_held")
-    is_whole = is_interruptible & (cleared > TOLERANCE)
-    unforced = pl.col("shared_limit_mw") - forced.sum().over(_SHARERS)
     # The market's split among an offer's tranches of one price is arbitrary, so redo it.
-    same_price = (*_SHARERS, "price")
-    return (
-        tranches.lazy()
-        .join(markets.lazy(), on=_MARKET)
-        .sort(MERIT_ORDER)
-        .with_columns(limit.clip(0), is_interruptible=pl.col("reserve_type") == "IL")
-        .with_columns(cleared_mw=_spread(cleared.sum().over(same_price), limit, same_price))
-        .with_columns(
-            is_held=is_short.cum_max().over("offer", "reserve_class", "reserve_type"),
-            forced_mw=pl.when(premium > TOLERANCE, cleared > TOLERANCE).then(cleared).otherwise(0),
-        )
-        .with_columns(limit_mw=pl.when(is_held, ~is_whole).then(cleared).otherwise(limit))
-        .with_columns(available_mw=forced + _spread(unforced, limit - forced, _SHARERS))
-        .with_columns(
-            held_back_mw=pl.when(premium < -TOLERANCE, is_whole, available > cleared + TOLERANCE)
-            .then(available - cleared)
-            .otherwise(0)
-        )
-        .filter(available > TOLERANCE)
-        .select(*_MARKET, *MERIT_ORDER, "available_mw", "forced_mw", "held_back_mw")
-        .collect()
+    for tied in _grouped(sharers, attrgetter("price")).values():
+        left = sum(each.cleared_mw for each in tied)
+        for each in tied:
+            each.cleared_mw = min(max(left, 0.0), each.limit_mw)
+            left -= each.limit_mw
+            if each.premium > TOLERANCE and each.cleared_mw > TOLERANCE:
+                each.forced_mw = each.cleared_mw
+    taken, held_types = sum(each.forced_mw for each in sharers), set()
+    for each in sharers:
+        is_cheap = each.premium < -TOLERANCE
+        is_whole = each.reserve_type == "IL" and each.cleared_mw > TOLERANCE
+        if is_cheap and each.cleared_mw < each.limit_mw - TOLERANCE:
+            held_types.add(each.reserve_type)
+        is_held = each.reserve_type in held_types and not is_whole
+        room = (each.cleared_mw if is_held else each.limit_mw) - each.forced_mw
+        each.available_mw = each.forced_mw + min(max(each.shared_limit_mw - taken, 0.0), room)
+        taken += room
+        if is_cheap and is_whole and each.available_mw > each.cleared_mw + TOLERANCE:
+            each.held_back_mw = each.available_mw - each.cleared_mw
+
+
+def _market(tranche: _Tranche) -> tuple[str, str]:
+    return tranche.island, tranche.reserve_class
+
+
+def _shared_limit(tranche: _Tranche) -> tuple[str, str, bool]:
+    return tranche.offer, tranche.reserve_class, tranche.reserve_type == "IL"
+
+
+def _grouped(
+    tranches: Iterable[_Tranche], key: Callable[[_Tranche], object]
+) -> dict[object, list[_Tranche]]:
+    groups = defaultdict(list)
+    for each in tranches:
+        groups[key(each)].append(each)
+    return groups
+
+
+def _rows(frame: pl.DataFrame, *columns: str) -> Iterable[tuple[Any, ...]]:
+    return zip(*(frame[name].to_list() for name in columns), strict=True)
+
+
+def _as_frame(tranches: list[_Tranche]) -> pl.DataFrame:
+    return pl.DataFrame(
+        [
+            pl.Series(name, [getattr(each, name) for each in tranches], dtype)
+            for name, dtype in _STACK.items()
+        ]
     )
-
-
-def _spread(total: pl.Expr, size: pl.Expr, group: tuple[str, ...]) -> pl.Expr:
-    """Fill a group's rows in order, each up to its size, until the total is used."""
-    before = size.cum_sum().over(group) - size
-    return pl.min_horizontal((total - before).clip(0), size)
 
 
 def _without_noise(required_mw: float) -> float:
