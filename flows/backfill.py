@@ -6,6 +6,8 @@ from pathlib import Path
 
 from prefect import flow, get_run_logger
 
+from offerstack.backfill.plan import joined
+from offerstack.backfill.request import Request
 from offerstack.backfill.solve import BatchJob, give_up
 from offerstack.backfill.summary import BackfillSummary
 from offerstack.backfill.timing import WorkerClock
@@ -47,23 +49,23 @@ def backfill(
     inputs = find_inputs(paths)
     # Wait for ever if a notebook has the store open. Giving up would lose the solved batches.
     store = Store.open(db, wait_seconds=math.inf)
-    settings = {
-        "paths": paths,
-        "from": first,
-        "to": last,
-        "epsilons": epsilons,
-        "force": force,
-        "half_hourly": half_hourly,
-        "allow_unmodelled": allow_unmodelled,
-        "replace": replace,
-        "prove": prove,
-        "time_limit_s": time_limit_s,
-        "solver": solver,
-        "dask": dask,
-    }
+    request = Request(
+        paths=paths,
+        first=first,
+        last=last,
+        epsilons=epsilons,
+        force=force,
+        half_hourly=half_hourly,
+        allow_unmodelled=allow_unmodelled,
+        replace=replace,
+        prove=prove,
+        time_limit_s=time_limit_s,
+        solver=solver,
+        dask=dask,
+    )
     with (
         worker_pool(workers, dask) as pool,
-        recorded_run(store, "backfill", {**settings, "workers": pool.size}) as run,
+        recorded_run(store, "backfill", request.settings(pool.size)) as run,
     ):
         ingested = (
             ingest_and_validate(store, inputs, run.id, allow_unmodelled, replace)
@@ -75,7 +77,7 @@ def backfill(
 
         jobs = (
             BatchJob(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)
-            for batch in plan.batches
+            for batch in joined(plan.batches, pool.size)
         )
         committed, clock = [], WorkerClock(pool.size)
         with progress_bar("Solving", plan.to_solve) as advance:

@@ -4,11 +4,12 @@ A run that leaves anything undone ends as Failed, so that Prefect's alerts see i
 """
 
 import math
+from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from textwrap import indent
-from typing import Annotated
+from typing import Annotated, Any
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
@@ -29,6 +30,16 @@ from offerstack.tasks.download import fetch_files
 
 Epsilon = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+_PASSED_ON = (
+    "epsilons",
+    "workers",
+    "solver",
+    "dask",
+    "half_hourly",
+    "allow_unmodelled",
+    "prove",
+    "time_limit_s",
+)
 
 
 def _catch_up_run_name() -> str:
@@ -55,18 +66,7 @@ def catch_up(
     It goes back `days` days, and further after missed nights. Then it looks again at older days
     that are unfinished or have only an interim file.
     """
-    solve = partial(
-        backfill,
-        db,
-        epsilons=epsilons,
-        workers=workers,
-        solver=solver,
-        dask=dask,
-        half_hourly=half_hourly,
-        allow_unmodelled=allow_unmodelled,
-        prove=prove,
-        time_limit_s=time_limit_s,
-    )
+    solve = _backfill_with(locals())
     with store_lock(db):
         store = Store.open(db, wait_seconds=math.inf)
         with recorded_catch_up(store, today(), days, half_hourly) as (plan, run):
@@ -107,24 +107,10 @@ def date_range(
     time_limit_s: Seconds = TIME_LIMIT_S,
 ) -> None:
     """Fetch and solve the trading days from `first` to `last`."""
+    solve = _backfill_with(locals())
     with store_lock(db):
         fetched = fetch_files(db, first, last, cache, base_url)
-        summary = backfill(
-            db,
-            tuple(fetched.paths),
-            first,
-            last,
-            epsilons=epsilons,
-            force=force,
-            workers=workers,
-            solver=solver,
-            dask=dask,
-            half_hourly=half_hourly,
-            also_stored=True,
-            allow_unmodelled=allow_unmodelled,
-            prove=prove,
-            time_limit_s=time_limit_s,
-        )
+        summary = solve(tuple(fetched.paths), first, last, force=force, also_stored=True)
     _publish("backfill", f"Backfill, {first} to {last}", *_report(fetched, summary))
 
 
@@ -141,6 +127,11 @@ def study_file(
     with store_lock(db):
         summary = study(db, path, force, workers, solver, dask)
     _publish("study", f"Study, {path.name}", str(summary), summary.is_complete)
+
+
+def _backfill_with(arguments: Mapping[str, Any]) -> Callable[..., BackfillSummary]:
+    """The backfill, with the store and the options that a deployed flow was given."""
+    return partial(backfill, arguments["db"], **{name: arguments[name] for name in _PASSED_ON})
 
 
 def _report(fetched: Fetched, summary: BackfillSummary | None) -> tuple[str, bool]:

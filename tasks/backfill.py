@@ -6,10 +6,10 @@ from pathlib import Path
 
 from prefect import get_run_logger, task
 
-from offerstack.backfill.commit import Committed, commit_batch
+from offerstack.backfill.commit import commit_batch
 from offerstack.backfill.plan import BackfillPlan, plan_backfill
 from offerstack.backfill.solve import BatchJob, SolvedBatch, solve_batch
-from offerstack.backfill.summary import BackfillSummary, summarise
+from offerstack.backfill.summary import BackfillSummary, Committed, summarise
 from offerstack.ingest import FileSummary, IngestSummary, ingest
 from offerstack.runtime.progress import progress_bar
 from offerstack.runtime.workers import run_on_worker

@@ -1,11 +1,11 @@
 """Store the results that a batch's intervals lacked, and leave their other results alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
 from offerstack.backfill.solve import SolvedBatch
+from offerstack.backfill.summary import Committed
 from offerstack.common.frames import Tables
 from offerstack.data_contracts.clearing import DISPATCH, PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
@@ -22,14 +22,6 @@ _PROBLEM = (
     (OVERHANG, ("required_mw", "clearing_price")),
     (OVERHANG_TRANCHES, ("price", "available_mw", "forced_mw")),
 )
-
-
-@dataclass(frozen=True)
-class Committed:
-    """How many of a batch's intervals were stored."""
-
-    intervals: int
-    licence_note: str | None = None
 
 
 def commit_batch(store: Store, solved: SolvedBatch, run_id: int | None = None) -> Committed:

@@ -4,7 +4,7 @@ A warm start can change which of several equal optima is found. So batches depen
 inputs alone, never on the number of workers, the dates requested for or what is already solved.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -21,6 +21,11 @@ from offerstack.store.staleness import intervals_to_reingest, stale_intervals
 
 #: A batch lies within one block of this many trading periods, and has at most this many intervals.
 BATCH_SIZE = 12
+#: Loading and committing cost much the same for few intervals as for many, so a long backfill
+#: joins batches into jobs of up to this many intervals.
+_JOB_SIZE = 48
+#: Joining stops short of leaving each worker fewer jobs than this, so that they finish together.
+_JOBS_EACH = 2
 _IN_UTC = ("case_id", pl.col("interval_start").dt.convert_time_zone("UTC"))
 
 
@@ -42,11 +47,13 @@ class MissingResults(NamedTuple):
 class Batch:
     """Intervals to clear in order, each warm-started from the one before.
 
-    Only the results of those in `needs` are stored.
+    Only the results of those in `needs` are stored. If batches have been joined, `cold_starts`
+    has the intervals that began them, and those take nothing from the one before.
     """
 
     intervals: tuple[StoredInterval, ...]
     needs: dict[Interval, MissingResults]
+    cold_starts: frozenset[Interval] = frozenset()
 
     @property
     def label(self) -> str:
@@ -129,6 +136,22 @@ def plan_backfill(
             batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
     batches.sort(key=lambda batch: batch.intervals[0].interval.interval_start)
     return BackfillPlan(selected, batches, to_reingest)
+
+
+def joined(batches: Sequence[Batch], workers: int) -> Iterator[Batch]:
+    """Join consecutive batches while many are left. The results are the same as apart."""
+    left = deque(batches)
+    while left:
+        most = len(left) // (_JOBS_EACH * workers)
+        parts = [left.popleft()]
+        room = _JOB_SIZE - len(parts[0].intervals)
+        while len(parts) < most and (room := room - len(left[0].intervals)) >= 0:
+            parts.append(left.popleft())
+        yield Batch(
+            tuple(each for part in parts for each in part.intervals),
+            {interval: need for part in parts for interval, need in part.needs.items()},
+            frozenset(part.intervals[0].interval for part in parts),
+        )
 
 
 def _finished_statuses(force: bool, prove: bool) -> Sequence[str]:

@@ -46,7 +46,26 @@ def solve_batch(job: BatchJob) -> SolvedBatch:
     The rest are still solved.
     """
     results: dict[Interval, Tables] = {}
-    left, seconds = job.cases, 0.0
+    seconds = sum(_solve_in_order(job, cases, results) for cases in _warm_runs(job))
+    tables = _joined(results[each] for each in job.batch.needs if each in results)
+    return SolvedBatch(job.batch, tables, _licence_note(job.solver, tables), seconds)
+
+
+def _warm_runs(job: BatchJob) -> list[list[Case]]:
+    """The cases of each batch that was joined into this one."""
+    loaded = {case.interval: case for case in job.cases}
+    runs: list[list[Case]] = []
+    for interval, _ in job.batch.intervals:
+        if not runs or interval in job.batch.cold_starts:
+            runs.append([])
+        if interval in loaded:
+            runs[-1].append(loaded[interval])
+    return runs
+
+
+def _solve_in_order(job: BatchJob, left: list[Case], results: dict[Interval, Tables]) -> float:
+    """Add each case's tables to `results`, and return the time spent solving."""
+    seconds = 0.0
     while left:
         try:
             for interval, tables, spent in _results(job, left):
@@ -59,8 +78,7 @@ def solve_batch(job: BatchJob) -> SolvedBatch:
             for case in (broken, *(case for case in rest if _starts_from(case, broken))):
                 results[case.interval] = _failure(case.interval, error)
         left = [case for case in left if case.interval not in results]
-    tables = _joined(results[each] for each in job.batch.needs if each in results)
-    return SolvedBatch(job.batch, tables, _licence_note(job.solver, tables), seconds)
+    return seconds
 
 
 def give_up(job: BatchJob, error: Exception) -> SolvedBatch:

@@ -3,15 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from offerstack.backfill.commit import Committed
 from offerstack.backfill.plan import BackfillPlan
 from offerstack.ingest import IngestSummary
-from offerstack.solver.select import distinct_notes
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store, rows
 from offerstack.store.inputs import as_frame
 from offerstack.store.staleness import stale_intervals
+
+
+@dataclass(frozen=True)
+class Committed:
+    """How many of a batch's intervals were stored."""
+
+    intervals: int
+    licence_note: str | None = None
 
 
 @dataclass(frozen=True)
@@ -118,11 +124,17 @@ def summarise(
         already_done=plan.already_done,
         solved=solved,
         not_stored=plan.to_solve - solved,
-        licence_notes=distinct_notes(each.licence_note for each in batches),
+        licence_notes=_licence_notes(batches) if batches else (),
         to_reingest=len(plan.to_reingest),
         stale_in_store=len(stale),
         **counts.row(0, named=True),
     )
+
+
+def _licence_notes(batches: Sequence[Committed]) -> tuple[str, ...]:
+    from offerstack.solver.select import distinct_notes  # An idle backfill loads no solver.
+
+    return distinct_notes(each.licence_note for each in batches)
 
 
 def _count(number: int, noun: str) -> str:

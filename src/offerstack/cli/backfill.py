@@ -71,6 +71,8 @@ def backfill(
     replace: Replace = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
+    from offerstack.backfill.request import Request, finish_if_idle
+    from offerstack.ingest import if_all_unchanged
     from offerstack.sources.recognise import find_inputs
 
     if first and last and first > last:
@@ -84,32 +86,33 @@ def backfill(
         typer.echo(fetched, err=True)
         if not (paths := fetched.paths) and not db.expanduser().exists():
             raise InputError(f"nothing to solve: no file was fetched, and {db} does not exist")
-    if paths:
-        find_inputs(paths)
-    else:
+    inputs = find_inputs(paths or ())
+    if not inputs:
         _require_intervals(Store(db), first, last)
-    store = Store.open(db)
-    with prefect_started("backfill", verbose, validates=bool(paths), dask=dask):
-        from offerstack.flows.backfill import backfill as flow
-        from offerstack.market.clearing import TIME_LIMIT_S
+    store, also_stored = Store.open(db), fetched is not None
+    request = Request(
+        paths=tuple(paths or ()),
+        first=first,
+        last=last,
+        epsilons=thresholds,
+        force=force,
+        half_hourly=half_hourly,
+        allow_unmodelled=allow_unmodelled,
+        replace=replace,
+        prove=prove,
+        time_limit_s=time_limit,
+        solver=solver.value,
+        dask=dask,
+    )
+    unchanged = if_all_unchanged(store, inputs, allow_unmodelled, replace) if inputs else None
+    must_read = bool(inputs) and not unchanged
+    summary = None if must_read else finish_if_idle(store, request, unchanged, also_stored)
+    if summary is None:
+        with prefect_started("backfill", verbose, validates=must_read, dask=dask):
+            from offerstack.flows.backfill import backfill as flow
 
-        summary = flow(
-            store.path,
-            tuple(paths or ()),
-            first,
-            last,
-            thresholds,
-            force,
-            workers,
-            solver.value,
-            dask,
-            half_hourly,
-            also_stored=fetched is not None,
-            allow_unmodelled=allow_unmodelled,
-            prove=prove,
-            time_limit_s=TIME_LIMIT_S if time_limit is None else time_limit,
-            replace=replace,
-        )
+            given = {name: value for name, value in vars(request).items() if value is not None}
+            summary = flow(store.path, workers=workers, also_stored=also_stored, **given)
     typer.echo(summary, err=True)
     if fetched and fetched.problems:
         typer.echo("error: some days were not fetched (see above).", err=True)

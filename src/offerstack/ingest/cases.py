@@ -1,6 +1,7 @@
 """Ingest an input that holds whole intervals."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -13,39 +14,65 @@ from offerstack.sources.recognise import Identity
 from offerstack.sources.source_data import SourceData
 from offerstack.store import Store, changes, files
 from offerstack.store.hashing import content_hashes
-from offerstack.validation import validate
+from offerstack.validation import CrossChecks, cross_check, validate
+
+
+@dataclass(frozen=True)
+class Examined:
+    """An input's tables, and all that can be found out about them without the store."""
+
+    source: SourceData
+    intervals: pl.DataFrame
+    crossed: CrossChecks
+
+
+def examine(source: SourceData) -> Examined:
+    return Examined(source, _described(source.tables), cross_check(source.tables))
+
+
+def if_unchanged(
+    store: Store,
+    identity: Identity,
+    arrival: changes.Arrival,
+    kind: InputKind = "cases",
+    allow_unmodelled: bool = False,
+) -> FileSummary | None:
+    """The summary of an input that was ingested before and would change nothing, or else None.
+
+    With `allow_unmodelled`, an input must be read again if some of its intervals were set aside
+    for having data that is not modelled.
+    """
+    with store.read() as connection:
+        record = files.find(connection, identity.sha256)
+        if not record or files.is_better_copy(connection, identity):
+            return None
+        if allow_unmodelled and "unmodelled" in record.failures["column_name"]:
+            return None
+        plan = changes.plan(connection, record.file_id, arrival, kind == "built")
+    if plan.count("new", "replaced", "withdrawn"):
+        return None
+    return summarise(identity.path, kind, record, plan)
 
 
 def ingest_cases(
     store: Store,
     identity: Identity,
-    read: Callable[[], SourceData],
+    read: Callable[[], Examined],
     arrival: changes.Arrival,
     run_id: int | None,
     kind: InputKind = "cases",
     allow_unmodelled: bool = False,
 ) -> FileSummary:
-    """Validate and store an input's intervals.
+    """Validate and store an input's intervals. `read` is not called if it would change nothing."""
+    if summary := if_unchanged(store, identity, arrival, kind, allow_unmodelled):
+        return summary
 
-    `read` is not called if the input was ingested before and would change nothing. With
-    `allow_unmodelled`, an input is read again if some of its intervals were set aside for having
-    data that is not modelled.
-    """
-    is_built = kind == "built"
-    with store.read() as connection:
-        record = files.find(connection, identity.sha256)
-        if files.is_better_copy(connection, identity):
-            record = None
-        if record and not (allow_unmodelled and "unmodelled" in record.failures["column_name"]):
-            plan = changes.plan(connection, record.file_id, arrival, is_built)
-            if not plan.count("new", "replaced", "withdrawn"):
-                return summarise(identity.path, kind, record, plan)
-
-    source = read()
+    examined = read()
+    source = examined.source
     if source.tables["intervals"].is_empty():
         raise InputError(f"{identity.path}: holds no intervals")
-    validation = validate(source.tables, source.faults)
-    intervals = _with_validity(_described(source.tables), validation.failures)
+    validation = validate(source.tables, source.faults, examined.crossed)
+    intervals = _with_validity(examined.intervals, validation.failures)
 
     with store.write() as connection:
         record = files.save(
@@ -58,7 +85,7 @@ def ingest_cases(
             outcomes=validation.outcomes,
             unmodelled=pl.DataFrame({"symbol": source.unmodelled}, {"symbol": pl.String}),
         )
-        plan = changes.plan(connection, record.file_id, arrival, is_built)
+        plan = changes.plan(connection, record.file_id, arrival, kind == "built")
         studies, deleted = changes.apply(connection, plan, source.tables)
     undone = (f"study {name!r} loses some results; run it again" for name in studies)
     notes = [*source.notes, *_notes(record), *undone]

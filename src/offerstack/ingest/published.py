@@ -10,14 +10,13 @@ from offerstack.common.errors import InputError
 from offerstack.common.finality import finality_of
 from offerstack.common.frames import DTYPES
 from offerstack.data_contracts.published import TWO_ISLAND_SETTINGS
-from offerstack.ingest.cases import ingest_cases
+from offerstack.ingest.cases import Examined, examine, ingest_cases
 from offerstack.ingest.summary import FileSummary, summarise
 from offerstack.sources.authority import extent
 from offerstack.sources.authority.families import Family
 from offerstack.sources.authority.read import read_published
 from offerstack.sources.authority.two_islands import ORIGIN, build
 from offerstack.sources.recognise import Identity
-from offerstack.sources.source_data import SourceData
 from offerstack.store import Store, files, periods, two_islands
 from offerstack.store.changes import Arrival
 from offerstack.store.merging import is_draft
@@ -128,7 +127,7 @@ def build_days(store: Store, file_ids: Iterable[int], run_id: int | None) -> Ite
             yield FileSummary(path, notes=lines, kind="built")
 
 
-def _build(store: Store, day: date) -> SourceData:
+def _build(store: Store, day: date) -> Examined:
     with store.read() as connection:
         ingredients = two_islands.load(connection, day)
-    return build(ingredients)
+    return examine(build(ingredients))

@@ -6,7 +6,14 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from offerstack.runtime.workers import LocalPool, Pool, WorkerLostError, default_workers, using
+from offerstack.runtime.workers import (
+    WAKE_SECONDS,
+    LocalPool,
+    Pool,
+    WorkerLostError,
+    default_workers,
+    using,
+)
 
 if TYPE_CHECKING:
     from prefect import Task
@@ -17,7 +24,6 @@ Result = TypeVar("Result")
 
 #: One job running and one waiting, so that no worker is idle while the flow commits.
 JOBS_PER_WORKER = 2
-_WAKE_SECONDS = 0.2
 
 
 @contextmanager
@@ -81,7 +87,6 @@ def fan_out(
 
 
 def _next_of(queue: SimpleQueue[Result]) -> Result:
-    """Wait in short spells, because Polars' signal handler hides Ctrl-C from an endless wait."""
     while True:
         with suppress(Empty):
-            return queue.get(timeout=_WAKE_SECONDS)
+            return queue.get(timeout=WAKE_SECONDS)

@@ -1,4 +1,4 @@
-"""Worker processes for solving. They are spawned, never forked, and never touch the store."""
+"""Worker processes. They are spawned, never forked, and never touch the store."""
 
 import logging
 import os
@@ -29,6 +29,8 @@ _ONE_THREAD = dict.fromkeys(
 #: The flow loads and commits a real batch in about a quarter of the time that solving it takes, so
 #: it cannot keep more workers than this busy.
 _MOST_DEFAULT_WORKERS = 4
+#: Wait in spells this short, because Polars' signal handler hides Ctrl-C from an endless wait.
+WAKE_SECONDS = 0.2
 
 
 class WorkerLostError(OfferstackError):
@@ -58,6 +60,10 @@ def using(pool: Pool) -> Iterator[Pool]:
     finally:
         _current.reset(token)
         pool.close()
+
+
+def current_pool() -> Pool | None:
+    return _current.get()
 
 
 def run_on_worker(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:

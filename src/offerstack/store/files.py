@@ -52,19 +52,25 @@ def is_better_copy(connection: DuckDBPyConnection, identity: Identity) -> bool:
 
 def note_copy(connection: DuckDBPyConnection, identity: Identity) -> None:
     """Keep the earliest time and the most final name that a file's copies have had."""
-    if improved := _improved(connection, identity):
+    if best := _improved(connection, identity):
         connection.execute(
             "UPDATE meta.files SET name = ?, saved_at = ? WHERE sha256 = ?",
-            [*improved, identity.sha256],
+            [*best, identity.sha256],
         )
 
 
 def _improved(connection: DuckDBPyConnection, identity: Identity) -> tuple[str, datetime] | None:
     query = "SELECT name, saved_at FROM meta.files WHERE sha256 = ? AND saved_at IS NOT NULL"
     found = connection.execute(query, [identity.sha256]).fetchall()
-    if not found or identity.saved_at is None:
+    return improved(found[0][0], found[0][1], identity) if found else None
+
+
+def improved(
+    name: str, saved_at: datetime | None, identity: Identity
+) -> tuple[str, datetime] | None:
+    """The name and time to keep for a file on record, if this copy of it changes either."""
+    if saved_at is None or identity.saved_at is None:
         return None
-    [(name, saved_at)] = found
     # Compare in UTC: a local time is ambiguous in the hour that repeats when the clocks go back.
     saved_at = saved_at.astimezone(UTC)
     day = re.match(r"(?i)(fp|pricing)_\d{8}", name)

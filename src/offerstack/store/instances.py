@@ -36,12 +36,16 @@ _FREE_SETTINGS = (
     "preserve_insertion_order",
     "threads",
 )
-#: All that a query could leave behind for the next.
+#: A new `memory` has no views, macros or types. That is far quicker than looking for them.
+_RENEW_MEMORY = """
+    ATTACH ':memory:' AS spare; USE spare; DETACH memory;
+    ATTACH ':memory:' AS memory; USE memory; DETACH spare
+"""
+#: All else that a query could leave behind for the next.
 _STATE = f"""
     SELECT
         {", ".join(f"current_setting('{name}')" for name in _FREE_SETTINGS)},
-        (SELECT count(*) FROM duckdb_databases()),
-        (SELECT count(*) FROM duckdb_tables())
+        (SELECT count(*) FROM duckdb_databases())
 """
 
 #: The only files that a connection may use, or None if it may use any.
@@ -66,6 +70,7 @@ class _Instance:
         """Detach the store, and say whether the instance is then as it was at the start."""
         with suppress(duckdb.Error):
             self.root.execute("DETACH store")
+            self.root.execute(_RENEW_MEMORY)
             return self.root.execute(_STATE).fetchall() == self._state
         return False
 

@@ -1,5 +1,7 @@
 """Cross-table checks. Each is a query in sql/checks that returns the bad rows."""
 
+from collections.abc import Sequence
+
 import duckdb
 import polars as pl
 
@@ -17,18 +19,31 @@ def run_checks(
 
     `place` gives the columns that locate a fault, with their types.
     """
+    [faults] = run_folders(tables, [folder], place)
+    return faults
+
+
+def run_folders(
+    tables: Tables, folders: Sequence[str], place: dict[str, pl.DataType] = IN_INTERVAL
+) -> list[dict[str, pl.DataFrame]]:
+    """`run_checks` for each folder, with the tables handed to DuckDB only once."""
     shape = pl.Schema(place | CAUSE)
-    with duckdb.connect() as connection:
+    every_script = "".join(script for folder in folders for script in scripts(folder).values())
+    with duckdb.connect(config={"threads": pl.thread_pool_size()}) as connection:
         connection.execute(
             f"SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false; CREATE SCHEMA market"
         )
         for name, frame in tables.items():
-            connection.register(f"{name}_frame", frame.to_arrow())
-            connection.execute(f"CREATE VIEW market.{name} AS FROM {name}_frame")
-        return {
-            name: connection.sql(script).pl().select(*shape).cast(shape)
-            for name, script in scripts(folder).items()
-        }
+            if name in every_script:
+                connection.register(f"{name}_frame", frame.to_arrow())
+                connection.execute(f"CREATE VIEW market.{name} AS FROM {name}_frame")
+        return [
+            {
+                name: connection.sql(script).pl().select(*shape).cast(shape)
+                for name, script in scripts(folder).items()
+            }
+            for folder in folders
+        ]
 
 
 def stray_rows(tables: Tables) -> pl.DataFrame:

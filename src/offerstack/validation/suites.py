@@ -60,12 +60,13 @@ def _faults(
     columns = table.own_columns if is_compared else table.columns
     # pandas treats NaN as null, which a nullable column allows. As infinity it is refused.
     seen = frame.with_columns(pl.col(pl.Float64).fill_nan(math.inf))
-    fingerprints = {column: _fingerprint(seen[column.name]) for column in columns}
+    values_of = {column: seen[column.name].unique().sort() for column in columns}
+    fingerprints = {column: _fingerprint(values) for column, values in values_of.items()}
     unseen = [column for column in columns if (column, fingerprints[column]) not in _PASSED]
     suspects = _possible_duplicates(seen.select(table.key))
     broken = list(_unexpected(batches, key_suite(table), suspects)) if suspects.height else []
     if unseen:
-        distinct = _distinct_values(seen.select(column.name for column in unseen))
+        distinct = _side_by_side([values_of[column] for column in unseen])
         broken += _unexpected(batches, value_suite(table.name, unseen), distinct)
     if not broken:
         _PASSED.update(fingerprints.items())
@@ -83,15 +84,14 @@ def _possible_duplicates(keys: pl.DataFrame) -> pl.DataFrame:
     return keys.filter(keys.hash_rows().is_duplicated())
 
 
-def _distinct_values(frame: pl.DataFrame) -> pl.DataFrame:
-    """Each column's distinct values, filled out to one length by repeating the first."""
-    columns = [column.unique() for column in frame]
+def _side_by_side(columns: list[pl.Series]) -> pl.DataFrame:
+    """The columns, each filled out to one length by repeating its first value."""
     height = max(map(len, columns))
     return pl.DataFrame([each.extend_constant(each[0], height - len(each)) for each in columns])
 
 
 def _fingerprint(values: pl.Series) -> bytes:
-    return hashlib.sha256(repr(values.unique().sort().to_list()).encode()).digest()
+    return hashlib.sha256(repr(values.to_list()).encode()).digest()
 
 
 def _unexpected(

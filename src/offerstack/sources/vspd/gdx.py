@@ -7,6 +7,7 @@ as NaN. Whatever holds data and is never asked for is remembered, so that it can
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import polars_gdx
 
@@ -16,6 +17,26 @@ from offerstack.sources.vspd.envelope import is_complete
 
 def is_whole(number: pl.Expr) -> pl.Expr:
     return number.is_finite() & (number == number.floor())
+
+
+def _as_text(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    return frame.with_columns(frame[key].cast(pl.String) for key in keys)
+
+
+def _spread(frame: pl.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:
+    """Total the values of each set of keys in the columns that `position` gives."""
+    # A file keeps the records of one set of keys together, so total each such run first.
+    is_first = np.zeros(frame.height, bool)
+    is_first[:1] = True
+    for key in keys:
+        codes = frame[key].to_physical()
+        is_first[1:] |= codes[1:].ne_missing(codes[:-1]).to_numpy()
+    runs = int(is_first.sum())
+    cells = frame["position"].to_numpy() * runs + np.cumsum(is_first) - 1
+    totals = np.bincount(cells, frame["value"].fill_null(0).to_numpy(), len(columns) * runs)
+    by_column = zip(columns, totals.astype(float).reshape(len(columns), runs), strict=True)
+    spread = frame.select(keys).filter(is_first).hstack([pl.Series(*each) for each in by_column])
+    return spread.group_by(keys, maintain_order=True).sum()
 
 
 class Gdx:
@@ -53,6 +74,10 @@ class Gdx:
 
     def records(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
         """Text columns `keys` and a `value`. An absent symbol has no records."""
+        return _as_text(self._coded(symbol, keys), keys)
+
+    def _coded(self, symbol: str, keys: Sequence[str]) -> pl.DataFrame:
+        """As `records`, but keys from the file stay as codes, which are quicker to compare."""
         if (restated := self._restated.get(symbol)) is not None:
             return restated.rename(dict(zip(restated.columns, [*keys, "value"], strict=True)))
         found = self._symbols.get(symbol.lower())
@@ -68,7 +93,7 @@ class Gdx:
         if frame.height != found["records"]:
             raise self._damaged(ValueError(f"{symbol} ends after {frame.height} records"))
         frame.columns = [*keys, "value"]
-        return frame.with_columns(pl.col(keys).cast(pl.String))
+        return frame
 
     def scalar(self, symbol: str) -> float:
         return float(self.records(symbol, [])["value"].sum())
@@ -92,17 +117,24 @@ class Gdx:
         `switches` are columns that steer the reader, so validation never sees them. They must be
         whole numbers.
         """
-        frame = self.records(symbol, [*keys, "label"])
-        frame = self.translate(symbol, frame, "label", {label: c for c, label in names.items()})
-        unclear = frame.filter(pl.col("label").is_in(list(switches)), ~is_whole(pl.col("value")))
-        if unclear.height:
-            *where, column, value = unclear.row(0)
-            record = ", ".join([*where, names[column]])
-            raise InputError(f"{self.path}: {symbol}({record}) is {value}, not a whole number")
-        return frame.group_by(keys, maintain_order=True).agg(
-            pl.col("value").filter(pl.col("label") == column).sum().alias(column)
-            for column in names
+        columns, frame = list(names), self._coded(symbol, [*keys, "label"])
+        wanted = {label.lower(): position for position, label in enumerate(names.values())}
+        labels = frame["label"].unique()
+        positions = [wanted.get(label.lower()) for label in labels]
+        for label in (label for label in labels if label.lower() not in wanted):
+            self.leave(symbol, label, _as_text(frame.filter(label=label), [*keys, "label"]))
+        position = (
+            frame["label"]
+            .to_physical()
+            .replace_strict(labels.to_physical(), positions, default=None, return_dtype=pl.Int64)
         )
+        frame = frame.with_columns(position=position).drop_nulls("position")
+        is_switch = pl.col("position").is_in([i for i, c in enumerate(columns) if c in switches])
+        if switches and (unclear := frame.filter(is_switch, ~is_whole(pl.col("value")))).height:
+            *where, _, value, number = unclear.row(0)
+            record = ", ".join([*where, names[columns[number]]])
+            raise InputError(f"{self.path}: {symbol}({record}) is {value}, not a whole number")
+        return _as_text(_spread(frame, keys, columns), keys)
 
     def translate(
         self, symbol: str, frame: pl.DataFrame, column: str, labels: Mapping[str, str]
