@@ -71,8 +71,10 @@ class PhysicalOracle(CostOracle):
         self._lossy_ends = market.network.balance[
             np.union1d(grid.from_bus[is_lossy], grid.to_bus[is_lossy])
         ]
-        on_links = market.network.variables[grid.is_hvdc[market.network.segments.branch]]
-        of_links = [each for each in self._physical if np.isin(each[0].variables, on_links).all()]
+        on_links = set(
+            market.network.variables[grid.is_hvdc[market.network.segments.branch]].tolist()
+        )
+        of_links = [c for c in self._physical if on_links.issuperset(c[0].variables.tolist())]
         self._link_choices = Search(self._search.session, of_links)
         own = market.inputs.offers.energy_owner[np.isin(market.generation.tranches, self.variables)]
         spurs = market.network.balance[spur_buses(market, own)]

@@ -122,8 +122,9 @@ class CostOracle:
         # A cut needs the reduced costs of these variables.
         kept_tranches = np.concatenate([np.empty(0, np.int64), *kept.tranches])
         watched = [self._steered, market.violations, kept_tranches]
-        self._watched, self._splits = np.concatenate(watched), np.cumsum([*map(len, watched[:-1])])
-        self._watched_columns = self._program.matrix[:, self._watched].T
+        self._splits = np.cumsum([*map(len, watched[:-1])]).tolist()
+        self._watched_costs = self._program.cost[np.concatenate(watched)]
+        self._watched_columns = self._program.matrix[:, np.concatenate(watched)].T
         self._bounds: dict[Regime, Floats] = {}
         self._sifted_search: Search | None = None
         self._seeds: list[Floats] = []
@@ -189,9 +190,11 @@ class CostOracle:
 
     def _make_cut(self, point: Floats, regime: Regime, found: Solution) -> Cut:
         shadow_price = self._shadow_price @ found.duals
-        reduced, of_violations, of_kept = np.split(
-            self._program.cost[self._watched] - self._watched_columns @ found.duals, self._splits
+        watched, (first, second) = (
+            self._watched_costs - self._watched_columns @ found.duals,
+            self._splits,
         )
+        reduced, is_priced = watched[:first], np.abs(watched) < _NO_REDUCED_COST
         rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
         base = found.objective + float(shadow_price @ point - rates @ self.bounds(regime))
         return Cut(
@@ -204,9 +207,9 @@ class CostOracle:
             self._may_circulate(found),
             regime,
             broken_limits(self.market, found.x),
-            np.abs(of_violations) < _NO_REDUCED_COST,
+            is_priced[first:second],
             np.array([found.x[own].sum() for own in self._kept.tranches]),
-            bool((np.abs(of_kept) < _NO_REDUCED_COST).any()),
+            bool(is_priced[second:].any()),
         )
 
     def _prices_of(self, found: Solution) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from offerstack.common.compiling import compiled
 from offerstack.solver.program import Floats
 
 _SAME_POINT_MW = 1e-8
@@ -12,35 +13,54 @@ def clip(corners: Floats, excess: Floats) -> Floats:
 
     `excess` holds the function's value at each corner.
     """
-    values = excess.tolist()
-    if max(values, default=0) <= 0:
-        return corners
-    points, kept = corners.tolist(), []
-    for a, b, at_a, at_b in zip(
-        points, points[1:] + points[:1], values, values[1:] + values[:1], strict=True
-    ):
-        if at_a <= 0:
-            kept.append(a)
-        if at_a * at_b < 0:
-            share = at_a / (at_a - at_b)
-            kept.append([p + share * (q - p) for p, q in zip(a, b, strict=True)])
-    distinct = [
-        a
-        for a, b in zip(kept, kept[1:] + kept[:1], strict=True)
-        if max(abs(p - q) for p, q in zip(a, b, strict=True)) > _SAME_POINT_MW
-    ]
-    return np.array(distinct or kept[:1], float).reshape(-1, corners.shape[1])
+    return clipped(np.ascontiguousarray(corners, float), np.ascontiguousarray(excess, float))
 
 
+@compiled
+def clipped(corners: Floats, excess: Floats) -> Floats:
+    """`clip`, for contiguous arrays."""
+    (size, axes), count, distinct = corners.shape, 0, 0
+    kept = np.empty((2 * size, axes))
+    for a in range(size):
+        b = (a + 1) % size
+        if excess[a] <= 0:
+            for k in range(axes):
+                kept[count, k] = corners[a, k]
+            count += 1
+        if excess[a] * excess[b] < 0:
+            share = excess[a] / (excess[a] - excess[b])
+            for k in range(axes):
+                kept[count, k] = corners[a, k] + share * (corners[b, k] - corners[a, k])
+            count += 1
+    found = kept.copy()
+    for a in range(count):
+        if distance(kept, a, kept, (a + 1) % count) > _SAME_POINT_MW:
+            for k in range(axes):
+                found[distinct, k] = kept[a, k]
+            distinct += 1
+    return found[: max(distinct, min(count, 1))]
+
+
+@compiled
+def distance(points: Floats, i: int, others: Floats, j: int) -> float:
+    """The largest difference on any axis between `points[i]` and `others[j]`."""
+    most = 0.0
+    for k in range(points.shape[1]):
+        most = max(most, abs(points[i, k] - others[j, k]))
+    return most
+
+
+@compiled
 def is_solid(corners: Floats, dimension: int) -> bool:
     """Whether a polygon has area (in dimension 2), length (in 1) or any point (in 0)."""
-    if len(corners) <= dimension:
-        return False
-    if dimension < 2:
-        return True
-    x, y = (corners - corners[0]).T
-    area = abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
-    return bool(area > _SAME_POINT_MW * 10 * (np.abs(x).max() + np.abs(y).max()))
+    if len(corners) <= dimension or dimension < 2:
+        return len(corners) > dimension
+    area = width = height = x = y = 0.0
+    for i in range(1, len(corners)):
+        next_x, next_y = corners[i, 0] - corners[0, 0], corners[i, 1] - corners[0, 1]
+        area += (x * next_y - next_x * y) / 2
+        x, y, width, height = next_x, next_y, max(width, abs(next_x)), max(height, abs(next_y))
+    return abs(area) > _SAME_POINT_MW * 10 * (width + height)
 
 
 def subtract(corners: Floats, intercepts: Floats, slopes: Floats, dimension: int) -> list[Floats]:

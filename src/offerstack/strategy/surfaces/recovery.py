@@ -12,7 +12,7 @@ from offerstack.solver.branching import BUDGET
 from offerstack.solver.program import Floats
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.penalties import RecordedMarket
+from offerstack.strategy.penalties import recorded_market
 from offerstack.strategy.placement import open_market
 from offerstack.strategy.stacks import CLEARANCE_MW
 from offerstack.strategy.surfaces.cell_details import with_cell_details
@@ -67,7 +67,7 @@ def recover(case: Case, participant: Participant, options: Options) -> Surface:
         domain = clip(domain, domain @ row - limit)
     flow_rules = FlowRules()
     seeds: list[Floats] = []
-    work, recorded = 0.0, RecordedMarket(case, options.physics, options.solver)
+    work, recorded = 0.0, recorded_market(case, options.physics, options.solver)
     while True:
         opened = open_market(case, participant, options.physics, flow_rules.is_widened)
         oracle = PhysicalOracle(

@@ -70,7 +70,7 @@ class Regimes:
         for position, envelope in enumerate(envelopes):
             others = self._others(position)
             is_dominated = envelope.dominated(others, unchecked_only=False)
-            for plane, cell in envelope.cells.items():
+            for plane, cell in envelope.cells().items():
                 pieces = [] if is_dominated[plane] else [cell]
                 for other_regime, margin in others:
                     above = other_regime.intercepts - envelope.intercepts[plane] - margin
