@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offerstack.market.arrays import total
 from offerstack.market.batteries import add_batteries
 from offerstack.market.builder import MarketBuilder
+from offerstack.market.cold_start import likely_basic
 from offerstack.market.constraints import add_constraints
 from offerstack.market.cover import Cover, add_requirements, add_virtual_reserve
 from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
@@ -66,13 +68,21 @@ class Market:
     def first_basis(self) -> Ints:
         """A basis for a cold start, in the form that `Session.follow` takes.
 
-        It has each branch's first segment, each unit's generation and the slack of every
+        It has a segment of each branch, each unit's generation and the slack of every
         inequality.
         """
-        program, slot = self.program, self.network.segments.slot
-        flows = self.network.variables[(slot == 0) | (slot == 1)]
+        program, offers, generation = self.program, self.inputs.offers, self.generation
+        load = self.load + total(self.inputs.bids.node, self._keen_mw(), len(self.load))
+        most_mw = program.upper[generation.totals]
+        likely = likely_basic(self.network, offers, load, most_mw, generation.tranches)
         limits = len(program.cost) + np.flatnonzero(program.row_lower != program.row_upper)
-        return np.asarray(program.keys[np.concatenate([flows, self.generation.totals, limits])])
+        return np.asarray(program.keys[np.concatenate([likely, generation.totals, limits])])
+
+    def _keen_mw(self) -> Floats:
+        """The MW of each bid that are likely to clear: those above the median offer price."""
+        bids, prices = self.inputs.bids, self.inputs.offers.energy["price"]
+        is_keen = bids.tranches["price"] > (np.median(prices) if len(prices) else 0.0)
+        return total(bids.owner, bids.tranches["quantity_mw"] * is_keen, len(bids))
 
 
 def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Market:

@@ -16,6 +16,7 @@ Bools = NDArray[np.bool_]
 #: A count, or one label for each member.
 Keys = int | Sequence[Hashable] | Ints
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "time_limit", "failed"]
+_SIEVE = 1 << 16
 _COUNTS = (int, np.integer)
 _pack_float = Struct("d").pack
 
@@ -69,6 +70,15 @@ class Program:
         blocks = (*self.variable_blocks, *self.row_blocks)
         names = np.repeat([hash(b.name) for b in blocks], [len(b.indices) for b in blocks])
         return np.asarray(np.concatenate([b.key_hashes() for b in blocks]) ^ names, np.int64)
+
+    def positions_of(self, keys: Ints) -> Ints:
+        """The positions of the variables and rows that have any of these keys, in order."""
+        # Sifting by the low bits first is several times quicker than `np.isin` alone.
+        is_seen = np.zeros(_SIEVE, bool)
+        is_seen[keys & (_SIEVE - 1)] = True
+        near, wanted = np.flatnonzero(is_seen[self.keys & (_SIEVE - 1)]), np.sort(keys)
+        found = self.keys[near]
+        return near[wanted.take(np.searchsorted(wanted, found), mode="clip") == found]
 
 
 @dataclass(frozen=True)

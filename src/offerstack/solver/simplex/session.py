@@ -133,6 +133,6 @@ class SimplexSession(Session):
         return self.program.keys[basis] if self._has_basis and basis.min() >= 0 else None
 
     def follow(self, hint: Ints) -> None:
-        wanted = np.flatnonzero(np.isin(self.program.keys, hint))
+        wanted = self.program.positions_of(hint)
         self._has_basis = install(self._lp, self._point, self._factors, wanted)
         self._objective, self._is_own_answer = np.nan, False
