@@ -1,4 +1,7 @@
-"""The dual simplex method for bounded variables, with Devex weights.
+"""The dual simplex method for bounded variables.
+
+The variable that is farthest out of its bounds leaves the basis. On the national market, Devex and
+steepest-edge weights save no pivots.
 
 An answer is given only after it has been recomputed from the matrix and found primal and dual
 feasible, with no variable at a bound that stands for infinity.
@@ -47,12 +50,12 @@ def _measure(lp: Lp, point: Point, excesses: Floats) -> None:
 
 
 @compiled
-def _leaving(excesses: Floats, weights: Floats) -> int:
+def _leaving(excesses: Floats) -> int:
     """The position of the most infeasible basic variable, or -1."""
     best, position = 0.0, -1
     for i in range(len(excesses)):
-        if excesses[i] * excesses[i] > best * weights[i]:
-            best, position = excesses[i] * excesses[i] / weights[i], i
+        if abs(excesses[i]) > best:
+            best, position = abs(excesses[i]), i
     return position
 
 
@@ -83,7 +86,7 @@ def minimise(
     """
     basis, side, x, duals = point
     m, lower, upper = len(basis), lp.lower, lp.upper
-    weights, excesses, inverse_row, column = np.ones(m), np.empty(m), np.empty(m), np.empty(m)
+    excesses, inverse_row, column = np.empty(m), np.empty(m), np.empty(m)
     flips, has_flipped = np.empty(len(x), np.int64), np.zeros(len(shortlist.is_listed), np.bool_)
     iterations, is_fresh, is_sound, is_due = 0, False, False, np.isnan(objective)
     needs_list, lists_far = is_due, False
@@ -96,7 +99,6 @@ def minimise(
         if factors.updates[0] == MOST_UPDATES:
             if not install(lp, point, factors, basis.copy()):
                 break
-            weights[:] = 1.0
             is_due = needs_list = True
         if is_due:
             has_flipped[:] = False
@@ -110,7 +112,7 @@ def minimise(
         if needs_list:
             draw_up(lp, point, shortlist, lists_far)
             needs_list = False
-        position = _leaving(excesses, weights)
+        position = _leaving(excesses)
         if position < 0 or objective >= cutoff:
             if not is_fresh:
                 is_due = True
@@ -154,17 +156,16 @@ def minimise(
             objective += move(lp, point, factors, flips[:flipped], True)
             _measure(lp, point, excesses)
         bound = upper[leaving] if excess > 0 else lower[leaving]
-        step, weight = (x[leaving] - bound) / column[position], weights[position] / pivot**2
+        step = (x[leaving] - bound) / column[position]
         for i in update(factors, position, column):
             j = np.uint32(basis[i])
             x[j] -= step * column[i]
             excesses[i] = _excess(x[j], lower[j], upper[j])
-            weights[i] = max(weights[i], weight * column[i] ** 2)
         objective += step * (lp.cost[entering] - dot(lp.columns, entering, duals))
         for i in range(m):
             duals[i] += dual_step * inverse_row[i]
         x[entering] += step
-        x[leaving], weights[position] = bound, max(weight, 1.0)
+        x[leaving] = bound
         excesses[position] = _excess(x[entering], lower[entering], upper[entering])
         basis[position], side[entering], side[leaving] = entering, 0.0, -1.0 if excess > 0 else 1.0
     return UNDECIDED, objective, iterations
