@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from offerstack.strategy.surfaces.grids import (
     true_signed_prices,
 )
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice
+from offerstack.strategy.surfaces.meeting import TIE
+from offerstack.strategy.surfaces.payoff import Payoff
 from offerstack.strategy.surfaces.residual import Residual
-from offerstack.strategy.surfaces.response import TIE, Responder
+from offerstack.strategy.surfaces.response import Responder
 
 #: The most points on each side of the grid: while exploring, and in the final pass.
 COARSE = 250
@@ -59,6 +62,10 @@ class Ascent:
     @property
     def is_late(self) -> bool:
         return time.monotonic() > self.deadline
+
+    @cached_property
+    def _payoffs(self) -> list[Payoff]:
+        return [Payoff(responder.participant) for responder in self.responders]
 
     def assess(self, stacks: Stacks) -> Candidate:
         """Clear every scenario with these stacks, and score the profits."""
@@ -125,19 +132,18 @@ class Ascent:
     ) -> Stack:
         """Find the best stack on a grid whose `columns` are MW, as a longest path."""
         axis = self.participant.axes[residuals[0].axis]
-        own = [(each.participant, r) for each, r in zip(self.responders, residuals, strict=True)]
-        levels = np.array(
-            [np.searchsorted(signed_prices + TIE, r.shadow_price_at(columns)) for r in residuals]
-        )
-        rising = np.array([who.profit(*r.at_quantities(columns)) for who, r in own])
-        running = np.array([who.profit(*r.at_signed_prices(signed_prices + TIE)) for who, r in own])
-        must_run = axis.lower
-        if axis.term == "generation":
-            # Where the shadow price is above the cap, the MW behind the stack clear at the cap.
-            cap = np.array([axis.highest_signed_price + TIE])
-            for profits, (who, residual) in zip(rising, own, strict=True):
+        levels = np.empty((len(residuals), len(columns)), np.int64)
+        rising, running = np.empty(levels.shape), np.empty((len(residuals), len(signed_prices)))
+        tied, must_run = signed_prices + TIE, axis.lower
+        for s, (payoff, residual) in enumerate(zip(self._payoffs, residuals, strict=True)):
+            points, prices, shadow_prices = residual.at_quantities(columns)
+            levels[s], rising[s] = tied.searchsorted(shadow_prices), payoff(points, prices)
+            running[s] = payoff(*residual.at_signed_prices(tied))
+            if axis.term == "generation":
+                # Where the shadow price is above the cap, the MW behind the stack clear at the cap.
+                cap = np.array([axis.highest_signed_price + TIE])
                 points, prices = residual.at_signed_prices(cap)
-                profits[residual.shadow_price_at(columns) > cap] = who.profit(points, prices)
+                rising[s, shadow_prices > cap] = payoff(points, prices)
                 must_run = max(must_run, points[0, residual.axis])
         crossings = Crossings(
             np.minimum.accumulate(levels, axis=1),

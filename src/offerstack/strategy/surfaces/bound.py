@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from offerstack.common.compiling import compiled
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack
@@ -132,30 +133,49 @@ def _best_in_quadrants(
     left, right = left - outcomes.slack_mw, right + outcomes.slack_mw
     bottom, top = bottom - outcomes.slack_price, top + outcomes.slack_price
     best = np.full(len(left), _IMPOSSIBLE)
-
-    def consider(face: Ints, piece: Ints, start: Floats, end: Floats, price: Floats) -> None:
-        own = np.maximum(price * start + axis.value(start), price * end + axis.value(end))
-        profit = np.minimum(own + outcomes.rest[face, k], outcomes.best[face])
-        np.maximum.at(best, piece, profit + outcomes.allowance[face])
+    rest, ceiling = outcomes.rest[:, k] + outcomes.allowance, outcomes.best + outcomes.allowance
+    faces = np.column_stack([least, most, axis.value(least), axis.value(most), shadow_price])
 
     # Outcomes below and to the left of each piece.
     first = np.searchsorted(right, least)
-    face, piece = _pairs(
-        first, np.searchsorted(-top, fall - outcomes.least_shadow_price[:, k], "right")
-    )
-    price = np.minimum(shadow_price[face], top[piece] + fall[face])
-    consider(face, piece, least[face], np.minimum(most[face], right[piece]), price)
+    end = np.searchsorted(-top, fall - outcomes.least_shadow_price[:, k], "right")
+    unlimited, nothing = np.full(len(left), np.inf), np.zeros(len(left))
+    limits = np.column_stack([-unlimited, right, nothing, axis.value(right), top])
+    _consider(faces, fall, rest, ceiling, first, end, limits, best)
 
     # Outcomes above and to the right of each piece.
-    face, piece = _pairs(
-        np.searchsorted(-bottom, -shadow_price - rise), np.searchsorted(left, most, "right")
-    )
-    consider(face, piece, np.maximum(least[face], left[piece]), most[face], shadow_price[face])
+    first = np.searchsorted(-bottom, -shadow_price - rise)
+    end = np.searchsorted(left, most, "right")
+    limits = np.column_stack([left, unlimited, axis.value(left), nothing, unlimited])
+    _consider(faces, fall, rest, ceiling, first, end, limits, best)
     return best
 
 
-def _pairs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """List every (i, j) with first[i] <= j < end[i], as an array of i and an array of j."""
-    counts = np.maximum(end - first, 0)
-    rows = np.repeat(np.arange(len(counts)), counts)
-    return rows, np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]
+@compiled
+def _consider(
+    faces: Floats,
+    fall: Floats,
+    rest: Floats,
+    ceiling: Floats,
+    first: Ints,
+    end: Ints,
+    limits: Floats,
+    best: Floats,
+) -> None:
+    """Raise the `best` of each piece from `first` to `end` to what a face earns within its limits.
+
+    A row of `faces` or `limits` has the least and most MW, the axis's utility less cost at each of
+    those, and the highest price.
+    """
+    for i in range(len(faces)):
+        for j in range(first[i], end[i]):
+            if ceiling[i] <= best[j]:
+                continue
+            price = min(faces[i, 4], limits[j, 4] + fall[i])
+            at_start = price * faces[i, 0] + faces[i, 2]
+            if limits[j, 0] > faces[i, 0]:
+                at_start = price * limits[j, 0] + limits[j, 2]
+            at_end = price * faces[i, 1] + faces[i, 3]
+            if limits[j, 1] < faces[i, 1]:
+                at_end = price * limits[j, 1] + limits[j, 3]
+            best[j] = max(best[j], min(max(at_start, at_end) + rest[i], ceiling[i]))

@@ -12,8 +12,8 @@ import numpy as np
 from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import CENT, CLEARANCE_MW, KILOWATT
+from offerstack.strategy.surfaces.meeting import TIE
 from offerstack.strategy.surfaces.residual import Residual
-from offerstack.strategy.surfaces.response import TIE
 
 _NEIGHBOURS = 12
 
@@ -26,7 +26,7 @@ def quantity_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
     if axis.running_cost:
         beside = np.append(beside, CLEARANCE_MW)
     inside = np.append(beside[(beside > axis.lower) & (beside < axis.upper)], axis.upper)
-    return np.unique([axis.lower, *inside[_distance(inside, steps) > 0.9 * KILOWATT]])
+    return np.union1d([axis.lower], inside[_distance(inside, steps) > 0.9 * KILOWATT])
 
 
 def signed_price_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
@@ -45,12 +45,8 @@ def signed_price_grid(axis: Axis, residuals: Sequence[Residual]) -> Floats:
     signed_prices = signed_prices[
         (signed_prices > axis.lowest_signed_price) & (signed_prices <= highest)
     ]
-    return np.unique(
-        [
-            axis.lowest_signed_price,
-            *signed_prices[_distance(signed_prices, shadow_prices) > 2 * TIE],
-        ]
-    )
+    is_clear = _distance(signed_prices, shadow_prices) > 2 * TIE
+    return np.union1d([axis.lowest_signed_price], signed_prices[is_clear])
 
 
 def true_signed_prices(axis: Axis) -> Floats:

@@ -5,11 +5,11 @@ a higher price) and runs (to the right, along a tranche). Each scenario's residu
 falls, so the path crosses it exactly once, and collects that scenario's reward there.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from offerstack.common.compiling import compiled
 from offerstack.solver.program import Floats, Ints
 
 #: To save memory, the forward pass keeps its state at only one column in this many.
@@ -50,79 +50,112 @@ class Lattice:
         starts_used: bool,
         bias: tuple[Ints, Floats, Floats] | None = None,
     ) -> None:
-        self._levels = np.ascontiguousarray(crossings.levels.T)
-        self._rising = np.ascontiguousarray(crossings.rising.T)
-        self.columns, self.count = len(self._levels), crossings.running.shape[1]
-        self._tranches, self._starts_used, self._bias = tranches, starts_used, bias
-        column = np.concatenate([crossing_columns(row, self.count) for row in crossings.levels])
-        order = np.argsort(column, kind="stable")
-        self._first = np.searchsorted(column[order], np.arange(self.columns + 1))
-        self._run_level, self._run_reward = order % self.count, crossings.running.ravel()[order]
-
-    def _risen(self, column: int) -> Floats:
-        """Return the reward for rising from the bottom to each level, and last past the top."""
-        return np.bincount(self._levels[column], self._rising[column], self.count + 1).cumsum()
-
-    def _start(self) -> Floats:
-        """Return the best rewards on arriving at column 0, by tranches used and by level."""
-        arrived = np.full((self._tranches + 1, self.count), -np.inf)
-        arrived[int(self._starts_used), 0] = self._risen(0)[0]
-        return arrived
-
-    def _sweep(self, arrived: Floats, columns: range) -> Iterator[tuple[Floats, Floats]]:
-        """Run the recursion from left to right, and yield two arrays for each column.
-
-        The first holds the best reward on arriving at the column, by tranches used and by level.
-        The second holds the best reward of a stack that ends there, by tranches used.
-        """
-        for column in columns:
-            risen = self._risen(column)
-            best = np.maximum.accumulate(arrived - risen[:-1], axis=1)
-            yield arrived, best[:, -1] + risen[-1]
-            span = slice(self._first[column], self._first[column + 1])
-            run = np.bincount(self._run_level[span], self._run_reward[span], self.count)
-            if self._bias is not None and column < self.columns - 1:
-                row, widths, rates = self._bias
-                run = run - widths[column] * rates[row[column]]
-            best[:-1] += risen[:-1]
-            following = np.full_like(arrived, -np.inf)
-            np.maximum(arrived[1:], best[:-1], out=following[1:])
-            following[1:] += run
-            arrived = following
+        columns, count = crossings.levels.shape[1], crossings.running.shape[1]
+        unbiased = np.zeros(columns - 1, np.int64), np.zeros(columns - 1), np.zeros((1, count))
+        self._rewards = (
+            np.ascontiguousarray(crossings.levels, np.int64),
+            np.ascontiguousarray(crossings.rising),
+            np.ascontiguousarray(crossings.running),
+            *(bias or unbiased),
+        )
+        # The best reward on arriving at a column, by tranches used and by level.
+        start = np.full((tranches + 1, count), -np.inf)
+        start[int(starts_used), 0] = crossings.rising[crossings.levels[:, 0] == 0, 0].sum()
+        self._saved = np.empty((-(-columns // _BLOCK), *start.shape))
+        #: The best reward of a stack that ends at each column, by tranches used.
+        self._ends = np.empty((columns, tranches + 1))
+        _sweep(self._rewards, start, 0, columns, _BLOCK, self._saved, self._ends)
 
     def length(self) -> float:
         """Return the total reward of the best stack."""
-        return float(max(ends.max() for _, ends in self._sweep(self._start(), range(self.columns))))
+        return float(self._ends.max())
 
     def path(self, must_reach: int = 0) -> list[tuple[int, int]]:
         """The level and last column of each tranche of the best stack.
 
         A stack that ends before the column `must_reach` keeps one tranche spare.
         """
-        saved, ends = {}, []
-        for column, (arrived, ending) in enumerate(self._sweep(self._start(), range(self.columns))):
-            ends.append(ending)
-            if column % _BLOCK == 0:
-                saved[column] = arrived
-        block: list[Floats] = []
+        ends = self._ends.copy()
+        ends[:must_reach, -1] = -np.inf
+        used, column = divmod(int(ends.T.argmax()), len(ends))
+        tranches = np.empty((used + 1, 2), np.int64)
+        found = _trace_back(self._rewards, self._saved, ends, used, column, tranches)
+        return [(level, end) for level, end in tranches[:found][::-1].tolist()]
 
-        def arrivals(column: int) -> Floats:
-            """Recompute a column's rewards. Calls go right to left, so a block is swept once."""
-            first = column - column % _BLOCK
-            if first in saved:
-                block[:] = [a for a, _ in self._sweep(saved.pop(first), range(first, column + 1))]
-            return block[column - first]
 
-        for ending in ends[:must_reach]:
-            ending[-1] = -np.inf
-        used, column = divmod(int(np.array(ends).T.argmax()), self.columns)
-        level = int((arrivals(column)[used] - self._risen(column)[:-1]).argmax())
-        tranches = [(level, column)]
-        while column > 0:
-            column -= 1
-            arrived, risen = arrivals(column), self._risen(column)[: level + 1]
-            before = arrived[used - 1, : level + 1] - risen
-            if before.max() + risen[-1] > arrived[used, level]:
-                used, level = used - 1, int(before.argmax())
-                tranches.append((level, column))
-        return tranches[::-1]
+#: The three arrays of `Crossings`, and the three of a bias.
+_Rewards = tuple[Ints, Floats, Floats, Ints, Floats, Floats]
+
+
+@compiled
+def _fill_risen(levels: Ints, rising: Floats, column: int, risen: Floats) -> None:
+    """Fill in the reward for rising from the bottom to each level, and last past the top."""
+    for level in range(len(risen)):
+        risen[level] = 0.0
+    for s in range(len(levels)):
+        risen[levels[s, column]] += rising[s, column]
+    for level in range(1, len(risen)):
+        risen[level] += risen[level - 1]
+
+
+@compiled
+def _sweep(
+    rewards: _Rewards, start: Floats, first: int, end: int, every: int, saved: Floats, ends: Floats
+) -> None:
+    """Run the recursion from left to right, from the rewards on arriving at the column `first`.
+
+    Those on arriving at one column in `every` go into `saved`.
+    """
+    levels, rising, running, row, widths, rates = rewards
+    arrived, (tranches, count) = start.copy(), start.shape
+    risen, run = np.empty(count + 1), np.empty(count)
+    for column in range(first, end):
+        if (column - first) % every == 0:
+            for used in range(tranches):
+                for level in range(count):
+                    saved[(column - first) // every, used, level] = arrived[used, level]
+        _fill_risen(levels, rising, column, risen)
+        for level in range(count):
+            run[level] = 0.0
+        if column < len(widths):
+            for s in range(len(levels)):
+                for level in range(levels[s, column + 1], levels[s, column]):
+                    run[level] += running[s, level]
+            for level in range(count):
+                run[level] -= widths[column] * rates[row[column], level]
+        for used in range(tranches - 1, -1, -1):
+            best = -np.inf
+            for level in range(count):
+                best = max(best, arrived[used, level] - risen[level])
+                if used + 1 < tranches:
+                    reached = max(arrived[used + 1, level], best + risen[level])
+                    arrived[used + 1, level] = reached + run[level]
+            ends[column, used] = best + risen[count]
+        for level in range(count):
+            arrived[0, level] = -np.inf
+
+
+@compiled
+def _trace_back(
+    rewards: _Rewards, saved: Floats, ends: Floats, used: int, last: int, tranches: Ints
+) -> int:
+    """Fill in the tranches of the best stack that ends at a column, last first, and count them."""
+    count = saved.shape[2]
+    block, risen = np.empty((_BLOCK, saved.shape[1], count)), np.empty(count + 1)
+    found, level = 0, count - 1
+    for column in range(last, -1, -1):
+        place = column % _BLOCK
+        if column == last or place == _BLOCK - 1:
+            start = saved[column // _BLOCK]
+            _sweep(rewards, start, column - place, column + 1, np.int64(1), block, ends)
+        _fill_risen(rewards[0], rewards[1], column, risen)
+        earlier = used - 1 if found else used
+        best, below = -np.inf, 0
+        for each in range(level + 1):
+            if block[place, earlier, each] - risen[each] > best:
+                best, below = block[place, earlier, each] - risen[each], each
+        if not found or best + risen[level] > block[place, used, level]:
+            used, level = earlier, below
+            tranches[found, 0], tranches[found, 1] = level, column
+            found += 1
+    return found

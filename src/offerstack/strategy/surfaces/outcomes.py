@@ -11,10 +11,12 @@ from itertools import product
 
 import numpy as np
 
+from offerstack.common.compiling import compiled
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.surfaces.grids import true_signed_prices
-from offerstack.strategy.surfaces.response import price_caps
+from offerstack.strategy.surfaces.payoff import Payoff
+from offerstack.strategy.surfaces.response import plane_rows, price_caps
 from offerstack.strategy.surfaces.surface import Surface
 
 _SAME_MW = 1e-6
@@ -73,58 +75,75 @@ def is_reachable(participant: Participant, most_mw: Floats, most_shadow_price: F
 def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
     """Put a box round each face of a surface that the participant can reach."""
     surface = within_range(surface, participant)
-    face, corner, plane = _faces(surface)
-    starts = np.flatnonzero(np.diff(face, prepend=-1))
+    count, (matrix, limits) = len(participant.axes), participant.link_rows
+    starts, corner, plane = _faces(surface)
+    sizes, own = np.diff(starts), np.arange(len(corner))
 
-    face_of = np.cumsum(np.diff(face, prepend=-1) > 0) - 1
+    def most(values: Floats, rows: Ints) -> Floats:
+        """The most on each face. Values are by `corner`, by `plane`, or by a pair's `own` place."""
+        columns = np.ascontiguousarray(values, float).reshape(len(values), -1)
+        return _most(columns, rows, starts).reshape(-1, *values.shape[1:])
 
-    def most(values: Floats) -> Floats:
-        return np.maximum.reduceat(values, starts, axis=0)
-
-    mw, shadow_price, prices = (
-        surface.corners[corner],
-        surface.shadow_price[plane],
-        surface.prices[plane],
-    )
+    least_mw, most_mw = -most(-surface.corners, corner), most(surface.corners, corner)
+    least_shadow_price = -most(-surface.shadow_price, plane)
+    most_shadow_price = most(surface.shadow_price, plane)
+    mw, shadow_price = surface.corners.take(corner, 0), surface.shadow_price.take(plane, 0)
+    prices = surface.prices.take(plane, 0)
     if surface.is_breach.any():
-        is_breach = np.minimum.reduceat(surface.is_breach[plane], starts)[face_of]
+        is_breach = np.minimum.reduceat(surface.is_breach[plane], starts[:-1]).repeat(sizes)
         prices = np.where(is_breach[:, None], surface.paid_prices(participant)[plane], prices)
-    values = np.column_stack([axis.value(mw[:, k]) for k, axis in enumerate(participant.axes)])
-    link_shadow_price = np.zeros(len(starts))
-    for link, row, limit in zip(participant.links, *participant.link_rows, strict=True):
-        is_on_link = most(limit - mw @ row) < _SAME_MW
-        link_shadow_price = np.maximum(most(shadow_price[:, link.reserve]), 0) * is_on_link
+    link_shadow_price = np.zeros(len(sizes))
+    for link, row, limit in zip(participant.links, matrix, limits, strict=True):
+        is_on_link = most(limit - surface.corners @ row, corner) < _SAME_MW
+        link_shadow_price = np.maximum(most_shadow_price[:, link.reserve], 0) * is_on_link
 
-    # Short of its whole range, a plant's shadow price is at most its cap plus a link's multiplier.
-    # Its price can exceed that only by as much as it exceeds the shadow price on some plane.
-    count, is_short = len(participant.axes), most(mw) < participant.box[1] - _SAME_MW
-    caps = np.where(is_short, price_caps(participant) + link_shadow_price[:, None], np.inf)
-    highest = caps + most(prices[:, :count] - shadow_price).clip(min=0)
-    prices[:, :count] = np.minimum(prices[:, :count], highest[face_of])
-    profit = participant.profit(mw, prices)
+    keep = is_reachable(participant, most_mw, most_shadow_price)
+    if np.isfinite(caps := price_caps(participant)).any():
+        # Short of its whole range, a plant's shadow price is at most its cap plus a link's
+        # multiplier. Its price can exceed that only as far as it exceeds some plane's shadow price.
+        is_short = most_mw < participant.box[1] - _SAME_MW
+        caps = np.where(is_short, caps + link_shadow_price[:, None], np.inf)
+        highest = caps + most(prices[:, :count] - shadow_price, own).clip(min=0)
+        prices[:, :count] = np.minimum(prices[:, :count], highest.repeat(sizes, axis=0))
+        keep &= (least_shadow_price <= caps + 1e-3).all(axis=1)
+    profit = Payoff(participant)(mw, prices)
+    rest, margin = np.empty(most_mw.shape), np.zeros(len(sizes))
+    for k, axis in enumerate(participant.axes):
+        values = axis.value(surface.corners[:, k]).take(corner)
+        rest[:, k] = most(profit - shadow_price[:, k] * mw[:, k] - values, own)
+        signed, true = axis.sign * prices[:, k], true_signed_prices(axis)
+        margin += most(np.maximum(signed - true.min(), true.max() - signed), own)
 
     # By the Brondsted-Rockafellar theorem, if cost is known to within e, each true pair of quantity
     # and shadow price is within d MW and e / d $/MWh of a pair on the surface, for any d.
     slack_mw, slack_price = 2 * np.sqrt(surface.tolerance), np.sqrt(surface.tolerance) / 2
     exposure = participant.box[1].sum() + sum(abs(c.quantity_mw) for c in participant.contracts)
-    margin = sum(
-        most(np.abs(axis.sign * prices[:, k, None] - true_signed_prices(axis)).max(axis=1))
-        for k, axis in enumerate(participant.axes)
-    )
-    keep = is_reachable(participant, most(mw), most(shadow_price))
-    keep &= (-most(-shadow_price) <= caps + 1e-3).all(axis=1)
+    kept = np.flatnonzero(keep)
     return OutcomeBoxes(
-        -most(-mw)[keep],
-        most(mw)[keep],
-        -most(-shadow_price)[keep],
-        most(shadow_price)[keep],
-        most(profit[:, None] - shadow_price * mw - values)[keep],
-        most(profit)[keep],
-        link_shadow_price[keep],
-        (slack_mw * margin + slack_price * exposure)[keep],
+        least_mw.take(kept, 0),
+        most_mw.take(kept, 0),
+        least_shadow_price.take(kept, 0),
+        most_shadow_price.take(kept, 0),
+        rest.take(kept, 0),
+        most(profit, own)[kept],
+        link_shadow_price[kept],
+        (slack_mw * margin + slack_price * exposure)[kept],
         slack_mw,
         slack_price,
     )
+
+
+@compiled
+def _most(values: Floats, rows: Ints, starts: Ints) -> Floats:
+    """The most of each column, among the `rows` from each start to the next."""
+    found = np.empty((len(starts) - 1, values.shape[1]))
+    for face in range(len(found)):
+        for k in range(values.shape[1]):
+            most = -np.inf
+            for i in range(starts[face], starts[face + 1]):
+                most = max(most, values[rows[i], k])
+            found[face, k] = most
+    return found
 
 
 def loose_ceiling(surface: Surface, participant: Participant) -> float:
@@ -142,30 +161,55 @@ def loose_ceiling(surface: Surface, participant: Participant) -> float:
 
 
 def _faces(surface: Surface) -> tuple[Ints, Ints, Ints]:
-    """List each (face, corner of the face, plane that meets on it), as arrays sorted by face.
+    """Pair each corner of each face with each plane that meets on that face.
 
-    Corners are numbered as faces first, then edges, and then cells.
+    Returns where each face's pairs start, with the end of the last, and the pairs' corners and
+    planes. The corners come first as faces, then the edges, and then the cells.
     """
-    own, count = surface.corner_plane, len(surface.corners)
-    plane_count, pairs = len(surface.regime), []
-    for regime in np.unique(surface.regime[own]):
-        rows = np.flatnonzero(surface.regime[own] == regime)
-        planes = np.flatnonzero(surface.regime == regime)
-        above = surface.intercepts[planes] - surface.corners[rows] @ surface.shadow_price[planes].T
-        above -= surface.corner_cost[rows, None]
-        row, column = np.nonzero(above > -_NEAR_COST)
-        steepness = np.abs(
-            surface.shadow_price[planes[column]] - surface.shadow_price[own[rows[row]]]
-        ).sum(axis=1)
-        meets = above[row, column] > -1e-6 - 1e-7 * steepness
-        pairs.append(rows[row[meets]] * plane_count + planes[column[meets]])
-    met = np.concatenate(pairs)
-    corner, at_corner = np.divmod(met, plane_count)
-    on_edge = np.isin(surface.following[corner] * plane_count + at_corner, met)
-    edge, at_edge = corner[on_edge], at_corner[on_edge]
-    cell = np.repeat(np.arange(surface.pieces), surface.sizes)
-    face = np.concatenate([corner, count + edge, count + edge, 2 * count + cell])
-    corners = np.concatenate([corner, edge, surface.following[edge], np.arange(count)])
-    planes = np.concatenate([at_corner, at_edge, at_edge, own])
-    order = np.argsort(face, kind="stable")
-    return face[order], corners[order], planes[order]
+    own, count = surface.corner_plane.astype(np.int64), len(surface.corners)
+    corner, plane = _planes_at_corners(
+        *plane_rows(surface),
+        surface.regime.astype(np.int64)[own],
+        own,
+        np.ascontiguousarray(surface.corners, float),
+    )
+    met = corner * len(surface.regime) + plane
+    following = surface.following[corner]
+    wanted = following * len(surface.regime) + plane
+    on_edge = met.take(met.searchsorted(wanted), mode="clip") == wanted
+    edge, cell = corner[on_edge], np.repeat(np.arange(surface.pieces), surface.sizes)
+    face = np.concatenate([corner, count + edge.repeat(2), 2 * count + cell])
+    edge_ends = np.column_stack([edge, following[on_edge]]).ravel()
+    return (
+        np.flatnonzero(np.diff(face, prepend=-1, append=-1)),
+        np.concatenate([corner, edge_ends, np.arange(count)]),
+        np.concatenate([plane, plane[on_edge].repeat(2), own]),
+    )
+
+
+@compiled
+def _planes_at_corners(
+    planes: Floats, regimes: Ints, regime: Ints, own: Ints, corners: Floats
+) -> tuple[Ints, Ints]:
+    """List each corner with each plane of its regime that meets its `own` plane there."""
+    at_corner, at_plane = [0][:0], [0][:0]
+    heights = np.empty(planes.shape[1])
+    for i in range(len(corners)):
+        first, end = regimes[regime[i]], regimes[regime[i] + 1]
+        near, intercepts = heights[first:end], planes[0, first:end]
+        for j in range(len(near)):
+            near[j] = intercepts[j]
+        for k in range(corners.shape[1]):
+            mw, slopes = corners[i, k], planes[k + 1, first:end]
+            for j in range(len(near)):
+                near[j] -= mw * slopes[j]
+        cost = heights[own[i]]
+        for j in range(len(near)):
+            if near[j] - cost > -_NEAR_COST:
+                steepness = 0.0
+                for k in range(1, len(planes)):
+                    steepness += abs(planes[k, first + j] - planes[k, own[i]])
+                if near[j] - cost > -1e-6 - 1e-7 * steepness:
+                    at_corner.append(i)
+                    at_plane.append(first + j)
+    return np.array(at_corner), np.array(at_plane)

@@ -150,7 +150,7 @@ class _StackSearch:
             )
             points += [*(point + nudges), *(point + shares[:, None] * inward)]
         inside = np.unique(np.clip(np.round(points, 3), *participant.box), axis=0)
-        responder = SurfaceResponder(surface, participant)
+        responder = self.ascent.responders[scenario]
 
         def profit(point: Floats) -> float:
             return responder.profit(fixed_stacks(participant, point.clip(*participant.box)))
@@ -189,11 +189,13 @@ class _StackSearch:
         """Score the stacks as a simulation would."""
         for each in self.direct:
             each.deters = False
+        if self.surfaces and self.deterring == self.surfaces:
+            return best
         responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
         return replace(self.ascent, responders=responders or self.direct).assess(best.stacks)
 
     def _bound(self, best: Candidate, with_relaxation: bool) -> tuple[float, str]:
-        """Return the tightest bound that there is time for, and any caveat for the user."""
+        """Return a bound, which never depends on the clock, and any caveat for the user."""
         participant, risk_weight = self.participant, self.options.risk_weight
         if self.direct:
             return self._savings_bound()
@@ -208,7 +210,7 @@ class _StackSearch:
         axes_to_relax = participant.axes if with_relaxation and is_proven.any() else ()
         for k, axis in enumerate(axes_to_relax):
             is_open = relative_gap(best.score, bound) > self.options.target_gap
-            if axis.product == "energy" and is_open and not self.ascent.is_late:
+            if axis.product == "energy" and is_open:
                 residuals = self.ascent.residuals(best.stacks, k)
                 relaxation = Relaxation(
                     [own.axes[k] for own in self.own], best.stacks[k], residuals, outcomes

@@ -1,5 +1,6 @@
 """How a scenario responds to stacks, worked out on its surface without solving the market."""
 
+from functools import lru_cache
 from itertools import product
 from typing import Protocol
 
@@ -7,14 +8,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from offerstack.solver.program import Floats, Ints
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import KILOWATT, Stack, Stacks
+from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.strategy.surfaces.meeting import SAME_MW, candidates, planes_near, segment_prices
+from offerstack.strategy.surfaces.payoff import Payoff
 from offerstack.strategy.surfaces.residual import Residual, lower_hull
 from offerstack.strategy.surfaces.surface import Surface
-
-_SAME_MW = 1e-6
-#: Added to every signed price, in $/MWh, so that a tranche that ties with a rival does not clear.
-TIE = 2e-5
 
 
 class Responder(Protocol):
@@ -38,60 +38,49 @@ class SurfaceResponder:
 
     def __init__(self, surface: Surface, participant: Participant) -> None:
         self.surface, self.participant = surface, participant
-        self._paid = surface.paid_prices(participant)
+        self._payoff, self._caps = Payoff(participant), price_caps(participant)
+        self._prices = np.ascontiguousarray(surface.prices, float)
+        self._paid = np.ascontiguousarray(surface.paid_prices(participant), float)
+        corners = np.column_stack([surface.corners, surface.corner_cost])
+        self._edges = np.ascontiguousarray(np.hstack([corners, corners[surface.following]]))
+        self._planes = plane_rows(surface)
+        self._limits = (
+            np.ascontiguousarray(np.column_stack(participant.link_rows)),
+            np.ascontiguousarray(participant.box[0]),
+        )
 
     def profit(self, stacks: Stacks) -> float:
-        return float(self.participant.profit(*self.clear(stacks)))
+        point, prices = self.clear(stacks)
+        return float(self._payoff(point[None], prices[None])[0])
 
     def quantities(self, stacks: Stacks) -> Floats:
         return self.clear(stacks)[0]
 
-    def _as_placed(self, stacks: Stacks) -> Stacks:
-        return tuple(map(Stack.with_rest_at_cap, stacks, self.participant.axes))
-
-    def _candidates(self, stacks: Stacks, free: int | None = None) -> tuple[Floats, Floats]:
-        """List the points at which the market could clear, and its total cost at each.
-
-        The total includes the participant's cleared tranches. The stack on axis `free` is ignored,
-        so that its quantity can take any value at no cost.
-        """
-        participant = self.participant
-        levels = [() if k == free else stack.ends for k, stack in enumerate(stacks)]
-        points, costs = self.surface.vertices(levels)
-        matrix, limits = participant.link_rows
-        keep = (points @ matrix.T <= limits + _SAME_MW).all(axis=1)
-        for k, stack in enumerate(stacks):
-            if k != free:
-                keep &= points[:, k] <= stack.total_mw + _SAME_MW
-                costs = costs + _stack_cost(stack, points[:, k], participant.axes[k].lower)
-        return points[keep], costs[keep]
+    def _worst(self, point: Floats, options: Floats) -> Floats:
+        """Of these rows of prices, the one that earns least at a point."""
+        profits = self._payoff(point[None].repeat(len(options), axis=0), options)
+        return np.asarray(options[profits.argmin()])
 
     def clear(self, stacks: Stacks) -> tuple[Floats, Floats]:
         """Return the quantities at which the market clears, and the prices that are paid.
 
         Exactly on a price step, the price that is worse for the participant is taken.
         """
-        surface, stacks = self.surface, self._as_placed(stacks)
-        points, costs = self._candidates(stacks)
-        point = points[costs.argmin()]
-        heights = surface.heights(point)
-        top = np.asarray(heights.argmax())
-        signed_prices = np.array(
-            [_marginal_signed_price(s, mw) for s, mw in zip(stacks, point, strict=True)]
-        )
+        surface, placed = self.surface, _as_placed(stacks, self.participant.axes)
+        found = candidates(self._edges, *self._planes, *self._limits, *placed, -1)
+        point = found[found[:, -1].argmin(), :-1].copy()
+        signed_prices, planes, near = planes_near(*self._planes, *placed, point)
+        if len(near) == 1:
+            return point, self._paid[near[0]]
         is_marginal = ~np.isnan(signed_prices)
         if not is_marginal.any():
-            meets = surface.touching(heights, top, KILOWATT / 2)
             # A plane that would call on a plant's MW at the cap cannot price it short of them.
-            caps = price_caps(self.participant)
-            is_possible = meets & (surface.shadow_price <= caps).all(axis=1)
-            prices = self._paid[is_possible if is_possible.any() else meets]
-            return point, prices[self.participant.profit(point, prices).argmin()]
+            possible = near[(surface.shadow_price[near] <= self._caps).all(axis=1)]
+            return point, self._worst(point, self._paid[possible if len(possible) else near])
         # Mix the planes that meet here so that each marginal tranche's signed price equals its
         # shadow price, net of the multiplier of any link that binds.
-        planes = np.flatnonzero(surface.touching(heights, top, _SAME_MW))
         matrix, limits = self.participant.link_rows
-        links = matrix[matrix @ point > limits - _SAME_MW]
+        links = matrix[matrix @ point > limits - SAME_MW]
         gaps = np.vstack([surface.shadow_price[planes] - signed_prices, -links])[:, is_marginal].T
         scale = np.maximum(np.abs(gaps).max(axis=0), 1e-9)
         is_plane = np.arange(gaps.shape[1]) < len(planes)
@@ -102,12 +91,9 @@ class SurfaceResponder:
         if is_marginal.all() or len(links):
             return point, paid
         # The other quantity may lie on a step of its own, so its neighbours are tried too.
-        near = surface.touching(heights, top, np.where(is_marginal, _SAME_MW, KILOWATT / 2))
         axis = int(is_marginal.argmax())
-        options = np.vstack(
-            [paid, self._pair_prices(np.flatnonzero(near), axis, signed_prices[axis])]
-        )
-        return point, options[self.participant.profit(point, options).argmin()]
+        neighbours = self._pair_prices(near, axis, signed_prices[axis])
+        return point, self._worst(point, np.concatenate([paid[None], neighbours]))
 
     def _pair_prices(self, planes: Ints, axis: int, signed_price: float) -> Floats:
         """The prices paid at each mix of two planes that has this shadow price on one axis."""
@@ -125,32 +111,29 @@ class SurfaceResponder:
 
         Where a change of regime would make the curve rise, the convex hull of cost is used.
         """
-        surface, stacks = self.surface, self._as_placed(stacks)
-        points, costs = self._candidates(stacks, axis)
-        hull, shadow_price = lower_hull(points[:, axis], costs)
-        points = points[hull]
-        middles = (points[:-1] + points[1:]) / 2
-        heights = surface.heights(middles)
-        top = heights.argmax(axis=1)
-        prices, paid = surface.prices[top], self._paid[top]
-        if len(stacks) == 2:
-            # Along an edge between two cells, the other stack's tranche sets its own price.
-            other, rows = 1 - axis, np.arange(len(top))
-            meets = surface.touching(heights, top, _SAME_MW)
-            apart = surface.shadow_price[:, other] - surface.shadow_price[top, other][:, None]
-            second = (np.abs(apart) * meets).argmax(axis=1)
-            signed_prices = np.array(
-                [_marginal_signed_price(stacks[other], mw) for mw in middles[:, other]]
-            )
-            apart = (apart * meets)[rows, second]
-            wanted = np.nan_to_num(signed_prices - surface.shadow_price[top, other])
-            share = np.divide(wanted, apart, out=np.zeros(len(top)), where=apart != 0).clip(0, 1)
-            is_breach = (self._paid != surface.prices).any(axis=1)
-            is_breach = (is_breach[top] | (share == 1)) & (is_breach[second] | (share == 0))
-            prices = prices + share[:, None] * (surface.prices[second] - prices)
-            paid = paid + share[:, None] * (self._paid[second] - paid)
-            paid = np.where(is_breach[:, None], paid, prices)
-        return Residual(axis, points, shadow_price, prices, paid)
+        placed = _as_placed(stacks, self.participant.axes)
+        found = candidates(self._edges, *self._planes, *self._limits, *placed, axis)
+        hull, shadow_price = lower_hull(found[:, axis], found[:, -1])
+        points = np.ascontiguousarray(found[hull, :-1])
+        prices = segment_prices(*self._planes, self._prices, self._paid, *placed, axis, points)
+        return Residual(axis, points, shadow_price, *prices)
+
+
+def plane_rows(surface: Surface) -> tuple[Floats, Ints]:
+    """A surface's `planes` and `regimes`, as the compiled loops take them."""
+    planes = np.ascontiguousarray(np.vstack([surface.intercepts, surface.shadow_price.T]), float)
+    return planes, np.searchsorted(surface.regime, np.arange(surface.regime[-1] + 2))
+
+
+@lru_cache(maxsize=1)
+def _as_placed(stacks: Stacks, axes: tuple[Axis, ...]) -> tuple[Floats, Ints]:
+    """The `stacks` and `sizes` that the compiled loops take, with a plant's rest at its cap."""
+    placed = list(map(Stack.with_rest_at_cap, stacks, axes))
+    sizes = np.array([len(stack) for stack in placed], np.int64)
+    tranches = np.zeros((len(placed), sizes.max(), 2))
+    for own, stack in zip(tranches, placed, strict=True):
+        own[: len(stack), 0], own[: len(stack), 1] = stack.signed_prices, stack.ends
+    return tranches, sizes
 
 
 def price_caps(participant: Participant) -> Floats:
@@ -158,20 +141,3 @@ def price_caps(participant: Participant) -> Floats:
     return np.array(
         [a.highest_signed_price if a.term == "generation" else np.inf for a in participant.axes]
     )
-
-
-def _stack_cost(stack: Stack, quantities: Floats, lower: float) -> Floats:
-    """Return the as-offered cost of clearing each quantity, counted from `lower`, in $/h."""
-    ends = np.maximum([lower, *stack.ends], lower)
-    totals = np.cumsum([0.0, *(np.diff(ends) * (np.array(stack.signed_prices) + TIE))])
-    return np.asarray(np.interp(quantities, ends, totals))
-
-
-def _marginal_signed_price(stack: Stack, quantity: float) -> float:
-    """Return the signed price of the tranche that a quantity is strictly inside, or NaN."""
-    start = 0.0
-    for signed_price, end in zip(stack.signed_prices, stack.ends, strict=True):
-        if start + _SAME_MW < quantity < end - _SAME_MW:
-            return signed_price
-        start = end
-    return np.nan
