@@ -15,13 +15,17 @@ import numpy as np
 from offerstack.common.compiling import compiled
 from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.axes import Axis
-from offerstack.strategy.stacks import Stack
+from offerstack.strategy.stacks import CENT, Stack
 from offerstack.strategy.surfaces.grids import quantity_grid, signed_price_grid, thin
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice, crossing_columns
 from offerstack.strategy.surfaces.outcomes import OutcomeBoxes
 from offerstack.strategy.surfaces.residual import Residual
 
-_GRID_LINES = 500
+#: Roughly how many even lines lie on each side of each grid that is tried. Every grid gives a
+#: bound, and a coarser one can be the tighter, as its falling lines keep further from the curves.
+GRID_SIZES = (500, 250)
+#: The usual range of signed prices ends on a multiple of this many steps between lines.
+_ROUND_STEPS = 32
 _LINE_OFFSET = 1e-5
 #: The reward for a crossing that no stack can make.
 _IMPOSSIBLE = -1e12
@@ -41,21 +45,12 @@ class Relaxation:
         stack: Stack,
         residuals: Sequence[Residual],
         outcomes: Sequence[OutcomeBoxes],
+        size: int = GRID_SIZES[0],
     ) -> None:
         self.axis = axis = axes[0]
-        signed_prices = signed_price_grid(axis, residuals)[1:]
-        usual = (
-            np.quantile(signed_prices, [0.05, 0.95]) if len(signed_prices) else np.array([0.0, 1.0])
-        )
-        quantities = np.union1d(
-            thin(quantity_grid(axis, residuals), _GRID_LINES, stack.ends),
-            np.linspace(axis.lower, axis.upper, _GRID_LINES),
-        )
+        quantities = _quantity_lines(axis, stack, quantity_grid(axis, residuals), size)
         self.quantities = quantities if len(quantities) > 1 else np.repeat(quantities, 2)
-        lines = np.union1d(
-            thin(signed_prices, _GRID_LINES, stack.signed_prices),
-            np.linspace(usual[0], usual[1], _GRID_LINES),
-        )
+        lines = _price_lines(stack, signed_price_grid(axis, residuals)[1:], size)
         # A plant's stack runs on at the cap, so no line may lie above that.
         self._cap = axis.highest_signed_price if axis.term == "generation" else np.inf
         if max(residual.shadow_price[0] for residual in residuals) > self._cap - 1:
@@ -104,6 +99,34 @@ class Relaxation:
         running = np.zeros(count)
         running[crossed] = rewards[len(levels) :]
         return levels, rewards[: len(levels)], running
+
+
+def _quantity_lines(axis: Axis, stack: Stack, candidates: Floats, size: int) -> Floats:
+    even = np.linspace(axis.lower, axis.upper, size)
+    return np.union1d(even, _one_each(candidates, even.searchsorted(candidates), stack.ends))
+
+
+def _price_lines(stack: Stack, candidates: Floats, size: int) -> Floats:
+    """Space lines evenly over the usual signed prices, and ever more widely beyond them."""
+    low, high = np.quantile(candidates, [0.05, 0.95]) if len(candidates) else (0.0, 1.0)
+    step = 2 ** np.round(np.log2(max(high - low, CENT) / size))
+    unit = step * _ROUND_STEPS
+    low, high = unit * np.floor(low / unit), unit * np.ceil(high / unit)
+    usual = candidates.clip(low, high)
+    bands = np.floor(usual / step + _ROUND_STEPS * np.arcsinh((candidates - usual) / unit))
+    even = np.arange(low, high + step / 2, step)
+    return np.union1d(even, _one_each(candidates, bands, stack.signed_prices))
+
+
+def _one_each(candidates: Floats, bands: Floats | Ints, around: Sequence[float]) -> Floats:
+    """Keep the first candidate in each band, and those near `around`; or all, if they are few.
+
+    The bound is sensitive to where its lines fall. If every nth candidate were kept, one more step
+    in one surface, which rounding alone can make, would move them all.
+    """
+    if len(candidates) <= GRID_SIZES[0]:
+        return candidates
+    return np.union1d(candidates[np.diff(bands, prepend=-np.inf) > 0], thin(candidates, 0, around))
 
 
 def _best_in_quadrants(

@@ -17,7 +17,7 @@ from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
-from offerstack.strategy.surfaces.bound import Relaxation
+from offerstack.strategy.surfaces.bound import GRID_SIZES, Relaxation
 from offerstack.strategy.surfaces.direct import DirectResponder
 from offerstack.strategy.surfaces.grids import thin
 from offerstack.strategy.surfaces.must_run import offer_must_run
@@ -208,14 +208,12 @@ class _StackSearch:
         # Only scenarios with proved surfaces must share a stack. The rest earn their ceilings.
         unproved = float(weights[~is_proven] @ ceilings[~is_proven])
         axes_to_relax = participant.axes if with_relaxation and is_proven.any() else ()
-        for k, axis in enumerate(axes_to_relax):
-            is_open = relative_gap(best.score, bound) > self.options.target_gap
-            if axis.product == "energy" and is_open:
-                residuals = self.ascent.residuals(best.stacks, k)
-                relaxation = Relaxation(
-                    [own.axes[k] for own in self.own], best.stacks[k], residuals, outcomes
-                )
-                bound = min(bound, relaxation.bound(weights * is_proven) + unproved)
+        for k in (k for k, axis in enumerate(axes_to_relax) if axis.product == "energy"):
+            axes, residuals = [own.axes[k] for own in self.own], self.ascent.residuals(best.stacks, k)
+            for size in GRID_SIZES:
+                if relative_gap(best.score, bound) > self.options.target_gap:
+                    relaxation = Relaxation(axes, best.stacks[k], residuals, outcomes, size)
+                    bound = min(bound, relaxation.bound(weights * is_proven) + unproved)
         if is_proven.all():
             return bound, ""
         return bound, (
