@@ -1,5 +1,7 @@
 """Policy studies. A scenario is an interval and a draw of demand noise."""
 
+from typing import Literal, get_args
+
 from offerstack.data_contracts import conduct
 from offerstack.data_contracts.model import (
     INTERVAL,
@@ -17,7 +19,7 @@ from offerstack.data_contracts.model import (
     text,
 )
 
-POLICY_KINDS = (
+PolicyKind = Literal[
     "stochastic",
     "expected_value",
     "fixed_quantity",
@@ -25,7 +27,8 @@ POLICY_KINDS = (
     "clairvoyant",
     "recorded",
     "given",
-)
+]
+POLICY_KINDS: tuple[PolicyKind, ...] = get_args(PolicyKind)
 
 STUDY = text("study", "The name in the study file.")
 _POLICY = text("policy_id", "Its kind, with any sample (stochastic-n8-r2), or a given name.")

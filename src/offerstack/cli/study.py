@@ -20,6 +20,7 @@ from offerstack.cli.options import (
 )
 from offerstack.cli.starting import prefect_started
 from offerstack.common.errors import InputError
+from offerstack.common.importing import without_collecting
 from offerstack.store import Store
 from offerstack.store.older import in_current_format
 
@@ -43,15 +44,19 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Find a study's policies and simulate them, skipping what is already done."""
-    from offerstack.solver.select import SolverName
-    from offerstack.studies.running import check_study
+    with without_collecting():
+        from offerstack.solver.select import SolverName
+        from offerstack.studies.running import check_study, in_this_process, work_through
 
     name: SolverName | None = None if solver is None else solver.value
-    _, store, _ = check_study(path, db, name)
-    with prefect_started("study", verbose, dask=dask):
-        from offerstack.flows.study import study as flow
+    file, store, work = check_study(path, db, name)
+    if force or work.needs_workers(file.settings.name):
+        with prefect_started("study", verbose, dask=dask):
+            from offerstack.flows.study import study as flow
 
-        summary = flow(store.path, path, force, workers, name, dask)
+            summary = flow(store.path, path, force, workers, name, dask)
+    else:
+        summary = work_through(file, store, work, in_this_process, force, name)
     typer.echo(summary, err=True)
     if not summary.is_complete:
         raise typer.Exit(1)

@@ -58,6 +58,15 @@ class Entry:
             ours = keys.with_columns(study=pl.lit(self.study)) if "study" in table.names else keys
             rows.delete(self.connection, [table.qualified], ours, ours.columns)
 
+    def remove_unlisted(self, table: Table, listing: Table, on: Sequence[str]) -> None:
+        """Delete the rows that match no row of `listing` in the columns `on`."""
+        same = " AND ".join(f"listed.{name} = old.{name}" for name in ("study", *on))
+        self.connection.execute(
+            f"DELETE FROM {table.qualified} AS old WHERE study = ? "
+            f"AND NOT EXISTS (FROM {listing.qualified} AS listed WHERE {same})",
+            [self.study],
+        )
+
     def clear(self, table: Table) -> None:
         self.connection.execute(f"DELETE FROM {table.qualified} WHERE study = ?", [self.study])
 
@@ -107,9 +116,17 @@ def open_ledger(store: Store, study: str, run_id: int, about: Row) -> Ledger:
     return Ledger(store, study, run_id)
 
 
-def study_rows(store: Store, table: Table, study: str) -> pl.DataFrame:
-    """A study's rows of a table, in order of key."""
-    found = store.query(f"FROM {table.qualified} WHERE study = ?", [study])
+def study_rows(
+    store: Store, table: Table, study: str, keys: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """A study's rows of a table, in order of key: all, or those that match a row of `keys`."""
+    wanted = pl.DataFrame({"study": [study]})
+    if keys is not None:
+        wanted = keys.join(wanted, how="cross")
+    with store.read() as connection, rows.registered(connection, "wanted", wanted):
+        found = connection.sql(
+            f"FROM {table.qualified} SEMI JOIN wanted USING ({', '.join(wanted.columns)})"
+        ).pl()
     return conform(found, table.columns, table.name).sort(table.key)
 
 

@@ -55,6 +55,9 @@ class Work(Protocol):
     @property
     def seed(self) -> int | None: ...
 
+    def needs_workers(self, study: str) -> bool:
+        """Whether any job is left to do. This writes nothing."""
+
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         """Yield the stages that are left to do, or all of them with `force`.
 

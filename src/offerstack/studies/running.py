@@ -51,8 +51,11 @@ def run_study(
     coordinated: 4,800, 20.0 MW on discount
     discount: 6,000, 50.0 MW on discount
     """
-    file, store, work = check_study(path, db, solver)
-    return work_through(file, store, work, lambda jobs: (job() for job in jobs), force, solver)
+    return work_through(*check_study(path, db, solver), in_this_process, force, solver)
+
+
+def in_this_process(jobs: Iterable[Job]) -> Generator[Any, None, None]:
+    return (job() for job in jobs)
 
 
 def check_study(

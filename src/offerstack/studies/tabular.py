@@ -36,6 +36,9 @@ class SingleStudy:
     summary: Callable[[], Summary]
     seed = None
 
+    def needs_workers(self, study: str) -> bool:
+        return True
+
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         def commit(result: Tables) -> int:
             with ledger.entry() as entry:
@@ -66,6 +69,10 @@ class IntervalStudy:
 
     def _hash(self, stored: StoredInterval) -> str:
         return input_hash(self.settings, stored.interval, stored.content_hash)
+
+    def needs_workers(self, study: str) -> bool:
+        done = study_rows(self.store, STUDY_INTERVALS, study).filter("is_finished")["input_hash"]
+        return not set(done).issuperset(map(self._hash, self.intervals))
 
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         ledger = ledger.resting_on(self.intervals)

@@ -209,7 +209,10 @@ class _StackSearch:
         unproved = float(weights[~is_proven] @ ceilings[~is_proven])
         axes_to_relax = participant.axes if with_relaxation and is_proven.any() else ()
         for k in (k for k, axis in enumerate(axes_to_relax) if axis.product == "energy"):
-            axes, residuals = [own.axes[k] for own in self.own], self.ascent.residuals(best.stacks, k)
+            axes, residuals = (
+                [own.axes[k] for own in self.own],
+                self.ascent.residuals(best.stacks, k),
+            )
             for size in GRID_SIZES:
                 if relative_gap(best.score, bound) > self.options.target_gap:
                     relaxation = Relaxation(axes, best.stacks[k], residuals, outcomes, size)

@@ -31,16 +31,23 @@ from offerstack.studies.policy.scenarios import Draw
 P = ParamSpec("P")
 R = TypeVar("R")
 
-#: The overhead of a task is about that of clearing a real market, so scenarios go in batches.
-_SMALLEST_BATCH, _LARGEST_BATCH = 3, 8
-#: The number of batches to aim for, within those sizes.
-_BATCHES = 24
+#: Bounds the cases that a job holds, and the work that is lost with its worker.
+_LARGEST_BATCH = 24
 _OWN_VALUE = "its stacks follow each half hour's own utility or cost, so none are stored"
 
 
-def batches(items: Sequence[R]) -> Iterator[Sequence[R]]:
-    size = min(max(ceil(len(items) / _BATCHES), _SMALLEST_BATCH), _LARGEST_BATCH)
-    return (items[start : start + size] for start in range(0, len(items), size))
+def batches(items: Sequence[R], *, is_slow: bool = False) -> Iterator[Sequence[R]]:
+    """Split scenarios into jobs, which get smaller so that the workers finish together.
+
+    Starting a job, loading its cases and storing its results costs as much as several clearings.
+    So batches are large, unless the work on each scenario `is_slow`. No result depends on them.
+    """
+    parts, smallest = (6, 2) if is_slow else (4, 8)
+    smallest, start = min(smallest, ceil(len(items) / 2)), 0
+    while start < len(items):
+        size = min(max(ceil((len(items) - start) / parts), smallest), _LARGEST_BATCH)
+        yield items[start : start + size]
+        start += size
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from offerstack.common.settings import SettingsModel
+from offerstack.data_contracts.studies import POLICY_KINDS, PolicyKind
 from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 from offerstack.strategy import surfaces
@@ -19,22 +20,8 @@ from offerstack.studies.hashing import input_hash
 from offerstack.studies.policy.price_files import prices_in, without_prices
 from offerstack.studies.policy.scenarios import Draw, Scenarios
 
-Kind = Literal[
-    "stochastic",
-    "expected_value",
-    "fixed_quantity",
-    "price_taker",
-    "clairvoyant",
-    "recorded",
-    "given",
-]
-_USUAL: tuple[Kind, ...] = (
-    "stochastic",
-    "expected_value",
-    "fixed_quantity",
-    "price_taker",
-    "clairvoyant",
-)
+#: The user's own offers are judged only if the study asks for that.
+_USUAL = tuple(kind for kind in POLICY_KINDS if kind not in ("recorded", "given"))
 Method = Literal["surface", "rule"] | Formulation
 
 
@@ -47,7 +34,7 @@ class Solve(SettingsModel):
     risk_weight: float = Field(default=Options.risk_weight, ge=0, le=1)
     surface_tolerance: float = Field(default=Options.surface_tolerance, gt=0)
     start_from_surfaces: bool = False
-    policies: tuple[Kind, ...] = Field(default=_USUAL, min_length=1)
+    policies: tuple[PolicyKind, ...] = Field(default=_USUAL, min_length=1)
 
     def options(self, solver: SolverName | None) -> Options:
         given = self.model_dump(include={field.name for field in fields(Options)})
@@ -58,7 +45,7 @@ class Solve(SettingsModel):
 class Policy:
     """A policy to solve, with every input that its stacks depend on."""
 
-    kind: Kind
+    kind: PolicyKind
     participant: Participant
     method: Method
     options: Options

@@ -138,10 +138,18 @@ class _Names:
 
     def __init__(self, store: Store, intervals: Sequence[StoredInterval]) -> None:
         self.intervals = intervals
-        with store.read() as connection:
+        columns = {
+            "nodes": "node",
+            "offers": "offer, node",
+            "bids": "node, is_dispatchable, is_difference",
+        }
+        with store.read() as connection, rows.registered(connection, "chosen", as_frame(intervals)):
             self.nodes, self.offers, self.bids = (
-                rows.select(connection, CASE_TABLES[name], as_frame(intervals))
-                for name in ("nodes", "offers", "bids")
+                connection.sql(
+                    f"SELECT DISTINCT {names} FROM {CASE_TABLES[table].qualified} "
+                    "SEMI JOIN chosen USING (case_id, interval_start)"
+                ).pl()
+                for table, names in columns.items()
             )
 
     def require_node(self, node: str, key: str) -> None:

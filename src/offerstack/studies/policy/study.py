@@ -45,7 +45,12 @@ from offerstack.studies.policy.usable import IntervalChecks, left_out
 
 #: A simulation with one of these statuses is finished. The next run tries any other again.
 _ANSWERED = ("optimal", "feasible", "infeasible")
-_SIMULATION = ("policy_id", "split", "case_id", "interval_start", "draw", "input_hash")
+_SCENARIO = ("split", "case_id", "interval_start", "draw")
+_SIMULATION = ("policy_id", *_SCENARIO, "input_hash")
+#: The most scenarios whose plans and simulations are held in memory at once.
+_PAGE = 480
+
+_Key = tuple[object, ...]
 
 
 @dataclass
@@ -72,12 +77,23 @@ class PolicyStudy:
     def _clairvoyant(self) -> Policy | None:
         return next((policy for policy in self.policies if policy.kind == CLAIRVOYANT), None)
 
+    def needs_workers(self, study: str) -> bool:
+        if not self.checks.have_passed(study, self.draws):
+            return True
+        self._leave_out_unusable()
+        stored, kept = self._stored_policies()
+        if not len(stored) == len(kept) == len(self.policies) or self._draws_without_plans():
+            return True
+        return any(unfinished for unfinished, _ in self._simulation_pages())
+
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         ledger = ledger.resting_on(list({draw.stored for draw in self.draws}))
         yield self.checks.stage(ledger, self.draws, force)
         self._leave_out_unusable()
         waiting = self._remove_stale(ledger, force)
         unplanned = self._draws_without_plans()
+        if not self._remove_stale_simulations(ledger) and not waiting and not unplanned:
+            return
         yield self._surfaces(ledger, waiting, unplanned)
         yield self._policies(ledger, [policy for policy in waiting if policy.kind != CLAIRVOYANT])
         if clairvoyant := self._clairvoyant:
@@ -104,23 +120,29 @@ class PolicyStudy:
             raise InputError(f"study {self.name!r}: no training half hour is usable. {reasons}")
         self.policies = self.policies_from(train)
 
-    def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
-        """Delete results that no longer match the study file, and return the policies to solve."""
+    def _stored_policies(self) -> tuple[list[str], set[str]]:
+        """The IDs of the stored policies, and of those that are finished and still wanted."""
         stored = study_rows(self.store, POLICIES, self.name)
         finished = stored.filter(pl.col("status") != "failed").select("policy_id", "input_hash")
-        kept = set() if force else {(p.id, p.hash) for p in self.policies} & set(finished.rows())
-        kept_ids = {id for id, _ in kept}
+        kept = {(p.id, p.hash) for p in self.policies} & set(finished.rows())
+        return stored["policy_id"].to_list(), {id for id, _ in kept}
+
+    def _remove_stale(self, ledger: Ledger, force: bool) -> list[Policy]:
+        """Delete results that no longer match the study file, and return the policies to solve."""
+        stored, kept_ids = self._stored_policies()
+        if force:
+            kept_ids = set()
         with ledger.entry() as entry:
-            records.remove_policies(entry, [id for id in stored["policy_id"] if id not in kept_ids])
+            records.remove_policies(entry, [id for id in stored if id not in kept_ids])
             entry.clear(STUDY_SCENARIOS)
             entry.add(
                 STUDY_SCENARIOS,
                 ({"split": d.split, **d.columns, "weight": d.weight} for d in self.draws),
             )
+            entry.remove_unlisted(SIMULATIONS, STUDY_SCENARIOS, _SCENARIO)
             if force:
                 hashes = {"input_hash": list(self._shared_hashes())}
                 entry.remove(SHARED_WORK, pl.DataFrame(hashes, {"input_hash": pl.String}))
-        self._plan_simulations(ledger)
         return [policy for policy in self.policies if policy.id not in kept_ids]
 
     def _shared_hashes(self) -> Iterator[str]:
@@ -153,12 +175,12 @@ class PolicyStudy:
         work = (
             partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch))
             for policy, draws in missing.values()
-            for batch in batches(draws)
+            for batch in batches(draws, is_slow=True)
         )
         return Stage("Surfaces", len(wanted) - len(stored), work, commit)
 
     def _policies(self, ledger: Ledger, waiting: list[Policy]) -> Stage:
-        longest_first = sorted(waiting, key=lambda policy: -len(policy.sample))
+        longest_first = sorted(waiting, key=lambda p: (-len(p.sample), not p.uses_cases))
         work = (partial(jobs.solve_policy, p, *self._inputs(p, p.sample)) for p in longest_first)
         return Stage("Policies", len(waiting), work, partial(self._commit_policy, ledger))
 
@@ -199,7 +221,7 @@ class PolicyStudy:
         alone = replace(clairvoyant, sample=())
         work = (
             partial(jobs.solve_clairvoyant, alone, batch, *self._inputs(alone, batch))
-            for batch in batches(unplanned)
+            for batch in batches(unplanned, is_slow=not alone.uses_surfaces)
         )
         return Stage("Clairvoyant", len(unplanned), work, commit)
 
@@ -215,12 +237,6 @@ class PolicyStudy:
         return [plans.get(hash) or TimedPlan(self._failures.get(hash, unsolved)) for hash in hashes]
 
     def _simulations(self, ledger: Ledger) -> Stage:
-        scenarios = [
-            scenario
-            for scenario in self._plan_simulations(ledger)
-            if len(scenario.done) < len(scenario.stacks)
-        ]
-
         def job(batch: Sequence[ScenarioSimulations]) -> Job:
             cases = ScenarioCases.load(
                 self.store, [scenario.draw for scenario in batch], "full", self.solver
@@ -234,35 +250,45 @@ class PolicyStudy:
             self._counts.simulations += count
             return count
 
-        total = sum(len(scenario.stacks) - len(scenario.done) for scenario in scenarios)
-        return Stage("Simulations", total, map(job, batches(scenarios)), commit)
+        total = self._remove_stale_simulations(ledger)
+        work = (job(batch) for page, _ in self._simulation_pages() for batch in batches(page))
+        return Stage("Simulations", total, work, commit)
 
-    def _plan_simulations(self, ledger: Ledger) -> list[ScenarioSimulations]:
-        """List each scenario's simulations, and delete stored ones that are stale or unfinished."""
-        rows = study_rows(self.store, SIMULATIONS, self.name)
-        stored: dict[tuple[object, ...], Rows] = defaultdict(list)
-        for row in rows.iter_rows(named=True):
-            stored[tuple(row[name] for name in _SIMULATION)].append(row)
-        scenarios = []
-        for draw, stacks, hashes in self._wanted_simulations():
-            place = (draw.split, *draw.stored.interval[:2], draw.number)
-            keys = {id: (id, *place, hash) for id, hash in hashes.items()}
-            answered = [id for id, key in keys.items() if key in stored and _answered(stored[key])]
-            if len(answered) < len(keys):
-                # The clairvoyant takes the best of all outcomes, so a new one may change its own.
-                answered = [id for id in answered if id != CLAIRVOYANT]
-            scenarios.append(
-                ScenarioSimulations(
-                    draw, stacks, hashes, {id: stored.pop(keys[id]) for id in answered}
-                )
-            )
-        if stored:
-            types = {name: schema(SIMULATIONS.columns)[name] for name in _SIMULATION}
-            with ledger.entry() as entry:
-                entry.remove([SIMULATIONS], pl.DataFrame(list(stored), types, orient="row"))
-        return scenarios
+    def _remove_stale_simulations(self, ledger: Ledger) -> int:
+        """Delete the simulations that are stale or unfinished, and count those that are to do."""
+        total = 0
+        for unfinished, stale in self._simulation_pages():
+            total += sum(len(scenario.stacks) - len(scenario.done) for scenario in unfinished)
+            if stale:
+                with ledger.entry() as entry:
+                    entry.remove([SIMULATIONS], _keys(stale, _SIMULATION))
+        return total
 
-    def _wanted_simulations(self) -> Iterator[tuple[Draw, dict[str, Submission], dict[str, str]]]:
+    def _simulation_pages(self) -> Iterator[tuple[list[ScenarioSimulations], list[_Key]]]:
+        """For some scenarios at a time, list those with work to do, and the stale simulations."""
+        for first in range(0, len(self.draws), _PAGE):
+            draws = self.draws[first : first + _PAGE]
+            places = [(draw.split, *draw.stored.interval[:2], draw.number) for draw in draws]
+            rows = study_rows(self.store, SIMULATIONS, self.name, _keys(places, _SCENARIO))
+            stored: dict[_Key, Rows] = defaultdict(list)
+            for row in rows.iter_rows(named=True):
+                stored[tuple(row[name] for name in _SIMULATION)].append(row)
+            unfinished = []
+            wanted = self._wanted_simulations(draws)
+            for place, (draw, stacks, hashes) in zip(places, wanted, strict=True):
+                keys = {id: (id, *place, hash) for id, hash in hashes.items()}
+                answered = [id for id, key in keys.items() if _answered(stored.get(key))]
+                if len(answered) < len(keys):
+                    # The clairvoyant takes the best of all outcomes, so a new one may change it.
+                    answered = [id for id in answered if id != CLAIRVOYANT]
+                done = {id: stored.pop(keys[id]) for id in answered}
+                if len(done) < len(stacks):
+                    unfinished.append(ScenarioSimulations(draw, stacks, hashes, done))
+            yield unfinished, list(stored)
+
+    def _wanted_simulations(
+        self, draws: Sequence[Draw]
+    ) -> Iterator[tuple[Draw, dict[str, Submission], dict[str, str]]]:
         """Yield each scenario, with each stored policy's stacks and its simulation's input hash."""
         policies = study_rows(self.store, POLICIES, self.name).filter(pl.col("status") != "failed")
         tranches = study_rows(self.store, POLICY_TRANCHES, self.name)
@@ -275,8 +301,8 @@ class PolicyStudy:
             if id != CLAIRVOYANT
         }
         settings = input_hash(without_prices(participant), self.solver)
-        plans = self._plans(self.draws) if CLAIRVOYANT in ids else None
-        for position, draw in enumerate(self.draws):
+        plans = self._plans(draws) if CLAIRVOYANT in ids else None
+        for position, draw in enumerate(draws):
             intervals, stacks = [draw.stored.interval], {**fixed}
             if "price_taker" in ids and varies(participant):
                 stacks["price_taker"] = price_taker(participant.over(intervals, [1.0]))
@@ -300,5 +326,10 @@ class PolicyStudy:
         return self._cases(policy, draws if policy.uses_cases else ()), surfaces
 
 
-def _answered(rows: Rows) -> bool:
-    return rows[0]["status"] in _ANSWERED
+def _answered(rows: Rows | None) -> bool:
+    return rows is not None and rows[0]["status"] in _ANSWERED
+
+
+def _keys(keys: Sequence[_Key], columns: Sequence[str]) -> pl.DataFrame:
+    types = schema(SIMULATIONS.columns)
+    return pl.DataFrame(keys, {name: types[name] for name in columns}, orient="row")

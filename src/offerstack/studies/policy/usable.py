@@ -40,17 +40,25 @@ class IntervalChecks:
         self.causes: dict[Interval, str] = {}
 
     def stage(self, ledger: Ledger, draws: Sequence[Draw], force: bool) -> Stage:
-        plain = {draw.stored: replace(draw, noise=()) for draw in draws}
-        wanted = {self._hash(draw): draw for draw in plain.values()}
+        wanted = self._wanted(draws)
         stored = study_rows(self.store, STUDY_INTERVALS, ledger.study)
         passed = set() if force else set(stored.filter("is_finished")["input_hash"]) & set(wanted)
         stale = stored.filter(~pl.col("input_hash").is_in(list(passed))).select(INTERVAL_KEY)
-        with ledger.entry() as entry:
-            entry.remove([STUDY_INTERVALS], stale)
+        if stale.height:
+            with ledger.entry() as entry:
+                entry.remove([STUDY_INTERVALS], stale)
         waiting = [draw for hash, draw in wanted.items() if hash not in passed]
         load = partial(ScenarioCases.load, self.store, physics="full", solver=self.solver)
         work = (partial(_check, self.nodes, batch, load(batch)) for batch in batches(waiting))
         return Stage("Checks", len(waiting), work, partial(self._commit, ledger))
+
+    def have_passed(self, study: str, draws: Sequence[Draw]) -> bool:
+        passed = study_rows(self.store, STUDY_INTERVALS, study).filter("is_finished")
+        return set(passed["input_hash"]).issuperset(self._wanted(draws))
+
+    def _wanted(self, draws: Sequence[Draw]) -> dict[str, Draw]:
+        plain = {draw.stored: replace(draw, noise=()) for draw in draws}
+        return {self._hash(draw): draw for draw in plain.values()}
 
     def _hash(self, draw: Draw) -> str:
         return input_hash(draw.stored.interval, draw.market_hash, self.nodes, self.solver)
