@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from offerstack.market.clearing import Engine
 from offerstack.strategy.averaging import mean_scenario
@@ -36,6 +35,8 @@ def _true_stack(axis: Axis) -> Stack:
     room = axis.max_tranches - (axis.lower > 0)
     if not room or axis.upper <= axis.lower:
         return Stack.fixed(axis, axis.lower)
+    from scipy.optimize import isotonic_regression  # It is slow to import.
+
     edges = np.array([axis.lower, *axis.kinks, axis.upper], float)
     widths = np.diff(edges)
     signed_prices = isotonic_regression(-np.diff(axis.value(edges)) / widths, weights=widths).x

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
-from scipy.spatial import HalfspaceIntersection, QhullError
 
 from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName
@@ -165,6 +164,8 @@ def _trace(box: _Box) -> bool:
     size = len(box.centre)
     base, slope = box.cost(np.zeros(size))
     planes, height = np.append(slope, 0.0)[None], 1.0
+    from scipy.spatial import HalfspaceIntersection, QhullError  # It is slow to import.
+
     # Qhull finds the envelope's vertices as those of the region above the planes. The cube's walls
     # and a roof at a scaled height of 2 close that region, and the roof's vertices are dropped.
     walls = np.hstack([np.vstack([np.eye(size), -np.eye(size)]), np.tile([0, -1], (2 * size, 1))])

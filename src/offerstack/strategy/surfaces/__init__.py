@@ -11,9 +11,22 @@ These terms are used throughout the package:
 - A *cell* is a convex region of quantities in which one cut gives the cost and the prices.
 """
 
-from offerstack.strategy.surfaces.policies import best_fixed, clairvoyant, optimise
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from offerstack.strategy.surfaces.recovery import has_surface, recover, surface_key
 from offerstack.strategy.surfaces.surface import Surface
+
+if TYPE_CHECKING:
+    from offerstack.strategy.surfaces.policies import best_fixed, clairvoyant, optimise
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import the compiled search when it is first used, so that a finished study ends soon."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.policies"), name)
+
 
 __all__ = [
     "Surface",

@@ -69,6 +69,7 @@ class PolicyStudy:
     def __post_init__(self) -> None:
         self._counts = WorkCounts()
         self.policies: Sequence[Policy] = ()
+        self._is_finished = False
         # Both by input hash: the seconds that each new surface took, and why any work failed.
         self._built: dict[str, float] = {}
         self._failures: dict[str, Failure] = {}
@@ -84,16 +85,18 @@ class PolicyStudy:
         stored, kept = self._stored_policies()
         if not len(stored) == len(kept) == len(self.policies) or self._draws_without_plans():
             return True
-        return any(unfinished for unfinished, _ in self._simulation_pages())
+        self._is_finished = not any(any(page) for page in self._simulation_pages())
+        return not self._is_finished
 
     def stages(self, ledger: Ledger, force: bool) -> Iterator[Stage]:
         ledger = ledger.resting_on(list({draw.stored for draw in self.draws}))
         yield self.checks.stage(ledger, self.draws, force)
         self._leave_out_unusable()
         waiting = self._remove_stale(ledger, force)
-        unplanned = self._draws_without_plans()
-        if not self._remove_stale_simulations(ledger) and not waiting and not unplanned:
+        if self._is_finished and not waiting:
             return
+        self._remove_stale_simulations(ledger)
+        unplanned = self._draws_without_plans()
         yield self._surfaces(ledger, waiting, unplanned)
         yield self._policies(ledger, [policy for policy in waiting if policy.kind != CLAIRVOYANT])
         if clairvoyant := self._clairvoyant:
