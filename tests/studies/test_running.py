@@ -4,13 +4,17 @@ import csv
 import io
 import json
 import shutil
+from contextlib import nullcontext
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import offerstack
 from helpers.studies import DEMANDS, STUDY, market_store, study_results, write_market, write_study
 from offerstack import run_study
+from offerstack.cli import app
+from offerstack.cli import study as study_command
 from offerstack.common.errors import InputError, SolverError, StoreError
 from offerstack.ingest import ingest
 from offerstack.runtime.workers import WorkerLostError
@@ -21,7 +25,7 @@ from offerstack.strategy import surfaces
 from offerstack.strategy.method import Plan
 from offerstack.strategy.stacks import Stack
 from offerstack.studies.export import stacks_csv
-from offerstack.studies.policy import simulating
+from offerstack.studies.policy import jobs, simulating, study
 from offerstack.studies.running import check_study, work_through
 
 PROFITS = """
@@ -109,6 +113,37 @@ def test_a_second_run_solves_nothing_and_force_solves_all(finished, again, tmp_p
     assert "solved 7 of 7 policies, with 6 new surface(s) and 42 new" in str(forced)
     assert study_results(again) == study_results(finished)
     assert count(again, "meta.surfaces") == 6
+
+
+def test_the_command_starts_prefect_only_if_work_is_left(again, tmp_path, monkeypatch):
+    def is_left(*changes):
+        return check_study(write_study(tmp_path, *changes), again.path)[2].needs_workers("mill")
+
+    assert is_left(("utility = 60", "utility = 95"))
+    assert is_left(("[2, 4]", "[4]"))
+    monkeypatch.setattr(study_command, "prefect_started", None)
+    monkeypatch.setattr(study_command, "without_collecting", nullcontext)
+    path = write_study(tmp_path, ("T02:00:00", "T02:30:00"))
+    result = CliRunner().invoke(app, ["study", "run", str(path), "--db", str(again.path)])
+    assert result.exit_code == 0
+    assert "nothing to solve" in result.output
+    assert "stochastic-n4-r1" in result.output
+    assert count(again, "results.simulations") == 7 * 5
+    with again.write() as connection:
+        connection.execute("DELETE FROM results.simulations WHERE policy_id = 'price_taker'")
+    assert is_left(("T02:00:00", "T02:30:00"))
+
+
+def test_results_do_not_depend_on_how_work_is_shared_out(
+    finished, own_store, tmp_path, monkeypatch
+):
+    def backwards(work):
+        return (job() for job in reversed(list(work)))
+
+    monkeypatch.setattr(jobs, "_LARGEST_BATCH", 2)
+    monkeypatch.setattr(study, "_PAGE", 5)
+    work_through(*check_study(write_study(tmp_path), own_store.path), backwards, False, None)
+    assert study_results(own_store) == study_results(finished)
 
 
 @pytest.mark.parametrize(

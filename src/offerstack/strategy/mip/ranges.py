@@ -161,11 +161,11 @@ def _trace(box: _Box) -> bool:
     other point then has an optimal dispatch, and prices, that are convex combinations of those
     seen. Returns False if the vertices could not be computed.
     """
+    from scipy.spatial import HalfspaceIntersection, QhullError  # It is slow to import.
+
     size = len(box.centre)
     base, slope = box.cost(np.zeros(size))
     planes, height = np.append(slope, 0.0)[None], 1.0
-    from scipy.spatial import HalfspaceIntersection, QhullError  # It is slow to import.
-
     # Qhull finds the envelope's vertices as those of the region above the planes. The cube's walls
     # and a roof at a scaled height of 2 close that region, and the roof's vertices are dropped.
     walls = np.hstack([np.vstack([np.eye(size), -np.eye(size)]), np.tile([0, -1], (2 * size, 1))])

@@ -89,9 +89,13 @@ def left_out(causes: Mapping[Interval, str]) -> Iterator[str]:
 def _check(
     nodes: Sequence[str], draws: Sequence[Draw], cases: ScenarioCases
 ) -> list[tuple[Draw, str | None]]:
-    results = []
+    results, engine = [], Engine("full", cases.solver)
     for draw in draws:
-        cause = attempt(_obstacle, nodes, draw, cases)
+        cause = attempt(_obstacle, nodes, draw, cases, engine)
+        if cause and results:
+            # A warm start is far quicker, but no interval is left out because of the one before.
+            engine = Engine("full", cases.solver)
+            cause = attempt(_obstacle, nodes, draw, cases, engine)
         if isinstance(cause, Failure):
             cause = cause.message.removeprefix(
                 f"{describe(cases.recorded[draw.stored.interval])}: "
@@ -100,14 +104,14 @@ def _check(
     return results
 
 
-def _obstacle(nodes: Sequence[str], draw: Draw, cases: ScenarioCases) -> str | None:
+def _obstacle(nodes: Sequence[str], draw: Draw, cases: ScenarioCases, engine: Engine) -> str | None:
     grid = Grid(cases.recorded[draw.stored.interval])
     for node in nodes:
         if node not in grid.nodes.names or grid.node_island[grid.nodes[node]] < 0:
             return f"there is no node {node!r} on the grid"
         if not grid.node_is_live[grid.nodes[node]]:
             return f"the node {node!r} is dead"
-    clearing = Engine("full", cases.solver).clear(cases.case(draw))
+    clearing = engine.clear(cases.case(draw))
     if clearing.has_prices:
         return None
     return ": ".join(
