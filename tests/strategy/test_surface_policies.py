@@ -19,8 +19,11 @@ from helpers.participants import (
 from offerstack.strategy import mip
 from offerstack.strategy.method import Options, Scenario
 from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.stacks import Stack
 from offerstack.strategy.surfaces import best_fixed, clairvoyant, optimise
+from offerstack.strategy.surfaces.bound import _price_lines
 from offerstack.strategy.surfaces.longest_path import Crossings, Lattice
+from offerstack.strategy.surfaces.payoff import Payoff
 from offerstack.strategy.surfaces.policies import steady_profit
 
 OPTIONS = Options(physics="lossless", solver="highs")
@@ -81,6 +84,34 @@ def test_the_longest_path_is_the_best_by_enumeration(seed, tranches, starts_used
     assert tuple(found) in allowed
     assert lattice.length() == pytest.approx(best)
     assert collected(crossings, found) == pytest.approx(best)
+
+
+def test_a_path_of_many_blocks_of_columns_earns_its_length():
+    random = np.random.default_rng(0)
+    levels = -np.sort(-random.integers(0, 31, (40, 200)))
+    crossings = Crossings(levels, random.normal(size=(40, 200)), random.normal(size=(40, 30)) + 1)
+    lattice, found = Lattice(crossings, 5, False), []
+    for level, column in lattice.path():
+        found += [level] * (column - len(found))
+    assert len(found) > 64
+    assert collected(crossings, found) == pytest.approx(lattice.length())
+
+
+@pytest.mark.parametrize("make", ONE_QUANTITY + SEVERAL)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_compiled_profit_is_the_participants(make, seed):
+    who, random = make(seed), np.random.default_rng(seed)
+    quantities = random.uniform(*who.box, (50, len(who.axes)))
+    quantities[:2] = who.box
+    prices = random.normal(50, 100, (50, len(who.priced) + seed % 2 * (1 + len(who.axes))))
+    assert Payoff(who)(quantities, prices) == pytest.approx(who.profit(quantities, prices))
+
+
+def test_one_more_step_in_a_surface_leaves_the_bounds_other_lines_where_they_are():
+    prices = np.unique(np.random.default_rng(0).lognormal(5, 0.4, 4000).round(2))
+    lines = set(_price_lines(Stack(), prices, 500))
+    for k in range(0, len(prices), 100):
+        assert len(lines ^ set(_price_lines(Stack(), np.delete(prices, k), 500))) <= 2
 
 
 def test_the_known_answer_of_the_offer_model():
