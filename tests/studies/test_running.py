@@ -213,7 +213,7 @@ def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monk
 
     with monkeypatch.context() as patch:
         patch.setattr(surfaces, "recover", failing(surfaces.recover, DEMANDS[0]))
-        patch.setattr(simulating, "simulate", failing(simulating.simulate, DEMANDS[5]))
+        patch.setattr(simulating, "Simulator", failing(simulating.Simulator, DEMANDS[5]))
         summary = run_study(write_study(tmp_path), own_store.path)
     assert "fixed_quantity failed: no price surface for 2025-03-01T00:00:00: no luck" in str(
         summary

@@ -14,19 +14,10 @@ These terms are used throughout the package:
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from offerstack.strategy.surfaces.recovery import has_surface, recover, surface_key
-from offerstack.strategy.surfaces.surface import Surface
-
 if TYPE_CHECKING:
     from offerstack.strategy.surfaces.policies import best_fixed, clairvoyant, optimise
-else:
-
-    def __getattr__(name: str) -> object:
-        """Import the compiled search when it is first used, so that a finished study ends soon."""
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.policies"), name)
-
+    from offerstack.strategy.surfaces.recovery import has_surface, recover, surface_key
+    from offerstack.strategy.surfaces.surface import Surface
 
 __all__ = [
     "Surface",
@@ -37,3 +28,12 @@ __all__ = [
     "recover",
     "surface_key",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import compiled code when it is first used, so that a finished study ends quickly."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        modules = (import_module(f"{__name__}.{m}") for m in ("surface", "recovery", "policies"))
+        return next(getattr(module, name) for module in modules if hasattr(module, name))

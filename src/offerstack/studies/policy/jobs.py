@@ -22,7 +22,6 @@ from offerstack.store.studies import InputChangedError
 from offerstack.strategy import mip, surfaces
 from offerstack.strategy.baselines import mean_scenario, price_taker, restrain
 from offerstack.strategy.method import Plan, Scenario
-from offerstack.strategy.surfaces import Surface
 from offerstack.studies.half_hours import when
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import varies
@@ -205,7 +204,9 @@ def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     return _optimised(policy, scenarios, known)
 
 
-def _optimised(policy: Policy, scenarios: list[Scenario], known: list[Surface] | None) -> Plan:
+def _optimised(
+    policy: Policy, scenarios: list[Scenario], known: "list[surfaces.Surface] | None"
+) -> Plan:
     participant, options = policy.participant, policy.options
     assert policy.method != "rule"
     if policy.method == "surface":
@@ -216,7 +217,7 @@ def _optimised(policy: Policy, scenarios: list[Scenario], known: list[Surface] |
     return mip.optimise(participant, scenarios, options, policy.method, start)
 
 
-def _surface(draw: Draw, stored: bytes | Failure) -> Surface:
+def _surface(draw: Draw, stored: bytes | Failure) -> "surfaces.Surface":
     if isinstance(stored, Failure):
         raise SolverError(f"no price surface for {when(draw.stored.interval)}: {stored.message}")
-    return Surface.from_bytes(stored)
+    return surfaces.Surface.from_bytes(stored)
