@@ -56,6 +56,20 @@ def test_dates_that_the_store_lacks_are_refused(start, tmp_path):
     assert "its last on 2025-03-01" in err
 
 
+def test_a_backfill_with_nothing_to_do_loads_no_slow_library(start, tmp_path):
+    store = store_of(tmp_path / "offerstack.duckdb", write_folder(tmp_path / "case"))
+    backfill(store)
+    script = """
+import atexit, sys, offerstack.cli
+atexit.register(lambda: print({"prefect", "great_expectations", "numba"} & set(sys.modules)))
+offerstack.cli.main(["backfill", "case"])
+"""
+    code, out, err = finish(start(python=("-c", script)))
+    assert (code, out) == (0, "set()\n")
+    assert "unchanged.\nNothing to solve" in err
+    assert store.query("SELECT command, outcome FROM meta.runs").rows() == [("backfill", "done")]
+
+
 def test_a_users_own_server_is_used_and_reported_if_it_is_down(start, tmp_path):
     store_of(tmp_path / "offerstack.duckdb", write_folder(tmp_path / "case"))
     with socket.socket() as not_listening:

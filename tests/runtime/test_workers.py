@@ -35,3 +35,17 @@ def test_workers_do_not_outlive_a_parent_that_dies():
     # The worker shares the parent's output, so this returns only when the worker has gone too.
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert done.stdout.strip() == b"3"
+
+
+def test_work_ahead_is_done_by_a_worker_unless_it_is_unexpected_or_kills_it():
+    here = os.getpid()
+
+    def place(item):
+        if item == "fatal" and os.getpid() != here:
+            os._exit(1)
+        return item, os.getpid() == here
+
+    expected = ["first", "passed over", "third", "fatal"]
+    with using(LocalPool(1)), working_ahead(place, expected, most=2) as result_of:
+        found = [result_of(item) for item in ("first", "other", "third", "fatal")]
+    assert found == [("first", False), ("other", True), ("third", False), ("fatal", True)]

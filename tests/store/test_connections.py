@@ -66,6 +66,8 @@ def test_a_query_leaves_nothing_behind_for_the_next(store):
         "SET default_order = 'desc'",
         "ATTACH ':memory:' AS m",
         "CREATE TABLE memory.t(n INT)",
+        "CREATE VIEW memory.v AS SELECT 1",
+        "CREATE MACRO memory.m() AS 1",
     ):
         for _ in range(2):
             with store.read() as connection:

@@ -1,18 +1,19 @@
 """Ingest an input that holds whole intervals."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from offerstack.common.errors import InputError
 from offerstack.common.frames import Tables
+from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.meta import TIMING
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.ingest.summary import FileSummary, InputKind, summarise
 from offerstack.sources.recognise import Identity
 from offerstack.sources.source_data import SourceData
-from offerstack.store import Store, changes, files
+from offerstack.store import Store, changes, files, rows
 from offerstack.store.hashing import content_hashes
 from offerstack.validation import CrossChecks, cross_check, validate
 
@@ -27,6 +28,11 @@ class Examined:
 
 
 def examine(source: SourceData) -> Examined:
+    # Hashing and storing both need this order, and are quick to find that the rows have it.
+    ordered = {
+        name: rows.in_stored_order(t, source.tables[name]) for name, t in CASE_TABLES.items()
+    }
+    source = replace(source, tables=ordered)
     return Examined(source, _described(source.tables), cross_check(source.tables))
 
 

@@ -59,11 +59,15 @@ async def _serve_by_shortcut() -> None:
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     with without_collecting():
         import uvicorn
-        from prefect.server.api.server import create_app
+        from prefect.server.api import admin, events, flow_runs, flows, server
         from prefect.server.database import provide_database_interface
         from sqlalchemy.schema import CreateIndex, CreateTable
 
-        app = create_app(ephemeral=True, webserver_only=True, final=True)
+        # FastAPI prepares each router that a request has to pass, so put the useful ones first.
+        useful = [id(module.router) for module in (flows, flow_runs, admin, events)]
+        routers = sorted(server.API_ROUTERS, key=lambda router: id(router) not in useful)
+        vars(server)["API_ROUTERS"] = tuple(routers)
+        app = server.create_app(ephemeral=True, webserver_only=True)
     database = provide_database_interface()
     async with (await database.engine()).begin() as connection:
         for table in database.Base.metadata.tables.values():
@@ -72,7 +76,8 @@ async def _serve_by_shortcut() -> None:
                 await connection.execute(CreateIndex(index, if_not_exists=True))
     listener = socket.create_server((_LOOPBACK, 0))
     print(listener.getsockname()[1], flush=True)
-    await uvicorn.Server(uvicorn.Config(app, log_level="error")).serve([listener])
+    # The app's lifespan would only run background workers, for which a private server has no use.
+    await uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off")).serve([listener])
 
 
 def _exit(home: Path) -> None:

@@ -175,6 +175,5 @@ def apply(
     rows.insert(connection, INTERVAL_SOURCES, added)
     for name, table in CASE_TABLES.items():
         frame = tables[name].join(added, on=INTERVAL_KEY, how="semi")
-        # Rows are stored in order of time, so that loading a batch can skip most of the table.
-        rows.insert(connection, table, frame.sort("interval_start", "case_id", *table.key[2:]))
+        rows.insert(connection, table, rows.in_stored_order(table, frame))
     return studies, deleted

@@ -43,6 +43,8 @@ _LOCKED_MESSAGES = (
 _DISK_FULL_MESSAGES = ("No space left", "File too large", "quota exceeded", "not enough space")
 #: An eighth of DuckDB's default, because each commit leaves part-filled blocks in many tables.
 _BLOCK_BYTES = 32_768
+#: A commit compresses each table's last group of rows again, which is slow with DuckDB's 122,880.
+_ROW_GROUP_ROWS = 16_384
 _RETRY_SECONDS = 0.05
 _QUIET_SECONDS = 3.0
 #: The endings of DuckDB's write-ahead logs.
@@ -197,6 +199,8 @@ class Store:
     def _attach(self, connection: DuckDBPyConnection, *, read_only: bool) -> None:
         # Attach it as `store`. A database called `market` would make `market.offers` ambiguous.
         options = f"TYPE duckdb, READ_ONLY {read_only}"
+        if not read_only:
+            options += f", ROW_GROUP_SIZE {_ROW_GROUP_ROWS}"
         if not (read_only or self.path.exists()):
             options += f", BLOCK_SIZE {_BLOCK_BYTES}"
         started, told = time.monotonic(), False

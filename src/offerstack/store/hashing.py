@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from offerstack.common.frames import Tables
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_COLUMNS, INTERVAL_KEY, Column
+from offerstack.store.rows import in_stored_order
 
 _Offsets = NDArray[np.int64]
 
@@ -30,7 +31,7 @@ def content_hashes(tables: Tables) -> pl.DataFrame:
     for name, table in sorted(CASE_TABLES.items()):
         if tables[name].is_empty():
             continue
-        ordered = tables[name].sort(table.key)
+        ordered = in_stored_order(table, tables[name])
         sizes = ordered.group_by(INTERVAL_KEY, maintain_order=True).len()
         ours = [digests.get(key) for key in sizes.select(INTERVAL_KEY).iter_rows()]
         bounds = _totals_before(sizes["len"])

@@ -18,6 +18,11 @@ def registered(connection: DuckDBPyConnection, name: str, frame: pl.DataFrame) -
     connection.unregister(name)
 
 
+def in_stored_order(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Rows in order of time and then of key, so that loading a batch can skip most of a table."""
+    return frame.sort("interval_start", "case_id", *table.key[2:], maintain_order=True)
+
+
 def insert(connection: DuckDBPyConnection, table: Table, frame: pl.DataFrame) -> None:
     if frame.height:
         with registered(connection, "new_rows", conform(frame, table.columns, table.name)):

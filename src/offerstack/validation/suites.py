@@ -91,6 +91,8 @@ def _side_by_side(columns: list[pl.Series]) -> pl.DataFrame:
 
 
 def _fingerprint(values: pl.Series) -> bytes:
+    if values.dtype == pl.Float64:  # NaN has become infinity, so here it can only stand for null.
+        return hashlib.sha256(values.to_numpy().tobytes()).digest()
     return hashlib.sha256(repr(values.to_list()).encode()).digest()
 
 
