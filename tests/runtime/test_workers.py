@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from offerstack.runtime.ahead import working_ahead
 from offerstack.runtime.workers import LocalPool, WorkerLostError, run_on_worker, using
 
 
