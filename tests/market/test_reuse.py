@@ -74,3 +74,9 @@ def test_another_load_gives_the_program_of_a_new_build(physics):
     assert numbers(twice) == pytest.approx(numbers(built(case, physics, factors)), abs=1e-10)
     assert numbers(market) == before
     assert with_load(market, market.load * 0) is None
+
+
+def test_no_row_has_the_key_of_a_variable():
+    program = built(CASE).program
+    count = len(program.cost)
+    assert program.positions_of(program.keys[:count]).tolist() == list(range(count))

@@ -51,7 +51,9 @@ def placements(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("is_consumer", [True, False])
-def test_one_build_gives_what_whole_clearings_do(seed, is_consumer, placements):
+def test_one_build_gives_what_whole_clearings_do(seed, is_consumer, placements, monkeypatch):
+    if seed:  # Start from the ladder, as a large grid does.
+        monkeypatch.setattr(simulator, "MANY_BRANCHES", 0)
     participant = (
         random_consumer(seed, sites=seed + 1)
         if is_consumer
@@ -103,7 +105,8 @@ def test_a_commissioning_unit_still_holds_no_reserve():
     assert not any(each.quantities[1] for each in outcomes)
 
 
-def test_ties_fall_the_same_way_whatever_else_is_simulated():
+def test_ties_fall_the_same_way_whatever_else_is_simulated(monkeypatch):
+    monkeypatch.setattr(simulator, "MANY_BRANCHES", 0)
     case = unit(grid({"A": 100}), "G", "A", (30, 60), (50, 40), (70, 99))
     policies = [(Stack((price,), (mw,)),) for price in (30.0, 50.0, 70.0) for mw in (40.0, 80.0)]
 

@@ -116,7 +116,8 @@ class Engine:
         self.settings = Settings(time_limit_s, is_scaled=True)
         #: Skip the integer re-solve, and so keep flows that cannot happen.
         self.allows_circulation = False
-        self._hint: Ints | None = None
+        #: The basis that the next solve starts from.
+        self.hint: Ints | None = None
 
     def clear_after(self, case: Case, before: FinalGeneration | None) -> Clearing:
         """Clear an interval whose units start where the one before left them.
@@ -199,7 +200,7 @@ class Engine:
     def dispatch(self, market: Market, share: float, before: Dispatch | None) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""
         for settings, hint in (
-            (self.settings, self._hint),
+            (self.settings, self.hint),
             (replace(self.settings, careful=True), None),
         ):
             found = solve_market(
@@ -214,7 +215,7 @@ class Engine:
             )
             if found.solution.is_priced:
                 break
-        self._hint = found.hint
+        self.hint = found.hint
         return found
 
 

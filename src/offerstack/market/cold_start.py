@@ -11,8 +11,8 @@ from offerstack.market.network import Network
 from offerstack.market.units import Offers
 from offerstack.solver.program import Bools, Floats, Ints
 
-#: With fewer lossy branches than this, the guess takes longer than the pivots that it saves.
-_LEAST_BRANCHES = 100
+#: With fewer lossy branches than this, a better start takes longer than the pivots it saves.
+MANY_BRANCHES = 100
 _GENERATION_OVER_LOAD = 1.04
 #: In per unit: the susceptance that stands for an HVDC pole, and one that earths every bus.
 _HVDC_PU, _EARTH_PU = 10.0, 1e-6
@@ -27,7 +27,7 @@ def likely_basic(
     The segments are where the flows would end if each offer ran in merit order, up to its
     `most_mw`, and nothing was congested.
     """
-    if network.is_lossy.sum() < _LEAST_BRANCHES or load.sum() <= 0:
+    if network.is_lossy.sum() < MANY_BRANCHES or load.sum() <= 0:
         return network.variables[(network.segments.slot == 0) | (network.segments.slot == 1)]
     generation, marginal = _merit_order(offers, most_mw, _GENERATION_OVER_LOAD * load.sum())
     net = total(offers.node, generation, len(load)) - load * generation.sum() / load.sum()

@@ -19,7 +19,7 @@ from offerstack.solver.program import Bools, Floats, Ints, Program
 Rules = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Network:
     """The grid, and the indices of its rows and variables in the market program."""
 

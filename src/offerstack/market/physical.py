@@ -4,6 +4,8 @@ At a negative price the LP gains by wasting power. It sends power both ways alon
 loss segments out of order.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from offerstack.market.arrays import total
@@ -85,6 +87,7 @@ def physical_choices(market: Market) -> list[Choice]:
     return choices
 
 
+@lru_cache(maxsize=2)
 def _opposed_links(network: Network) -> list[tuple[Ints, Ints]]:
     """Pairs of sets of segments, one for each direction, that cannot both carry power."""
     grid = network.grid

@@ -11,7 +11,7 @@ from offerstack.common.errors import SolverError
 from offerstack.common.frames import Tables, conform
 from offerstack.data_contracts import clearing as contracts
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
-from offerstack.market.arrays import Index, total
+from offerstack.market.arrays import Index, take, total
 from offerstack.market.caveats import warnings_of, why_infeasible
 from offerstack.market.model import Market
 from offerstack.market.reserves import reserve_limits
@@ -116,6 +116,35 @@ class Clearing:
         grid = self._market.inputs.grid
         return ISLANDS[int(grid.node_island[grid.nodes[node]])]
 
+    def _reserve_price(self, island: int, reserve_class: int) -> float:
+        rows = self._market.pricing_rows(self._x, island, reserve_class)
+        return float(_price(self._solution.duals[rows].sum()))
+
+    def _price_at(self, node: str, reserve_class: str | None) -> float:
+        """A node's price of energy, or of a class of reserve, as in the frames but without them."""
+        self._require_result()
+        grid = self._market.inputs.grid
+        if (island := take(grid.node_island, np.array([grid.nodes[node]]), -1).item()) < 0:
+            raise KeyError(node)
+        if reserve_class:
+            return self._reserve_price(island, RESERVE_CLASSES.index(reserve_class))
+        return float(_price(self._node_prices[grid.nodes[node]]))
+
+    def _cleared_mw(self, term: str, name: str, reserve_class: str | None) -> float:
+        """A bid's purchase, or an offer's generation or reserve, as in the frames; 0 if absent."""
+        market, offers, x = self._market, self._market.inputs.offers, self._x
+        if term == "purchase":
+            bid = market.inputs.bids.index[name]
+            return float(_mw(x[market.purchases.totals[bid]])) if bid >= 0 else 0.0
+        if (offer := offers.index[name]) < 0 or not offers.in_service[offer]:
+            return 0.0
+        if not reserve_class:
+            return float(_mw(x[market.generation.totals[offer]]))
+        in_class = offers.reserve_class == RESERVE_CLASSES.index(reserve_class)
+        return float(
+            _mw(x[market.reserves.tranches[in_class & (offers.reserve_owner == offer)]].sum())
+        )
+
     @cached_property
     def reserve_prices(self) -> pl.DataFrame:
         """The `price`, `cleared_mw` and `required_mw` of each island and reserve class."""
@@ -130,13 +159,12 @@ class Clearing:
             required[where] = max(x[market.reserves.held[where]] - least, 0)
         for reserve_class, lent in market.lent.items():
             required[:, reserve_class] = np.maximum(required[:, reserve_class], x[lent])
-        duals = self._solution.duals
-        prices = [duals[market.pricing_rows(x, *where)].sum() for where in np.ndindex(2, 2)]
+        prices = [self._reserve_price(*where) for where in np.ndindex(2, 2)]
         return pl.DataFrame(
             {
                 "island": [island for island in ISLANDS for _ in RESERVE_CLASSES],
                 "reserve_class": [*RESERVE_CLASSES] * 2,
-                "price": _price(np.array(prices)),
+                "price": prices,
                 "cleared_mw": _mw(cleared),
                 "required_mw": _mw(np.minimum(required.ravel(), cleared)),
             }

@@ -68,7 +68,10 @@ class Program:
         Python's hashes differ between processes, so these are valid only in this one.
         """
         blocks = (*self.variable_blocks, *self.row_blocks)
-        names = np.repeat([hash(b.name) for b in blocks], [len(b.indices) for b in blocks])
+        # A row often has the name of a variable, and must not be mistaken for it.
+        hashes = [hash(b.name) for b in self.variable_blocks]
+        hashes += [~hash(b.name) for b in self.row_blocks]
+        names = np.repeat(hashes, [len(b.indices) for b in blocks])
         return np.asarray(np.concatenate([b.key_hashes() for b in blocks]) ^ names, np.int64)
 
     def positions_of(self, keys: Ints) -> Ints:

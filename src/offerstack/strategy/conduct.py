@@ -117,8 +117,7 @@ class Conduct:
 
 
 def _generation(clearing: Clearing, axis: Axis) -> float:
-    offers = clearing.offer_dispatch
-    return float(offers["energy_mw"].filter(offers["offer"] == axis.name).sum())
+    return clearing._cleared_mw("generation", axis.name, None)
 
 
 def _marginal_cost(axis: Axis, mw: float) -> float:

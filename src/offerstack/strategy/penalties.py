@@ -65,22 +65,12 @@ def broken_limits(market: Market, x: Floats) -> Bools:
 
 def published_prices(clearing: Clearing, participant: Participant) -> Floats:
     """The price of each axis and contract, and then of each kept reserve, in $/MWh."""
-    energy = dict(
-        zip(*(clearing.node_prices[name].to_list() for name in ("node", "price")), strict=True)
-    )
-    reserve = clearing.reserve_prices.rows(named=True)
-    by_market = {(row["island"], row["reserve_class"]): row["price"] for row in reserve}
     markets = [
         (item.node, item.reserve_class if isinstance(item, Axis) else None)
         for item in participant.priced
     ]
     markets += [(node, reserve_class) for _, node, reserve_class in participant.kept_reserve]
-    return np.array(
-        [
-            by_market[clearing.island_of(node), reserve_class] if reserve_class else energy[node]
-            for node, reserve_class in markets
-        ]
-    )
+    return np.array([clearing._price_at(*each) for each in markets])
 
 
 def worse_prices(participant: Participant, prices: Floats, recorded: Floats) -> Floats:

@@ -158,7 +158,7 @@ def outcome_of(
         return Outcome(clearing.status, *unknown, np.nan, clearing.solver, clearing.message)
     quantities = np.array(
         [
-            _cleared_mw(clearing, axis.term, axis.name, axis.reserve_class)
+            clearing._cleared_mw(axis.term, axis.name, axis.reserve_class)
             for axis in participant.axes
         ]
     )
@@ -172,7 +172,7 @@ def outcome_of(
         breach_prices = worse_prices(participant, prices, was[:count])
         kept_prices = np.minimum(kept_prices, was[count:])
     kept_revenue = tuple(
-        float(price) * _cleared_mw(clearing, "reserve", offer, reserve_class)
+        float(price) * clearing._cleared_mw("reserve", offer, reserve_class)
         for price, (offer, _, reserve_class) in zip(
             kept_prices, participant.kept_reserve, strict=True
         )
@@ -191,12 +191,3 @@ def outcome_of(
         participant=participant,
         clearing=clearing,
     )
-
-
-def _cleared_mw(clearing: Clearing, term: str, name: str, reserve_class: str | None) -> float:
-    if term == "purchase":
-        names, mw = clearing.purchases["bid"], clearing.purchases["purchase_mw"]
-    else:
-        offers = clearing.offer_dispatch
-        names, mw = offers["offer"], offers[f"{(reserve_class or 'energy').lower()}_mw"]
-    return float(mw.filter(names == name).sum())

@@ -14,15 +14,17 @@ import polars as pl
 
 from offerstack.case import Case
 from offerstack.market.clearing import Engine
+from offerstack.market.cold_start import MANY_BRANCHES
 from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import given_load
 from offerstack.market.model import Market, build_market
 from offerstack.market.restating import Restated, restate
 from offerstack.solver.program import Ints
-from offerstack.solver.select import SolverName
+from offerstack.solver.select import SolverName, open_session
 from offerstack.strategy.assets.asset import submitted
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.ladder import Ladder
 from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.penalties import recorded_market
 from offerstack.strategy.placement import frozen, own_tranches, place
@@ -52,8 +54,8 @@ class Simulator:
     """Simulates any stacks of one participant in one case.
 
     A warm start can change which of several equal optima is found. So each clearing has a solver
-    session of its own, which starts from the basis of the price taker's clearing, and no result
-    depends on what else is simulated.
+    session of its own, which starts from a basis that the case and its own stacks decide. No
+    result depends on what else is simulated.
     """
 
     def __init__(
@@ -70,7 +72,7 @@ class Simulator:
         stacks = checked(self.participant, stacks)
         if engine is None and stacks == self._true_stacks:
             return self.as_price_taker
-        return self._outcome(stacks, engine or self.engine())
+        return self._outcome(stacks, engine)
 
     @cached_property
     def as_price_taker(self) -> Outcome:
@@ -81,12 +83,33 @@ class Simulator:
         assert self.as_price_taker
         return copy(self._engine)
 
-    def _outcome(self, stacks: Stacks, engine: Engine) -> Outcome:
+    def _outcome(self, stacks: Stacks, engine: Engine | None) -> Outcome:
         if (market := self._market_with(stacks)) is None:
-            clearing = engine.clear(place(self.case, self.participant, stacks))
+            clearing = (engine or self.engine()).clear(place(self.case, self.participant, stacks))
         else:
-            clearing = engine.clear_built(market)
+            clearing = (engine or self._engine_for(market)).clear_built(market)
         return outcome_of(clearing, self.participant, stacks, self._recorded)
+
+    def _engine_for(self, market: Market) -> Engine:
+        engine = self.engine()
+        if self._ladder and (hint := self._ladder.nearest(market.program)) is not None:
+            engine.hint = hint
+        return engine
+
+    @cached_property
+    def _ladder(self) -> Ladder | None:
+        engine, axes = self.engine(), self.participant.axes
+        market = self._market_with(self._true_stacks)
+        if market is None or engine.hint is None or market.network.is_lossy.sum() < MANY_BRANCHES:
+            return None
+        session = open_session(market.program, engine.solver, engine.settings)
+        session.follow(engine.hint)
+        ranges = {
+            k: np.array([axis.lower, axis.upper])
+            for k, axis in enumerate(axes)
+            if axis.product == "energy"
+        }
+        return Ladder(session, [own_tranches(market, axis) for axis in axes], ranges)
 
     def _market_with(self, stacks: Stacks) -> Market | None:
         if self._spare is None:
