@@ -5,7 +5,7 @@ place on a vector with an element for each row. A change of basis appends an eta
 product form of the inverse.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,15 @@ def allocate(rows: int, entries: int) -> Factors:
         Sparse(np.zeros(MOST_UPDATES + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)),
         np.full(1, MOST_UPDATES, np.uint32),
     )
+
+
+def parts_in_use(factors: Factors) -> list[tuple[NDArray[Any], int]]:
+    """Each array of the factors, and how much of it is in use."""
+    scale, lower, upper, row, pivot, (start, index, value), updates = factors
+    count, entries = int(updates[0]), int(start[updates[0]])
+    parts: list[tuple[NDArray[Any], int]] = [(scale, len(scale)), (updates, 1), (start, count + 1)]
+    parts += [(row, count), (pivot, count), (index, entries), (value, entries)]
+    return parts + [(part, int(steps.count[0]) or 1) for steps in (lower, upper) for part in steps]
 
 
 @compiled

@@ -5,15 +5,17 @@ a few pivots.
 """
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offerstack.solver.highs import HighsSession, open_highs
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session, Settings
 from offerstack.solver.simplex import dual
 from offerstack.solver.simplex.entering import Shortlist
-from offerstack.solver.simplex.factors import MOST_UPDATES, Sparse, allocate
+from offerstack.solver.simplex.factors import Sparse, allocate, parts_in_use
 from offerstack.solver.simplex.state import LARGE, Lp, Point, find_families, install, stays_feasible
 
 #: A solve that takes more iterations than this for each row has stalled.
@@ -40,6 +42,10 @@ def _with_slacks(program: Program) -> Lp:
         _bounded(np.concatenate([program.lower, program.row_lower])),
         _bounded(np.concatenate([program.upper, program.row_upper])),
     )
+
+
+class _Snapshot(NamedTuple):
+    parts: list[NDArray[Any]]
 
 
 class SimplexSession(Session):
@@ -113,14 +119,20 @@ class SimplexSession(Session):
         return open_highs(program, settings)
 
     def snapshot(self) -> object:
-        return (self._point.basis.copy(), self._point.side.copy()) if self._has_basis else None
+        """The basis with its factors, which are far quicker to copy than to work out again."""
+        if not self._has_basis:
+            return None
+        return _Snapshot([part[:used].copy() for part, used in self._state()])
 
     def restore(self, snapshot: object) -> None:
-        if isinstance(snapshot, tuple):
-            basis, self._point.side[:] = snapshot
-            if not self._has_basis or not np.array_equal(basis, self._point.basis):
-                self._point.basis[:], self._factors.updates[0] = basis, MOST_UPDATES
+        if isinstance(snapshot, _Snapshot):
+            for (part, _), saved in zip(self._state(), snapshot.parts, strict=True):
+                part[: len(saved)] = saved
             self._has_basis, self._is_own_answer, self._objective = True, False, np.nan
+
+    def _state(self) -> list[tuple[NDArray[Any], int]]:
+        basis, side, _, _ = self._point
+        return [(basis, len(basis)), (side, len(side)), *parts_in_use(self._factors)]
 
     def basis_holds(self, variables: Ints, moves: Floats) -> Bools:
         if not self._is_own_answer or not self._point.side[variables].all():

@@ -16,7 +16,7 @@ _SAME_MW = 5e-7
 
 
 class Corners(NamedTuple):
-    """Each cell's corners in turn, with its plane, its height and whether the true cost is known."""
+    """Each cell's corners in turn, with their plane and height, and whether their cost is known."""
 
     points: Floats
     owner: Ints
@@ -115,7 +115,7 @@ def near_plane(corners: Corners, point: Floats, plane: Floats, tolerance: float)
 def mark_dominated(
     corners: Corners, others: Floats, margin: float, unchecked_only: bool, is_dominated: Bools
 ) -> None:
-    """Mark each plane whose cell has no corner at which it is `margin` below one of the `others`."""
+    """Mark each plane that is not `margin` below one of the `others` at any corner of its cell."""
     points, owner, heights, is_known = corners
     first = 0
     while first < len(owner):

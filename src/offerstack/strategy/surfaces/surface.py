@@ -1,10 +1,8 @@
 """A price surface: dispatch cost as a piecewise-linear function of the participant's quantities."""
 
 import io
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -131,37 +129,6 @@ class Surface:
         starts = np.flatnonzero(np.diff(self.regime, prepend=-1))
         costs = np.maximum.reduceat(heights, starts, axis=-1) + 1e-5 * np.arange(len(starts))
         return np.where(self.regime == costs.argmin(axis=-1)[..., None], heights, -np.inf)
-
-    def touching(self, heights: Floats, top: Ints, within_mw: float | Floats) -> Bools:
-        """Mark the planes that meet the highest plane, `top`, within `within_mw` of each point.
-
-        The distance may be one for each axis.
-        """
-        scaled = (self.shadow_price * within_mw).T
-        reach = sum(np.abs(column - column[top][..., None]) for column in scaled)
-        highest = np.take_along_axis(heights, top[..., None], axis=-1)
-        return np.asarray(heights >= highest - 1e-7 - reach)
-
-    def vertices(self, levels: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
-        """List the corners that the cells would have if split at these levels, and their costs.
-
-        `levels` holds a list of MW for each axis. A point where levels of two axes cross is
-        included even if it is out of range.
-        """
-        start, end = self.corners, self.corners[self.following]
-        points, costs = [start], [self.corner_cost]
-        for axis, marks in enumerate(levels):
-            at = np.array(marks, float)
-            edge, mark = np.nonzero((start[:, axis, None] - at) * (end[:, axis, None] - at) < 0)
-            share = (at[mark] - start[edge, axis]) / (end[edge, axis] - start[edge, axis])
-            points.append(start[edge] + share[:, None] * (end[edge] - start[edge]))
-            points[-1][:, axis] = at[mark]
-            before, after = self.corner_cost[edge], self.corner_cost[self.following[edge]]
-            costs.append(before + share * (after - before))
-        if len(levels) == 2 and all(map(len, levels)):
-            points.append(np.array(list(product(*levels))))
-            costs.append(self.heights(points[-1]).max(axis=1))
-        return np.concatenate(points), np.concatenate(costs)
 
     def split_at(self, axis: int, level: float, keep_above: bool = True) -> "Surface":
         """Split the cells at `level` MW on an axis, and drop what is above unless `keep_above`."""
