@@ -1,6 +1,7 @@
 """One declaration for each table: the source of its DDL, comments, validation and documentation."""
 
 from offerstack.data_contracts import (
+    backtests,
     clearing,
     frequency,
     interruptible,
@@ -61,6 +62,7 @@ STORE_TABLES: tuple[Table, ...] = (
     *meta.TABLES,
     *published.META_TABLES,
     *studies.TABLES,
+    *backtests.TABLES,
     *frequency.TABLES,
     *whatif.TABLES,
     *interruptible.TABLES,
