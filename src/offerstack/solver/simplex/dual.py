@@ -15,6 +15,7 @@ from offerstack.solver.simplex.entering import (
     FAR,
     NONE,
     STALE,
+    WATCHED_LISTS,
     Shortlist,
     choose,
     draw_up,
@@ -89,7 +90,7 @@ def minimise(
     excesses, inverse_row, column = np.empty(m), np.empty(m), np.empty(m)
     flips, has_flipped = np.empty(len(x), np.int64), np.zeros(len(shortlist.is_listed), np.bool_)
     iterations, is_fresh, is_sound, is_due = 0, False, False, np.isnan(objective)
-    needs_list, lists_far = is_due, False
+    needs_list, lists_all = is_due, False
     if not is_due:
         objective += move(lp, point, factors, moved, False)
         _measure(lp, point, excesses)
@@ -108,9 +109,9 @@ def minimise(
             is_fresh, is_due = True, False
             for family in range(0 if is_first else len(has_flipped)):
                 if has_flipped[family]:
-                    shortlist.is_watched[family] = needs_list = True
+                    shortlist.watch[family], needs_list = WATCHED_LISTS, True
         if needs_list:
-            draw_up(lp, point, shortlist, lists_far)
+            draw_up(lp, point, shortlist, lists_all)
             needs_list = False
         position = _leaving(excesses)
         if position < 0 or objective >= cutoff:
@@ -137,8 +138,8 @@ def minimise(
             is_due = True
             continue
         is_far = entering == NONE or _moves_far(duals, dual_step, inverse_row, shortlist.duals)
-        if is_far and not lists_far:
-            needs_list = lists_far = True
+        if is_far and not lists_all:
+            needs_list = lists_all = True
             continue
         if entering == NONE:
             break
@@ -151,7 +152,7 @@ def minimise(
                 break
             factors.updates[0] = MOST_UPDATES
             continue
-        iterations, is_fresh, needs_list, lists_far = iterations + 1, False, lists_far, False
+        iterations, is_fresh, needs_list, lists_all = iterations + 1, False, lists_all, False
         if flipped:
             objective += move(lp, point, factors, flips[:flipped], True)
             _measure(lp, point, excesses)

@@ -17,20 +17,21 @@ from offerstack.solver.simplex.state import DUAL_TOLERANCE, PRIMAL_TOLERANCE, Lp
 NONE, STALE = -1, -2
 #: A reduced cost beyond this is far from zero. The list lasts until a dual has moved half as much.
 FAR = 4000.0
+WATCHED_LISTS = 8
 _LEAST_PIVOT = 1e-8
 
 
 class Shortlist(NamedTuple):
     """The first `count[0]` of `columns`, which are the families in `is_listed`.
 
-    `duals` are those at which it was drawn up. A family `is_watched`, and so always listed, once it
-    has been wrongly left out.
+    `duals` are those at which it was drawn up. A family that has been wrongly left out is on the next
+    few lists, which `watch` counts down.
     """
 
     columns: Ints
     count: Ints
     is_listed: Bools
-    is_watched: Bools
+    watch: Ints
     duals: Floats
 
 
@@ -44,23 +45,27 @@ def list_family(lp: Lp, shortlist: Shortlist, family: int) -> None:
 
 
 @compiled
-def draw_up(lp: Lp, point: Point, shortlist: Shortlist, with_far: bool) -> None:
-    """List the watched families, and those that have no basic member and could soon enter."""
+def draw_up(lp: Lp, point: Point, shortlist: Shortlist, is_whole: bool) -> None:
+    """List the watched families, and those that have no basic member and could soon enter.
+
+    A list that `is_whole` has every family.
+    """
     (start, index, value), _, firsts, members, cost, lower, upper = lp
-    side, duals, (columns, count, is_listed, is_watched, _) = point.side, point.duals, shortlist
+    side, duals, (columns, count, is_listed, watch, _) = point.side, point.duals, shortlist
     listed, has_basic = 0, np.zeros(len(is_listed), np.bool_)
     for j in point.basis:
         has_basic[lp.family[j]] = True
     for family in range(len(is_listed)):
-        is_near = False
-        if not has_basic[family]:
+        is_near = is_whole
+        if not (is_whole or has_basic[family]):
             for k in range(firsts[family], firsts[family + 1]):
                 j = members[k]
                 reduced = cost[j]
                 for p in range(start[j], start[j + 1]):
                     reduced -= value[p] * duals[index[p]]
-                is_near |= (upper[j] > lower[j]) & (with_far | (side[j] * reduced < FAR))
-        is_listed[family] = is_near | is_watched[family]
+                is_near |= (upper[j] > lower[j]) & (side[j] * reduced < FAR)
+        is_listed[family] = is_near | (watch[family] > 0)
+        watch[family] -= watch[family] > 0
         if is_listed[family]:
             for k in range(firsts[family], firsts[family + 1]):
                 columns[listed] = members[k]

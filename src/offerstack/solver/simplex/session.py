@@ -62,7 +62,8 @@ class SimplexSession(Session):
         self._shortlist = Shortlist(
             np.empty(count, np.int64),
             np.zeros(1, np.int64),
-            *np.zeros((2, families), bool),
+            np.zeros(families, bool),
+            np.zeros(families, np.int64),
             np.zeros(rows),
         )
         #: The bounds as they were given, for HiGHS.
