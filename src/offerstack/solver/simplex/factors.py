@@ -129,7 +129,7 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
         if c_size[j] == 1:
             single[waiting] = j
             waiting += 1
-    left, left_count = np.arange(k), k
+    left, left_count, position, sparsest = np.arange(k), k, -1, 2
     row_of, place = np.full(k, -1, np.int32), np.full(m, -1, np.int32)
     lower, upper, rank, l_end, u_end = factors.lower, factors.upper, 0, 0, 0
     basis[:] = -1
@@ -144,20 +144,22 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
                     continue
                 j = r_column[r_start[i]]
         else:
-            position = 0
-            while position < left_count:
+            # Go on round the columns until one is as sparse as the last, or all have been seen.
+            seen = 0
+            while seen < left_count and (j < 0 or c_size[j] > sparsest):
+                position = position + 1 if position + 1 < left_count else 0
                 column = left[position]
                 if c_size[column] == 0:
                     left_count -= 1
                     left[position] = left[left_count]
+                    position -= 1
                     continue
+                seen += 1
                 if j < 0 or c_size[column] < c_size[j]:
                     j = column
-                    if c_size[j] <= 2:
-                        break
-                position += 1
             if j < 0:
                 break
+            sparsest = c_size[j]
         first, last, largest, at = c_start[j], c_start[j] + c_size[j], 0.0, -1
         for p in range(first, last):
             largest = max(largest, abs(c_value[p]))

@@ -5,17 +5,19 @@ a few pivots.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from offerstack.solver.highs import HighsSession, open_highs
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session, Settings
 from offerstack.solver.simplex import dual
 from offerstack.solver.simplex.entering import Shortlist
-from offerstack.solver.simplex.factors import Sparse, allocate, parts_in_use
+from offerstack.solver.simplex.factors import Indices, Sparse, allocate, parts_in_use
 from offerstack.solver.simplex.state import LARGE, Lp, Point, find_families, install, stays_feasible
 
 #: A solve that takes more iterations than this for each row has stalled.
@@ -27,18 +29,36 @@ def _bounded(values: Floats) -> Floats:
     return np.minimum(np.maximum(values, -LARGE), LARGE)
 
 
-def _with_slacks(program: Program) -> Lp:
-    matrix = program.matrix
+class _Matrix:
+    """A matrix as a key of a cache. Programs that differ only in costs and bounds share one."""
+
+    def __init__(self, matrix: csc_array) -> None:
+        self.matrix = matrix
+
+    def __hash__(self) -> int:
+        return id(self.matrix)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Matrix) and other.matrix is self.matrix
+
+
+@lru_cache(maxsize=2)
+def _columns(key: _Matrix) -> tuple[Sparse, Indices, Indices, Indices]:
+    """The columns of a matrix and of its slacks, and their families."""
+    matrix = key.matrix
     slacks = np.arange(matrix.shape[0])
     columns = Sparse(
         np.concatenate([matrix.indptr, matrix.nnz + 1 + slacks]).astype(np.uint32),
         np.concatenate([matrix.indices, slacks]).astype(np.uint32),
         np.concatenate([matrix.data, np.full(len(slacks), -1.0)]),
     )
+    return columns, *find_families(columns)
+
+
+def _with_slacks(program: Program) -> Lp:
     return Lp(
-        columns,
-        *find_families(columns),
-        np.concatenate([program.cost, np.zeros(len(slacks))]),
+        *_columns(_Matrix(program.matrix)),
+        np.concatenate([program.cost, np.zeros(len(program.row_lower))]),
         _bounded(np.concatenate([program.lower, program.row_lower])),
         _bounded(np.concatenate([program.upper, program.row_upper])),
     )
