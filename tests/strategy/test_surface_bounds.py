@@ -83,6 +83,6 @@ def test_too_many_regimes_leave_stacks_and_a_looser_bound(monkeypatch):
 
 
 def test_a_bound_below_the_objective_is_set_aside(monkeypatch):
-    monkeypatch.setattr(policies._StackSearch, "_bound", lambda *_: (0.0, ""))
+    monkeypatch.setattr(policies.StackSearch, "_bound", lambda *_: (0.0, ""))
     plan = optimise(load(120), [Scenario(with_discrete_bids())], OPTIONS)
     assert (plan.bound, plan.status) == (np.inf, "feasible")

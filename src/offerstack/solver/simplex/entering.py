@@ -24,8 +24,8 @@ _LEAST_PIVOT = 1e-8
 class Shortlist(NamedTuple):
     """The first `count[0]` of `columns`, which are the families in `is_listed`.
 
-    `duals` are those at which it was drawn up. A family that has been wrongly left out is on the next
-    few lists, which `watch` counts down.
+    `duals` are those at which it was drawn up. A family that has been wrongly left out is on the
+    next few lists, which `watch` counts down.
     """
 
     columns: Ints

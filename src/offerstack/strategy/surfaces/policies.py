@@ -34,7 +34,7 @@ _FEW_SCENARIOS = 5
 _NOISE = 1e-6
 
 
-class _StackSearch:
+class StackSearch:
     """The search for one participant's policies over a set of scenarios.
 
     It works on surfaces for one or two quantities, and on the market itself for more.
@@ -180,10 +180,23 @@ class _StackSearch:
             bound,
             status,
             "surface",
-            self.surfaces[0].solver if self.surfaces else self.direct[0].solver,
+            self._solver,
             message,
             axes=self.participant.axes,
         )
+
+    def plan_of(self, stacks: Stacks, message: str) -> Plan:
+        """The plan, with no bound, of stacks that were not chosen to be the best here."""
+        earned = self._without_deterrent(self.ascent.assess(stacks)).score
+        status: Literal["feasible", "time_limit"] = (
+            "time_limit" if self.ascent.is_late else "feasible"
+        )
+        axes = self.participant.axes
+        return Plan(stacks, earned, np.inf, status, "surface", self._solver, message, axes=axes)
+
+    @property
+    def _solver(self) -> str:
+        return self.surfaces[0].solver if self.surfaces else self.direct[0].solver
 
     def _without_deterrent(self, best: Candidate) -> Candidate:
         """Score the stacks as a simulation would."""
@@ -305,7 +318,7 @@ def optimise(
     >>> plan.stacks[0].total_mw, round(plan.objective), round(plan.bound)
     (59.995, 4200, 4200)
     """
-    search = _StackSearch(participant, scenarios, options, surfaces)
+    search = StackSearch(participant, scenarios, options, surfaces)
     return search.plan(search.stochastic(), with_relaxation=True)
 
 
@@ -316,7 +329,7 @@ def best_fixed(
     surfaces: Sequence[Surface] | None = None,
 ) -> Plan:
     """Find the best quantities to offer or bid at any price. The bound is the clairvoyant's."""
-    search = _StackSearch(participant, scenarios, options, surfaces)
+    search = StackSearch(participant, scenarios, options, surfaces)
     return search.plan(search.fixed(), with_relaxation=False)
 
 
@@ -324,7 +337,7 @@ def clairvoyant(
     participant: Participant, scenario: Scenario, options: Options, surface: Surface | None = None
 ) -> Plan:
     """Find the best quantities for a scenario that is known in advance."""
-    search = _StackSearch(participant, [scenario], options, None if surface is None else [surface])
+    search = StackSearch(participant, [scenario], options, None if surface is None else [surface])
     if search.surfaces:
         best = search.ascent.assess(search.hindsight(0))
         if (search.surfaces[0].shadow_price > price_caps(participant)).any():

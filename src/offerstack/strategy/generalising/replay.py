@@ -1,0 +1,144 @@
+"""The residual demand curve of a published half hour, with other demand and wind."""
+
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from offerstack.case import Case, describe
+from offerstack.common.errors import SolverError
+from offerstack.market.freezing import freeze_inputs
+from offerstack.market.inputs import Inputs
+from offerstack.market.load import given_load
+from offerstack.market.model import build_market
+from offerstack.solver.program import Builder, Floats
+from offerstack.solver.select import SolverName, open_session
+from offerstack.solver.session import Settings
+from offerstack.strategy.generalising.curves import CELLS, curve_of, grid_mw
+from offerstack.strategy.generalising.outlook import Outlook
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.penalties import DETERRENT, worse_prices
+from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
+from offerstack.strategy.stacks import Stack, Stacks
+
+#: In $/MWh: enough to clear the MW that are asked for, unless that would break a limit.
+_KEEN_PRICE = 9500.0
+#: The curve is solved at every so many points, and between two whose prices differ by this share.
+_STRIDE = 10
+_STEEP = 0.1
+_SAME_PRICE = 0.02
+_BROKEN_MW = 1e-3
+
+
+class Replay:
+    """One axis is free, and the other stacks are placed. The discrete choices are relaxed.
+
+    Units get half an hour to ramp, and wind has no ramp, because they start from another day's MW.
+    """
+
+    def __init__(
+        self, case: Case, participant: Participant, stacks: Stacks, axis: int, solver: SolverName
+    ) -> None:
+        self._case, self._axis, participant = case, axis, participant.in_case(case)
+        whole = Stack((0.0,), (participant.axes[axis].upper,))
+        case = _without_wind_ramps(freeze_inputs(case, "full", solver, half_hour_ramps=True))
+        case = place(case, participant, (*stacks[:axis], whole, *stacks[axis + 1 :]))
+        inputs = Inputs(without_ties(case), "full")
+        self._market = market = build_market(inputs, given_load(inputs))
+        self._tranches = [own_tranches(market, each) for each in participant.axes]
+        if not len(self._tranches[axis]):
+            raise SolverError(
+                f"{describe(case)}: nothing can clear at {participant.axes[axis].node}"
+            )
+        self._own, self._mw = self._tranches[axis][:1], grid_mw(participant.axes[axis])
+        self._kept = KeptReserve.of(market, participant)
+        column = market.program.matrix[:, self._own].toarray().T
+        self._prices = np.vstack([column, price_rows(market, participant)])
+        # Where a bid takes the place of demand, a forecast of demand does not apply.
+        self._has_demand = np.ones(len(market.load), bool)
+        self._has_demand[
+            inputs.bids.node[~inputs.bids.data["is_difference"] & (inputs.bids.total_mw > 0)]
+        ] = False
+        self._farms = np.flatnonzero(inputs.offers.follows_weather & inputs.offers.in_service)
+        builder = Builder(market.program)
+        self._more_load = builder.variables("more_load", len(inputs.grid.buses), upper=0)
+        builder.add(market.network.balance, self._more_load, -1)
+        program = builder.build()
+        program.cost[self._own] = -_KEEN_PRICE
+        self._session = open_session(program, solver, Settings(is_scaled=True))
+        self._session.follow(market.first_basis())
+        self._solve(CELLS // 2)
+        self._start = self._session.snapshot()
+
+    def curves(self, participant: Participant, outlooks: list[Outlook]) -> list[Floats]:
+        """The curve for each outlook, whatever was asked for before."""
+        self._session.restore(self._start)
+        found = []
+        for count, outlook in enumerate(outlooks):
+            self._expect(outlook)
+            found.append(self._curve(participant, self._sweep(backwards=count % 2 == 1)))
+        return found
+
+    def _expect(self, outlook: Outlook) -> None:
+        market, offers = self._market, self._market.inputs.offers
+        grid, farms = market.inputs.grid, self._farms
+        load = np.array(list(map(outlook.demand_mw.get, grid.nodes.names, market.load.tolist())))
+        more = grid.at_buses((load - market.load) * (self._has_demand & grid.node_is_live))
+        self._session.set_bounds(self._more_load, more, more)
+        names, recorded = offers.data["offer"][farms], offers.data["potential_mw"][farms]
+        wind = np.array(list(map(outlook.wind_mw.get, names.tolist(), recorded.tolist())), float)
+        totals = market.generation.totals[farms]
+        upper = np.minimum(wind, offers.capacity[farms])
+        self._session.set_bounds(totals, market.program.lower[totals], upper)
+
+    def _solve(self, point: int) -> Floats:
+        """The shadow price, prices, quantities, kept reserve's revenue, and MW of broken limits."""
+        self._session.set_bounds(self._own, np.zeros(1), self._mw[point : point + 1])
+        found = self._session.solve()
+        if found.status != "optimal":
+            raise SolverError(f"{describe(self._case)}: no clearing for a forecast: {found.status}")
+        x, kept = found.x, zip(self._kept.tranches, self._kept.rows, strict=True)
+        revenue = sum(x[own].sum() * found.duals[row] for own, row in kept)
+        rest = [
+            *(x[own].sum() for own in self._tranches),
+            revenue,
+            x[self._market.violations].sum(),
+        ]
+        return np.concatenate([self._prices @ found.duals, rest])
+
+    def _sweep(self, backwards: bool) -> Floats:
+        """A row of `_solve` for each point of the grid, interpolated where the curve is flat."""
+        coarse = list(range(0, CELLS + 1, _STRIDE))[:: -1 if backwards else 1]
+        rows = {coarse[0]: self._solve(coarse[0])}
+        for first, last in pairwise(coarse):
+            rows[last], spans = self._solve(last), [(first, last)]
+            while spans:
+                near, far = spans.pop()
+                one, other = rows[near][0], rows[far][0]
+                is_steep = abs(one - other) > _STEEP * max(abs(one), abs(other)) + _SAME_PRICE
+                if is_steep and abs(near - far) > 1:
+                    middle = (near + far) // 2
+                    rows[middle] = self._solve(middle)
+                    spans += [(near, middle), (middle, far)]
+        solved = sorted(rows)
+        columns = np.array([rows[point] for point in solved]).T
+        return np.column_stack([np.interp(range(CELLS + 1), solved, each) for each in columns])
+
+    def _curve(self, participant: Participant, rows: Floats) -> Floats:
+        """A point that breaks more limits than the best point does is a breach."""
+        count = len(self._prices)
+        prices, points, (revenue, broken) = rows[:, 1:count], rows[:, count:-2], rows[:, -2:].T
+        is_breach = broken > broken.min() + _BROKEN_MW
+        if is_breach.any():
+            worse = worse_prices(participant, prices, prices[broken.argmin()])
+            prices = np.where(is_breach[:, None], worse, prices)
+        curve = curve_of(participant, self._axis, points, rows[:, 0], prices)
+        curve[:, 2] += revenue * ~is_breach
+        curve[:, 3] -= DETERRENT * is_breach
+        return curve
+
+
+def _without_wind_ramps(case: Case) -> Case:
+    rates = pl.col("ramp_up_mw_per_hour", "ramp_down_mw_per_hour")
+    offers = case["offers"].with_columns(pl.when(~pl.col("is_intermittent")).then(rates))
+    return case.replace(offers=offers, rules=[{**case.row("rules"), "intermittent_rise_mw": None}])
