@@ -107,12 +107,13 @@ def test_smoothed_stacks_are_fit_to_submit_and_beat_price_taking_on_like_markets
 
 
 def test_validation_forgets_an_old_market_only_if_the_market_has_changed():
-    buyer = site(90, limits=Limits(bid_tranches=1))
-    old, new = one_bus(100, CLIFF), one_bus(130, [(50, 160), (89, 400)])
-    changed = fitted(buyer, [old] * 9 + [new] * 15, shift_mw=1, half_life_days="auto")
+    # It used to pay to buy all 100 MW at $60. Now it pays more to stop at 60 MW, and pay $10.
+    buyer, offers = site(90, limits=Limits(bid_tranches=1)), [(10, 160), (60, 400)]
+    old, new = one_bus(200, offers), one_bus(100, offers)
+    changed = fitted(buyer, [old] * 14 + [new] * 10, shift_mw=1, half_life_days="auto")
     steady = fitted(buyer, [old] * 24, shift_mw=1, half_life_days="auto")
     assert changed.chosen.half_life_days == 2
-    assert 25 < changed.plan.stacks[0].total_mw <= 30
+    assert simulate(new, buyer, changed.plan.stacks).profit > 0.95 * 60 * 80
     assert steady.chosen.half_life_days is None
 
 

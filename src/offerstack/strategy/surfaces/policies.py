@@ -28,7 +28,10 @@ from offerstack.strategy.surfaces.savings import NoBound, ceiling
 from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
-_BEST_CORNERS = 4
+_BEST_CORNERS, _MOST_CORNERS = 4, 60
+_INWARD_MW = np.array([0.01, 0.1, 1.0, 10.0])
+#: The clairvoyant stops looking when no corner promises this share more than it has found.
+_SHORTFALL = 1e-3
 #: With no more scenarios than this, the search also starts from each one's own best quantities.
 _FEW_SCENARIOS = 5
 _NOISE = 1e-6
@@ -141,21 +144,25 @@ class StackSearch:
         is_short = cells.corners < participant.box[1] - KILOWATT
         profits[(is_short & (shadow_prices > price_caps(participant))).any(axis=1)] = -np.inf
         nudges = CLEARANCE_MW * np.array(list(product((0, -1, 1), repeat=len(participant.axes))))
-        points = []
-        for corner in np.argsort(-profits)[:_BEST_CORNERS]:
-            point = cells.corners[corner]
-            inward = cells.middles[np.searchsorted(cells.starts, corner, "right") - 1] - point
-            shares = np.minimum(
-                CLEARANCE_MW * np.array([2, 20]) / (np.abs(inward).max() + 1e-12), 1
-            )
-            points += [*(point + nudges), *(point + shares[:, None] * inward)]
-        inside = np.unique(np.clip(np.round(points, 3), *participant.box), axis=0)
         responder = self.ascent.responders[scenario]
 
         def profit(point: Floats) -> float:
             return responder.profit(fixed_stacks(participant, point.clip(*participant.box)))
 
-        return fixed_stacks(participant, max(inside, key=lambda q: steady_profit(profit, q)))
+        # Where regimes meet, the market may not clear beside a corner at its cell's prices. So
+        # later corners are tried too, for as long as they promise more than has been found.
+        best, most = participant.box[0], -np.inf
+        for count, corner in enumerate(np.argsort(-profits)[:_MOST_CORNERS]):
+            if count >= _BEST_CORNERS and profits[corner] <= most + _SHORTFALL * abs(most):
+                break
+            point = cells.corners[corner]
+            inward = cells.middles[np.searchsorted(cells.starts, corner, "right") - 1] - point
+            shares = np.minimum(_INWARD_MW / (np.abs(inward).max() + 1e-12), 1)
+            near = np.vstack([point + nudges, point + shares[:, None] * inward])
+            for each in np.unique(near.round(3).clip(*participant.box), axis=0):
+                if (earned := steady_profit(profit, each)) > most:
+                    best, most = each, earned
+        return fixed_stacks(participant, best)
 
     def plan(self, best: Candidate, *, with_relaxation: bool) -> Plan:
         """Add a bound and a status to the best stacks that were found.
