@@ -1,0 +1,65 @@
+"""Stacks that depend on a half hour's forecast, made from published half hours that resemble it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from offerstack.case import Case, Interval
+from offerstack.common.errors import SolverError
+from offerstack.strategy import generalising
+from offerstack.strategy.generalising import Chosen, Generalise
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stacks
+from offerstack.studies.backtest.fitting import knowing
+from offerstack.studies.backtest.schedule import Backtest, Refit
+from offerstack.studies.hashing import input_hash
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
+from offerstack.studies.policy.price_files import prices_in
+from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.policy.usable import node_obstacle
+
+
+def templates_for(
+    target: Interval, refit: Refit, table: Backtest, settings: Generalise
+) -> tuple[Draw, ...]:
+    """The published half hours that stand in for one that is to be traded."""
+    published = {each.interval: each for each in refit.published}
+    similar = generalising.similar_half_hours(target, list(published), settings)
+    return tuple(table.draw(published[interval]) for interval in similar)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasting:
+    """All that one trading period's stacks depend on throughout a refit, but for the forecast."""
+
+    participant: Participant
+    stacks: Stacks
+    chosen: Chosen
+    templates: tuple[Draw, ...]
+    settings: Generalise
+    seed: int
+
+    @cached_property
+    def hash(self) -> str:
+        templates = [(draw.stored.interval, draw.market_hash) for draw in self.templates]
+        prices = prices_in(self.participant, (interval for interval, _ in templates))
+        settings = self.settings.model_dump(mode="json")
+        return input_hash(self.stacks, self.chosen, templates, prices, settings, self.seed)
+
+    def forecaster(
+        self, cases: ScenarioCases, traded: Sequence[Interval]
+    ) -> "generalising.Forecaster":
+        """Build it on the templates that are usable, or raise `SolverError` if none is."""
+        if not (usable := list(self._usable(cases))):
+            raise SolverError("no published half hour that resembles it is usable")
+        participant = knowing(self.participant, [case.interval for case in usable], traded)
+        return generalising.Forecaster(
+            participant, self.stacks, self.chosen, usable, self.settings, self.seed, cases.solver
+        )
+
+    def _usable(self, cases: ScenarioCases) -> Iterable[Case]:
+        nodes = [item.node for item in self.participant.priced]
+        for draw in self.templates:
+            case = attempt(cases.case, draw)
+            if not isinstance(case, Failure) and not node_obstacle(nodes, case):
+                yield case

@@ -1,0 +1,106 @@
+"""The settings of a back-test, and their checks against the store."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from offerstack.common.names import SettingError
+from offerstack.data_contracts.backtests import BACKTEST_KINDS, BacktestKind
+from offerstack.solver.select import SolverName
+from offerstack.store import Store
+from offerstack.strategy.generalising import Generalise
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stacks
+from offerstack.studies.backtest.fitting import STOCHASTIC
+from offerstack.studies.backtest.orders import LEARNERS, NO_FORECAST, Orders
+from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule
+from offerstack.studies.backtest.study import BacktestStudy
+from offerstack.studies.half_hours import half_hours
+from offerstack.studies.policy.policies import Solve, policies_of
+from offerstack.studies.policy.settings import ParticipantSettings
+from offerstack.studies.policy.usable import IntervalChecks
+
+
+class BacktestSolve(Solve):
+    method: Literal["auto", "surface"] = "auto"
+    policies: tuple[BacktestKind, ...] = Field(default=Solve().policies, min_length=1)  # type: ignore[assignment]
+
+
+class BacktestSettings(ParticipantSettings):
+    KIND: ClassVar[str] = "backtest"
+    TABLES: ClassVar[tuple[str, ...]] = ("backtest",)
+
+    backtest: Backtest
+    generalise: Generalise | None = None
+    solve: BacktestSolve = BacktestSolve()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_scenarios(cls, data: Any) -> Any:
+        if isinstance(data, dict) and {"scenarios", "backtest"} <= data.keys():
+            raise ValueError("scenarios: give [scenarios] or [backtest], not both")
+        return data
+
+    @model_validator(mode="after")
+    def _keeps_its_names(self) -> Self:
+        if any(each.name == NO_FORECAST for each in self.given):
+            raise ValueError(f"given.name: {NO_FORECAST!r} is kept for a policy; choose another")
+        return self
+
+    def with_files(self, folder: Path) -> Self:
+        # The stored settings then say what was used, and not only what the file set.
+        generalise = Generalise.for_backtest(self.generalise)
+        return super().with_files(folder).model_copy(update={"generalise": generalise})
+
+    def prepare(self, store: Store, solver: SolverName | None) -> BacktestStudy:
+        schedule = Schedule(self.backtest, half_hours(store))
+        refits, learns = schedule.refits(), any(kind in LEARNERS for kind in self.solve.policies)
+        schedule.check(refits, learns=learns)
+        notes = [f"note: {sentence}" for sentence in schedule.notes(refits, learns=learns)]
+        refits = [_as_needed(refit, learns=learns) for refit in refits]
+        used = {each for r in refits for each in (*r.published, *(d.stored for d in r.trades))}
+        if not used:
+            raise SettingError("backtest.test: the store has none of its half hours yet")
+        intervals = sorted(used, key=lambda each: each.interval.interval_start)
+        party = self.checked_party(store, intervals, solver)
+        self._check_price_cap(party.participant)
+        orders = self.orders(party.participant, party.given, solver)
+        checks = IntervalChecks(store, sorted(party.nodes), orders.solver)
+        return BacktestStudy(store, self.name, orders, refits, checks, [*notes, *party.notes])
+
+    def orders(
+        self, participant: Participant, given: Mapping[str, Stacks], solver: SolverName | None
+    ) -> Orders:
+        listed: Sequence[str] = self.solve.policies
+        kinds = {kind: kind for kind in BACKTEST_KINDS if kind in listed and kind != "given"}
+        fitted = [*listed, STOCHASTIC] if NO_FORECAST in listed else listed
+        options = self.solve.options(solver)
+        every = policies_of(participant, self.solve, options, given, [(None, ())], ())
+        return Orders(
+            participant,
+            options.solver,
+            self.backtest,
+            Generalise.for_backtest(self.generalise),
+            [policy for policy in every if policy.kind in (*fitted, "given")],
+            {**kinds, **dict.fromkeys(given, "given")},
+        )
+
+    def _check_price_cap(self, participant: Participant) -> None:
+        """A cost above the cap would raise it, in the half hours before that cost was known."""
+        cap = round(self.limits.max_offer_price, 2)
+        for asset in participant.assets if self.generator else ():
+            if asset.series and (needed := asset.axes[0].highest_signed_price) > cap:
+                raise SettingError(
+                    f"limits.max_offer_price: must be at least {needed:g} in a back-test, to cover "
+                    f"the highest cost of {asset.axes[0].name}"
+                )
+
+
+def _as_needed(refit: Refit, *, learns: bool) -> Refit:
+    """Drop the training half hours that no policy will learn from."""
+    if learns and not refit.shortage:
+        return refit
+    return replace(refit, published=(), sample=(), shortage=refit.shortage if learns else None)
