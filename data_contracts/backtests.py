@@ -65,8 +65,8 @@ OUTCOMES = Table(
 REFITS = Table(
     "results",
     "backtest_refits",
-    "Each policy that learns, for each group at each refit. Its figures are the optimiser's, in "
-    "sample; see backtest_outcomes for what it earns.",
+    "Each policy but recorded and clairvoyant, for each group at each refit. Its figures are the "
+    "optimiser's, in sample; see backtest_outcomes for what it earns.",
     _REFIT_KEY,
     (
         STUDY,

@@ -26,6 +26,7 @@ from offerstack.market.clearing import TIME_LIMIT_S
 from offerstack.runtime.store_lock import store_lock
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
+from offerstack.studies.kind import Summary
 from offerstack.tasks.download import fetch_files
 
 Epsilon = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -60,11 +61,13 @@ def catch_up(
     allow_unmodelled: bool = False,
     prove: bool = False,
     time_limit_s: Seconds = TIME_LIMIT_S,
+    backtests: tuple[Path, ...] = (),
 ) -> None:
     """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time.
 
     It goes back `days` days, and further after missed nights. Then it looks again at older days
-    that are unfinished or have only an interim file.
+    that are unfinished or have only an interim file. Last, it brings each of the `backtests`, which
+    are study files, up to date.
     """
     solve = _backfill_with(locals())
     with store_lock(db):
@@ -82,6 +85,10 @@ def catch_up(
                 text += f"\n\nLooked again at {len(older):,} older day(s).\n{older_text}"
                 is_complete &= older_are_complete
             run.outcome, run.message = "done" if is_complete else "partial", text
+        for path in backtests:
+            summary_of_test = _brought_up_to_date(db, path, workers, solver, dask)
+            text += f"\n\n{summary_of_test}"
+            is_complete &= summary_of_test.is_complete
     _publish("catch-up", f"Catch-up, {plan.first} to {plan.last}", text, is_complete)
 
 
@@ -127,6 +134,16 @@ def study_file(
     with store_lock(db):
         summary = study(db, path, force, workers, solver, dask)
     _publish("study", f"Study, {path.name}", str(summary), summary.is_complete)
+
+
+def _brought_up_to_date(
+    db: Path, path: Path, workers: int | None, solver: SolverName, dask: str | None
+) -> Summary:
+    """Run a back-test. One that cannot run does not stop the others."""
+    try:
+        return study(db, Path(path), False, workers, None if solver == "auto" else solver, dask)
+    except OfferstackError as error:
+        return Summary(f"Back-test {Path(path).name}: it stopped.", (str(error),))
 
 
 def _backfill_with(arguments: Mapping[str, Any]) -> Callable[..., BackfillSummary]:

@@ -13,7 +13,8 @@ from unittest.mock import patch
 import polars as pl
 import pytest
 
-from helpers.backfills import assert_same_results, backfill, results
+from helpers.backfills import assert_same_results, backfill, results, store_of
+from helpers.backtests import tables_of, write_backtest, write_days
 from helpers.clusters import cluster, wait_until
 from helpers.commands import finish
 from helpers.made_gdx import serve, stand_in
@@ -148,6 +149,10 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
     local = Store(shutil.copy(store.path, tmp_path / "local.duckdb"))
     assert run_study(tmp_path / "small.toml", local.path, solver="highs").is_complete
 
+    walked = store_of(tmp_path / "walked.duckdb", write_days(tmp_path / "days"))
+    walked_here = Store(shutil.copy(walked.path, tmp_path / "walked_here.duckdb"))
+    assert run_study(path := write_backtest(tmp_path), walked_here.path).is_complete
+
     with cluster(tmp_path, workers=2) as (client, _):
         address = client.scheduler.address
         assert flow(store.path, solver="highs", dask=address).solved == 6
@@ -157,6 +162,8 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
             everything = f"FROM results.{table} ORDER BY ALL"
             assert store.query(everything).height
             assert store.query(everything).equals(local.query(everything))
+        assert study(walked.path, path, dask=address).is_complete
+        assert_same_results(tables_of(walked), tables_of(walked_here))
         loaded = client.run(lambda: set(sys.modules)).values()
         assert any("offerstack.backfill.solve" in modules for modules in loaded)
         assert not any("prefect" in modules for modules in loaded)

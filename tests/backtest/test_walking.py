@@ -31,7 +31,7 @@ def market(tmp_path_factory):
 def finished(market):
     store = o.Store(shutil.copy(market.path, market.path.with_name("finished.duckdb")))
     summary = o.run_study(write_backtest(store.path.parent), store.path)
-    assert summary.is_complete, summary
+    assert summary.is_complete, summary.errors
     return store
 
 
@@ -48,7 +48,9 @@ def again(finished, tmp_path):
 def alter(store, table, assignment, where):
     """Change some intervals' data, as a correction would, but leave their results in place."""
     change(store, f"UPDATE market.{table} SET {assignment} WHERE {where}")
-    change(store, f"UPDATE meta.interval_sources SET content_hash = md5(content_hash) WHERE {where}")
+    change(
+        store, f"UPDATE meta.interval_sources SET content_hash = md5(content_hash) WHERE {where}"
+    )
 
 
 def test_outcomes_are_what_simulate_gives_for_the_stored_stacks(finished):
@@ -120,8 +122,8 @@ def test_a_generators_later_costs_change_no_earlier_stack(fresh, tmp_path):
         for day, is_same in ((27, True), (28, False)):
             old, new = (t[table].filter(trading_date=date(2024, 9, day)) for t in (before, after))
             assert old.equals(new) == is_same
-    _, mine = after["backtest_outcomes"].filter(kind="given", policy_id="mine").to_dicts()
-    assert mine["profit_per_hour"] == pytest.approx(200 * (mine["price"] - 900))
+    old, new = (t["backtest_outcomes"].filter(policy_id="mine")[-1] for t in (before, after))
+    assert (old["profit_per_hour"] - new["profit_per_hour"]).item() == pytest.approx(200 * 872)
     with pytest.raises(InputError, match="max_offer_price: must be at least 9500"):
         run(9500)
 
@@ -161,7 +163,9 @@ def test_a_correction_takes_what_was_learnt_from_it(finished, again, tmp_path):
             if late is None:
                 late = rows.filter(group_name="late", refit_date=date(2024, 9, 27))
             assert set(late["policy_id"]) <= {"price_taker", "recorded"}, name
-    assert "1 new surface(s), 2 new fit(s)" in str(o.run_study(write_backtest(tmp_path), again.path))
+    assert "1 new surface(s), 2 new fit(s)" in str(
+        o.run_study(write_backtest(tmp_path), again.path)
+    )
     assert_same_results(tables_of(again), tables_of(finished))
 
 
@@ -171,7 +175,12 @@ def test_a_dead_node_and_a_failed_forecast_are_reported(again, tmp_path, monkeyp
 
     monkeypatch.setattr(generalising.Forecaster, "stacks_for", fail)
     last = "trading_date = '2024-09-29'"
-    alter(again, "buses", "electrical_island = electrical_island * (bus <> 'SMELTER' OR trading_period = 17)::INT", last)
+    alter(
+        again,
+        "buses",
+        "electrical_island = electrical_island * (bus <> 'SMELTER' OR trading_period = 17)::INT",
+        last,
+    )
     path = write_backtest(tmp_path, only("stochastic", "no_forecast"))
     summary = o.run_study(path, again.path)
     assert summary.is_complete
@@ -207,7 +216,10 @@ def test_tomorrows_stacks_come_from_the_refit_that_applies(finished, run, tmp_pa
         ours, plain = (each.filter(trading_period=period) for each in (own, stacks))
         assert ours.equals(plain) == (period == 17)
     bids, _ = export("--forecast", path, "--format", "bids", "--trader", "ABCD")
-    assert bids.select("TradingPeriod", "Megawatts").rows() == own.select("trading_period", "quantity_mw").rows()
+    assert (
+        bids.select("TradingPeriod", "Megawatts").rows()
+        == own.select("trading_period", "quantity_mw").rows()
+    )
     for rows, message in (
         ("36,PLANES,,9", "line 2, column node: 'PLANES' is not a node"),
         ("36,,CITY_GAS,9", "is not a wind or solar farm"),

@@ -8,6 +8,7 @@ from filelock import FileLock, Timeout
 
 from helpers.file_service import daily
 from offerstack.common.errors import OfferstackError
+from offerstack.studies.kind import Summary
 
 
 @pytest.fixture
@@ -73,3 +74,18 @@ def test_a_study_takes_its_turn_and_publishes_its_summary(flows, tmp_path):
     flows.module.study_file.fn(flows.db, tmp_path / "mill.toml")
     assert flows.solved[0][0] == tmp_path / "mill.toml"
     assert flows.artifacts["offerstack-study"].startswith("# Study, mill.toml")
+
+
+def test_back_tests_follow_the_catch_up_and_one_that_stops_spares_the_rest(
+    flows, service, tmp_path, monkeypatch
+):
+    def study(_, path, *others):
+        assert flows.solved
+        if path.name == "bad.toml":
+            raise OfferstackError("no such file")
+        return Summary("up to date")
+
+    monkeypatch.setattr(flows.module, "study", study)
+    paths = (tmp_path / "bad.toml", tmp_path / "good.toml")
+    with pytest.raises(OfferstackError, match=r"it stopped.\nerror: no such file\n\nup to date"):
+        flows.module.catch_up.fn(flows.db, tmp_path, days=1, base_url=service.url, backtests=paths)

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -24,6 +25,7 @@ from offerstack.cli.options import (
     check_time_limit,
     checked_epsilons,
 )
+from offerstack.common.errors import InputError
 from offerstack.store import Store
 
 
@@ -53,6 +55,14 @@ def serve(
     allow_unmodelled: AllowUnmodelled = False,
     prove: Prove = False,
     time_limit: TimeLimit = None,
+    backtests: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--backtest",
+            metavar="FILE.toml",
+            help="A back-test to bring up to date after each catch-up. Can be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Catch up now and every night, and run the backfills and studies asked of Prefect."""
     from offerstack.backfill.catch_up import plan_catch_up
@@ -74,6 +84,7 @@ def serve(
         "allow_unmodelled": allow_unmodelled,
         "prove": prove,
         **({} if time_limit is None else {"time_limit_s": time_limit}),
+        **({"backtests": list(map(_backtest_path, backtests))} if backtests else {}),
         "db": str(Store.open(db).path),
     }
     plan = plan_catch_up(Store(db), today(), days, half_hourly)
@@ -96,3 +107,13 @@ def serve(
             err=True,
         )
         serve_deployments(f"{at.minute} {at.hour} * * *", settings)
+
+
+def _backtest_path(path: Path) -> str:
+    """Refuse a bad file now, and not in the night."""
+    from offerstack.studies.file import read_study
+
+    file = read_study(path)
+    if file.settings.KIND != "backtest":
+        raise InputError(f"--backtest: {file.path} has no [backtest] table")
+    return str(file.path.absolute())

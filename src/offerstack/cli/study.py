@@ -83,7 +83,7 @@ def export(
         typer.Option(
             "--format",
             help="offers and bids have the columns of the Authority's files. They need --policy "
-            "and --from, and take the options below.",
+            "and --from, but for a back-test, and take the options below.",
         ),
     ] = Format.STACKS,
     first: Annotated[
@@ -121,24 +121,29 @@ def export(
             "--rest-at-cap", help="Offer the capacity that a stack leaves out, at the cap."
         ),
     ] = False,
+    day: Annotated[
+        date | None,
+        typer.Option(
+            "--date",
+            parser=parse_date,
+            metavar="DATE",
+            help="One trading day. A back-test's default is the day after the last that it trades.",
+        ),
+    ] = None,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For a back-test: your forecast of demand and wind."),
+    ] = None,
 ) -> None:
     """Write a study's stacks to standard output as CSV."""
-    store = in_current_format(Store(db, READER_WAIT_SECONDS))
-    if form is Format.STACKS:
-        from offerstack.studies.export import stacks_csv
+    from offerstack.studies.backtest.export import StoredBacktest
+    from offerstack.studies.drafts.drafting import Draft, draft
+    from offerstack.studies.drafts.request import FIRM_PRICE, Request
+    from offerstack.studies.export import stacks_csv, stored_tranches
 
-        others = (first, last, periods, trader, ramp_up, ramp_down, reserve_percent, firm_price)
-        if rest_at_cap or any(option is not None for option in others):
-            raise InputError("options other than --policy and --db need --format offers or bids")
-        text = stacks_csv(store, study, policy)
-    else:
-        from offerstack.studies.drafts.drafting import draft
-        from offerstack.studies.drafts.request import FIRM_PRICE, Request
-
-        if policy is None or first is None:
-            raise InputError(f"--format {form} needs --policy and --from")
-        request = Request(
-            "offers" if form is Format.OFFERS else "bids",
+    def request(first: date) -> Request:
+        return Request(
+            "bids" if form is Format.BIDS else "offers",
             first,
             last or first,
             periods,
@@ -149,9 +154,35 @@ def export(
             FIRM_PRICE if firm_price is None else firm_price,
             rest_at_cap,
         )
-        written = draft(store, study, policy, request)
-        text = written.csv
-        for note in written.notes:
-            typer.echo(f"note: {note}.", err=True)
-    sys.stdout.buffer.write(text.encode())
+
+    if day and (first or last):
+        raise InputError("give --date, or --from and --to, not both")
+    store, first = in_current_format(Store(db, READER_WAIT_SECONDS)), first or day
+    of_drafts = (trader, ramp_up, ramp_down, reserve_percent, firm_price, rest_at_cap or None)
+    if backtest := StoredBacktest.named(store, study):
+        if form is Format.STACKS and any(option is not None for option in of_drafts):
+            raise InputError(
+                "--trader and the options for plants and prices need --format offers or bids"
+            )
+        write = backtest.stacks_csv if form is Format.STACKS else backtest.draft
+        written = write(
+            policy, request(first or backtest.next_day), forecast and forecast.expanduser()
+        )
+    elif forecast:
+        raise InputError(
+            f"--forecast is for a back-test, and {store.path} has none named {study!r}"
+        )
+    elif form is Format.STACKS:
+        if any(option is not None for option in (first, last, periods, *of_drafts)):
+            stored_tranches(store, study, None)  # A wrong name is the likelier mistake.
+            raise InputError("options other than --policy and --db need --format offers or bids")
+        written = Draft(stacks_csv(store, study, policy), ())
+    elif policy is None or first is None:
+        stored_tranches(store, study, None)
+        raise InputError(f"--format {form} needs --policy and --from")
+    else:
+        written = draft(store, study, policy, request(first))
+    for note in written.notes:
+        typer.echo(f"note: {note}.", err=True)
+    sys.stdout.buffer.write(written.csv.encode())
     sys.stdout.buffer.flush()

@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
 from offerstack.common.frames import conform, schema
-from offerstack.data_contracts import STORE_TABLES
+from offerstack.data_contracts import STORE_TABLES, backtests
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import (
     OF_POLICY,
@@ -20,6 +20,7 @@ from offerstack.data_contracts.studies import (
     STUDY_INTERVALS,
     STUDY_SCENARIOS,
 )
+from offerstack.sql import scripts
 from offerstack.store import rows
 from offerstack.store.database import Store
 from offerstack.store.inputs import StoredInterval, still_current
@@ -148,12 +149,23 @@ def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) ->
     """
     if intervals.is_empty():
         return []
-    users = (rows.select(connection, t, intervals) for t in (STUDY_SCENARIOS, STUDY_INTERVALS))
+    listings = (STUDY_SCENARIOS, STUDY_INTERVALS, backtests.OUTCOMES)
+    users = (rows.select(connection, table, intervals) for table in listings)
     studies = sorted({study for found in users for study in found["study"]})
     connection.execute(_MARK_PARTIAL, [studies])
     learners = rows.select(connection, POLICY_SAMPLES, intervals).unique(POLICIES.key)
     rows.delete(connection, [table.qualified for table in OF_POLICY], learners, POLICIES.key)
+    _forget_refits(connection, intervals)
     rows.delete(
         connection, [table.qualified for table in (*SHARED_WORK, STUDY_INTERVALS)], intervals
     )
     return studies
+
+
+def _forget_refits(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> None:
+    """Remove the back-tests' fits that learnt from these intervals, and all that they traded."""
+    refits = rows.select(connection, backtests.REFIT_SAMPLES, intervals)
+    if refits.is_empty():
+        return
+    with rows.registered(connection, "corrected", refits):
+        connection.execute(scripts("studies")["forget_refits"])

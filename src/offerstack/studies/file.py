@@ -17,6 +17,7 @@ from offerstack.common.names import SettingError
 from offerstack.solver.select import SolverName
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
 from offerstack.store import Store
+from offerstack.studies.backtest.settings import BacktestSettings
 from offerstack.studies.explaining import explain
 from offerstack.studies.frequency import FrequencySettings
 from offerstack.studies.interruptible import InterruptibleSettings
@@ -28,6 +29,7 @@ from offerstack.studies.whatif import WhatIfSettings
 #: Every kind of study. A file with no kind's TOML table is validated as the first kind.
 KINDS: tuple[type[StudySettings], ...] = (
     PolicySettings,
+    BacktestSettings,
     InterruptibleSettings,
     OverhangPricingSettings,
     FrequencySettings,
@@ -70,6 +72,9 @@ def _kind(tables: Collection[str]) -> type[StudySettings]:
 
     Failing an exact match, a close one is accepted, so that validation reports the misspelling.
     """
+    # A back-test has the tables of a policy study too.
+    if get_close_matches("backtest", [table.lower() for table in tables], cutoff=0.8):
+        return BacktestSettings
     for cutoff, kind in product((1.0, 0.8), KINDS):
         if any(get_close_matches(table.lower(), kind.TABLES, cutoff=cutoff) for table in tables):
             return kind

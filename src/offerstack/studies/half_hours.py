@@ -95,6 +95,9 @@ class HalfHourSet(SettingsModel):
                 )
         return chosen
 
+    def takes(self, interval: Interval) -> bool:
+        return all(passes(interval) for _, passes in self._tests())
+
     def _tests(self) -> Iterator[tuple[str, Callable[[Interval], bool]]]:
         if first := self.first:
             yield "from", lambda interval: _side(interval, first) >= 0
@@ -125,6 +128,10 @@ def _clock(moment: date, time_of_day: datetime) -> datetime:
     if not isinstance(moment, datetime):
         return datetime.combine(moment, time_of_day.time())
     return moment.astimezone(NEW_ZEALAND).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def trading_day(moment: date) -> date:
+    return _clock(moment, datetime.min).date()
 
 
 def _side(interval: Interval, moment: date) -> int:

@@ -164,14 +164,14 @@ class StackSearch:
                     best, most = each, earned
         return fixed_stacks(participant, best)
 
-    def plan(self, best: Candidate, *, with_relaxation: bool) -> Plan:
+    def plan(self, best: Candidate, *, with_relaxation: bool, with_bound: bool = True) -> Plan:
         """Add a bound and a status to the best stacks that were found.
 
         The bound is the clairvoyant's, tightened by `Relaxation` if `with_relaxation` is true.
         """
         was_cut_short, best = self.ascent.is_late, offer_must_run(self.ascent, best)
         best = self._without_deterrent(best)
-        bound, message = self._bound(best, with_relaxation)
+        bound, message = self._bound(best, with_relaxation) if with_bound else (np.inf, "")
         if bound < best.score - _NOISE * max(abs(best.score), 1e3):
             bound, message = np.inf, "the stacks earn more than the bound, which is set aside"
         # A bound that comes with a caveat in `message` does not prove optimality.
@@ -341,7 +341,12 @@ def best_fixed(
 
 
 def clairvoyant(
-    participant: Participant, scenario: Scenario, options: Options, surface: Surface | None = None
+    participant: Participant,
+    scenario: Scenario,
+    options: Options,
+    surface: Surface | None = None,
+    *,
+    with_bound: bool = True,
 ) -> Plan:
     """Find the best quantities for a scenario that is known in advance."""
     search = StackSearch(participant, [scenario], options, None if surface is None else [surface])
@@ -352,4 +357,4 @@ def clairvoyant(
             best = search.ascent.climb(best)
     else:
         best = search.fixed()
-    return search.plan(best, with_relaxation=False)
+    return search.plan(best, with_relaxation=False, with_bound=with_bound)

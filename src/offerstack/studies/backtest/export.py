@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from offerstack.case import Interval
-from offerstack.common.calendar import period_start
+from offerstack.common.calendar import period_of, period_start
 from offerstack.common.errors import InputError, SolverError
 from offerstack.common.names import nearest
 from offerstack.common.spreadsheets import protected
@@ -83,8 +83,12 @@ class StoredBacktest:
         for id in [policy] if policy else self._policies:
             for interval, stacks in self._stacks(id, intervals, forecast):
                 refit = table.group_of(interval), table.refit_date(interval.trading_date)
-                label = dict(zip(_LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True))
-                rows += [{**label, **each} for each in records.tranche_rows(self._participant, stacks)]
+                label = dict(
+                    zip(_LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
+                )
+                rows += [
+                    {**label, **each} for each in records.tranche_rows(self._participant, stacks)
+                ]
         tranches = pl.DataFrame(rows, {**_LABELS, **_TRANCHE})
         if len({axis.reserve_class for axis in self._participant.axes} - {None}) < 2:
             tranches = tranches.drop("reserve_class")
@@ -148,7 +152,7 @@ class StoredBacktest:
         is_forecast = policy == STOCHASTIC and self._orders.uses_forecasts
         if path and not is_forecast:
             raise self._error(
-                "--forecast is only for a stochastic policy that was tested with generalise.forecast"
+                "--forecast is only for a stochastic policy tested with generalise.forecast"
             )
         if policy == "price_taker" and varies(self._participant):
             return [(i, price_taker(self._participant.over([i], [1.0]))) for i in intervals]
@@ -175,9 +179,9 @@ class StoredBacktest:
             )
         if isinstance(fit.stacks, Failure):
             raise self._error(f"policy {policy}: {fit.stacks.message}")
-        last = when(Interval("", fit.trained_to, *period_of(fit.trained_to))) if fit.trained_to else ""
-        if last:
-            self.notes.append(f"{group}: the refit of {day} has a sample that ends at {last}")
+        if fit.trained_to:
+            last = period_of(fit.trained_to)[0]
+            self.notes.append(f"{group}: the refit of {day} learnt from days up to {last}")
         return fit
 
     def _for_forecast(

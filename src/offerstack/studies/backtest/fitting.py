@@ -43,9 +43,8 @@ class Fitting:
     def hash(self) -> str:
         if self.policy.kind != STOCHASTIC:
             return input_hash(self.key, self.policy.hash)
-        published = [each.interval for each in self.refit.sample]
         settings = self.generalise.model_dump(mode="json", exclude={"forecast"})
-        return input_hash(self.key, self.policy.hash, settings, self.ahead_days, published)
+        return input_hash(self.key, self.policy.hash, settings, self.ahead_days)
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,13 @@ def fit_policy(
         scenarios, surfaces = jobs.scenarios_of(policy, cases, stored)
         participant, options = policy.participant, policy.options
         found = generalising.fit(
-            participant, scenarios, learnt, options, surfaces, fitting.generalise, fitting.ahead_days
+            participant,
+            scenarios,
+            learnt,
+            options,
+            surfaces,
+            fitting.generalise,
+            fitting.ahead_days,
         )
         jobs.require_valid(participant, found.plan.stacks)
         return found

@@ -57,7 +57,9 @@ class ForecastFile:
         _check_cells(file, "node" if "node" in given else "offer")
         if not frame["trading_date"].is_in(list(days)).any():
             wanted = " to ".join(map(str, dict.fromkeys((days[0], days[-1]))))
-            raise InputError(f"{path}: no row is for {wanted}; give --date {frame['trading_date'][0]}")
+            raise InputError(
+                f"{path}: no row is for {wanted}; give --date {frame['trading_date'][0]}"
+            )
         return cls(file)
 
     def at(self, day: date, period: int) -> tuple[dict[str, float], dict[str, float]]:
@@ -84,7 +86,9 @@ def _check_cells(file: TableFile, first_name: str) -> None:
     for day in frame["trading_date"].unique(maintain_order=True):
         last = periods_in_day(day)
         is_outside = (frame["trading_date"] == day) & ~frame["trading_period"].is_between(1, last)
-        file.refuse(is_outside, "trading_period", f"is not a period of {day}, which has 1 to {last}")
+        file.refuse(
+            is_outside, "trading_period", f"is not a period of {day}, which has 1 to {last}"
+        )
     file.refuse(~(frame["mw"].abs() <= _LARGEST_MW), "mw", "is not from -100000 to 100000")
     file.refuse(has_offer & (frame["mw"] < 0), "mw", "is negative, which a farm's MW cannot be")
     is_first = frame.select(pl.struct(_KEY).is_first_distinct()).to_series()

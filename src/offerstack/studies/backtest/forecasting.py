@@ -38,13 +38,16 @@ class Forecasting:
     templates: tuple[Draw, ...]
     settings: Generalise
     seed: int
+    risk_weight: float
 
     @cached_property
     def hash(self) -> str:
         templates = [(draw.stored.interval, draw.market_hash) for draw in self.templates]
         prices = prices_in(self.participant, (interval for interval, _ in templates))
         settings = self.settings.model_dump(mode="json")
-        return input_hash(self.stacks, self.chosen, templates, prices, settings, self.seed)
+        return input_hash(
+            self.stacks, self.chosen, templates, prices, settings, self.seed, self.risk_weight
+        )
 
     def forecaster(
         self, cases: ScenarioCases, traded: Sequence[Interval]
@@ -54,7 +57,14 @@ class Forecasting:
             raise SolverError("no published half hour that resembles it is usable")
         participant = knowing(self.participant, [case.interval for case in usable], traded)
         return generalising.Forecaster(
-            participant, self.stacks, self.chosen, usable, self.settings, self.seed, cases.solver
+            participant,
+            self.stacks,
+            self.chosen,
+            usable,
+            self.settings,
+            self.seed,
+            cases.solver,
+            self.risk_weight,
         )
 
     def _usable(self, cases: ScenarioCases) -> Iterable[Case]:

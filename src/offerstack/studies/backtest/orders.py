@@ -97,6 +97,13 @@ class Orders:
         assert fit.chosen
         assert not isinstance(fit.stacks, Failure)
         templates = templates_for(interval, refit, self.table, self.generalise)
+        [options] = (policy.options for policy in self.policies if policy.kind == STOCHASTIC)
         return Forecasting(
-            self.participant, fit.stacks, fit.chosen, templates, self.generalise, self.table.seed
+            self.participant,
+            fit.stacks,
+            fit.chosen,
+            templates,
+            self.generalise,
+            self.table.seed,
+            options.risk_weight,
         )

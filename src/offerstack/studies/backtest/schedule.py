@@ -58,6 +58,11 @@ class Backtest(SettingsModel):
         """The mean time from the end of training to a half hour that is traded."""
         return self.gap_days + self.refit_days / 2
 
+    @property
+    def without_end(self) -> HalfHourSet:
+        """The half hours that it would test if it went on."""
+        return self.test.model_copy(update={"last": None})
+
     def last_day(self, last_stored: date) -> date:
         """The last day that can be traded."""
         return min(trading_day(self.test.last or last_stored), last_stored)
@@ -171,7 +176,7 @@ class Schedule:
     def _is_to_come(self, refit: Refit) -> bool:
         """Whether the refit applies to any half hour of a day after the last one traded."""
         table, first = self.table, max(refit.date, self.last_day + DAY)
-        test = table.test.model_copy(update={"last": None})
+        test = table.without_end
         return any(
             table.group_of(interval) == refit.group and test.takes(interval)
             for day in days_from(first, refit.date + (table.refit_days - 1) * DAY)
@@ -240,6 +245,12 @@ class Schedule:
                 f"{len(sizes):,} of {len(refits):,} samples have fewer than {table.sample_size} "
                 f"half hours, which is all that their windows hold; the least is {min(sizes)}."
             )
+
+
+def intervals_of(refits: Sequence[Refit]) -> tuple[StoredInterval, ...]:
+    """All that some refits learn from or trade."""
+    used = {each for r in refits for each in (*r.published, *(d.stored for d in r.trades))}
+    return _in_order(list(used))
 
 
 def day_of(day: date) -> list[Interval]:

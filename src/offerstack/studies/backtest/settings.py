@@ -16,7 +16,7 @@ from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.backtest.fitting import STOCHASTIC
 from offerstack.studies.backtest.orders import LEARNERS, NO_FORECAST, Orders
-from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule
+from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule, intervals_of
 from offerstack.studies.backtest.study import BacktestStudy
 from offerstack.studies.half_hours import half_hours
 from offerstack.studies.policy.policies import Solve, policies_of
@@ -61,10 +61,8 @@ class BacktestSettings(ParticipantSettings):
         schedule.check(refits, learns=learns)
         notes = [f"note: {sentence}" for sentence in schedule.notes(refits, learns=learns)]
         refits = [_as_needed(refit, learns=learns) for refit in refits]
-        used = {each for r in refits for each in (*r.published, *(d.stored for d in r.trades))}
-        if not used:
+        if not (intervals := intervals_of(refits)):
             raise SettingError("backtest.test: the store has none of its half hours yet")
-        intervals = sorted(used, key=lambda each: each.interval.interval_start)
         party = self.checked_party(store, intervals, solver)
         self._check_price_cap(party.participant)
         orders = self.orders(party.participant, party.given, solver)

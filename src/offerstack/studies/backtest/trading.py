@@ -1,6 +1,6 @@
 """The job that trades half hours: it clears each with each policy's stacks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Final, Literal
 
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.store.inputs import StoredInterval
+from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import published_prices
 from offerstack.strategy.simulation import Outcome
@@ -39,14 +40,14 @@ class Order:
 
     policy_id: str
     kind: str
-    stacks: Submission | Forecasting | Literal["clairvoyant"]
+    stacks: Submission | Forecasting | Literal["own value", "clairvoyant"]
     trained_to: datetime | None
     hash: str
 
 
 @dataclass(frozen=True)
 class Trade:
-    """A half hour, with the orders that have no stored outcome."""
+    """A half hour and its orders, with any of the clairvoyant's last."""
 
     draw: Draw
     orders: tuple[Order, ...]
@@ -54,6 +55,17 @@ class Trade:
     @property
     def is_foreseen(self) -> bool:
         return self.orders[-1].kind == CLAIRVOYANT
+
+    def without(self, finished: Container[str]) -> "Trade | None":
+        """The orders whose hashes are not finished, or None if none is left.
+
+        The clairvoyant takes the best of the others' outcomes, so it is redone with any of them.
+        """
+        left = [order for order in self.orders if order.hash not in finished]
+        is_affected = any(order.kind not in (RECORDED, CLAIRVOYANT) for order in left)
+        if self.is_foreseen and is_affected and left[-1].kind != CLAIRVOYANT:
+            left.append(self.orders[-1])
+        return Trade(self.draw, tuple(left)) if left else None
 
     @property
     def templates(self) -> list[Draw]:
@@ -151,7 +163,6 @@ class TradingJob:
             return _figures(found)
 
         found: dict[str, Row] = {}
-        # Choosing stacks clears other cases, so it comes last: the market's caches then hold.
         for order in trade.orders:
             if isinstance(order.stacks, Forecasting):
                 stacks, remark = self._forecast(market, order.stacks, forecaster_of(order.stacks))
@@ -161,6 +172,8 @@ class TradingJob:
                 label = {"policy_id": order.policy_id, **draw.columns}
                 tranches = records.tranche_rows(self.participant, stacks)
                 traded.submissions += [{**label, **tranche} for tranche in tranches]
+            elif order.stacks == "own value":
+                found[order.policy_id] = run(price_taker(market.participant))
             elif order.stacks == "clairvoyant":
                 found[CLAIRVOYANT] = self._best(draw, run(self._foreseen(draw, traded)), found)
             else:
@@ -212,7 +225,9 @@ class TradingJob:
         if own["status"] not in PRICED:
             return own
         start = draw.stored.interval.interval_start
-        stored = {r["policy_id"]: r for r in self.hindsight.outcomes if r["interval_start"] == start}
+        stored = {
+            r["policy_id"]: r for r in self.hindsight.outcomes if r["interval_start"] == start
+        }
         others = (row for id, row in sorted({**stored, **found}.items()) if id != RECORDED)
         priced = (row for row in (own, *others) if row["status"] in PRICED)
         best = max(priced, key=lambda row: row["profit_per_hour"])

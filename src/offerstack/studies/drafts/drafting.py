@@ -1,9 +1,10 @@
 """Join a policy's stacks to the facts about its plants or sites, and write the draft."""
 
 import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-
-import polars as pl
+from datetime import date
 
 from offerstack.common.errors import InputError
 from offerstack.store import Store
@@ -38,13 +39,41 @@ class Draft:
 def draft(store: Store, study: str, policy: str, request: Request) -> Draft:
     """One policy's offers or bids, repeated in each half hour that is asked for."""
     tranches = stored_tranches(store, study, policy)
-    drafter = _Drafter(request, Recorded(store, request.first, request.last))
-    half_hours = request.half_hours(drafter.notes)
+    notes: list[str] = []
+    half_hours = request.half_hours(notes)
+    with _naming(store, study, policy):
+        participant = _participant(store, study)
+        stacks = stacks_from_frame(participant.axes, tranches)
+    repeated = dict.fromkeys(half_hours, stacks)
+    return draft_of(store, study, policy, request, participant, repeated, notes)
+
+
+def draft_of(
+    store: Store,
+    study: str,
+    policy: str,
+    request: Request,
+    participant: Participant,
+    stacks: Mapping[tuple[date, int], Stacks],
+    notes: Sequence[str],
+) -> Draft:
+    """The offers or bids of some stacks for each trading date and period."""
+    drafter = _Drafter(request, Recorded(store, request.first, request.last), list(notes))
+    numbers = {own: number for number, own in enumerate(dict.fromkeys(stacks.values()))}
+    with _naming(store, study, policy):
+        rows = [drafter.rows(participant, own) for own in numbers]
+    half_hours = [(*half_hour, numbers[own]) for half_hour, own in stacks.items()]
+    return Draft(
+        layout.write(request.layout, rows, half_hours), tuple(dict.fromkeys(drafter.notes))
+    )
+
+
+@contextmanager
+def _naming(store: Store, study: str, policy: str) -> Iterator[None]:
     try:
-        rows = drafter.rows(_participant(store, study), tranches)
+        yield
     except InputError as error:
         raise InputError(f"{store.path}: study {study!r}, policy {policy!r}: {error}") from None
-    return Draft(layout.write(request.layout, rows, half_hours), tuple(drafter.notes))
 
 
 def _participant(store: Store, study: str) -> Participant:
@@ -65,7 +94,7 @@ class _Drafter:
     #: The numbers that the user gave, by option and then by offer.
     given: dict[str, dict[str, float]] = field(default_factory=dict)
 
-    def rows(self, participant: Participant, tranches: pl.DataFrame) -> list[Row]:
+    def rows(self, participant: Participant, stacks: Stacks) -> list[Row]:
         request, axes = self.request, participant.axes
         offers = [axis.name for axis in axes if axis.term == "generation"]
         for option, items in (
@@ -78,7 +107,6 @@ class _Drafter:
             raise InputError("a generator has no bids; give --format offers")
         if request.layout == "offers" and all(axis.sign < 0 for axis in axes):
             raise InputError("the consumer offers no reserve; give --format bids")
-        stacks = stacks_from_frame(axes, tranches)
         check_stacks(axes, stacks)
         rows = []
         for asset, own in participant.by_asset(stacks):

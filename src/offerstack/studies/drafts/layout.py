@@ -111,12 +111,15 @@ def labelled(rows: list[Row], trader: str, connection: str, unit: str | None) ->
     return [row | dict(zip(_WHO, (trader, connection, unit), strict=True)) for row in rows]
 
 
-def write(layout: str, rows: list[Row], half_hours: Sequence[tuple[date, int]]) -> str:
-    """CSV with the rows repeated in each half hour, as a draft that is dated now."""
+def write(
+    layout: str, sets: Sequence[list[Row]], half_hours: Sequence[tuple[date, int, int]]
+) -> str:
+    """CSV of a draft that is dated now. A half hour is a date, a period and its set of rows."""
     day, time = datetime.now(UTC).isoformat(timespec="milliseconds").split("+")[0].split("T")
     revision = dict(zip(_REVISION, (day, time, str(DRAFT_ORDER), "Y"), strict=True))
     columns = dict.fromkeys(_COLUMNS[layout], pl.String)
-    tranches = pl.DataFrame([row | revision for row in rows], columns)
+    numbered = [{**row, **revision, "set": k} for k, rows in enumerate(sets) for row in rows]
+    tranches = pl.DataFrame(numbered, {**columns, "set": pl.Int64})
     tranches = tranches.with_columns(protected(tranches.select(_WHO)))
-    times = pl.DataFrame(half_hours, ["TradingDate", "TradingPeriod"], orient="row")
-    return times.join(tranches, how="cross", maintain_order="left_right").write_csv()
+    times = pl.DataFrame(half_hours, ["TradingDate", "TradingPeriod", "set"], orient="row")
+    return times.join(tranches, "set", maintain_order="left_right").drop("set").write_csv()

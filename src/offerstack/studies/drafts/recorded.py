@@ -1,6 +1,6 @@
 """What the store knows of a unit or a site, from its cases and from the Authority's files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -29,6 +29,7 @@ class Recorded:
     store: Store
     first: date
     last: date
+    _found: dict[object, pl.DataFrame] = field(default_factory=dict)
 
     def unit(self, energy: Axis) -> dict[str, Any]:
         """A unit's trader and ramp rates, each with the date of its record. Any may be None."""
@@ -50,7 +51,8 @@ class Recorded:
     def _run(self, script: str, energy: Axis, **more: object) -> pl.DataFrame:
         connection, unit = connection_and_unit(energy)
         known = {"first": self.first, "last": self.last, "connection": connection, "unit": unit}
-        with self.store.read() as reader:
-            parameters = {**known, "draft": DRAFT_ORDER, **more}
-            found: pl.DataFrame = reader.sql(scripts("drafts")[script], params=parameters).pl()
-        return found
+        parameters = {**known, "draft": DRAFT_ORDER, **more}
+        if (key := (script, *parameters.values())) not in self._found:
+            with self.store.read() as reader:
+                self._found[key] = reader.sql(scripts("drafts")[script], params=parameters).pl()
+        return self._found[key]

@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
 
-from offerstack.case import Case, Interval
+from offerstack.case import Case, Interval, describe
 from offerstack.common.errors import LicenceError, OfferstackError, SolverError
 from offerstack.market.freezing import freeze_inputs
 from offerstack.market.inputs import Physics
@@ -22,6 +22,8 @@ from offerstack.store.studies import InputChangedError
 from offerstack.strategy import mip, surfaces
 from offerstack.strategy.baselines import mean_scenario, price_taker, restrain
 from offerstack.strategy.method import Plan, Scenario
+from offerstack.strategy.participant import Participant
+from offerstack.strategy.stacks import Stacks
 from offerstack.studies.half_hours import when
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import varies
@@ -110,6 +112,10 @@ class ScenarioCases:
         added = pl.col("node").replace_strict(noise, default=0.0)
         return case.replace(demand=demand.with_columns(pl.col("demand_mw") + added))
 
+    def unnamed(self, draw: Draw, failure: Failure) -> str:
+        """A failure's message without the name of its case, so that like causes can be counted."""
+        return failure.message.removeprefix(f"{describe(self.recorded[draw.stored.interval])}: ")
+
 
 @dataclass(frozen=True)
 class SurfaceResult:
@@ -161,10 +167,15 @@ def _solve(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> TimedPlan:
 
 def _valid_plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     plan = _by_rule(policy) if policy.method == "rule" else _plan(policy, cases, stored)
-    for axis, stack in zip(policy.participant.axes, plan.stacks, strict=bool(plan.stacks)):
+    require_valid(policy.participant, plan.stacks)
+    return plan
+
+
+def require_valid(participant: Participant, stacks: Stacks) -> Stacks:
+    for axis, stack in zip(participant.axes, stacks, strict=bool(stacks)):
         if faults := stack.faults(axis):
             raise SolverError(f"the {axis.product} stack at {axis.node} has {faults[0]}")
-    return plan
+    return stacks
 
 
 def _by_rule(policy: Policy) -> Plan:
@@ -177,8 +188,10 @@ def _by_rule(policy: Policy) -> Plan:
     return replace(plan, stacks=price_taker(policy.participant))
 
 
-def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
-    participant, options = policy.participant, policy.options
+def scenarios_of(
+    policy: Policy, cases: ScenarioCases, stored: Surfaces
+) -> "tuple[list[Scenario], list[surfaces.Surface] | None]":
+    """A policy's sample as an optimiser takes it, and its surfaces if it uses any."""
     known = None
     if policy.uses_surfaces:
         known = [_surface(draw, stored[policy.surface_hash(draw)]) for draw in policy.sample]
@@ -191,8 +204,15 @@ def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
         )
         for draw in policy.sample
     ]
+    return scenarios, known
+
+
+def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
+    participant, options = policy.participant, policy.options
+    scenarios, known = scenarios_of(policy, cases, stored)
     if policy.kind == "clairvoyant":
-        return surfaces.clairvoyant(participant, scenarios[0], options, known[0] if known else None)
+        surface, bounded = known[0] if known else None, policy.needs_bound
+        return surfaces.clairvoyant(participant, scenarios[0], options, surface, with_bound=bounded)
     if policy.kind == "fixed_quantity":
         return surfaces.best_fixed(participant, scenarios, options, known)
     if policy.kind == "expected_value":

@@ -1,6 +1,6 @@
 """The `[solve]` table, and the policies that it asks for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal
@@ -55,6 +55,8 @@ class Policy:
     #: The name and the stacks of a given policy.
     name: str | None = None
     stacks: Stacks = ()
+    #: Whether the clairvoyant's bound is wanted. It changes no stacks.
+    needs_bound: bool = True
 
     @property
     def id(self) -> str:
@@ -98,14 +100,27 @@ def list_policies(
     given: Mapping[str, Stacks],
     train: Sequence[Draw],
 ) -> list[Policy]:
+    every = policies_of(participant, solve, options, given, scenarios.samples(train), train)
+    return [policy for policy in every if policy.kind in (*solve.policies, "given")]
+
+
+def policies_of(
+    participant: Participant,
+    solve: Solve,
+    options: Options,
+    given: Mapping[str, Stacks],
+    samples: Iterable[tuple[int | None, tuple[Draw, ...]]],
+    train: Sequence[Draw],
+) -> list[Policy]:
+    """A policy of every kind, with a stochastic one for each replication and its sample."""
     method: Method = "surface" if solve.method == "auto" else solve.method
     starts = solve.start_from_surfaces and method != "surface"
     whole, full = tuple(train), replace(options, physics="full")
     by_rule = Policy("price_taker", participant, "rule", Options(solver=options.solver))
-    every = [
+    return [
         *(
             Policy("stochastic", participant, method, options, sample, replication, starts)
-            for replication, sample in scenarios.samples(train)
+            for replication, sample in samples
         ),
         Policy("expected_value", participant, method, options, whole, None, starts),
         Policy("fixed_quantity", participant, "surface", full, whole),
@@ -114,4 +129,3 @@ def list_policies(
         *(replace(by_rule, kind="given", name=name, stacks=own) for name, own in given.items()),
         Policy("clairvoyant", participant, "surface", replace(full, risk_weight=0.0), whole),
     ]
-    return [policy for policy in every if policy.kind in (*solve.policies, "given")]

@@ -31,7 +31,7 @@ def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
         "method": policy.method,
         "seconds": solved.seconds,
         "input_hash": policy.hash,
-        **_outcome(plan),
+        **plan_columns(plan),
     }
     total = sum(draw.weight for draw in policy.sample)
     entry.add(POLICIES, [row])
@@ -39,7 +39,7 @@ def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
         POLICY_SAMPLES, ({**label, **d.columns, "weight": d.weight / total} for d in policy.sample)
     )
     if isinstance(plan, Plan) and plan.stacks:
-        tranches = _tranches(policy.participant, plan.stacks)
+        tranches = tranche_rows(policy.participant, plan.stacks)
         entry.add(POLICY_TRANCHES, ({**label, **tranche} for tranche in tranches))
 
 
@@ -47,7 +47,7 @@ def remove_policies(entry: Entry, ids: Sequence[str]) -> None:
     entry.remove(OF_POLICY, pl.DataFrame({"policy_id": ids}, {"policy_id": pl.String}))
 
 
-def _outcome(plan: Plan | Failure) -> Row:
+def plan_columns(plan: Plan | Failure) -> Row:
     if isinstance(plan, Failure):
         return {"status": "failed", "message": plan.message}
     figures = {"objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
@@ -60,7 +60,7 @@ def _outcome(plan: Plan | Failure) -> Row:
     }
 
 
-def _tranches(participant: Participant, stacks: Stacks) -> list[Row]:
+def tranche_rows(participant: Participant, stacks: Stacks) -> list[Row]:
     tranches = stacks_to_frame(participant.axes, stacks).to_dicts()
     return [{**each, "price": round(each["price"], 2)} for each in tranches]
 

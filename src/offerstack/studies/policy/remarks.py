@@ -19,13 +19,13 @@ SHORT_RAMPS = "rivals or the HVDC link are held by the ramp limits of a five-min
 #: What a note says after each phrase.
 ADVICE = {
     BREACH: "Each price in their profit is the worse of the actual and the recorded one, and the "
-    "penalty is left out. Check the participant's range against results.simulations.",
+    "penalty is left out. Check the participant's range against {table}.",
     BEYOND_STACK: "A ramp, a constraint or the load needed more than it offered, so the rest "
     "cleared as an offer at limits.max_offer_price. Offer those MW in the stack.",
     OUT_OF_RANGE: "They count in full, with extra energy at the last step's utility or cost, but "
     "no other policy could match them. Widen the range to compare like with like.",
     SHORT_RAMPS: "A stack stands for a half hour, in which they could respond more, so gains may "
-    "be overstated. Compare with scenarios.half_hour_ramps = true.",
+    "be overstated. Compare with {keys}.half_hour_ramps = true.",
 }
 #: A ramp limit binds if one more MW of it is worth this much, in $/MWh.
 _BINDING_PRICE = 0.01

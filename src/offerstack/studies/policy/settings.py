@@ -1,6 +1,7 @@
 """The settings of a policy study, and their checks against the store."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
@@ -18,6 +19,7 @@ from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.stacks import Stacks
 from offerstack.studies.half_hours import half_hours
 from offerstack.studies.kind import StudySettings
 from offerstack.studies.licence import require_licence
@@ -30,16 +32,30 @@ from offerstack.studies.policy.study import PolicyStudy
 from offerstack.studies.policy.usable import IntervalChecks
 from offerstack.studies.unread import require_read
 
+_PARTIES = ("consumer", "generator")
 
-class PolicySettings(StudySettings):
-    KIND: ClassVar[str] = "policy"
-    TABLES: ClassVar[tuple[str, ...]] = ("consumer", "generator")
+
+@dataclass(frozen=True)
+class CheckedParty:
+    """A participant that fits the store, with its given stacks and any notes for the user."""
+
+    participant: Participant
+    given: dict[str, Stacks]
+    notes: list[str]
+    names: "_Names"
+
+    @property
+    def nodes(self) -> set[str]:
+        return {item.node for item in self.participant.priced}
+
+
+class ParticipantSettings(StudySettings):
+    """The keys that policy studies and back-tests share."""
 
     consumer: Consumer | None = None
     generator: Generator | None = None
     limits: Limits = Limits()
     given: tuple[Given, ...] = ()
-    scenarios: Scenarios
     solve: Solve = Solve()
 
     @model_validator(mode="after")
@@ -56,43 +72,32 @@ class PolicySettings(StudySettings):
         return self
 
     def with_files(self, folder: Path) -> Self:
-        parties = {key: with_prices(getattr(self, key), folder, key) for key in self.TABLES}
+        parties = {key: with_prices(getattr(self, key), folder, key) for key in _PARTIES}
         given = tuple(
             Given(name=each.name, file=str(beside(folder, each.file, f"given[{number}]")))
             for number, each in enumerate(self.given, 1)
         )
         return self.model_copy(update={**parties, "given": given})
 
-    def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
-        draws = self.scenarios.draws(half_hours(store))
-        names = _Names(store, list(dict.fromkeys(draw.stored for draw in draws)))
-        intervals = [each.interval for each in names.intervals]
-        participant = priced_for(self._participant(names), intervals)
-        nodes = {item.node for item in participant.priced}
-        if self.scenarios.noise:
-            _check_noise(self.scenarios.noise, participant, names)
-            nodes.update(self.scenarios.noise.nodes)
-        options = self.solve.options(solver)
-        self.scenarios.check_sizes(sum(draw.split == "train" for draw in draws))
+    def checked_party(
+        self, store: Store, intervals: Sequence[StoredInterval], solver: SolverName | None
+    ) -> CheckedParty:
+        """Check the participant against the intervals that the study uses."""
+        names = _Names(store, intervals)
+        participant = priced_for(self._participant(names), [each.interval for each in intervals])
         given = {each.name: read_stacks(Path(each.file), participant) for each in self.given}
-        require_read(store, names.intervals)
-        require_licence(store, names.intervals, options.solver)
+        require_read(store, intervals)
+        require_licence(store, intervals, self.solve.options(solver).solver)
         plants = self.generator.plants if self.generator else ()
         notes = [note for p in plants if p.node for note in names.placement_notes(p.offer, p.node)]
-        notes += advice(store, names.intervals, participant)
+        notes += advice(store, intervals, participant)
         if "recorded" in self.solve.policies:
             notes += self._check_recorded(names)
-        return PolicyStudy(
-            store,
-            self.name,
-            self.scenarios.seed,
-            participant,
-            options.solver,
-            draws,
-            partial(list_policies, participant, self.solve, options, self.scenarios, given),
-            IntervalChecks(store, sorted(nodes), options.solver),
-            notes,
-        )
+        return CheckedParty(participant, given, notes, names)
+
+    def participant_in(self, store: Store, intervals: Sequence[StoredInterval]) -> Participant:
+        """The participant, with its plants at the nodes where these intervals have them."""
+        return self._participant(_Names(store, intervals))
 
     def _check_recorded(self, names: "_Names") -> list[str]:
         """Refuse a plant that was recorded elsewhere, and note any asset that has no record."""
@@ -113,7 +118,7 @@ class PolicySettings(StudySettings):
         ]
 
     def _participant(self, names: "_Names") -> Participant:
-        for key in self.TABLES:
+        for key in _PARTIES:
             party = getattr(self, key)
             for number, contract in enumerate(party.contracts if party else (), 1):
                 names.require_node(contract.node, f"{key}.contracts[{number}].node")
@@ -131,6 +136,34 @@ class PolicySettings(StudySettings):
             return self.generator.participant(self.limits, nodes)
         except InputError as error:
             raise SettingError(f"generator.{error}") from None
+
+
+class PolicySettings(ParticipantSettings):
+    KIND: ClassVar[str] = "policy"
+    TABLES: ClassVar[tuple[str, ...]] = _PARTIES
+
+    scenarios: Scenarios
+
+    def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
+        draws = self.scenarios.draws(half_hours(store))
+        party = self.checked_party(store, list(dict.fromkeys(d.stored for d in draws)), solver)
+        participant, nodes = party.participant, party.nodes
+        if self.scenarios.noise:
+            _check_noise(self.scenarios.noise, participant, party.names)
+            nodes.update(self.scenarios.noise.nodes)
+        options = self.solve.options(solver)
+        self.scenarios.check_sizes(sum(draw.split == "train" for draw in draws))
+        return PolicyStudy(
+            store,
+            self.name,
+            self.scenarios.seed,
+            participant,
+            options.solver,
+            draws,
+            partial(list_policies, participant, self.solve, options, self.scenarios, party.given),
+            IntervalChecks(store, sorted(nodes), options.solver),
+            party.notes,
+        )
 
 
 class _Names:

@@ -1,9 +1,11 @@
 """The job that simulates policies: it clears each scenario with each policy's stacks."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any, Final, Literal
+
+import numpy as np
 
 from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
@@ -48,9 +50,7 @@ def simulate_scenarios(
     """Run the simulations that are not yet stored, and return their rows."""
     rows: Rows = []
     for scenario in scenarios:
-        run = _simulator(
-            participant.over([scenario.draw.stored.interval], [1.0]), scenario.draw, cases
-        )
+        run = _simulator(ScenarioMarket(participant, scenario.draw, cases))
         stored = {
             scenario.stacks[id]: done for id, done in scenario.done.items() if id != CLAIRVOYANT
         }
@@ -71,63 +71,73 @@ def simulate_scenarios(
     return rows
 
 
-def _simulator(
-    participant: Participant, draw: Draw, cases: ScenarioCases
-) -> Callable[[Submission], Rows]:
-    """A function that simulates any stacks in one scenario, whatever else is simulated."""
+class ScenarioMarket:
+    """Clears one scenario with any stacks, whatever else it is cleared with."""
 
-    @cache
-    def simulator() -> Simulator:
-        return Simulator(case(), participant, "full", cases.solver)
+    def __init__(self, participant: Participant, draw: Draw, cases: ScenarioCases) -> None:
+        self.participant = participant.over([draw.stored.interval], [1.0])
+        self.draw, self._cases = draw, cases
 
-    @cache
-    def case() -> Case:
-        return cases.case(draw)
+    @cached_property
+    def case(self) -> Case:
+        return self._cases.case(self.draw)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.case, self.participant, "full", self._cases.solver)
+
+    @cached_property
+    def recorded(self) -> Clearing:
+        return recorded_market(self.case, "full", self._cases.solver).clearing
+
+    def clear(self, stacks: Stacks | Literal["recorded"]) -> Outcome:
+        """The outcome, whose message has any remarks, or why it has no prices."""
+        outcome = (
+            self._as_recorded() if isinstance(stacks, str) else self.simulator.simulate(stacks)
+        )
+        if not outcome.has_prices:
+            return replace(outcome, message=outcome.message or "the market did not clear")
+        if isinstance(stacks, str):
+            noted = remarks.on_recorded(outcome, self.participant)
+        else:
+            penalty = 0.0 if outcome.breach_prices is None else self.recorded.violation_cost
+            noted = remarks.on_stacks(outcome, stacks, penalty)
+        return replace(outcome, message="; ".join(filter(None, (*noted, outcome.message))) or None)
+
+    def _as_recorded(self) -> Outcome:
+        if (found := self.recorded).has_prices:
+            return recorded_outcome(found, self.participant)
+        return Outcome(found.status, np.empty(0), np.empty(0), np.nan, found.solver, found.message)
+
+
+def _simulator(market: ScenarioMarket) -> Callable[[Submission], Rows]:
+    """A function that gives the rows of any stacks in one scenario."""
+    participant = market.participant
 
     @cache
     def conduct() -> Conduct:
-        return Conduct(case(), participant, simulator().engine, lambda: simulator().as_price_taker)
-
-    def recorded() -> Clearing:
-        return recorded_market(case(), "full", cases.solver).clearing
+        simulator = market.simulator
+        return Conduct(market.case, participant, simulator.engine, lambda: simulator.as_price_taker)
 
     def clear(stacks: Stacks | Literal["recorded"]) -> Rows:
-        if isinstance(stacks, str):
-            if not recorded().has_prices:
-                return _unpriced(participant, recorded())
-            outcome = recorded_outcome(recorded(), participant)
-            return _priced(conduct(), outcome, remarks.on_recorded(outcome, participant))
-        outcome = simulator().simulate(stacks)
-        if not outcome.has_prices:
-            return _unpriced(participant, outcome)
-        penalty = 0.0 if outcome.breach_prices is None else recorded().violation_cost
-        return _priced(conduct(), outcome, remarks.on_stacks(outcome, stacks, penalty))
+        outcome = market.clear(stacks)
+        about = {"status": outcome.status, "message": outcome.message, "solver": outcome.solver}
+        rows = conduct().rows(outcome) if outcome.has_prices else _nodes(participant)
+        return [row | about for row in rows]
 
     @cache
     def run(stacks: Submission) -> Rows:
         result = stacks if isinstance(stacks, Failure) else attempt(clear, stacks)
         if isinstance(result, Failure):
-            return _without_figures(participant, "failed", result.message)
+            about = {"status": "failed", "message": result.message}
+            return [row | about for row in _nodes(participant)]
         return result
 
     return run
 
 
-def _priced(conduct: Conduct, outcome: Outcome, noted: Iterable[str]) -> Rows:
-    message = "; ".join(filter(None, (*noted, outcome.message))) or None
-    about = {"status": outcome.status, "message": message, "solver": outcome.solver}
-    return [row | about for row in conduct.rows(outcome)]
-
-
-def _unpriced(participant: Participant, result: Outcome | Clearing) -> Rows:
-    cause = result.message or "the market did not clear"
-    rows = _without_figures(participant, result.status, cause)
-    return [row | {"solver": result.solver} for row in rows]
-
-
-def _without_figures(participant: Participant, status: str, message: str) -> Rows:
-    nodes = dict.fromkeys(item.node for item in participant.priced)
-    return [{"node": node, "status": status, "message": message} for node in nodes]
+def _nodes(participant: Participant) -> Rows:
+    return [{"node": node} for node in dict.fromkeys(item.node for item in participant.priced)]
 
 
 def _cleared(rows: Rows) -> bool:

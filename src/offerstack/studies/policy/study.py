@@ -16,22 +16,21 @@ from offerstack.data_contracts.studies import (
     SHARED_WORK,
     SIMULATIONS,
     STUDY_SCENARIOS,
-    SURFACES,
 )
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import Ledger, shared_work, study_rows
 from offerstack.strategy.baselines import price_taker
-from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.studies.conduct import conduct_lines
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 from offerstack.studies.policy import jobs, records
-from offerstack.studies.policy.jobs import Failure, ScenarioCases, SurfaceResult, TimedPlan, batches
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, TimedPlan, batches
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import prices_in, varies, without_prices
 from offerstack.studies.policy.scenarios import Draw
+from offerstack.studies.policy.shared_surfaces import SharedSurfaces
 from offerstack.studies.policy.simulating import (
     CLAIRVOYANT,
     RECORDED,
@@ -70,8 +69,8 @@ class PolicyStudy:
         self._counts = WorkCounts()
         self.policies: Sequence[Policy] = ()
         self._is_finished = False
-        # Both by input hash: the seconds that each new surface took, and why any work failed.
-        self._built: dict[str, float] = {}
+        self._surfaces = SharedSurfaces(self.store, self.solver)
+        # Why any of the clairvoyant's plans failed, by input hash.
         self._failures: dict[str, Failure] = {}
 
     @property
@@ -97,7 +96,7 @@ class PolicyStudy:
             return
         self._remove_stale_simulations(ledger)
         unplanned = self._draws_without_plans()
-        yield self._surfaces(ledger, waiting, unplanned)
+        yield self._surface_stage(ledger, waiting, unplanned)
         yield self._policies(ledger, [policy for policy in waiting if policy.kind != CLAIRVOYANT])
         if clairvoyant := self._clairvoyant:
             yield self._clairvoyant_plans(ledger, clairvoyant, unplanned)
@@ -108,6 +107,7 @@ class PolicyStudy:
         yield self._simulations(ledger)
 
     def summary(self) -> Summary:
+        self._counts.surfaces = len(self._surfaces.built)
         found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
         if any(axis.term == "generation" for axis in self.participant.axes):
             conduct = conduct_lines(self.store, self.name, [policy.id for policy in self.policies])
@@ -156,41 +156,23 @@ class PolicyStudy:
             if policy.kind == CLAIRVOYANT:
                 yield from map(policy.plan_hash, draws)
 
-    def _surfaces(self, ledger: Ledger, waiting: list[Policy], unplanned: list[Draw]) -> Stage:
+    def _surface_stage(self, ledger: Ledger, waiting: list[Policy], unplanned: list[Draw]) -> Stage:
         needs = [(p, p.sample) for p in waiting if p.kind != CLAIRVOYANT]
         needs += [(self._clairvoyant, tuple(unplanned))] if self._clairvoyant else []
-        wanted = {p.surface_hash(d): (p, d) for p, draws in needs if p.uses_surfaces for d in draws}
-        stored = set(shared_work(self.store, SURFACES, wanted)["input_hash"])
-        # Of a policy, only its options matter to a surface.
-        missing: dict[Options, tuple[Policy, list[Draw]]] = {}
-        for policy, draw in (need for hash, need in wanted.items() if hash not in stored):
-            missing.setdefault(policy.options, (replace(policy, sample=()), []))[1].append(draw)
-
-        def commit(results: list[SurfaceResult]) -> int:
-            rows = {each.hash: each.row for each in results if not isinstance(each.row, Failure)}
-            with ledger.entry() as entry:
-                entry.add(SURFACES, rows.values())
-            self._built |= {hash: row["seconds"] for hash, row in rows.items()}
-            self._failures |= {e.hash: e.row for e in results if isinstance(e.row, Failure)}
-            self._counts.surfaces += len(rows)
-            return len(results)
-
-        work = (
-            partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch))
-            for policy, draws in missing.values()
-            for batch in batches(draws, is_slow=True)
-        )
-        return Stage("Surfaces", len(wanted) - len(stored), work, commit)
+        return self._surfaces.stage(ledger, needs)
 
     def _policies(self, ledger: Ledger, waiting: list[Policy]) -> Stage:
         longest_first = sorted(waiting, key=lambda p: (-len(p.sample), not p.uses_cases))
-        work = (partial(jobs.solve_policy, p, *self._inputs(p, p.sample)) for p in longest_first)
+        work = (
+            partial(jobs.solve_policy, p, *self._surfaces.inputs(p, p.sample))
+            for p in longest_first
+        )
         return Stage("Policies", len(waiting), work, partial(self._commit_policy, ledger))
 
     def _commit_policy(self, ledger: Ledger, result: tuple[Policy, TimedPlan]) -> int:
         policy, solved = result
         hashes = set(map(policy.surface_hash, policy.sample)) if policy.uses_surfaces else ()
-        seconds = solved.seconds + sum(self._built.get(hash, 0.0) for hash in hashes)
+        seconds = solved.seconds + sum(self._surfaces.built.get(hash, 0.0) for hash in hashes)
         with ledger.entry() as entry:
             records.add_policy(entry, policy, replace(solved, seconds=seconds))
         self._counts.policies += 1
@@ -223,7 +205,7 @@ class PolicyStudy:
 
         alone = replace(clairvoyant, sample=())
         work = (
-            partial(jobs.solve_clairvoyant, alone, batch, *self._inputs(alone, batch))
+            partial(jobs.solve_clairvoyant, alone, batch, *self._surfaces.inputs(alone, batch))
             for batch in batches(unplanned, is_slow=not alone.uses_surfaces)
         )
         return Stage("Clairvoyant", len(unplanned), work, commit)
@@ -316,17 +298,6 @@ class PolicyStudy:
                 stacks[CLAIRVOYANT] = own = plan if isinstance(plan, Failure) else plan.stacks
                 hashes[CLAIRVOYANT] = input_hash(scenario, own, list(hashes.values()))
             yield draw, stacks, hashes
-
-    def _cases(self, policy: Policy, draws: Sequence[Draw]) -> ScenarioCases:
-        return ScenarioCases.load(self.store, draws, policy.options.physics, self.solver)
-
-    def _inputs(self, policy: Policy, draws: Sequence[Draw]) -> tuple[ScenarioCases, jobs.Surfaces]:
-        """The cases and surfaces that a policy needs for some scenarios, and no more."""
-        hashes = set(map(policy.surface_hash, draws)) if policy.uses_surfaces else set()
-        stored = dict(shared_work(self.store, SURFACES, hashes, "surface").rows()) if hashes else {}
-        lost = Failure("its worker died")
-        surfaces = {hash: stored.get(hash) or self._failures.get(hash, lost) for hash in hashes}
-        return self._cases(policy, draws if policy.uses_cases else ()), surfaces
 
 
 def _answered(rows: Rows | None) -> bool:

@@ -74,11 +74,16 @@ def beaten(shortfalls: pl.DataFrame) -> Iterator[str]:
         yield f"On the {which} set, {winner} earned more than {listed}{more}."
 
 
-def remarked(messages: pl.Series) -> Iterator[str]:
-    """From one message for each simulation, how many have each remark, and what to do about it."""
+def remarked(
+    messages: pl.Series, keys: str = "scenarios", table: str = "results.simulations"
+) -> Iterator[str]:
+    """From one message for each simulation, how many have each remark, and what to do about it.
+
+    The advice names the study file's table of `keys`, and the `table` that has the messages.
+    """
     for remark, advice in ADVICE.items():
         if count := messages.cast(pl.String).str.contains(remark, literal=True).sum():
-            yield f"{count:,} simulation(s) {remark}. {advice}"
+            yield f"{count:,} simulation(s) {remark}. {advice.format(keys=keys, table=table)}"
 
 
 def _work(counts: WorkCounts, policies: int) -> str:

@@ -7,10 +7,10 @@ from functools import partial
 
 import polars as pl
 
-from offerstack.case import Interval, describe
+from offerstack.case import Case, Interval
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.data_contracts.studies import STUDY_INTERVALS
-from offerstack.market.clearing import Engine
+from offerstack.market.clearing import Clearing, Engine
 from offerstack.market.grid import Grid
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
@@ -21,6 +21,7 @@ from offerstack.studies.kind import Stage
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt, batches
 from offerstack.studies.policy.scenarios import Draw
 
+NOT_CLEARED = "the recorded market did not clear"
 _MOST_TIMES = 5
 
 
@@ -75,13 +76,13 @@ class IntervalChecks:
         return len(results)
 
 
-def left_out(causes: Mapping[Interval, str]) -> Iterator[str]:
+def left_out(causes: Mapping[Interval, str], table: str = "meta.study_intervals") -> Iterator[str]:
     """A sentence for each cause, with the times of its half hours."""
     times = defaultdict(list)
     for interval in sorted(causes, key=lambda each: each.interval_start):
         times[causes[interval]].append(when(interval))
     for cause, own in times.items():
-        more = " and more (see meta.study_intervals)" if len(own) > _MOST_TIMES else ""
+        more = f" and more (see {table})" if len(own) > _MOST_TIMES else ""
         listed = ", ".join(own[:_MOST_TIMES])
         yield f"{len(own):,} half hour(s) are left out, at {listed}{more}: {cause}."
 
@@ -97,23 +98,27 @@ def _check(
             engine = Engine("full", cases.solver)
             cause = attempt(_obstacle, nodes, draw, cases, engine)
         if isinstance(cause, Failure):
-            cause = cause.message.removeprefix(
-                f"{describe(cases.recorded[draw.stored.interval])}: "
-            )
+            cause = cases.unnamed(draw, cause)
         results.append((draw, cause))
     return results
 
 
 def _obstacle(nodes: Sequence[str], draw: Draw, cases: ScenarioCases, engine: Engine) -> str | None:
-    grid = Grid(cases.recorded[draw.stored.interval])
+    cause = node_obstacle(nodes, cases.recorded[draw.stored.interval])
+    return cause or clearing_obstacle(engine.clear(cases.case(draw)))
+
+
+def node_obstacle(nodes: Sequence[str], case: Case) -> str | None:
+    grid = Grid.of(case)
     for node in nodes:
         if node not in grid.nodes.names or grid.node_island[grid.nodes[node]] < 0:
             return f"there is no node {node!r} on the grid"
         if not grid.node_is_live[grid.nodes[node]]:
             return f"the node {node!r} is dead"
-    clearing = engine.clear(cases.case(draw))
+    return None
+
+
+def clearing_obstacle(clearing: Clearing) -> str | None:
     if clearing.has_prices:
         return None
-    return ": ".join(
-        filter(None, ("the recorded market did not clear", clearing.status, clearing.message))
-    )
+    return ": ".join(filter(None, (NOT_CLEARED, clearing.status, clearing.message)))
