@@ -97,7 +97,7 @@ def test_simulated_profits_are_those_worked_by_hand(finished):
 
 
 def test_the_clairvoyant_takes_the_best_stacks_of_any_policy(own_store, tmp_path, monkeypatch):
-    def idle(participant, scenario, options, surface=None):
+    def idle(participant, scenario, options, surface, with_bound):
         return Plan((Stack(),), 0, 9e9, "feasible", "surface", "highs")
 
     monkeypatch.setattr(surfaces, "clairvoyant", idle)
