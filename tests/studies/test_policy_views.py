@@ -46,9 +46,11 @@ def add(store, profits, half_hours=None, weights=1.0):
         draw=pl.int_range(pl.len()).over("interval_start"), weight=np.ones(count) * weights
     )
     profit = pl.col("profit_per_hour")
-    first = pl.concat(
-        scenarios.with_columns(policy_id=pl.lit(name), profit_per_hour=np.array(values, float))
-        for name, values in profits.items()
+    every = pl.DataFrame({"policy_id": list(profits)}).join(
+        scenarios, how="cross", maintain_order="left_right"
+    )
+    first = every.with_columns(
+        profit_per_hour=np.array([*profits.values()], float).ravel()
     ).with_columns(profit.fill_nan(None) - 7, node=pl.lit("A"), energy_mw=3.0, reserve_mw=1.0)
     nodes = pl.concat([first, first.with_columns(node=pl.lit("B"), profit_per_hour=7.0)])
     status = pl.when(profit.is_null()).then(pl.lit("infeasible")).otherwise(pl.lit("optimal"))
@@ -70,12 +72,13 @@ def interval(store):
 
 def test_the_reports_interval_is_that_of_the_replications_mean_profit(store):
     first, second = np.random.default_rng(1).normal(1e4, 500, (2, 27))
-    add(store, {OURS: first, "stochastic-n2-r2": second})
-    batches = ((first + second) / 2).reshape(3, 9).mean(axis=1)
+    profits = {OURS: first, "stochastic-n2-r2": second, "stochastic-n3-r1": (first + second) / 2}
+    add(store, {**profits, BASE: np.zeros(27)}, 48 * np.arange(27))
     with store.read() as connection:
-        panel, _ = profit_panels(Reader(connection, date.min, date.max), "study")
-    [margin] = trace(panel.charts[0], "Stochastic")["error_y"]["array"]
-    assert margin == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem(batches))
+        panel, gains = profit_panels(Reader(connection, date.min, date.max), "study")
+    bars, gain_bars = trace(panel.charts[0], "Stochastic"), gains.charts[0].traces[0]
+    for side in ("array", "arrayminus"):
+        assert bars["error_y"][side][0] == pytest.approx(gain_bars["error_y"][side][-1])
 
 
 @pytest.mark.parametrize("count", [2, 20, 67])
@@ -99,51 +102,68 @@ def test_the_summary_is_that_of_the_weighted_profits(store, count):
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize(("batches", "length"), [(3, 4), (3, 9), (4, 12), (9, 80), (30, 900)])
-def test_equal_batches_give_students_interval_for_their_means(store, batches, length):
-    own, base = np.random.default_rng(length).normal(100, 20, (2, batches * length))
-    # One half hour a day, so that batches of whole days can be equal.
-    add(store, {OURS: own, BASE: base}, half_hours=48 * np.arange(len(own)))
-    means = (own - base).reshape(batches, length).mean(axis=1)
-    assert interval(store) == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
+def test_unskewed_days_give_students_interval_alone_and_jointly(store):
+    days = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(40) + 0.5) / 40))
+    policies = {f"stochastic-n2-r{number}": 7 + days for number in range(1, 6)}
+    add(store, {**policies, BASE: np.zeros(40)}, 48 * np.arange(40))
+    row = ours(store, "policy_comparisons")
+    student = stats.t(row["degrees_of_freedom"], 7, row["standard_error_per_hour"])
+    assert interval(store) == pytest.approx(student.interval(0.95), abs=0.01)
+    joint = row["joint_low_per_hour"], row["joint_high_per_hour"]
+    # The quantile is approximate, and must err on the wide side.
+    assert 0.99 <= np.diff(student.cdf(joint)) <= 0.991
 
 
-def test_batches_are_whole_days_and_follow_the_weights(store):
-    mornings = np.array([48 * day + period for day in range(5) for period in range(14, 18)])
+def test_a_weight_counts_as_that_many_draws(store):
     random = np.random.default_rng(0)
-    difference, weights = random.normal(5, 2, 20), random.uniform(1, 2, 20)
-    add(store, {OURS: difference[::-1], BASE: np.zeros(20)}, mornings[::-1], weights[::-1])
-    mean, shares = np.average(difference, weights=weights), weights / weights.sum()
-    sizes, errors = np.add.reduceat([shares, shares * (difference - mean)], [0, 8, 12], axis=1)
-    half = stats.t.ppf(0.975, 2) * np.sqrt((errors**2 / (1 - sizes)).sum())
-    assert interval(store) == pytest.approx((mean - half, mean + half))
+    values, weights = random.exponential(5, 60), random.integers(1, 4, 60)
+    add(store, {OURS: values, BASE: 0 * values}, 16 * np.arange(60), weights)
+    weighted = interval(store)
+    with store.write() as connection:
+        for table in (studies.POLICIES, studies.STUDY_SCENARIOS, studies.SIMULATIONS):
+            connection.execute(f"DELETE FROM {table.qualified}")
+    draws = np.repeat(values, weights)
+    add(store, {OURS: draws, BASE: 0 * draws}, np.repeat(16 * np.arange(60), weights))
+    assert interval(store) == pytest.approx(weighted)
+    assert weighted[0] < np.average(values, weights=weights) < weighted[1]
 
 
 @pytest.mark.parametrize(
-    ("half_hours", "weights"),
-    [(np.arange(11), 1), (np.repeat(np.arange(11), 5), 1), (np.arange(24), [1e3] + [1] * 23)],
+    ("half_hours", "weights", "reason"),
+    [
+        (np.arange(13 * 48), 1, "fewer than 14 days"),
+        (48 * np.arange(24), [1e3] + [1] * 23, "a few days have most of the weight"),
+        (48 * np.arange(24), 1, "every day has the same mean"),
+    ],
 )
-def test_too_little_data_gives_a_difference_but_no_interval(store, half_hours, weights):
+def test_too_little_data_gives_a_difference_but_no_interval(store, half_hours, weights, reason):
     add(store, {OURS: half_hours + 3, BASE: half_hours}, half_hours, weights)
-    assert ours(store, "policy_comparisons")["difference_per_hour"] == pytest.approx(3)
-    assert interval(store) == (None, None)
+    row = ours(store, "policy_comparisons")
+    assert (row["difference_per_hour"], row["withheld_because"]) == (pytest.approx(3), reason)
+    assert row["ci_low_per_hour"] is row["joint_high_per_hour"] is None
 
 
-@pytest.mark.parametrize(
-    ("count", "memory", "share"),
-    [(24, 0, 0.95), (24, 0.8, 0.915), (24, 0.95, 0.746), (240, 0.8, 0.946)],
-)
-def test_the_interval_covers_the_mean_of_autocorrelated_differences(store, count, memory, share):
-    """The shares are those of docs/judging-policies.md."""
-    shocks = np.random.default_rng(1).standard_normal((1000, count + 100))
-    series = signal.lfilter([1], [1, -memory], shocks)[:, 100:]
-    policies = {f"stochastic-n2-r{number}": each for number, each in enumerate(series)}
-    add(store, {**policies, BASE: np.zeros(count)})
-    covered = store.query(
-        "SELECT avg((0 BETWEEN ci_low_per_hour AND ci_high_per_hour)::INTEGER) "
-        "FROM results.policy_comparisons"
-    ).item()
-    assert covered == pytest.approx(share, abs=0.005)
+@pytest.mark.parametrize(("days", "wider"), [(14, 5), (90, 1.7)])
+def test_the_interval_covers_the_mean_of_persistent_days(store, days, wider):
+    """benchmarks/intervals.py has more kinds of series, and more of each."""
+    shocks, noise = np.random.default_rng(1).standard_normal((2, 300, days + 100))
+    persistent = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], shocks)
+    kinds = [noise, persistent + noise / np.sqrt(48), persistent + noise]
+    policies = {
+        f"stochastic-n{kind}-r{number}": each[100:]
+        for kind, series in enumerate(kinds)
+        for number, each in enumerate(series)
+    }
+    add(store, {**policies, BASE: np.zeros(days)}, 48 * np.arange(days))
+    found = store.query(
+        "SELECT avg((0 BETWEEN ci_low_per_hour AND ci_high_per_hour)::INTEGER) AS covered, "
+        "median(ci_high_per_hour - ci_low_per_hour) AS width "
+        "FROM results.policy_comparisons JOIN results.policies USING (policy_id) "
+        "GROUP BY sample_size ORDER BY sample_size"
+    )
+    assert found["covered"].min() > 0.9
+    assert found["covered"][1] < 0.985
+    assert found["width"][0] < wider * 2 * 1.96 / np.sqrt(days)
 
 
 def test_failed_and_missing_simulations_are_counted_and_never_averaged(store):

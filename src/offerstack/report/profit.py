@@ -20,21 +20,20 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
         reader.query(f"FROM results.{view} WHERE study = $study", study=study)
         for view in ("profit_by_sample_size", "policy_comparisons")
     )
-    margins = reader.run("profit_intervals", study=study)
-    sizes = sizes.join(margins, ["split", "sample_size"], "left")
+    intervals = reader.run("profit_intervals", study=study)
+    sizes = sizes.join(intervals, ["split", "sample_size"], "left")
     sizes = sizes.drop_nulls("mean_per_hour").sort("sample_size")
     if sizes.is_empty():
         return [Panel(title, ["No stochastic policy has been simulated."])]
     notes = [
         "The line is the mean over replications, and each dot is one of them. Only the test set "
         "is evidence of what a policy would earn.",
-        "A bar is the line's 95% confidence interval, from batch means. All policies share most of "
-        "that doubt, so compare them by their gains below.",
+        "A bar is the line's 95% confidence interval. All policies share most of that doubt, so "
+        "compare them by their gains below.",
+        *_withheld(sizes),
     ]
-    if lacking := sizes["margin"].null_count():
-        notes.append(_too_few(lacking))
     baselines = reader.run("baseline_means", study=study).drop_nulls("mean_per_hour")
-    ends = [sizes["mean_per_hour"] + side * sizes["margin"] for side in (-1, 1)]
+    ends = [sizes["low"], sizes["high"]]
     means = [sizes["by_replication_per_hour"].explode(), baselines["mean_per_hour"]]
     drawn = pl.concat([*ends, *means]).drop_nulls().to_numpy()
     span, charts = padded(drawn.min(), drawn.max()), []
@@ -49,12 +48,14 @@ def profit_panels(reader: Reader, study: str) -> list[Panel]:
     return [Panel(title, notes, charts), *_gain_panels(reader, study, comparisons)]
 
 
-def _too_few(points: int) -> str:
-    return f"{points:,} point(s) have too few half hours for an interval."
+def _withheld(means: pl.DataFrame) -> list[str]:
+    reasons = means["withheld_because"].drop_nulls().value_counts().sort("withheld_because")
+    return [f"{points:,} point(s) have no interval: {why}." for why, points in reasons.rows()]
 
 
-def _bars(margins: pl.Series) -> Spec:
-    return {"error_y": {"array": margins, "color": BLUE, "thickness": 1.5}}
+def _bars(mean: pl.Series, low: pl.Series, high: pl.Series) -> Spec:
+    ends = {"array": high - mean, "arrayminus": mean - low}
+    return {"error_y": {**ends, "color": BLUE, "thickness": 1.5}}
 
 
 def _size_axis(sizes: pl.Series) -> Spec:
@@ -66,7 +67,7 @@ def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame, span: list
     mean_line = line("Stochastic", size, sizes["mean_per_hour"], BLUE) | {"mode": "lines+markers"}
     traces = [
         points("Replications", each["sample_size"], each["by_replication_per_hour"], GREY, size=8),
-        mean_line | _bars(sizes["margin"]),
+        mean_line | _bars(sizes["mean_per_hour"], sizes["low"], sizes["high"]),
     ]
     across = [size[0] / 1.3, size[-1] * 1.3]
     given = count()
@@ -101,10 +102,9 @@ def _gain_panels(reader: Reader, study: str, comparisons: pl.DataFrame) -> list[
 def _gains(title: str, gains: pl.DataFrame) -> Panel:
     notes = [
         "Each policy's profit less the baseline's in the same scenarios, with a 95% confidence "
-        "interval from batch means. Replications of one size are drawn side by side."
+        "interval for that comparison alone. Replications of one size are drawn side by side.",
+        *_withheld(gains),
     ]
-    if lacking := gains["ci_low_per_hour"].null_count():
-        notes.append(_too_few(lacking))
     figures = gains.select("difference_per_hour", "ci_low_per_hour", "ci_high_per_hour")
     values = figures.fill_null(0).to_numpy()
     span = padded(min(values.min(), 0), max(values.max(), 0))
@@ -122,7 +122,7 @@ def _gain(title: str, gains: pl.DataFrame, span: list[float]) -> Chart:
     x = gains.select(pl.col("sample_size") * 1.25**offset).to_series()
     gain = gains["difference_per_hour"]
     trace = points("Mean gain and 95% interval", x, gain, BLUE, size=8)
-    trace |= _bars(gains["ci_high_per_hour"] - gain)
+    trace |= _bars(gain, gains["ci_low_per_hour"], gains["ci_high_per_hour"])
     trace |= {"text": gains["policy_id"], "hoverinfo": "y+text"}
     y_axis = {"range": span, "zerolinecolor": GREY}
     return Chart(title, _SIZE, "Gain ($/h)", [trace], _size_axis(gains["sample_size"]), y_axis)

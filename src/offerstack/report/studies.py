@@ -1,10 +1,11 @@
-"""A study's part of a report: charts for a policy study, and tables for any other kind."""
+"""A study's part of a report: charts for a policy study or a back-test, or else its tables."""
 
 import json
 from collections.abc import Iterator
 
 from offerstack.case import Interval
 from offerstack.market.dispatch import UNPROVED
+from offerstack.report.backtests import backtest_panels
 from offerstack.report.conduct import conduct_panel
 from offerstack.report.panels import MOST_ROWS, Panel, Part
 from offerstack.report.profit import profit_panels
@@ -50,6 +51,9 @@ def study_part(reader: Reader, study: str) -> Part:
             ]
             if json.loads(settings)["generator"]:
                 panels.append(conduct_panel(reader, study))
+    elif kind == "backtest":
+        panels, lacking = backtest_panels(reader, study)
+        warnings += lacking
     else:
         panels = list(_tables(reader, study))
     empty = Panel("", ["This study has no results. Run it with offerstack study run."])

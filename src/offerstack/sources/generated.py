@@ -142,6 +142,25 @@ def generate_market(days: int = 3, seed: int = 0, first_day: date = FIRST_DAY) -
     }
 
 
+def generate_season(days: int, first_day: date, seed: int = 0) -> Tables:
+    """A generated market whose demand, wind and offer prices also drift from day to day."""
+    tables = generate_market(days, seed, first_day)
+    random = np.random.default_rng([seed, days])
+    dates = tables["intervals"]["trading_date"].unique().sort()
+
+    def daily(spread: float, memory: float) -> pl.Expr:
+        factors = np.exp(spread * _drift(random, days, memory))
+        return pl.col("trading_date").replace_strict(dates, factors)
+
+    industry = pl.col("node").is_in([node.name for node in _NODES if node.is_industrial])
+    changes = {
+        "demand": pl.col("demand_mw") * pl.when(industry).then(1).otherwise(daily(0.02, 0.8)),
+        "offers": (pl.col("potential_mw") * daily(0.3, 0.6)).clip(0, pl.col("capacity_mw")),
+        "energy_tranches": pl.col("price") * daily(0.15, 0.9),
+    }
+    return tables | {name: tables[name].with_columns(new.round(2)) for name, new in changes.items()}
+
+
 def _intervals(first_day: date, days: int) -> pl.DataFrame:
     rows = [
         (f"{ORIGIN}-{day:%Y%m%d}", period_start(day, period), day, period)
