@@ -12,6 +12,7 @@ from offerstack.report.profit import profit_panels
 from offerstack.report.queries import Reader, generated_warning, shortened
 from offerstack.report.stacks import stacks_panel
 from offerstack.sql import scripts
+from offerstack.studies.backtest.settings import BacktestSettings
 from offerstack.studies.policy.settings import PolicySettings
 from offerstack.studies.policy.summary import beaten, remarked
 from offerstack.studies.policy.usable import left_out
@@ -51,7 +52,7 @@ def study_part(reader: Reader, study: str) -> Part:
             ]
             if json.loads(settings)["generator"]:
                 panels.append(conduct_panel(reader, study))
-    elif kind == "backtest":
+    elif kind == BacktestSettings.KIND:
         panels, lacking = backtest_panels(reader, study)
         warnings += lacking
     else:

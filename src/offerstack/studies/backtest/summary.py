@@ -11,6 +11,7 @@ from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.dispatch import UNPROVED
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
+from offerstack.studies.backtest.evidence import evidence_lines
 from offerstack.studies.backtest.schedule import Refit, listed
 from offerstack.studies.backtest.trading import LEFT_OUT, NO_FORECAST_USED
 from offerstack.studies.half_hours import span
@@ -52,7 +53,7 @@ def summarise(
             f"{counts.surfaces:,} new surface(s), {counts.refits:,} new fit(s) and "
             f"{counts.outcomes:,} new outcome(s)."
         )
-    lines = [f"Back-test {study}: {work}", _extent(refits)]
+    lines = [f"Back-test {study}: {work}", *evidence_lines(store, study), _extent(refits)]
     fits, unusual = study_rows(store, REFITS, study), store.query(_UNUSUAL, [study])
     notes = [f"note: {sentence}" for sentence in _notes(refits, fits, unusual, unusable)]
     notes += licence_notes([*fits["solver"], *store.query(_SOLVERS, [study])["solver"]])
