@@ -1,5 +1,6 @@
 """Worker processes. They are spawned, never forked, and never touch the store."""
 
+import gc
 import logging
 import os
 import signal
@@ -124,6 +125,8 @@ _current: ContextVar[Pool | None] = ContextVar("worker_pool", default=None)
 def _start_worker(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A full collection visits every object of the libraries, and takes as long as five clearings.
+    gc.set_threshold(20_000)
     # The command reports a lost licence once, for all its workers.
     logging.getLogger("offerstack.solver.licence").disabled = True
     threading.Thread(target=_exit_at_end_of, args=(lifeline,), daemon=True).start()
