@@ -11,8 +11,10 @@ import offerstack as o
 from helpers.backfills import assert_same_results, change, store_of
 from helpers.backtests import BACKTEST, only, tables_of, write_backtest, write_days
 from offerstack.common.errors import InputError, SolverError
+from offerstack.data_contracts.backtests import TABLES
 from offerstack.store.studies import forget_intervals
 from offerstack.strategy import generalising
+from offerstack.studies.backtest.trading import TradingJob
 from offerstack.studies.running import check_study, work_through
 
 SMELTER = o.Consumer(
@@ -36,13 +38,15 @@ def finished(market):
 
 
 @pytest.fixture
-def fresh(market, tmp_path):
-    return o.Store(shutil.copy(market.path, tmp_path / "fresh.duckdb"))
+def again(finished, tmp_path):
+    return o.Store(shutil.copy(finished.path, tmp_path / "again.duckdb"))
 
 
 @pytest.fixture
-def again(finished, tmp_path):
-    return o.Store(shutil.copy(finished.path, tmp_path / "again.duckdb"))
+def fresh(again):
+    """A store with no back-test's results, but with the surfaces."""
+    change(again, "; ".join(f"DELETE FROM {table.qualified}" for table in TABLES))
+    return again
 
 
 def alter(store, table, assignment, where):
@@ -97,6 +101,7 @@ def test_no_stack_depends_on_data_that_were_not_published_by_then(finished, fres
             assert ours.equals(theirs) == is_same
 
 
+@pytest.mark.slow
 def test_a_generators_later_costs_change_no_earlier_stack(fresh, tmp_path):
     plant = """[[generator.plants]]
         offer = "GORGE_HYDRO"
@@ -134,7 +139,7 @@ def test_a_run_in_parts_gives_the_same_tables_and_redoes_nothing(finished, fresh
 
     def dying(jobs):
         for number, job in enumerate(jobs):
-            if number and "TradingJob" in repr(job.args[0].__class__):
+            if number and isinstance(job.args[0], TradingJob):
                 raise KilledError
             yield job()
 
@@ -153,6 +158,7 @@ def test_a_run_in_parts_gives_the_same_tables_and_redoes_nothing(finished, fresh
     assert "nothing to solve" in str(o.run_study(path, fresh.path))
 
 
+@pytest.mark.slow
 def test_a_correction_takes_what_was_learnt_from_it(finished, again, tmp_path):
     corrected = again.query("FROM market.intervals WHERE trading_period = 47 ORDER BY 2 LIMIT 1")
     with again.write() as connection:

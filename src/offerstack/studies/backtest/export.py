@@ -34,6 +34,10 @@ _STORED = """
     SELECT studies.settings, outcome FROM meta.studies LEFT JOIN meta.runs USING (run_id)
     WHERE study = ? AND kind = 'backtest'
 """
+_NAMES = {
+    "node": "SELECT DISTINCT node FROM market.nodes WHERE trading_date >= ?",
+    "offer": "SELECT DISTINCT offer FROM market.offers WHERE is_intermittent AND trading_date >= ?",
+}
 _LABELS = {
     "study": pl.String,
     "policy_id": pl.String,
@@ -188,7 +192,10 @@ class StoredBacktest:
         self, fits: dict[Interval, Fitted], forecast: ForecastFile
     ) -> Iterator[tuple[Interval, Stacks]]:
         table, orders = self.settings.backtest, self._orders
-        without, least_share = [], 1.0
+        since = table.training_days(table.refit_date(next(iter(fits)).trading_date))[0]
+        for column, names in _NAMES.items():
+            forecast.require_known(column, self.store.query(names, [since])[column].to_list())
+        without, unused, least_share = [], set[str](), 1.0
         for interval, fit in fits.items():
             demand, wind = forecast.at(*interval[2:])
             if not demand and not wind:
@@ -200,8 +207,8 @@ class StoredBacktest:
             forecasting = orders.forecasting(interval, refit, fit)
             cases = ScenarioCases.load(self.store, forecasting.templates, "full", orders.solver)
             known = [Outlook.of(case) for case in cases.recorded.values()]
-            forecast.require_known("node", demand, {n for each in known for n in each.demand_mw})
-            forecast.require_known("offer", wind, {o for each in known for o in each.wind_mw})
+            unused |= demand.keys() - {node for each in known for node in each.demand_mw}
+            unused |= wind.keys() - {offer for each in known for offer in each.wind_mw}
             least_share = min([least_share, *(_covered(each, demand, wind) for each in known)])
             try:
                 forecaster = forecasting.forecaster(cases, [interval])
@@ -214,6 +221,11 @@ class StoredBacktest:
             self.notes.append(
                 f"{len(without):,} half hour(s) have no forecast, and so have the refit's own "
                 f"stacks: {listed(without)}"
+            )
+        if unused:
+            self.notes.append(
+                f"in some half hours the forecast of {listed(sorted(unused))} has no effect: those "
+                "that stand in lack the name, or do not hold the farm to its forecast"
             )
         if least_share < 1:
             self.notes.append(

@@ -68,11 +68,12 @@ class ForecastFile:
         demand, wind = (dict(own.select(name, "mw").drop_nulls().rows()) for name in _KEY[2:])
         return demand, wind
 
-    def require_known(self, column: str, names: Collection[str], known: Collection[str]) -> None:
-        """Refuse the first of these nodes or offers that the market does not have."""
+    def require_known(self, column: str, known: Collection[str]) -> None:
+        """Refuse the first node, or offer, that is not among these."""
         what = "a node" if column == "node" else "a wind or solar farm"
+        names = self.file.frame[column].drop_nulls().unique(maintain_order=True)
         for name in (name for name in names if name not in known):
-            cause = f"is not {what} of the half hours that stand in; {nearest(name, known)}"
+            cause = f"is not {what} in the store's recent days; {nearest(name, sorted(known))}"
             self.file.refuse(self.file.frame[column].eq_missing(name), column, cause)
 
 

@@ -207,7 +207,8 @@ class Schedule:
                 )
         if not any(refit.trades or refit.sample for refit in refits):
             raise SettingError(f"backtest.test: none of its half hours is in a group; {stored}")
-        if learns and (cause := next((r.shortage for r in refits[:1] if r.shortage), None)):
+        shortages = (r.shortage for r in refits if r.date == refits[0].date and r.shortage)
+        if learns and (cause := next(shortages, None)):
             whole = min(self._stored_days) + (table.train_days + table.gap_days) * DAY
             remedy = "Ingest those days, or change the groups or backtest.train_days"
             if whole > table.first_day:
