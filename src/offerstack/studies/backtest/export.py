@@ -185,7 +185,7 @@ class StoredBacktest:
             raise self._error(f"policy {policy}: {fit.stacks.message}")
         if fit.trained_to:
             last = period_of(fit.trained_to)[0]
-            self.notes.append(f"{group}: the refit of {day} learnt from days up to {last}")
+            self.notes.append(f"{group}: the refit of {day} has a sample that ends on {last}")
         return fit
 
     def _for_forecast(

@@ -73,8 +73,7 @@ def fit_policy(
     fitting: Fitting, cases: ScenarioCases, stored: jobs.Surfaces
 ) -> tuple[Fitting, TimedPlan, Chosen | None]:
     policy = fitting.policy
-    if policy.sample:
-        learnt = [draw.stored.interval for draw in policy.sample]
+    if learnt := [draw.stored.interval for draw in policy.sample]:
         policy = replace(policy, participant=knowing(policy.participant, learnt))
     if policy.kind != STOCHASTIC:
         return fitting, jobs.solve_policy(policy, cases, stored)[1], None

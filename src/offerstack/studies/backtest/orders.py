@@ -66,7 +66,7 @@ class Orders:
             if self.clairvoyant and draw in foreseen:
                 others = sorted(order.hash for order in orders if order.kind != RECORDED)
                 hash = input_hash(half_hour, self.clairvoyant.options, others)
-                orders.append(Order(CLAIRVOYANT, CLAIRVOYANT, "clairvoyant", None, hash))
+                orders.append(Order(CLAIRVOYANT, CLAIRVOYANT, None, None, hash))
             if orders:
                 yield Trade(draw, tuple(orders))
 
@@ -76,7 +76,7 @@ class Orders:
         if kind == RECORDED:
             return Order(id, kind, RECORDED, None, id)
         if kind == "price_taker" and varies(self.participant):
-            return Order(id, kind, "own value", None, id)
+            return Order(id, kind, None, None, id)
         lost = Fitted(Failure(f"the refit of {refit.date} is not done"))
         fit = fits.get((STOCHASTIC if kind == NO_FORECAST else id, *refit.key), lost)
         hash = input_hash(id, fit.stacks, fit.trained_to)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
-from typing import TYPE_CHECKING, Any, Final, Literal
+from typing import TYPE_CHECKING, Any, Final
 
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.store.inputs import StoredInterval
@@ -40,7 +40,8 @@ class Order:
 
     policy_id: str
     kind: str
-    stacks: Submission | Forecasting | Literal["own value", "clairvoyant"]
+    #: None for the clairvoyant, and for a price taker whose utility or cost varies.
+    stacks: Submission | Forecasting | None
     trained_to: datetime | None
     hash: str
 
@@ -172,12 +173,11 @@ class TradingJob:
                 label = {"policy_id": order.policy_id, **draw.columns}
                 tranches = records.tranche_rows(self.participant, stacks)
                 traded.submissions += [{**label, **tranche} for tranche in tranches]
-            elif order.stacks == "own value":
-                found[order.policy_id] = run(price_taker(market.participant))
-            elif order.stacks == "clairvoyant":
+            elif order.kind == CLAIRVOYANT:
                 found[CLAIRVOYANT] = self._best(draw, run(self._foreseen(draw, traded)), found)
             else:
-                found[order.policy_id] = run(order.stacks)
+                own = price_taker(market.participant) if order.stacks is None else order.stacks
+                found[order.policy_id] = run(own)
         price = {"recorded_price": float(published_prices(market.recorded, market.participant)[0])}
         traded.outcomes += [
             outcome_row(self.refit, draw, order, found[order.policy_id] | price)
