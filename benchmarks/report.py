@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 from measuring import measure
 
+from offerstack.sources.generated import FIRST_DAY
 from offerstack.store import Store
 
 REPEATS, NODES = 122, 520
@@ -44,7 +45,8 @@ def derive_year(store: Store) -> None:
                     interval_start + to_hours(72 * repeat) AS interval_start,
                     trading_date + 3 * repeat::INTEGER AS trading_date
                 )
-                FROM {table} AS original, range(1, {REPEATS}) AS repeats(repeat)"""
+                FROM {table} AS original, range(1, {REPEATS}) AS repeats(repeat)
+                WHERE trading_date >= '{FIRST_DAY}'"""
             )
 
 

@@ -19,6 +19,9 @@ from offerstack.store import Store
 SPARE_DB = Path("offerstack-demo.duckdb")
 _EPSILONS = (0.0, 10.0)
 _STUDY = Path(__file__).parent / "demo.toml"
+_BACKTEST = Path(__file__).parent / "demo-backtest.toml"
+#: The days that the back-test trains on and trades, and its one trading period of each.
+_HISTORY_DAYS, _HISTORY_PERIOD = 70, 24
 
 
 def demo(
@@ -29,13 +32,15 @@ def demo(
     dask: Dask = None,
     verbose: Verbose = False,
 ) -> None:
-    """Run the whole pipeline, offline, on three days of a generated two-island market.
+    """Run the whole pipeline, offline, on a generated two-island market.
 
     Unless you name it with --db, a store that holds other data is left alone.
     """
+    import polars as pl
+
     from offerstack.report.writing import write_report
     from offerstack.sources.case_folder import write_case_folder
-    from offerstack.sources.generated import generate_market
+    from offerstack.sources.generated import FIRST_DAY, generate_history, generate_market
 
     source = context.get_parameter_source("db")
     if not (source and source.name == "COMMANDLINE") and _holds_other_data(db):
@@ -49,30 +54,41 @@ def demo(
         from offerstack.flows.backfill import backfill
         from offerstack.flows.study import study
 
-        write_case_folder(generate_market(), folder)
+        history, market = generate_history(_HISTORY_DAYS, _HISTORY_PERIOD), generate_market()
+        write_case_folder(
+            {name: pl.concat([history[name], market[name]]) for name in market}, folder
+        )
         replayed = backfill(
             path,
             (Path(folder),),
+            first=FIRST_DAY,
             epsilons=_EPSILONS,
             workers=workers,
             solver=solver.value,
             dask=dask,
         )
         typer.echo(replayed, err=True)
-        studied = study(path, _STUDY, workers=workers, solver=solver.value, dask=dask)
-    new_notes = tuple(note for note in studied.notes if note not in str(replayed))
-    typer.echo(replace(studied, notes=new_notes), err=True)
+        studies = [
+            study(path, file, workers=workers, solver=solver.value, dask=dask)
+            for file in (_STUDY, _BACKTEST)
+        ]
+    said = str(replayed)
+    for studied in studies:
+        new_notes = tuple(note for note in studied.notes if note not in said)
+        typer.echo(f"\n{replace(studied, notes=new_notes)}", err=True)
+        said += str(studied)
     program, store = _quoted(_program()), _quoted(str(db))
     typer.echo(
         "\nNext:\n"
         f'  {program} sql "from results.overhang_summary" --db {store}\n'
         f'  {program} sql "from results.policy_summary" --db {store}\n'
+        f'  {program} sql "from results.backtest_summary" --db {store}\n'
         f"  {program} study export demo --db {store}\n"
         f"  {program} status --db {store}",
         err=True,
     )
     typer.echo(f"\nOpen the report in a browser:\n  {write_report(Store(path))}", err=True)
-    if not (replayed.is_complete and studied.is_complete):
+    if not (replayed.is_complete and all(studied.is_complete for studied in studies)):
         raise typer.Exit(1)
 
 

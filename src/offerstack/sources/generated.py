@@ -142,9 +142,13 @@ def generate_market(days: int = 3, seed: int = 0, first_day: date = FIRST_DAY) -
     }
 
 
-def generate_season(days: int, first_day: date, seed: int = 0) -> Tables:
-    """A generated market whose demand, wind and offer prices also drift from day to day."""
-    tables = generate_market(days, seed, first_day)
+def generate_history(days: int, trading_period: int, seed: int = 0) -> Tables:
+    """One trading period of each of the `days` days before `FIRST_DAY`, for a back-test.
+
+    Demand, wind and the level of offer prices drift, so that one day resembles the next.
+    """
+    whole = generate_market(days, seed, FIRST_DAY - timedelta(days=days))
+    tables = {name: rows.filter(trading_period=trading_period) for name, rows in whole.items()}
     random = np.random.default_rng([seed, days])
     dates = tables["intervals"]["trading_date"].unique().sort()
 
@@ -156,7 +160,7 @@ def generate_season(days: int, first_day: date, seed: int = 0) -> Tables:
     changes = {
         "demand": pl.col("demand_mw") * pl.when(industry).then(1).otherwise(daily(0.02, 0.8)),
         "offers": (pl.col("potential_mw") * daily(0.3, 0.6)).clip(0, pl.col("capacity_mw")),
-        "energy_tranches": pl.col("price") * daily(0.15, 0.9),
+        "energy_tranches": pl.col("price") * daily(0.3, 0.7),
     }
     return tables | {name: tables[name].with_columns(new.round(2)) for name, new in changes.items()}
 
