@@ -106,11 +106,24 @@ def test_two_backfills_at_once_with_different_workers_agree_with_the_library(sta
         assert store.query("FROM meta.runs")["outcome"].to_list() == [outcome]
 
 
+#: The demo, with a back-test of only its last two days.
+SHORT_DEMO = """
+import importlib, pathlib
+from offerstack.cli import main
+demo = importlib.import_module("offerstack.cli.demo")
+text = demo._BACKTEST.read_text().replace("2024-05-06", "2024-06-29")
+demo._BACKTEST, demo._HISTORY_DAYS = pathlib.Path("short.toml").absolute(), 4
+demo._BACKTEST.write_text(text.replace("train_days = 14", "train_days = 2"))
+main()
+"""
+
+
 def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
     theirs = store_of(tmp_path / "offerstack.duckdb", write_folder(tmp_path / "case"))
     before = theirs.path.read_bytes()
-    code, _, err = finish(start("demo"))
+    code, _, err = finish(start("demo", python=("-c", SHORT_DEMO)))
     assert code == 0
+    assert "Over 2 day(s), stochastic earned" in err
     assert theirs.path.read_bytes() == before
     assert "this data is generated" in err
     assert err.count("evaluation licence") <= 1
@@ -124,6 +137,15 @@ def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
     report = tmp_path / "offerstack-demo-report.html"
     assert err.rstrip().endswith(report.name)
     assert "This data is generated" in report.read_text(encoding="utf-8")
+    assert "Cumulative gain" in report.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_demos_back_test_is_long_enough_for_an_interval(start):
+    code, _, err = finish(start("demo"))
+    assert code == 0
+    assert "Over 56 day(s)" in err
+    assert "95% interval is" in " ".join(err.split())
 
 
 @pytest.mark.slow

@@ -76,12 +76,13 @@ def test_a_clear_gain(store):
     assert "The gain is more than chance" in text
 
     with store.read() as connection:
-        (_, panel), warnings = backtest_panels(Reader(connection, date.min, date.max), "clear")
+        (top, panel), warnings = backtest_panels(Reader(connection, date.min, date.max), "clear")
     total, weekly, by_price = (trace(chart, "Over recorded") for chart in panel.charts)
     assert list(total["y"]) == pytest.approx(GAINS.sum(axis=1).cumsum() / 2)
     assert list(weekly["y"]) == pytest.approx(weeks)
     assert list(by_price["x"]) == ["Under 10", "100 to 150"]
     assert list(by_price["y"]) == pytest.approx(GAINS.mean(axis=0))
+    assert top.table.row(0)[-1] == pytest.approx(100 * shares.mean())
     assert not warnings
 
 

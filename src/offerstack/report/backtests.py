@@ -34,7 +34,7 @@ def backtest_panels(reader: Reader, study: str) -> tuple[list[Panel], list[str]]
         return [Panel("The answer", sentences)], warnings
     table = (
         pl.DataFrame(leading, summary.schema)
-        .with_columns(100 * pl.col("clairvoyant_share"))
+        .with_columns(pl.col("clairvoyant_share") * 100)
         .select(*_HEADINGS)
         .rename(_HEADINGS)
     )
