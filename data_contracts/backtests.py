@@ -31,6 +31,7 @@ _REFIT_KEY = ("study", "policy_id", "group_name", "refit_date")
 _TRANCHE_KEY = POLICY_TRANCHES.key[2:]
 _TRANCHE = POLICY_TRANCHES.columns[2:]
 _OF_PLAN = ("method", "status", "objective", "bound", "gap", "solver", "message")
+_CHOSEN = ("shift_mw", "price_spread", "half_life_days")
 
 OUTCOMES = Table(
     "results",
@@ -79,16 +80,7 @@ REFITS = Table(
         ),
         Column("trained_to", "TIMESTAMPTZ", "Start of its sample's last half hour.", nullable=True),
         integer("sample_size", "Half hours that it was made from.", 0),
-        *(column for column in POLICIES.columns if column.name in _OF_PLAN),
-        number("shift_mw", "MW", "Smoothing of quantities that it chose.", 0, nullable=True),
-        number("price_spread", "fraction", "Smoothing of prices that it chose.", 0, nullable=True),
-        number(
-            "half_life_days",
-            "days",
-            "Age at which a half hour weighs half. Null: equal weights.",
-            0,
-            nullable=True,
-        ),
+        *(column for column in POLICIES.columns if column.name in (*_OF_PLAN, *_CHOSEN)),
         number("seconds", "s", "Time to fit, without the surfaces.", 0),
         _HASH,
     ),

@@ -51,7 +51,7 @@ POLICIES = Table(
         text("method", "surface, big-m, strong-big-m, sos2, or rule if nothing is searched."),
         text(
             "status",
-            "How the search ended. feasible: above the target gap. failed: there are no stacks.",
+            "How the search ended. feasible: above the target gap, or smoothed. failed: no stacks.",
             "optimal",
             "feasible",
             "time_limit",
@@ -72,6 +72,15 @@ POLICIES = Table(
         text("solver", "The solver used.", nullable=True),
         text("message", "What went wrong, or what is unusual about the solution.", nullable=True),
         _HASH,
+        number("shift_mw", "MW", "Smoothing of quantities that it chose.", 0, nullable=True),
+        number("price_spread", "fraction", "Smoothing of prices that it chose.", 0, nullable=True),
+        number(
+            "half_life_days",
+            "days",
+            "Age at which a half hour weighs half. Null: equal weights.",
+            0,
+            nullable=True,
+        ),
     ),
 )
 

@@ -82,3 +82,7 @@ CREATE TABLE results.backtest_submissions (
     "quantity_mw" DOUBLE NOT NULL,
     "reserve_class" VARCHAR
 );
+
+ALTER TABLE results.policies ADD COLUMN shift_mw DOUBLE;
+ALTER TABLE results.policies ADD COLUMN price_spread DOUBLE;
+ALTER TABLE results.policies ADD COLUMN half_life_days DOUBLE;

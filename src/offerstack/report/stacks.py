@@ -25,6 +25,8 @@ def stacks_panel(reader: Reader, study: str, settings: PolicySettings) -> Panel:
         f"The stacks of {policy}. Dots are where it cleared in simulation, in up to "
         f"{_MOST_POINTS} scenarios of each set."
     ]
+    if settings.generalise and settings.generalise.forecast and policy.startswith("stochastic-n"):
+        notes.append("These are its stacks without a forecast. Each dot had stacks of its own.")
     if count := max(map(len, curves.values())):
         notes.append(
             f"Grey lines are what the rest of the market would charge or pay in {count} training "

@@ -14,7 +14,7 @@ from offerstack.report.stacks import stacks_panel
 from offerstack.sql import scripts
 from offerstack.studies.backtest.settings import BacktestSettings
 from offerstack.studies.policy.settings import PolicySettings
-from offerstack.studies.policy.summary import beaten, remarked
+from offerstack.studies.policy.summary import beaten, generalised, remarked
 from offerstack.studies.policy.usable import left_out
 
 
@@ -45,10 +45,11 @@ def study_part(reader: Reader, study: str) -> Part:
             table = reader.with_headings(
                 policies.drop("has_failed", "unproved"), "policies", "policy_summary"
             )
+            parsed = PolicySettings.model_validate_json(settings)
             panels = [
-                stacks_panel(reader, study, PolicySettings.model_validate_json(settings)),
+                stacks_panel(reader, study, parsed),
                 *profit_panels(reader, study),
-                Panel("Policies", table=table),
+                Panel("Policies", list(generalised(parsed.generalise)), table=table),
             ]
             if json.loads(settings)["generator"]:
                 panels.append(conduct_panel(reader, study))

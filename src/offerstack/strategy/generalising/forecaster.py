@@ -58,9 +58,12 @@ class Forecaster:
         times = np.array([each.interval.interval_start.timestamp() for each in templates])
         self._weights = by_age(times / 86_400, chosen)
 
-    def stacks_for(self, case: Case) -> Stacks:
-        """The stacks for a recorded half hour, from its demand and wind with an error added."""
-        (error,) = self._errors.draw(self._random(case.interval, 0), 1)
+    def stacks_for(self, case: Case, draw: int = 0) -> Stacks:
+        """The stacks for a recorded half hour, from its demand and wind with an error added.
+
+        Each `draw` of one half hour has an error of its own.
+        """
+        (error,) = self._errors.draw(self._random(case.interval, 2 * draw), 1)
         forecast = self._errors.added(Outlook.of(case), error)
         return self.stacks_for_forecast(case.interval, forecast.demand_mw, forecast.wind_mw)
 

@@ -1,25 +1,22 @@
 """Fit one policy for one group at one refit, and turn the result into rows and back."""
 
-import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 
-from offerstack.case import Interval
 from offerstack.data_contracts.backtests import REFIT_TRANCHES, REFITS
 from offerstack.store import Store
 from offerstack.store.studies import Entry, study_rows
-from offerstack.strategy import generalising
 from offerstack.strategy.generalising import Chosen, Generalise
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.backtest.schedule import Refit
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.policy import jobs, records
-from offerstack.studies.policy.jobs import Failure, ScenarioCases, TimedPlan, attempt
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, TimedPlan
 from offerstack.studies.policy.policies import Policy
-from offerstack.studies.policy.price_files import priced_for
+from offerstack.studies.policy.price_files import knowing
 
 STOCHASTIC = "stochastic"
 #: A policy's ID, a group's name and a refit's date.
@@ -56,52 +53,20 @@ class Fitted:
     chosen: Chosen | None = None
 
 
-def knowing(
-    participant: Participant, learnt: Sequence[Interval], traded: Sequence[Interval] = ()
-) -> Participant:
-    """The participant with its utility or cost in these half hours, and in no others.
-
-    A series stands as its mean until the half hour is known. That mean is over `learnt` alone.
-    """
-    means = participant.over(learnt, [1.0] * len(learnt)).assets
-    cut = priced_for(participant, [*learnt, *traded]).assets
-    assets = (replace(mean, series=own.series) for mean, own in zip(means, cut, strict=True))
-    return replace(participant, assets=tuple(assets))
-
-
 def fit_policy(
     fitting: Fitting, cases: ScenarioCases, stored: jobs.Surfaces
-) -> tuple[Fitting, TimedPlan, Chosen | None]:
+) -> tuple[Fitting, TimedPlan]:
     policy = fitting.policy
     if learnt := [draw.stored.interval for draw in policy.sample]:
         policy = replace(policy, participant=knowing(policy.participant, learnt))
-    if policy.kind != STOCHASTIC:
-        return fitting, jobs.solve_policy(policy, cases, stored)[1], None
-
-    def fit() -> generalising.Fit:
-        scenarios, surfaces = jobs.scenarios_of(policy, cases, stored)
-        participant, options = policy.participant, policy.options
-        found = generalising.fit(
-            participant,
-            scenarios,
-            learnt,
-            options,
-            surfaces,
-            fitting.generalise,
-            fitting.ahead_days,
-        )
-        jobs.require_valid(participant, found.plan.stacks)
-        return found
-
-    began = time.perf_counter()
-    found = attempt(fit)
-    plan, chosen = (found, None) if isinstance(found, Failure) else (found.plan, found.chosen)
-    return fitting, TimedPlan(plan, time.perf_counter() - began), chosen
+    if policy.kind == STOCHASTIC:
+        policy = replace(policy, generalise=fitting.generalise, ahead_days=fitting.ahead_days)
+    return fitting, jobs.solve_policy(policy, cases, stored)[1]
 
 
-def add_fits(entry: Entry, fits: Sequence[tuple[Fitting, TimedPlan, Chosen | None]]) -> None:
+def add_fits(entry: Entry, fits: Sequence[tuple[Fitting, TimedPlan]]) -> None:
     rows, tranches = [], []
-    for fitting, solved, chosen in fits:
+    for fitting, solved in fits:
         policy, plan = fitting.policy, solved.plan
         label = {"policy_id": policy.id, **fitting.refit.columns}
         starts = [draw.stored.interval.interval_start for draw in policy.sample]
@@ -116,7 +81,7 @@ def add_fits(entry: Entry, fits: Sequence[tuple[Fitting, TimedPlan, Chosen | Non
                 "seconds": solved.seconds,
                 "input_hash": fitting.hash,
                 **records.plan_columns(plan),
-                **(asdict(chosen) if chosen else {}),
+                **(asdict(solved.chosen) if solved.chosen else {}),
             }
         )
         if not isinstance(plan, Failure) and plan.stacks:
@@ -137,6 +102,6 @@ def stored_fits(store: Store, study: str, participant: Participant) -> dict[FitK
             found[own] = Fitted(Failure(f"the refit of {day} failed: {row['message']}"))
             continue
         stacks = records.stacks_of(participant, by_key.get(own, tranches.clear()))
-        chosen = Chosen(*(row[each.name] for each in fields(Chosen))) if id == STOCHASTIC else None
+        chosen = records.chosen_of(row) if id == STOCHASTIC else None
         found[own] = Fitted(stacks, row["trained_to"], chosen)
     return found

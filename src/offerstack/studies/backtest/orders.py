@@ -9,10 +9,10 @@ from offerstack.solver.select import SolverName
 from offerstack.strategy.generalising import Generalise
 from offerstack.strategy.participant import Participant
 from offerstack.studies.backtest.fitting import STOCHASTIC, FitKey, Fitted, Fitting
-from offerstack.studies.backtest.forecasting import Forecasting, templates_for
 from offerstack.studies.backtest.schedule import Backtest, Refit
 from offerstack.studies.backtest.trading import Order, Trade
 from offerstack.studies.hashing import input_hash
+from offerstack.studies.policy.forecasting import Forecasting, templates_for
 from offerstack.studies.policy.jobs import Failure
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import prices_in, varies, without_prices
@@ -96,7 +96,7 @@ class Orders:
     def forecasting(self, interval: Interval, refit: Refit, fit: Fitted) -> Forecasting:
         assert fit.chosen
         assert not isinstance(fit.stacks, Failure)
-        templates = templates_for(interval, refit, self.table, self.generalise)
+        templates = templates_for(interval, map(self.table.draw, refit.published), self.generalise)
         [options] = (policy.options for policy in self.policies if policy.kind == STOCHASTIC)
         return Forecasting(
             self.participant,

@@ -20,7 +20,6 @@ from offerstack.data_contracts.studies import CLAIRVOYANT_PLANS, SHARED_WORK
 from offerstack.store import Store
 from offerstack.store.inputs import as_frame
 from offerstack.store.studies import Ledger, shared_work, study_rows
-from offerstack.strategy.generalising import Chosen
 from offerstack.studies.backtest.fitting import (
     STOCHASTIC,
     FitKey,
@@ -158,11 +157,11 @@ class BacktestStudy:
         return [(clairvoyant, [draw for hash, draw in wanted.items() if hash not in stored])]
 
     def _refits(self, ledger: Ledger, waiting: Sequence[Fitting]) -> Stage:
-        def job(fitting: Fitting) -> "partial[tuple[Fitting, TimedPlan, Chosen | None]]":
+        def job(fitting: Fitting) -> "partial[tuple[Fitting, TimedPlan]]":
             policy = fitting.policy
             return partial(fit_policy, fitting, *self._surfaces.inputs(policy, policy.sample))
 
-        def commit(result: tuple[Fitting, TimedPlan, Chosen | None]) -> int:
+        def commit(result: tuple[Fitting, TimedPlan]) -> int:
             with ledger.entry() as entry:
                 add_fits(entry, [result])
             self._counts.refits += 1

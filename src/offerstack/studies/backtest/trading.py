@@ -13,10 +13,10 @@ from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import published_prices
 from offerstack.strategy.simulation import Outcome
 from offerstack.strategy.stacks import Stacks
-from offerstack.studies.backtest.forecasting import Forecasting
 from offerstack.studies.backtest.schedule import Refit
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.policy import jobs, records
+from offerstack.studies.policy.forecasting import Forecasting
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, TimedPlan, attempt
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw
@@ -193,12 +193,7 @@ class TradingJob:
         self, market: ScenarioMarket, forecasting: Forecasting, forecaster: "Forecaster | Failure"
     ) -> tuple[Stacks, str | None]:
         """The half hour's own stacks, or else the refit's with a remark."""
-
-        def own_stacks() -> Stacks:
-            assert not isinstance(forecaster, Failure)
-            return jobs.require_valid(self.participant, forecaster.stacks_for(market.case))
-
-        stacks = forecaster if isinstance(forecaster, Failure) else attempt(own_stacks)
+        stacks = forecasting.stacks_for(forecaster, market.draw, self.cases)
         if isinstance(stacks, Failure):
             return forecasting.stacks, f"{NO_FORECAST_USED}: {stacks.message}"
         return stacks, None

@@ -19,7 +19,7 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.inputs import load_cases
 from offerstack.store.studies import InputChangedError
-from offerstack.strategy import mip, surfaces
+from offerstack.strategy import generalising, mip, surfaces
 from offerstack.strategy.baselines import mean_scenario, price_taker, restrain
 from offerstack.strategy.method import Plan, Scenario
 from offerstack.strategy.participant import Participant
@@ -62,6 +62,8 @@ class TimedPlan:
 
     plan: Plan | Failure
     seconds: float = 0.0
+    #: The settings that it was fitted with, if it generalises.
+    chosen: generalising.Chosen | None = None
 
 
 def attempt(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R | Failure:
@@ -162,13 +164,26 @@ def solve_clairvoyant(
 
 def _solve(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> TimedPlan:
     began = time.perf_counter()
-    return TimedPlan(attempt(_valid_plan, policy, cases, stored), time.perf_counter() - began)
+    found = attempt(_valid_plan, policy, cases, stored)
+    plan, chosen = (found, None) if isinstance(found, Failure) else found
+    return TimedPlan(plan, time.perf_counter() - began, chosen)
 
 
-def _valid_plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
-    plan = _by_rule(policy) if policy.method == "rule" else _plan(policy, cases, stored)
+def _valid_plan(
+    policy: Policy, cases: ScenarioCases, stored: Surfaces
+) -> tuple[Plan, generalising.Chosen | None]:
+    chosen = None
+    if settings := policy.generalise:
+        scenarios, known = _scenarios_of(policy, cases, stored)
+        learnt, options = [draw.stored.interval for draw in policy.sample], policy.options
+        found = generalising.fit(
+            policy.participant, scenarios, learnt, options, known, settings, policy.ahead_days
+        )
+        plan, chosen = found.plan, found.chosen
+    else:
+        plan = _by_rule(policy) if policy.method == "rule" else _plan(policy, cases, stored)
     require_valid(policy.participant, plan.stacks)
-    return plan
+    return plan, chosen
 
 
 def require_valid(participant: Participant, stacks: Stacks) -> Stacks:
@@ -188,7 +203,7 @@ def _by_rule(policy: Policy) -> Plan:
     return replace(plan, stacks=price_taker(policy.participant))
 
 
-def scenarios_of(
+def _scenarios_of(
     policy: Policy, cases: ScenarioCases, stored: Surfaces
 ) -> "tuple[list[Scenario], list[surfaces.Surface] | None]":
     """A policy's sample as an optimiser takes it, and its surfaces if it uses any."""
@@ -209,7 +224,7 @@ def scenarios_of(
 
 def _plan(policy: Policy, cases: ScenarioCases, stored: Surfaces) -> Plan:
     participant, options = policy.participant, policy.options
-    scenarios, known = scenarios_of(policy, cases, stored)
+    scenarios, known = _scenarios_of(policy, cases, stored)
     if policy.kind == "clairvoyant":
         surface, bounded = known[0] if known else None, policy.needs_bound
         return surfaces.clairvoyant(participant, scenarios[0], options, surface, with_bound=bounded)

@@ -12,6 +12,7 @@ from offerstack.data_contracts.studies import POLICY_KINDS, PolicyKind
 from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 from offerstack.strategy import surfaces
+from offerstack.strategy.generalising import Generalise
 from offerstack.strategy.method import Options
 from offerstack.strategy.mip import Formulation
 from offerstack.strategy.participant import Participant
@@ -57,6 +58,9 @@ class Policy:
     stacks: Stacks = ()
     #: Whether the clairvoyant's bound is wanted. It changes no stacks.
     needs_bound: bool = True
+    #: How a stochastic policy generalises, and how many days after its sample it is to trade.
+    generalise: Generalise | None = None
+    ahead_days: float = 2.0
 
     @property
     def id(self) -> str:
@@ -69,7 +73,15 @@ class Policy:
         sample = [(d.stored.interval, d.number, d.market_hash, d.weight) for d in self.sample]
         settings = (self.kind, self.method, self.options, self.starts_from_surfaces, self.stacks)
         prices = prices_in(self.participant, (draw.stored.interval for draw in self.sample))
-        return input_hash(without_prices(self.participant), settings, sample, prices)
+        plain = input_hash(without_prices(self.participant), settings, sample, prices)
+        if not self.generalise:
+            return plain
+        fitting = self.generalise.model_dump(mode="json", exclude={"forecast"})
+        return input_hash(plain, fitting, self.uses_forecasts, self.ahead_days)
+
+    @property
+    def uses_forecasts(self) -> bool:
+        return bool(self.generalise and self.generalise.forecast)
 
     @property
     def uses_surfaces(self) -> bool:
@@ -99,8 +111,11 @@ def list_policies(
     scenarios: Scenarios,
     given: Mapping[str, Stacks],
     train: Sequence[Draw],
+    generalise: Generalise | None = None,
 ) -> list[Policy]:
     every = policies_of(participant, solve, options, given, scenarios.samples(train), train)
+    if generalise != Generalise():
+        every = [replace(p, generalise=generalise) if p.kind == "stochastic" else p for p in every]
     return [policy for policy in every if policy.kind in (*solve.policies, "given")]
 
 

@@ -90,6 +90,19 @@ def priced_for(participant: Participant, intervals: Sequence[Interval]) -> Parti
     return replace(participant, assets=tuple(assets))
 
 
+def knowing(
+    participant: Participant, learnt: Sequence[Interval], traded: Sequence[Interval] = ()
+) -> Participant:
+    """The participant with its utility or cost in these half hours, and in no others.
+
+    A series stands as its mean until the half hour is known. That mean is over `learnt` alone.
+    """
+    means = participant.over(learnt, [1.0] * len(learnt)).assets
+    cut = priced_for(participant, [*learnt, *traded]).assets
+    assets = (replace(mean, series=own.series) for mean, own in zip(means, cut, strict=True))
+    return replace(participant, assets=tuple(assets))
+
+
 def varies(participant: Participant) -> bool:
     return any(asset.series for asset in participant.assets)
 

@@ -2,14 +2,16 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from offerstack.data_contracts.studies import OF_POLICY, POLICIES, POLICY_SAMPLES, POLICY_TRANCHES
 from offerstack.store.studies import Entry, Row
+from offerstack.strategy.generalising import Chosen
 from offerstack.strategy.method import Plan
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stack_frames import stacks_to_frame
@@ -19,6 +21,10 @@ from offerstack.studies.policy.policies import Policy
 
 #: The statuses of a plan, from best to worst.
 _BEST_FIRST = ("optimal", "feasible", "time_limit")
+_WITHOUT_FORECAST = (
+    "the stored stacks, objective and bound are those without a forecast, and each simulation has "
+    "stacks for its own forecast"
+)
 
 
 def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
@@ -32,7 +38,10 @@ def add_policy(entry: Entry, policy: Policy, solved: TimedPlan) -> None:
         "seconds": solved.seconds,
         "input_hash": policy.hash,
         **plan_columns(plan),
+        **(asdict(solved.chosen) if solved.chosen else {}),
     }
+    if policy.uses_forecasts and isinstance(plan, Plan):
+        row["message"] = "; ".join(filter(None, (plan.message, _WITHOUT_FORECAST)))
     total = sum(draw.weight for draw in policy.sample)
     entry.add(POLICIES, [row])
     entry.add(
@@ -77,6 +86,11 @@ def stacks_of(participant: Participant, tranches: pl.DataFrame) -> Stacks:
     return tuple(stacks)
 
 
+def chosen_of(row: Mapping[str, Any]) -> Chosen:
+    """The settings that a stored policy was fitted with."""
+    return Chosen(**{each.name: row[each.name] for each in fields(Chosen)})
+
+
 def plan_to_text(plan: Plan) -> str:
     """JSON for the store, where a stack's signed prices are kept under the key `asks`."""
     stacks = [{"asks": stack.signed_prices, "ends": stack.ends} for stack in plan.stacks]
@@ -86,11 +100,11 @@ def plan_to_text(plan: Plan) -> str:
 
 
 def plan_from_text(text: str) -> Plan:
-    fields = json.loads(text)
+    stored = json.loads(text)
     stacks = tuple(
-        Stack(tuple(each["asks"]), tuple(each["ends"]), is_signed=True) for each in fields["stacks"]
+        Stack(tuple(each["asks"]), tuple(each["ends"]), is_signed=True) for each in stored["stacks"]
     )
-    return Plan(**{**fields, "stacks": stacks})
+    return Plan(**{**stored, "stacks": stacks})
 
 
 def mean_plan(parts: Sequence[TimedPlan], weights: Sequence[float]) -> TimedPlan:

@@ -15,6 +15,7 @@ BREACH = "the stacks make the market shed load or break a limit"
 BEYOND_STACK = "a plant runs beyond its stack"
 OUT_OF_RANGE = "the recorded MW are outside the study's range"
 SHORT_RAMPS = "rivals or the HVDC link are held by the ramp limits of a five-minute case"
+NO_FORECAST = "the policy's stored stacks were submitted, as the forecast could not be used"
 
 #: What a note says after each phrase.
 ADVICE = {
@@ -26,6 +27,7 @@ ADVICE = {
     "no other policy could match them. Widen the range to compare like with like.",
     SHORT_RAMPS: "A stack stands for a half hour, in which they could respond more, so gains may "
     "be overstated. Compare with {keys}.half_hour_ramps = true.",
+    NO_FORECAST: "Their messages in {table} say why.",
 }
 #: A ramp limit binds if one more MW of it is worth this much, in $/MWh.
 _BINDING_PRICE = 0.01

@@ -17,6 +17,7 @@ from offerstack.solver.select import SolverName
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.strategy.assets.load import LoadAsset
+from offerstack.strategy.generalising import Generalise
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.parties import Consumer, Generator, Limits
 from offerstack.strategy.stacks import Stacks
@@ -143,6 +144,16 @@ class PolicySettings(ParticipantSettings):
     TABLES: ClassVar[tuple[str, ...]] = _PARTIES
 
     scenarios: Scenarios
+    generalise: Generalise | None = None
+
+    @model_validator(mode="after")
+    def _can_generalise(self) -> Self:
+        if self.generalise and self.solve.method not in ("auto", "surface"):
+            raise ValueError(
+                f"generalise: works only with the surface method, and solve.method is the MIP "
+                f"{self.solve.method!r}. Leave out one or the other"
+            )
+        return self
 
     def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
         draws = self.scenarios.draws(half_hours(store))
@@ -160,7 +171,15 @@ class PolicySettings(ParticipantSettings):
             participant,
             options.solver,
             draws,
-            partial(list_policies, participant, self.solve, options, self.scenarios, party.given),
+            partial(
+                list_policies,
+                participant,
+                self.solve,
+                options,
+                self.scenarios,
+                party.given,
+                generalise=self.generalise,
+            ),
             IntervalChecks(store, sorted(nodes), options.solver),
             party.notes,
         )

@@ -17,6 +17,7 @@ from offerstack.strategy.simulation import Outcome
 from offerstack.strategy.simulator import Simulator
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.policy import remarks
+from offerstack.studies.policy.forecasting import Forecasting
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
 from offerstack.studies.policy.recorded import recorded_outcome
 from offerstack.studies.policy.scenarios import Draw
@@ -39,9 +40,15 @@ class ScenarioSimulations:
     """
 
     draw: Draw
-    stacks: Mapping[str, Submission]
+    stacks: Mapping[str, Submission | Forecasting]
     hashes: Mapping[str, str]
     done: Mapping[str, Rows]
+
+    @property
+    def forecastings(self) -> list[Forecasting]:
+        """Those of the simulations to do whose stacks depend on a forecast."""
+        waiting = (own for id, own in self.stacks.items() if id not in self.done)
+        return [own for own in waiting if isinstance(own, Forecasting)]
 
 
 def simulate_scenarios(
@@ -49,18 +56,28 @@ def simulate_scenarios(
 ) -> Rows:
     """Run the simulations that are not yet stored, and return their rows."""
     rows: Rows = []
+    forecast = _forecast_stacks(scenarios, cases)
     for scenario in scenarios:
         run = _simulator(ScenarioMarket(participant, scenario.draw, cases))
         stored = {
             scenario.stacks[id]: done for id, done in scenario.done.items() if id != CLAIRVOYANT
         }
-        # Policies with identical stacks share one simulation.
-        found = {id: stored.get(stacks) or run(stacks) for id, stacks in scenario.stacks.items()}
+        found = {}
+        for id, stacks in scenario.stacks.items():
+            if stacks in stored:  # Policies with identical stacks share one simulation.
+                found[id] = stored[stacks]
+            elif not isinstance(stacks, Forecasting):
+                found[id] = run(stacks)
+            elif isinstance(own := forecast[stacks, scenario.draw], Failure):
+                found[id] = _noted(run(stacks.stacks), own)
+            else:
+                found[id] = run(own)
         if CLAIRVOYANT in found and _cleared(found[CLAIRVOYANT]):
             # The clairvoyant could have submitted any other policy's stacks, so it gets the best
             # outcome of them all. In a tie it keeps its own. What was recorded may be beyond it.
             others = (each for id, each in found.items() if id != RECORDED)
-            found[CLAIRVOYANT] = max(filter(_cleared, (found[CLAIRVOYANT], *others)), key=_profit)
+            best = max(filter(_cleared, (found[CLAIRVOYANT], *others)), key=_profit)
+            found[CLAIRVOYANT] = _noted(best, None)
         labels = {"split": scenario.draw.split, **scenario.draw.columns}
         rows += [
             {**row, **labels, "policy_id": id, "input_hash": scenario.hashes[id]}
@@ -69,6 +86,28 @@ def simulate_scenarios(
             for row in found[id]
         ]
     return rows
+
+
+def _forecast_stacks(
+    scenarios: Sequence[ScenarioSimulations], cases: ScenarioCases
+) -> dict[tuple[Forecasting, Draw], Stacks | Failure]:
+    """The stacks for each scenario's forecast. Only one forecaster is in memory at a time."""
+    users: dict[Forecasting, list[Draw]] = {}
+    for scenario in scenarios:
+        for each in scenario.forecastings:
+            users.setdefault(each, []).append(scenario.draw)
+    found = {}
+    for each, draws in users.items():
+        forecaster = attempt(each.forecaster, cases, [draw.stored.interval for draw in draws])
+        found |= {(each, draw): each.stacks_for(forecaster, draw, cases) for draw in draws}
+    return found
+
+
+def _noted(rows: Rows, unused_forecast: Failure | None) -> Rows:
+    """A simulation whose message ends with why its forecast was not used, or says nothing of it."""
+    message = (rows[0]["message"] or "").partition(remarks.NO_FORECAST)[0].removesuffix("; ")
+    remark = unused_forecast and f"{remarks.NO_FORECAST}: {unused_forecast.message}"
+    return [row | {"message": "; ".join(filter(None, (message, remark))) or None} for row in rows]
 
 
 class ScenarioMarket:

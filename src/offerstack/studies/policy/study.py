@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import polars as pl
 
+from offerstack.case import Interval
 from offerstack.common.errors import InputError
 from offerstack.common.frames import schema
 from offerstack.data_contracts.studies import (
@@ -26,6 +27,7 @@ from offerstack.studies.conduct import conduct_lines
 from offerstack.studies.hashing import input_hash
 from offerstack.studies.kind import Job, Stage, Summary
 from offerstack.studies.policy import jobs, records
+from offerstack.studies.policy.forecasting import Forecasting, templates_for
 from offerstack.studies.policy.jobs import Failure, ScenarioCases, TimedPlan, batches
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.price_files import prices_in, varies, without_prices
@@ -223,9 +225,9 @@ class PolicyStudy:
 
     def _simulations(self, ledger: Ledger) -> Stage:
         def job(batch: Sequence[ScenarioSimulations]) -> Job:
-            cases = ScenarioCases.load(
-                self.store, [scenario.draw for scenario in batch], "full", self.solver
-            )
+            draws = [scenario.draw for scenario in batch]
+            draws += [d for scenario in batch for f in scenario.forecastings for d in f.templates]
+            cases = ScenarioCases.load(self.store, draws, "full", self.solver)
             return partial(simulate_scenarios, self.participant, batch, cases)
 
         def commit(rows: Rows) -> int:
@@ -251,8 +253,12 @@ class PolicyStudy:
 
     def _simulation_pages(self) -> Iterator[tuple[list[ScenarioSimulations], list[_Key]]]:
         """For some scenarios at a time, list those with work to do, and the stale simulations."""
-        for first in range(0, len(self.draws), _PAGE):
-            draws = self.draws[first : first + _PAGE]
+        every = self.draws
+        if any(policy.uses_forecasts for policy in self.policies):
+            # The scenarios of a trading period share a forecaster, which is slow to build.
+            every = sorted(every, key=lambda draw: draw.stored.interval.trading_period)
+        for first in range(0, len(every), _PAGE):
+            draws = every[first : first + _PAGE]
             places = [(draw.split, *draw.stored.interval[:2], draw.number) for draw in draws]
             rows = study_rows(self.store, SIMULATIONS, self.name, _keys(places, _SCENARIO))
             stored: dict[_Key, Rows] = defaultdict(list)
@@ -273,12 +279,12 @@ class PolicyStudy:
 
     def _wanted_simulations(
         self, draws: Sequence[Draw]
-    ) -> Iterator[tuple[Draw, dict[str, Submission], dict[str, str]]]:
+    ) -> Iterator[tuple[Draw, dict[str, Submission | Forecasting], dict[str, str]]]:
         """Yield each scenario, with each stored policy's stacks and its simulation's input hash."""
         policies = study_rows(self.store, POLICIES, self.name).filter(pl.col("status") != "failed")
         tranches = study_rows(self.store, POLICY_TRANCHES, self.name)
         participant, ids = self.participant, policies["policy_id"].to_list()
-        fixed: dict[str, Submission] = {
+        fixed: dict[str, Submission | Forecasting] = {
             id: RECORDED
             if id == RECORDED
             else records.stacks_of(participant, tranches.filter(policy_id=id))
@@ -287,17 +293,43 @@ class PolicyStudy:
         }
         settings = input_hash(without_prices(participant), self.solver)
         plans = self._plans(draws) if CLAIRVOYANT in ids else None
+        forecasters = {
+            p.id: self._forecastings(p, policies, tranches)
+            for p in self.policies
+            if p.uses_forecasts and p.id in ids
+        }
         for position, draw in enumerate(draws):
             intervals, stacks = [draw.stored.interval], {**fixed}
             if "price_taker" in ids and varies(participant):
                 stacks["price_taker"] = price_taker(participant.over(intervals, [1.0]))
             scenario = (draw.market_hash, settings, prices_in(participant, intervals))
             hashes = {id: input_hash(scenario, own) for id, own in stacks.items()}
+            for id, forecasting_for in forecasters.items():
+                stacks[id] = forecasting = forecasting_for(draw.stored.interval)
+                hashes[id] = input_hash(scenario, forecasting.hash, intervals, draw.number)
             if plans:
                 plan = plans[position].plan
                 stacks[CLAIRVOYANT] = own = plan if isinstance(plan, Failure) else plan.stacks
                 hashes[CLAIRVOYANT] = input_hash(scenario, own, list(hashes.values()))
             yield draw, stacks, hashes
+
+    def _forecastings(
+        self, policy: Policy, policies: pl.DataFrame, tranches: pl.DataFrame
+    ) -> Callable[[Interval], Forecasting]:
+        """A function that gives what a stored policy's stacks for a half hour depend on."""
+        settings, participant = policy.generalise, self.participant
+        assert settings
+        stacks = records.stacks_of(participant, tranches.filter(policy_id=policy.id))
+        chosen = records.chosen_of(policies.filter(policy_id=policy.id).row(0, named=True))
+
+        @cache  # Half hours with the same templates share one.
+        def of(templates: tuple[Draw, ...]) -> Forecasting:
+            risk_weight = policy.options.risk_weight
+            return Forecasting(
+                participant, stacks, chosen, templates, settings, self.seed, risk_weight
+            )
+
+        return cache(lambda target: of(templates_for(target, policy.sample, settings)))
 
 
 def _answered(rows: Rows | None) -> bool:

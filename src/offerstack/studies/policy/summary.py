@@ -10,6 +10,7 @@ from offerstack.data_contracts.studies import STUDY_SCENARIOS
 from offerstack.market.dispatch import UNPROVED
 from offerstack.sql import scripts
 from offerstack.store import Store
+from offerstack.strategy.generalising import Generalise
 from offerstack.studies.aligning import aligned
 from offerstack.studies.half_hours import span
 from offerstack.studies.kind import Summary
@@ -51,6 +52,7 @@ def summarise(
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
     ]
+    lines += generalised(next((each.generalise for each in policies if each.generalise), None))
     if any(policy.kind in ("recorded", "given") for policy in policies):
         lines += beaten(store.query(scripts("studies")["beaten_policies"], [study]))
     simulated = store.query(_SIMULATED, [study])
@@ -60,6 +62,20 @@ def summarise(
         notes.append(f"note: in {unproved:,} simulation(s) {UNPROVED}.")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
     return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
+
+
+def generalised(settings: Generalise | None) -> Iterator[str]:
+    """How to read the figures of stochastic policies that have these settings."""
+    if settings and (settings.shift_mw or settings.price_spread):
+        yield (
+            "Smoothed stacks give up some profit in training on purpose, so they have no bound or "
+            "gap. results.policies has the smoothing of each stochastic policy."
+        )
+    if settings and settings.forecast:
+        yield (
+            "Each simulation of a stochastic policy has its own stacks, for a generated forecast. "
+            "The stored stacks and their objective are those without a forecast."
+        )
 
 
 def beaten(shortfalls: pl.DataFrame) -> Iterator[str]:

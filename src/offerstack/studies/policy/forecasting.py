@@ -1,7 +1,7 @@
 """Stacks that depend on a half hour's forecast, made from published half hours that resemble it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from offerstack.case import Case, Interval
@@ -10,27 +10,28 @@ from offerstack.strategy import generalising
 from offerstack.strategy.generalising import Chosen, Generalise
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stacks
-from offerstack.studies.backtest.fitting import knowing
-from offerstack.studies.backtest.schedule import Backtest, Refit
 from offerstack.studies.hashing import input_hash
-from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt
-from offerstack.studies.policy.price_files import prices_in
+from offerstack.studies.policy.jobs import Failure, ScenarioCases, attempt, require_valid
+from offerstack.studies.policy.price_files import knowing, prices_in
 from offerstack.studies.policy.scenarios import Draw
 from offerstack.studies.policy.usable import node_obstacle
 
 
 def templates_for(
-    target: Interval, refit: Refit, table: Backtest, settings: Generalise
+    target: Interval, known: Iterable[Draw], settings: Generalise
 ) -> tuple[Draw, ...]:
-    """The published half hours that stand in for one that is to be traded."""
-    published = {each.interval: each for each in refit.published}
-    similar = generalising.similar_half_hours(target, list(published), settings)
-    return tuple(table.draw(published[interval]) for interval in similar)
+    """The known half hours that stand in for one that is to be traded, which is never among them.
+
+    They lose any noise, since the forecast takes the place of their demand.
+    """
+    others = {draw.stored.interval: draw for draw in known if draw.stored.interval != target}
+    similar = generalising.similar_half_hours(target, list(others), settings)
+    return tuple(replace(others[interval], number=0, noise=()) for interval in similar)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecasting:
-    """All that one trading period's stacks depend on throughout a refit, but for the forecast."""
+    """All that a policy's stacks for some half hours depend on, but for their forecasts."""
 
     participant: Participant
     stacks: Stacks
@@ -53,6 +54,8 @@ class Forecasting:
         self, cases: ScenarioCases, traded: Sequence[Interval]
     ) -> "generalising.Forecaster":
         """Build it on the templates that are usable, or raise `SolverError` if none is."""
+        if not self.templates:
+            raise SolverError("the policy's sample has no other half hour")
         if not (usable := list(self._usable(cases))):
             raise SolverError("no published half hour that resembles it is usable")
         participant = knowing(self.participant, [case.interval for case in usable], traded)
@@ -66,6 +69,19 @@ class Forecasting:
             cases.solver,
             self.risk_weight,
         )
+
+    def stacks_for(
+        self, forecaster: "generalising.Forecaster | Failure", draw: Draw, cases: ScenarioCases
+    ) -> Stacks | Failure:
+        """A scenario's own stacks, or why it has none."""
+        if isinstance(forecaster, Failure):
+            return forecaster
+
+        def own_stacks() -> Stacks:
+            found = forecaster.stacks_for(cases.case(draw), draw.number)
+            return require_valid(self.participant, found)
+
+        return attempt(own_stacks)
 
     def _usable(self, cases: ScenarioCases) -> Iterable[Case]:
         nodes = [item.node for item in self.participant.priced]
