@@ -173,3 +173,21 @@ def test_a_backtest_turns_on_only_what_its_file_does_not_set():
     assert Generalise.for_backtest(None).forecast == Forecast()
     with pytest.raises(ValidationError, match='must be a number from 0 to 2, or "auto"'):
         Generalise(price_spread=True)
+
+
+def smoothed_and_forecast(who, cases):
+    """Each case's outcome with the smoothed stacks, and with the stacks for its forecast."""
+    found = fitted(who, cases, shift_mw=10, price_spread=0.3)
+    own = Forecaster(who, found.plan.stacks, found.chosen, cases[:1], EXACT, 0, "highs")
+    return [
+        [simulate(case, who, found.plan.stacks) for case in cases],
+        [simulate(case, who, own.stacks_for(case)) for case in cases],
+    ]
+
+
+def test_a_pivotal_plant_sets_the_price_at_the_cap():
+    # Rivals have 140 MW. The recorded offer keeps the recorded market from being short.
+    offers, needed = [(30, 70), (50, 70)], (32.4, 50.9)
+    cases = [markets.unit(one_bus(140 + mw, offers), "ours", "works", (20, 100)) for mw in needed]
+    for outcomes in smoothed_and_forecast(plant(20), cases):
+        assert [each.profit for each in outcomes] == pytest.approx([8980 * mw for mw in needed])

@@ -39,7 +39,7 @@ def test_smoothing_and_forecasts_are_stored_explained_and_reused(own_store, tmp_
         "ORDER BY trading_period"
     )
     assert earned.to_series().to_list() == pytest.approx(best, rel=0.04)
-    [part] = gather(own_store, "mill")
+    [part] = (each for each in gather(own_store, "mill") if each.title == "Study: mill")
     assert not part.warnings
     assert "on purpose" in str([panel.notes for panel in part.panels])
 

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from offerstack.solver.program import Floats
+from offerstack.solver.program import Bools, Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.generalising.settings import Chosen
 from offerstack.strategy.method import tail_weights
@@ -40,6 +40,16 @@ def curve_of(
     received = participant.profit(points, paid) - unpriced - each_mw * mw
     falling = np.minimum.accumulate(shadow_price)
     return np.column_stack([falling, each_mw, received, unpriced - own.value(mw)])
+
+
+def is_pivotal(axis: Axis, prices: Floats) -> Bools:
+    """Which of a curve's prices are those of a shortage that the plant itself can end.
+
+    It offers all its MW within the cap, so it never causes that breach: it sets the price on the
+    step down from it. Only the market's own prices on both sides give that step its height.
+    """
+    cap = axis.highest_signed_price
+    return np.asarray((prices > cap) & (axis.term == "generation" and prices[-1] <= cap))
 
 
 class Curves:

@@ -14,6 +14,7 @@ from offerstack.strategy.generalising.curves import (
     can_vary,
     curve_of,
     grid_mw,
+    is_pivotal,
     leading_axis,
 )
 from offerstack.strategy.generalising.settings import Chosen, Generalise
@@ -33,6 +34,7 @@ _HALF_LIVES = (None, 7.0, 2.0)
 _SPLITS = (0.5, 0.75)
 _FEWEST_TO_VALIDATE = 12
 _SMOOTHED = "the stacks are smoothed, so they are not the best for the training set"
+_AGED = "the objective and the bound give older scenarios less weight"
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,9 @@ def fit(
     weights = search.weights * by_age(days, chosen)
     if not chosen.smooths:
         aged = [replace(each, weight=w) for each, w in zip(scenarios, weights, strict=True)]
-        return Fit(optimise(participant, aged, options, search.surfaces or None), chosen)
+        plan = optimise(participant, aged, options, search.surfaces or None)
+        notes = (plan.message, _AGED if chosen.half_life_days else "")
+        return Fit(replace(plan, message="; ".join(filter(None, notes))), chosen)
     assert lead is not None
     stacks, axes = stacks or search.stochastic().stacks, participant.axes
     span = axes[lead].upper - axes[lead].lower
@@ -103,7 +107,9 @@ def _curves(search: "StackSearch", stacks: Stacks, axis: int) -> Curves:
     own, curves = search.participant.axes[axis], []
     mw = grid_mw(own)
     for who, residual in zip(search.own, search.ascent.residuals(stacks, axis), strict=True):
-        points, paid, shadow_price = residual.at_quantities(mw)
+        is_needed = is_pivotal(own, residual.prices[:, axis])[:, None]
+        paid = np.where(is_needed, residual.prices, residual.paid)
+        points, paid, shadow_price = replace(residual, paid=paid).at_quantities(mw)
         # A price so low that nothing clears stands for the MW that the market cannot take.
         shadow_price = shadow_price.clip(min=2 * min(own.lowest_signed_price, -1e4))
         curves.append(curve_of(who, axis, points, shadow_price, paid))
