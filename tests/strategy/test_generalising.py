@@ -191,3 +191,12 @@ def test_a_pivotal_plant_sets_the_price_at_the_cap():
     cases = [markets.unit(one_bus(140 + mw, offers), "ours", "works", (20, 100)) for mw in needed]
     for outcomes in smoothed_and_forecast(plant(20), cases):
         assert [each.profit for each in outcomes] == pytest.approx([8980 * mw for mw in needed])
+
+
+def test_a_plant_runs_no_further_than_its_floor_at_a_loss():
+    # Its ramp holds it to at least 80.4 MW, and the price is never above $40.
+    ramp = {"initial_mw": 90.4, "ramp_down_mw_per_hour": 20}
+    cases = [one_bus(mw, [(10, 40), (40, 400)]) for mw in (110.3, 172.4)]
+    cases = [markets.unit(case, "ours", "works", (20, 100), **ramp) for case in cases]
+    for outcomes in smoothed_and_forecast(plant(60), cases):
+        assert [each.quantities[0] for each in outcomes] == pytest.approx([80.4, 80.4])

@@ -42,14 +42,15 @@ def curve_of(
     return np.column_stack([falling, each_mw, received, unpriced - own.value(mw)])
 
 
-def is_pivotal(axis: Axis, prices: Floats) -> Bools:
-    """Which of a curve's prices are those of a shortage that the plant itself can end.
+def must_run(axis: Axis, shadow_price: Floats) -> Bools:
+    """Where on a curve the market needs more of a plant: it is pivotal, or under its floor.
 
-    It offers all its MW within the cap, so it never causes that breach: it sets the price on the
-    step down from it. Only the market's own prices on both sides give that step its height.
+    A plant offers all its MW within the cap, so it never causes that breach. It clears on the step
+    down from it, which only the market's own prices on both sides can value.
     """
     cap = axis.highest_signed_price
-    return np.asarray((prices > cap) & (axis.term == "generation" and prices[-1] <= cap))
+    can_end_it = axis.term == "generation" and shadow_price[-1] <= cap
+    return np.asarray((shadow_price > cap) & can_end_it)
 
 
 class Curves:

@@ -14,8 +14,8 @@ from offerstack.strategy.generalising.curves import (
     can_vary,
     curve_of,
     grid_mw,
-    is_pivotal,
     leading_axis,
+    must_run,
 )
 from offerstack.strategy.generalising.settings import Chosen, Generalise
 from offerstack.strategy.method import Options, Plan, Scenario
@@ -107,7 +107,7 @@ def _curves(search: "StackSearch", stacks: Stacks, axis: int) -> Curves:
     own, curves = search.participant.axes[axis], []
     mw = grid_mw(own)
     for who, residual in zip(search.own, search.ascent.residuals(stacks, axis), strict=True):
-        is_needed = is_pivotal(own, residual.prices[:, axis])[:, None]
+        is_needed = must_run(own, residual.shadow_price)[:, None]
         paid = np.where(is_needed, residual.prices, residual.paid)
         points, paid, shadow_price = replace(residual, paid=paid).at_quantities(mw)
         # A price so low that nothing clears stands for the MW that the market cannot take.

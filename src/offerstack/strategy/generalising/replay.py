@@ -14,7 +14,7 @@ from offerstack.market.model import build_market
 from offerstack.solver.program import Builder, Floats
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
-from offerstack.strategy.generalising.curves import CELLS, curve_of, grid_mw, is_pivotal
+from offerstack.strategy.generalising.curves import CELLS, curve_of, grid_mw, must_run
 from offerstack.strategy.generalising.outlook import Outlook
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, worse_prices
@@ -129,7 +129,7 @@ class Replay:
         count = len(self._prices)
         prices, points, (revenue, broken) = rows[:, 1:count], rows[:, count:-2], rows[:, -2:].T
         is_breach = broken > broken.min() + _BROKEN_MW
-        is_breach &= ~is_pivotal(participant.axes[self._axis], prices[:, self._axis])
+        is_breach &= ~must_run(participant.axes[self._axis], rows[:, 0])
         if is_breach.any():
             worse = worse_prices(participant, prices, prices[broken.argmin()])
             prices = np.where(is_breach[:, None], worse, prices)
