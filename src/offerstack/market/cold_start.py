@@ -28,7 +28,7 @@ def likely_basic(
     `most_mw`, and nothing was congested.
     """
     if network.is_lossy.sum() < MANY_BRANCHES or load.sum() <= 0:
-        return network.variables[(network.segments.slot == 0) | (network.segments.slot == 1)]
+        return network.variables.compress(np.isin(network.segments.slot, (0, 1)))
     generation, marginal = _merit_order(offers, most_mw, _GENERATION_OVER_LOAD * load.sum())
     net = total(offers.node, generation, len(load)) - load * generation.sum() / load.sum()
     flows = _power_flow(network.grid, network.grid.at_buses(net))

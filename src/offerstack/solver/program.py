@@ -81,7 +81,7 @@ class Program:
         is_seen[keys & (_SIEVE - 1)] = True
         near, wanted = np.flatnonzero(is_seen[self.keys & (_SIEVE - 1)]), np.sort(keys)
         found = self.keys[near]
-        return near[wanted.take(np.searchsorted(wanted, found), mode="clip") == found]
+        return near.compress(wanted.take(np.searchsorted(wanted, found), mode="clip") == found)
 
 
 @dataclass(frozen=True)

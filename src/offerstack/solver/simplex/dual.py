@@ -132,7 +132,7 @@ def minimise(
         inverse_row[position] = 1.0
         solve_transposed(factors, inverse_row)
         list_family(lp, shortlist, lp.family[leaving])
-        listed = shortlist.columns[: shortlist.count[0]]
+        listed = shortlist.columns[: shortlist.size[0]]
         entering, pivot, dual_step, flipped = choose(lp, point, listed, inverse_row, excess, flips)
         if entering == STALE:
             is_due = True

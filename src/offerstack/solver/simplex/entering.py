@@ -22,14 +22,14 @@ _LEAST_PIVOT = 1e-8
 
 
 class Shortlist(NamedTuple):
-    """The first `count[0]` of `columns`, which are the families in `is_listed`.
+    """The first `size[0]` of `columns`, which are the families in `is_listed`.
 
     `duals` are those at which it was drawn up. A family that has been wrongly left out is on the
     next few lists, which `watch` counts down.
     """
 
     columns: Ints
-    count: Ints
+    size: Ints
     is_listed: Bools
     watch: Ints
     duals: Floats
@@ -40,8 +40,8 @@ def list_family(lp: Lp, shortlist: Shortlist, family: int) -> None:
     if not shortlist.is_listed[family]:
         shortlist.is_listed[family] = True
         for k in range(lp.firsts[family], lp.firsts[family + 1]):
-            shortlist.columns[shortlist.count[0]] = lp.members[k]
-            shortlist.count[0] += 1
+            shortlist.columns[shortlist.size[0]] = lp.members[k]
+            shortlist.size[0] += 1
 
 
 @compiled

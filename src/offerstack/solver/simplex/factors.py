@@ -26,10 +26,10 @@ TINY = 1e-14
 
 
 class Sparse(NamedTuple):
-    """Sparse vectors end to end: vector k has `index[start[k]:start[k + 1]]` and those values."""
+    """Sparse vectors end to end: vector k has `indices[start[k]:start[k + 1]]` and those values."""
 
     start: Indices
-    index: Indices
+    indices: Indices
     value: Floats
 
 
@@ -37,9 +37,9 @@ class Steps(NamedTuple):
     """The entries of a triangular factor, in the order of elimination: each has a pivot's row."""
 
     row: Indices
-    index: Indices
+    indices: Indices
     value: Floats
-    count: Indices
+    size: Indices
 
 
 class Factors(NamedTuple):
@@ -63,7 +63,8 @@ def allocate(rows: int, entries: int) -> Factors:
 
     def steps() -> Steps:
         room = entries + 20 * rows + 1000
-        return Steps(*np.empty((2, room), np.uint32), np.empty(room), np.zeros(1, np.uint32))
+        row, indices = np.empty((2, room), np.uint32)
+        return Steps(row, indices, np.empty(room), np.zeros(1, np.uint32))
 
     size = MOST_UPDATES * rows + 1
     return Factors(
@@ -83,7 +84,7 @@ def parts_in_use(factors: Factors) -> list[tuple[NDArray[Any], int]]:
     count, entries = int(updates[0]), int(start[updates[0]])
     parts: list[tuple[NDArray[Any], int]] = [(scale, len(scale)), (updates, 1), (start, count + 1)]
     parts += [(row, count), (pivot, count), (index, entries), (value, entries)]
-    return parts + [(part, int(steps.count[0]) or 1) for steps in (lower, upper) for part in steps]
+    return parts + [(part, int(steps.size[0]) or 1) for steps in (lower, upper) for part in steps]
 
 
 @compiled
@@ -93,7 +94,7 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
     `basis` gets the column pivoted on each row, or -1. Returns the rank, or -1 if the factors
     outgrow their room. They can be used only if every column and every row has a pivot.
     """
-    m, k, room = len(basis), len(columns), len(factors.upper.index)
+    m, k, room = len(basis), len(columns), len(factors.upper.indices)
     # What is left of each column and row is a run in a pool, moved to the end when it outgrows it.
     c_start, c_size, c_room = np.zeros(k, np.int32), np.zeros(k, np.int32), np.zeros(k, np.int32)
     r_start, r_size, r_room = np.zeros(m, np.int32), np.zeros(m, np.int32), np.zeros(m, np.int32)
@@ -107,8 +108,8 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
     for j in range(k):
         c_start[j] = c_end
         for p in range(matrix.start[columns[j]], matrix.start[columns[j] + 1]):
-            c_row[c_end], c_value[c_end] = matrix.index[p], matrix.value[p]
-            r_room[matrix.index[p]] += 1
+            c_row[c_end], c_value[c_end] = matrix.indices[p], matrix.value[p]
+            r_room[matrix.indices[p]] += 1
             c_end += 1
         c_size[j] = c_room[j] = c_end - c_start[j]
     for i in range(m):
@@ -188,7 +189,7 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
             return -1
         for p in range(first, last):
             if p != at:
-                lower.row[l_end], lower.index[l_end] = i, c_row[p]
+                lower.row[l_end], lower.indices[l_end] = i, c_row[p]
                 lower.value[l_end] = c_value[p] / pivot
                 l_end += 1
         for q in range(r_start[i], r_start[i] + r_size[i]):
@@ -197,7 +198,7 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
             while c_row[p] != i:
                 p += 1
             entry = c_value[p]
-            upper.row[u_end], upper.index[u_end], upper.value[u_end] = i, other, entry / pivot
+            upper.row[u_end], upper.indices[u_end], upper.value[u_end] = i, other, entry / pivot
             u_end += 1
             c_size[other] -= 1
             end = c_start[other] + c_size[other]
@@ -215,7 +216,7 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
                 for p in range(c_start[other], c_start[other] + c_size[other]):
                     place[c_row[p]] = p
                 for s in range(l_first, l_end):
-                    row = lower.index[s]
+                    row = lower.indices[s]
                     if place[row] >= 0:
                         c_value[place[row]] -= lower.value[s] * entry
                         continue
@@ -241,8 +242,8 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
         factors.scale[i] = 1 / pivot
         rank += 1
     for p in range(u_end):
-        upper.index[p] = row_of[upper.index[p]]
-    lower.count[0], upper.count[0], factors.updates[0] = l_end, u_end, 0
+        upper.indices[p] = row_of[upper.indices[p]]
+    lower.size[0], upper.size[0], factors.updates[0] = l_end, u_end, 0
     return rank
 
 
@@ -250,14 +251,14 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
 def add_multiple(vectors: Sparse, k: int, factor: float, x: Floats) -> None:
     """x += factor x vector k."""
     for p in range(vectors.start[k], vectors.start[k + 1]):
-        x[vectors.index[p]] += factor * vectors.value[p]
+        x[vectors.indices[p]] += factor * vectors.value[p]
 
 
 @inlined
 def dot(vectors: Sparse, k: int, x: Floats) -> float:
     total = 0.0
     for p in range(vectors.start[k], vectors.start[k + 1]):
-        total += vectors.value[p] * x[vectors.index[p]]
+        total += vectors.value[p] * x[vectors.indices[p]]
     return total
 
 
@@ -271,8 +272,8 @@ def _through_factors(first: Steps, scale: Floats, second: Steps, x: Floats) -> N
         x[i] *= scale[i]
     row, index, value, count = second
     for back in range(count[0]):
-        p = np.uint32(count[0] - 1 - back)
-        x[row[p]] -= value[p] * x[index[p]]
+        q = np.uint32(count[0] - 1 - back)
+        x[row[q]] -= value[q] * x[index[q]]
 
 
 @compiled

@@ -126,9 +126,11 @@ class Curves:
 def _levels(axis: Axis, true: Floats) -> Floats:
     """The signed prices that a tranche may have, which are closest up to the true ones."""
     top = axis.highest_signed_price if axis.sign > 0 else -axis.lowest_signed_price
-    real = [np.geomspace(0.05, 5000, 64), np.linspace(0, 1.5 * np.abs(true).max(), 46), [top]]
+    real = [np.geomspace(0.05, 5000, 64), np.linspace(0, 1.5 * np.abs(true).max(), 46)]
     # Rounding up never sells below cost, or buys above value.
-    cents = np.ceil((100 * np.concatenate([axis.sign * np.concatenate(real), true])).round(5))
+    cents = np.ceil(
+        (100 * np.concatenate([axis.sign * np.concatenate([*real, [top]]), true])).round(5)
+    )
     return np.unique((cents / 100).clip(axis.lowest_signed_price, axis.highest_signed_price))
 
 

@@ -86,7 +86,8 @@ def fit(
 
 def by_age(days: Floats, chosen: Chosen) -> Floats:
     """Weights that halve with every half life before the latest of these times."""
-    return np.exp2(np.maximum((days - days.max()) / (chosen.half_life_days or np.inf), -60))
+    half_lives = (days.max() - days) / (chosen.half_life_days or np.inf)
+    return np.asarray(0.5 ** np.minimum(half_lives, 60))
 
 
 def _candidates(settings: Generalise, participant: Participant, lead: int) -> list[Chosen]:

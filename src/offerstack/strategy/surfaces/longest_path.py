@@ -52,11 +52,14 @@ class Lattice:
     ) -> None:
         columns, count = crossings.levels.shape[1], crossings.running.shape[1]
         unbiased = np.zeros(columns - 1, np.int64), np.zeros(columns - 1), np.zeros((1, count))
-        self._rewards = (
+        row, widths, rates = bias or unbiased
+        self._rewards: _Rewards = (
             np.ascontiguousarray(crossings.levels, np.int64),
             np.ascontiguousarray(crossings.rising),
             np.ascontiguousarray(crossings.running),
-            *(bias or unbiased),
+            row,
+            widths,
+            rates,
         )
         # The best reward on arriving at a column, by tranches used and by level.
         start = np.full((tranches + 1, count), -np.inf)
@@ -147,7 +150,8 @@ def _trace_back(
         place = column % _BLOCK
         if column == last or place == _BLOCK - 1:
             start = saved[column // _BLOCK]
-            _sweep(rewards, start, column - place, column + 1, np.int64(1), block, ends)
+            every: int = np.int64(1)  # type: ignore[assignment]  # A literal would compile it twice.
+            _sweep(rewards, start, column - place, column + 1, every, block, ends)
         _fill_risen(rewards[0], rewards[1], column, risen)
         earlier = used - 1 if found else used
         best, below = -np.inf, 0

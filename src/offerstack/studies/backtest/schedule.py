@@ -19,6 +19,8 @@ from offerstack.studies.policy.scenarios import Draw
 
 DAY = timedelta(days=1)
 _MOST_LISTED = 5
+#: A group's name and a refit's date.
+RefitKey = tuple[str, date]
 
 
 class Group(HalfHourSet):
@@ -98,7 +100,7 @@ class Refit:
     shortage: str | None = None
 
     @property
-    def key(self) -> tuple[str, date]:
+    def key(self) -> RefitKey:
         return self.group, self.date
 
     @property

@@ -73,7 +73,9 @@ class BacktestSettings(ParticipantSettings):
         self, participant: Participant, given: Mapping[str, Stacks], solver: SolverName | None
     ) -> Orders:
         listed: Sequence[str] = self.solve.policies
-        kinds = {kind: kind for kind in BACKTEST_KINDS if kind in listed and kind != "given"}
+        kinds: dict[str, str] = {
+            kind: kind for kind in BACKTEST_KINDS if kind in listed and kind != "given"
+        }
         fitted = [*listed, STOCHASTIC] if NO_FORECAST in listed else listed
         options = self.solve.options(solver)
         every = policies_of(participant, self.solve, options, given, [(None, ())], ())

@@ -90,7 +90,8 @@ def left_out(causes: Mapping[Interval, str], table: str = "meta.study_intervals"
 def _check(
     nodes: Sequence[str], draws: Sequence[Draw], cases: ScenarioCases
 ) -> list[tuple[Draw, str | None]]:
-    results, engine = [], Engine("full", cases.solver)
+    results: list[tuple[Draw, str | None]] = []
+    engine = Engine("full", cases.solver)
     for draw in draws:
         cause = attempt(_obstacle, nodes, draw, cases, engine)
         if cause and results:
