@@ -88,6 +88,18 @@ def test_the_stand_in_for_an_infinite_bound_never_decides_an_answer(limit, statu
     assert status != "optimal" or found.objective == -limit
 
 
+@pytest.mark.parametrize("is_warm", [False, True])
+@pytest.mark.parametrize("bounds", [(2.0, 1.0), (3e6, np.inf)])
+def test_bounds_that_cross_or_are_out_of_range_get_the_answer_of_highs(bounds, is_warm):
+    sessions = both(random_lp(np.random.default_rng(0)))
+    for session in sessions:
+        assert not is_warm or session.solve().status == "optimal"
+        session.set_bounds(np.array([20]), *np.array(bounds)[:, None])
+    found, expected = (session.solve() for session in sessions)
+    assert found.status == expected.status
+    assert found.objective == pytest.approx(expected.objective, nan_ok=True)
+
+
 def test_a_cutoff_gives_up_only_what_cannot_beat_it():
     program = random_lp(np.random.default_rng(0))
     least = both(program)[1].solve().objective

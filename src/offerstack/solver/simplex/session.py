@@ -96,7 +96,8 @@ class SimplexSession(Session):
         program, point, iterations = self.program, self._point, 0
         objective, moved = self._objective, np.concatenate(self._moved)
         self._objective, self._moved, self._is_own_answer = np.nan, [_NONE], False
-        if self._has_basis and self.settings.time_limit_s > 0:
+        is_ordinary = self._is_ordinary(slice(None) if np.isnan(objective) else moved)
+        if is_ordinary and self._has_basis and self.settings.time_limit_s > 0:
             verdict, cost, iterations = dual.minimise(
                 self._lp,
                 point,
@@ -116,6 +117,13 @@ class SimplexSession(Session):
                 return Solution("optimal", self.solver, cost, cost, x, duals, iterations=iterations)
         found = self._solve_with_highs(cutoff)
         return replace(found, iterations=found.iterations + iterations)
+
+    def _is_ordinary(self, variables: Ints | slice) -> bool:
+        """False if bounds cross or are out of range, or a number is missing. HiGHS judges those."""
+        lp = self._lp
+        lower, upper = lp.lower[variables], lp.upper[variables]
+        has_room = (lower <= upper) & (lower < LARGE) & (upper > -LARGE)
+        return bool((has_room & np.isfinite(lp.cost[variables])).all())
 
     def _solve_with_highs(self, cutoff: float) -> Solution:
         cost = self._lp.cost[: len(self._lower)]
