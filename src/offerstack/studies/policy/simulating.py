@@ -96,7 +96,7 @@ def _forecast_stacks(
     for scenario in scenarios:
         for each in scenario.forecastings:
             users.setdefault(each, []).append(scenario.draw)
-    found = {}
+    found: dict[tuple[Forecasting, Draw], Stacks | Failure] = {}
     for each, draws in users.items():
         forecaster = attempt(each.forecaster, cases, [draw.stored.interval for draw in draws])
         found |= {(each, draw): each.stacks_for(forecaster, draw, cases) for draw in draws}
@@ -106,7 +106,7 @@ def _forecast_stacks(
 def _noted(rows: Rows, unused_forecast: Failure | None) -> Rows:
     """A simulation whose message ends with why its forecast was not used, or says nothing of it."""
     message = (rows[0]["message"] or "").partition(remarks.NO_FORECAST)[0].removesuffix("; ")
-    remark = unused_forecast and f"{remarks.NO_FORECAST}: {unused_forecast.message}"
+    remark = f"{remarks.NO_FORECAST}: {unused_forecast.message}" if unused_forecast else None
     return [row | {"message": "; ".join(filter(None, (message, remark))) or None} for row in rows]
 
 
