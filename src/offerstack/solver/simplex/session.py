@@ -20,8 +20,9 @@ from offerstack.solver.simplex.entering import Shortlist
 from offerstack.solver.simplex.factors import Indices, Sparse, allocate, parts_in_use
 from offerstack.solver.simplex.state import LARGE, Lp, Point, find_families, install, stays_feasible
 
-#: A solve that takes more iterations than this for each row has stalled.
-_ITERATIONS_A_ROW = 4
+#: Negative prices can make the method stall, since it does not perturb costs. HiGHS does, and
+#: takes over after this many iterations, or after the fewer once the session has stalled.
+_MOST_ITERATIONS, _AFTER_A_STALL = 1000, 100
 _NONE = np.empty(0, np.int64)
 
 
@@ -89,6 +90,7 @@ class SimplexSession(Session):
         #: The bounds as they were given, for HiGHS.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._has_basis = self._is_own_answer = False
+        self._most_iterations = _MOST_ITERATIONS
         #: The cost of the point if it is still an answer, but for the bounds of `_moved`.
         self._objective, self._moved = np.nan, [_NONE]
 
@@ -106,7 +108,7 @@ class SimplexSession(Session):
                 objective,
                 moved,
                 float(cutoff - program.offset),
-                _ITERATIONS_A_ROW * len(point.basis),
+                self._most_iterations,
             )
             if verdict == dual.CUT_OFF:
                 self._objective = cost
@@ -115,6 +117,8 @@ class SimplexSession(Session):
                 self._objective, self._is_own_answer, cost = cost, True, cost + program.offset
                 x, duals = point.x[: len(program.cost)].copy(), point.duals.copy()
                 return Solution("optimal", self.solver, cost, cost, x, duals, iterations=iterations)
+        if iterations == _MOST_ITERATIONS:
+            self._most_iterations = _AFTER_A_STALL
         found = self._solve_with_highs(cutoff)
         return replace(found, iterations=found.iterations + iterations)
 
