@@ -13,14 +13,20 @@ from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack
 
 CELLS = 60
-#: Equally likely values of a standard normal variable.
-_NORMAL = np.array([NormalDist().inv_cdf((k + 0.5) / 7) for k in range(7)])
 #: A price level can move far in a week. So this share of the weight goes to these levels, in $/MWh.
 _FAR_SHARE = 0.1
 _FAR_LEVELS = np.geomspace(10, 500, 8)
 _LEAST_LEVEL = 0.5
 #: Of prices that earn the same, the nearest to true value wins: $/h for each MW and $/MWh away.
 _TRUE_VALUE_BIAS = 1e-6
+
+
+def normal_scores(count: int) -> Floats:
+    """Equally likely values of a standard normal variable."""
+    return np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
+
+
+_NORMAL = normal_scores(7)
 
 
 def grid_mw(axis: Axis) -> Floats:

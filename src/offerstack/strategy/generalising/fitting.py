@@ -58,7 +58,7 @@ def fit(
     """
     from offerstack.strategy.surfaces.policies import StackSearch, optimise
 
-    days = np.array([each.interval_start.timestamp() for each in intervals]) / 86_400
+    days = in_days(intervals)
     search, lead = StackSearch(participant, scenarios, options, surfaces), leading_axis(participant)
     candidates = [Chosen()] if lead is None else _candidates(settings, participant, lead)
     chosen, stacks = candidates[0], None
@@ -82,6 +82,11 @@ def fit(
             stack = _curves(search, stacks, k).best_stack(weights, own, options.risk_weight)
             stacks = (*stacks[:k], stack, *stacks[k + 1 :])
     return Fit(search.plan_of(stacks, _SMOOTHED), chosen)
+
+
+def in_days(intervals: Sequence[Interval]) -> Floats:
+    """The start of each interval, in days from a fixed time."""
+    return np.array([each.interval_start.timestamp() / 86_400 for each in intervals])
 
 
 def by_age(days: Floats, chosen: Chosen) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from offerstack.case import Case, Interval
 from offerstack.solver.select import SolverName
 from offerstack.strategy.generalising.curves import Curves, leading_axis
-from offerstack.strategy.generalising.fitting import by_age
+from offerstack.strategy.generalising.fitting import by_age, in_days
 from offerstack.strategy.generalising.outlook import Errors, Outlook
 from offerstack.strategy.generalising.replay import Replay
 from offerstack.strategy.generalising.settings import Chosen, Forecast, Generalise
@@ -55,8 +55,7 @@ class Forecaster:
         self._replays = []
         if self._axis is not None:
             self._replays = [Replay(c, participant, stacks, self._axis, solver) for c in templates]
-        times = np.array([each.interval.interval_start.timestamp() for each in templates])
-        self._weights = by_age(times / 86_400, chosen)
+        self._weights = by_age(in_days([each.interval for each in templates]), chosen)
 
     def stacks_for(self, case: Case, draw: int = 0) -> Stacks:
         """The stacks for a recorded half hour, from its demand and wind with an error added.

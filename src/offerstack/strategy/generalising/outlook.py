@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ import polars as pl
 from offerstack.case import Case
 from offerstack.market.grid import Grid
 from offerstack.solver.program import Floats
+from offerstack.strategy.generalising.curves import normal_scores
 from offerstack.strategy.generalising.settings import Forecast
 
 #: The correlation between the errors at any two wind farms.
@@ -54,8 +54,7 @@ class Errors:
         size = 3 + len(self._sizes)
         if count == 1:
             return random.standard_normal((1, size))
-        even = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
-        return random.permuted(np.tile(even[:, None], size), axis=0)
+        return random.permuted(np.tile(normal_scores(count)[:, None], size), axis=0)
 
     def added(self, outlook: Outlook, errors: Floats) -> Outlook:
         factors = [*(1 + self._settings.demand_error * errors[:2]).tolist(), 1.0]
