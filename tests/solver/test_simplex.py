@@ -49,8 +49,13 @@ def change(random, *sessions):
         session.set_costs(some[:3], cost[:3])
 
 
+@pytest.mark.parametrize("is_tilted", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_every_re_solve_has_the_optimum_that_highs_finds_without_its_help(seed, monkeypatch):
+def test_every_re_solve_has_the_optimum_that_highs_finds_without_its_help(
+    seed, is_tilted, monkeypatch
+):
+    if is_tilted:
+        monkeypatch.setattr(simplex, "_PLAIN_ITERATIONS", 2)
     monkeypatch.delattr(simplex, "HighsSession")
     random = np.random.default_rng(seed)
     program = random_lp(random)

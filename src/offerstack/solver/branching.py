@@ -15,12 +15,12 @@ from offerstack.solver.choices import TOLERANCE, Search
 from offerstack.solver.program import Solution
 from offerstack.solver.tree import Options, Stopped, Tree
 
-#: The work, as `Search` counts it, of about 100 re-solves of the national market.
-BUDGET = 5e8
+#: The work, as `Search` counts it, of about 70 re-solves of the national market.
+BUDGET = 3.5e8
 #: The share of it for a plain tree search, which is all that most intervals need.
-_PLAIN_SHARE = 0.4
+_PLAIN_SHARE = 0.6
 #: When a proof is asked for, branching gets this many budgets before binaries take over.
-_PROOF_BUDGETS = 8
+_PROOF_BUDGETS = 12
 #: The number of further choices that are freed after the guessed ones. It then doubles.
 _FIRST_NEIGHBOURHOOD = 6
 #: The number of violated choices that strong branching compares.

@@ -76,7 +76,7 @@ class Tree:
             basis = session.snapshot()
             if candidates:
                 worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
-                children = self._strong_branch(found, options, worst[:candidates])
+                children = self._strong_branch(found, basis, options, worst[:candidates])
             else:
                 nearest = search.branch(found.x)
                 children = [(found.objective, (*options, option)) for option in nearest]
@@ -85,21 +85,27 @@ class Tree:
         return True
 
     def _strong_branch(
-        self, found: Solution, options: Options, choices: list[int]
+        self, found: Solution, basis: object, options: Options, choices: list[int]
     ) -> list[tuple[float, Options]]:
         """Solve each option of these choices, and return the child nodes as (bound, options).
 
         If some choices have only one option that can beat the incumbent, the one child imposes
         those options. Otherwise the children are those of the choice that raises the cost most.
+        Every solve starts from the node's `basis`.
         """
+
+        def tried(option: int) -> tuple[Solution | None, int]:
+            self.search.session.restore(basis)
+            return self.solve((*options, option)), option
+
         given, strongest, children = len(options), -np.inf, []
         for choice in choices:
             nearest, *others = self.search.options_by_distance(choice, found.x)
-            tries = [(self.solve((*options, option)), option) for option in others]
+            tries = [tried(option) for option in others]
             if not any(solution for solution, _ in tries):
                 options = (*options, nearest)
             elif len(options) == given:
-                tries.append((self.solve((*options, nearest)), nearest))
+                tries.append(tried(nearest))
                 viable = sorted((s.objective, (*options, option)) for s, option in tries if s)
                 if len(viable) == 1:
                     options = viable[0][1]

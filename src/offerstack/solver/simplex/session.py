@@ -5,7 +5,7 @@ a few pivots.
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +18,23 @@ from offerstack.solver.session import Session, Settings
 from offerstack.solver.simplex import dual
 from offerstack.solver.simplex.entering import Shortlist
 from offerstack.solver.simplex.factors import Indices, Sparse, allocate, parts_in_use
-from offerstack.solver.simplex.state import LARGE, Lp, Point, find_families, install, stays_feasible
+from offerstack.solver.simplex.state import (
+    LARGE,
+    Lp,
+    Point,
+    count_ties,
+    find_families,
+    install,
+    stays_feasible,
+)
 
-#: Negative prices can make the method stall, since it does not perturb costs. HiGHS does, and
-#: takes over after this many iterations, or after the fewer once the session has stalled.
-_MOST_ITERATIONS, _AFTER_A_STALL = 1000, 100
+#: Costs are tilted after this many iterations, and HiGHS takes over after the larger number.
+_PLAIN_ITERATIONS, _MOST_ITERATIONS = 150, 2000
+#: The least that a tilt adds to a cost, in $/MWh. It is within the solver's tolerance, so tilted
+#: costs are magnified until it shows.
+_TILT, _MAGNIFIED = 1e-8, 1000.0
+#: A basis is degenerate if more than this share of the variables could move at no cost.
+_MANY_TIES = 0.04
 _NONE = np.empty(0, np.int64)
 
 
@@ -67,6 +79,7 @@ def _with_slacks(program: Program) -> Lp:
 
 class _Snapshot(NamedTuple):
     parts: list[NDArray[Any]]
+    is_degenerate: bool
 
 
 class SimplexSession(Session):
@@ -90,7 +103,8 @@ class SimplexSession(Session):
         #: The bounds as they were given, for HiGHS.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._has_basis = self._is_own_answer = False
-        self._most_iterations = _MOST_ITERATIONS
+        #: Whether the last tilt ended among many ties, in which case the next solve starts with one.
+        self._is_degenerate = False
         #: The cost of the point if it is still an answer, but for the bounds of `_moved`.
         self._objective, self._moved = np.nan, [_NONE]
 
@@ -100,16 +114,8 @@ class SimplexSession(Session):
         self._objective, self._moved, self._is_own_answer = np.nan, [_NONE], False
         is_ordinary = self._is_ordinary(slice(None) if np.isnan(objective) else moved)
         if is_ordinary and self._has_basis and self.settings.time_limit_s > 0:
-            verdict, cost, iterations = dual.minimise(
-                self._lp,
-                point,
-                self._factors,
-                self._shortlist,
-                objective,
-                moved,
-                float(cutoff - program.offset),
-                self._most_iterations,
-            )
+            limit = float(cutoff - program.offset)
+            verdict, cost, iterations = self._minimise(objective, moved, limit)
             if verdict == dual.CUT_OFF:
                 self._objective = cost
                 return Solution("infeasible", self.solver, iterations=iterations)
@@ -117,10 +123,35 @@ class SimplexSession(Session):
                 self._objective, self._is_own_answer, cost = cost, True, cost + program.offset
                 x, duals = point.x[: len(program.cost)].copy(), point.duals.copy()
                 return Solution("optimal", self.solver, cost, cost, x, duals, iterations=iterations)
-        if iterations == _MOST_ITERATIONS:
-            self._most_iterations = _AFTER_A_STALL
         found = self._solve_with_highs(cutoff)
         return replace(found, iterations=found.iterations + iterations)
+
+    def _minimise(self, objective: float, moved: Ints, cutoff: float) -> tuple[int, float, int]:
+        """Run the dual simplex method, with tilted costs first if it stalls.
+
+        Where a price is zero, thousands of flows tie, and the method wanders among them. A tilt
+        adds a tiny, uneven cost to every variable, which breaks the ties. It only finds a basis:
+        the answer always comes from a last run at the true costs.
+        """
+        lp, state, spent = self._lp, (self._point, self._factors, self._shortlist), 0
+        if not self._is_degenerate:
+            found = dual.minimise(lp, *state, objective, moved, cutoff, _PLAIN_ITERATIONS)
+            if found[0] != dual.UNDECIDED or found[2] < _PLAIN_ITERATIONS:
+                return found
+            spent = _PLAIN_ITERATIONS
+        tilted = lp._replace(cost=_MAGNIFIED * (lp.cost + self._tilt))
+        limit = _MAGNIFIED * cutoff
+        spent += dual.minimise(tilted, *state, np.nan, _NONE, limit, _MOST_ITERATIONS)[2]
+        verdict, cost, more = dual.minimise(lp, *state, np.nan, _NONE, cutoff, _PLAIN_ITERATIONS)
+        self._is_degenerate = count_ties(lp, self._point) > _MANY_TIES * len(lp.cost)
+        return verdict, cost, spent + more
+
+    @cached_property
+    def _tilt(self) -> Floats:
+        program, tilt = self.program, np.zeros(len(self._lp.cost))
+        uneven = 1 + np.random.default_rng(0).random(len(program.cost))
+        tilt[: len(uneven)] = _TILT * uneven * np.isfinite(program.lower)
+        return tilt
 
     def _is_ordinary(self, variables: Ints | slice) -> bool:
         """False if bounds cross or are out of range, or a number is missing. HiGHS judges those."""
@@ -155,13 +186,14 @@ class SimplexSession(Session):
         """The basis with its factors, which are far quicker to copy than to work out again."""
         if not self._has_basis:
             return None
-        return _Snapshot([part[:used].copy() for part, used in self._state()])
+        return _Snapshot([part[:used].copy() for part, used in self._state()], self._is_degenerate)
 
     def restore(self, snapshot: object) -> None:
         if isinstance(snapshot, _Snapshot):
             for (part, _), saved in zip(self._state(), snapshot.parts, strict=True):
                 part[: len(saved)] = saved
             self._has_basis, self._is_own_answer, self._objective = True, False, np.nan
+            self._is_degenerate = snapshot.is_degenerate
 
     def _state(self) -> list[tuple[NDArray[Any], int]]:
         basis, side, _, _ = self._point
@@ -180,4 +212,5 @@ class SimplexSession(Session):
     def follow(self, hint: Ints) -> None:
         wanted = self.program.positions_of(hint)
         self._has_basis = install(self._lp, self._point, self._factors, wanted)
+        self._is_degenerate = False
         self._objective, self._is_own_answer = np.nan, False

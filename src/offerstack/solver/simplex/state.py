@@ -54,10 +54,38 @@ class Point(NamedTuple):
     duals: Floats
 
 
+@inlined
+def _hash(columns: Sparse, j: int, is_counted: Bools) -> int:
+    hashed = 0
+    for p in range(columns.start[j], columns.start[j + 1]):
+        if is_counted[columns.indices[p]]:
+            hashed = (hashed + columns.indices[p] + 1) * 6364136223846793005
+    return hashed
+
+
+@compiled
+def _shared_rows(columns: Sparse, everything: Bools) -> Bools:
+    """Whether the columns in each row, apart from its slack, differ in which rows they are in."""
+    rows = len(everything)
+    seen, is_shared = np.zeros(rows, np.int64), np.zeros(rows, np.bool_)
+    for j in range(len(columns.start) - 1 - rows):
+        hashed = _hash(columns, j, everything)
+        for p in range(columns.start[j], columns.start[j + 1]):
+            i = columns.indices[p]
+            is_shared[i] |= (seen[i] != 0) & (seen[i] != hashed)
+            seen[i] = hashed
+    return is_shared
+
+
 @compiled
 def find_families(columns: Sparse) -> tuple[Indices, Indices, Indices]:
-    """`Lp.family`, `firsts` and `members`, by hashing the rows. A collision only costs time."""
+    """`Lp.family`, `firsts` and `members`, by hashing the rows. A collision only costs time.
+
+    A row that holds only like columns, such as a branch's rating in one direction, is left out.
+    """
     start, index, _ = columns
+    everything = np.ones(index.max() + 1 if len(index) else 0, np.bool_)
+    is_shared = _shared_rows(columns, everything)
     n, count, size = len(start) - 1, 0, 1
     while size < 2 * n:
         size *= 2
@@ -68,9 +96,7 @@ def find_families(columns: Sparse) -> tuple[Indices, Indices, Indices]:
         np.zeros(n + 2, np.uint32),
     )
     for j in range(n):
-        hashed = 0
-        for p in range(start[j], start[j + 1]):
-            hashed = (hashed + index[p] + 1) * 6364136223846793005
+        hashed = _hash(columns, j, is_shared) or _hash(columns, j, everything)
         slot = (hashed >> 32) & (size - 1)
         while slots[slot] >= 0 and hashes[slots[slot]] != hashed:
             slot = (slot + 1) & (size - 1)
@@ -153,6 +179,16 @@ def recompute(lp: Lp, point: Point, factors: Factors, has_flipped: Bools) -> tup
     for i in range(m):
         is_sound &= abs(rest[i]) <= PRIMAL_TOLERANCE
     return objective, is_sound
+
+
+@compiled
+def count_ties(lp: Lp, point: Point) -> int:
+    """How many nonbasic variables could leave their bound at no cost."""
+    count = 0
+    for j in range(len(point.x)):
+        if point.side[j] != 0 and lp.upper[j] > lp.lower[j]:
+            count += abs(lp.cost[j] - dot(lp.columns, j, point.duals)) <= DUAL_TOLERANCE
+    return count
 
 
 @compiled

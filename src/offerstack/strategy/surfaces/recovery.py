@@ -26,7 +26,7 @@ from offerstack.strategy.surfaces.surface import FORMAT, Surface
 #: The market is cleared at this many random points to check a surface.
 _CHECKS = 4
 #: The most solver work to spend on proving a surface and on checking it for circulating flows.
-_BUDGET = 6 * BUDGET
+_BUDGET = 9 * BUDGET
 _MAX_REGIMES = 40
 
 
