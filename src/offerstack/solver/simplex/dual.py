@@ -30,7 +30,15 @@ from offerstack.solver.simplex.factors import (
     solve_transposed,
     update,
 )
-from offerstack.solver.simplex.state import PRIMAL_TOLERANCE, Lp, Point, install, move, recompute
+from offerstack.solver.simplex.state import (
+    PRIMAL_TOLERANCE,
+    Lp,
+    Point,
+    install,
+    is_ordinary,
+    move,
+    recompute,
+)
 
 OPTIMAL, CUT_OFF, UNDECIDED = 0, 1, 2
 
@@ -91,6 +99,12 @@ def minimise(
     flips, has_flipped = np.empty(len(x), np.int64), np.zeros(len(shortlist.is_listed), np.bool_)
     iterations, is_fresh, is_sound, is_due = 0, False, False, np.isnan(objective)
     needs_list, lists_all = is_due, False
+    if not (
+        is_ordinary(lower, upper, lp.cost)
+        if is_due
+        else is_ordinary(lower[moved], upper[moved], lp.cost[moved])
+    ):
+        return UNDECIDED, objective, 0
     if not is_due:
         objective += move(lp, point, factors, moved, False)
         _measure(lp, point, excesses)

@@ -22,6 +22,7 @@ from offerstack.solver.simplex.state import (
     LARGE,
     Lp,
     Point,
+    copy_bounds,
     count_ties,
     find_families,
     install,
@@ -103,17 +104,16 @@ class SimplexSession(Session):
         #: The bounds as they were given, for HiGHS.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._has_basis = self._is_own_answer = False
-        #: Whether the last tilt ended among many ties, in which case the next solve starts with one.
+        #: Whether the last tilt ended among many ties, so that the next solve starts with one.
         self._is_degenerate = False
         #: The cost of the point if it is still an answer, but for the bounds of `_moved`.
-        self._objective, self._moved = np.nan, [_NONE]
+        self._objective, self._moved = np.nan, _NONE
 
     def solve(self, start: Floats | None = None, cutoff: float = np.inf) -> Solution:
         program, point, iterations = self.program, self._point, 0
-        objective, moved = self._objective, np.concatenate(self._moved)
-        self._objective, self._moved, self._is_own_answer = np.nan, [_NONE], False
-        is_ordinary = self._is_ordinary(slice(None) if np.isnan(objective) else moved)
-        if is_ordinary and self._has_basis and self.settings.time_limit_s > 0:
+        objective, moved = self._objective, self._moved
+        self._objective, self._moved, self._is_own_answer = np.nan, _NONE, False
+        if self._has_basis and self.settings.time_limit_s > 0:
             limit = float(cutoff - program.offset)
             verdict, cost, iterations = self._minimise(objective, moved, limit)
             if verdict == dual.CUT_OFF:
@@ -153,13 +153,6 @@ class SimplexSession(Session):
         tilt[: len(uneven)] = _TILT * uneven * np.isfinite(program.lower)
         return tilt
 
-    def _is_ordinary(self, variables: Ints | slice) -> bool:
-        """False if bounds cross or are out of range, or a number is missing. HiGHS judges those."""
-        lp = self._lp
-        lower, upper = lp.lower[variables], lp.upper[variables]
-        has_room = (lower <= upper) & (lower < LARGE) & (upper > -LARGE)
-        return bool((has_room & np.isfinite(lp.cost[variables])).all())
-
     def _solve_with_highs(self, cutoff: float) -> Solution:
         cost = self._lp.cost[: len(self._lower)]
         now = replace(self.program, cost=cost, lower=self._lower, upper=self._upper)
@@ -173,8 +166,9 @@ class SimplexSession(Session):
 
     def set_bounds(self, variables: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[variables], self._upper[variables] = lower, upper
-        self._lp.lower[variables], self._lp.upper[variables] = _bounded(lower), _bounded(upper)
-        self._moved.append(np.asarray(variables, np.int64))
+        variables = np.asarray(variables, np.int64)
+        copy_bounds(variables, self._lower, self._upper, self._lp.lower, self._lp.upper)
+        self._moved = np.concatenate([self._moved, variables]) if len(self._moved) else variables
 
     def set_costs(self, variables: Ints, cost: Floats) -> None:
         self._lp.cost[variables], self._objective = cost, np.nan

@@ -114,6 +114,24 @@ def find_families(columns: Sparse) -> tuple[Indices, Indices, Indices]:
 
 
 @compiled
+def copy_bounds(variables: Ints, lower: Floats, upper: Floats, low: Floats, high: Floats) -> None:
+    """Copy these variables' bounds to `low` and `high`, with `LARGE` in place of infinity."""
+    for j in variables:
+        low[j] = np.minimum(np.maximum(lower[j], -LARGE), LARGE)
+        high[j] = np.minimum(np.maximum(upper[j], -LARGE), LARGE)
+
+
+@compiled
+def is_ordinary(lower: Floats, upper: Floats, cost: Floats) -> bool:
+    """False if any bounds cross or are out of range, or a number is missing."""
+    faults = 0
+    for j in range(len(cost)):
+        has_room = (lower[j] <= upper[j]) & (lower[j] < LARGE) & (upper[j] > -LARGE)
+        faults += not (has_room & (abs(cost[j]) < np.inf))
+    return faults == 0
+
+
+@compiled
 def install(lp: Lp, point: Point, factors: Factors, wanted: Ints) -> bool:
     """Factorise these columns as the basis, less any that are dependent, plus slacks to fill it."""
     basis, side = point.basis, point.side

@@ -33,6 +33,15 @@ def _height(planes: Floats, plane: int, points: Floats, i: int) -> float:
 
 
 @compiled
+def highest(planes: Floats, point: Floats) -> float:
+    """The height of the highest plane at a point, which is an array of one row."""
+    height = -np.inf
+    for plane in range(len(planes)):
+        height = max(height, _height(planes, plane, point, 0))
+    return height
+
+
+@compiled
 def position(points: Floats, i: int, among: Floats) -> int:
     """Where `points[i]` is among some others, or -1."""
     for j in range(len(among) - 1, -1, -1):

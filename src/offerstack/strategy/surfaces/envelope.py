@@ -10,6 +10,7 @@ import numpy as np
 from offerstack.solver.program import Bools, Floats
 from offerstack.strategy.surfaces.corners import (
     Corners,
+    highest,
     mark_dominated,
     near_plane,
     nearest_unknown,
@@ -73,9 +74,10 @@ class Envelope:
             return self._costs[seen]
         cut, self._last = self.oracle.cut_at(row[0], self.regime), row[0]
         self._learn(row, [cut.cost])
-        if cut.cost > self.height(point) + self.tolerance:
-            self._add(cut)
-        self._confirm_corners(row, cut)
+        plane = _plane(cut)
+        if cut.cost > highest(self._planes, row) + self.tolerance:
+            self._add(cut, plane)
+        self._confirm_corners(row, cut, plane)
         return cut.cost
 
     def _learn(self, points: Floats, costs: list[float]) -> None:
@@ -99,24 +101,26 @@ class Envelope:
         bounds = self.oracle.bounds(self.regime)
         cost = cut.base + float(cut.rates @ bounds - cut.shadow_price @ cut.point)
         if self.height(cut.point) + self.tolerance < cut.cost < cost + _TIE:
-            self._add(cut._replace(cost=cost))
+            shared = cut._replace(cost=cost)
+            self._add(shared, _plane(shared))
 
-    def _confirm_corners(self, point: Floats, cut: Cut) -> None:
+    def _confirm_corners(self, point: Floats, cut: Cut, plane: Floats) -> None:
         """Mark as known the corners at which the basis of the last solve stays optimal.
 
         The cut gives the exact cost at those corners, so they need no solves of their own.
         """
-        close = near_plane(self._corners, point, _plane(cut), self.tolerance)
+        close = near_plane(self._corners, point, plane, self.tolerance)
         if len(close):
-            moves = self._corners.points[close] - point
-            if (holds := self.oracle.stays_linear(moves)).any():
-                self._corners.is_known[close[holds]] = True
-                costs = cut.cost - moves[holds] @ cut.shadow_price
-                self._learn(self._corners.points[close[holds]], costs.tolist())
+            points = self._corners.points.take(close, axis=0)
+            holds = self.oracle.stays_linear(points - point)
+            if len(confirmed := close[holds]):
+                self._corners.is_known[confirmed] = True
+                points = points.compress(holds, axis=0)
+                self._learn(points, (cut.cost - (points - point).dot(cut.shadow_price)).tolist())
 
-    def _add(self, cut: Cut) -> None:
+    def _add(self, cut: Cut, plane: Floats) -> None:
         """Add a cut's plane, and give it the parts of other cells in which it is the highest."""
-        self._planes = np.concatenate([self._planes, _plane(cut)])
+        self._planes = np.concatenate([self._planes, plane])
         self.cuts.append(cut)
         self._corners = with_last_plane(
             self._corners, self._planes, self.domain, self.dimension, self._known
@@ -155,4 +159,4 @@ class Envelope:
 
 def _plane(cut: Cut) -> Floats:
     """A cut's plane, as a row of its intercept and shadow prices."""
-    return np.array([[cut.cost + cut.shadow_price @ cut.point, *cut.shadow_price]])
+    return np.array([[cut.cost + cut.shadow_price.dot(cut.point), *cut.shadow_price.tolist()]])

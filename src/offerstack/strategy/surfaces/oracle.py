@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offerstack.case import describe
+from offerstack.common.compiling import compiled
 from offerstack.common.errors import SolverError
 from offerstack.market.batteries import CHARGING
 from offerstack.market.model import Market
@@ -15,6 +16,7 @@ from offerstack.solver.program import Bools, Builder, Floats, Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.solver.sifting import SiftedSession
+from offerstack.solver.simplex.factors import Indices
 from offerstack.strategy.axes import MUST_BUY_PRICE
 from offerstack.strategy.penalties import broken_limits
 from offerstack.strategy.placement import KeptReserve
@@ -89,6 +91,36 @@ def _allow_charging(builder: Builder, market: Market, variables: Ints) -> None:
         builder.add(row, builder.variables("overruled", 1, cost=MUST_BUY_PRICE), -1)
 
 
+@compiled
+def _read_duals(
+    duals: Floats,
+    own: Floats,
+    costs: Floats,
+    start: Indices,
+    rows: Indices,
+    entries: Floats,
+    steered: int,
+) -> tuple[Floats, Floats, Bools]:
+    """A cut's shadow prices and rates, and which other watched variables have no reduced cost.
+
+    `own` has the quantities' columns. The watched columns start with the `steered` ones.
+    """
+    shadow_price, rates = np.zeros(len(own)), np.empty(2 * steered)
+    for k in range(len(own)):
+        for i in range(len(duals)):
+            shadow_price[k] += own[k, i] * duals[i]
+    is_priced = np.empty(len(costs) - steered, np.bool_)
+    for j in range(len(costs)):
+        reduced = costs[j]
+        for p in range(start[j], start[j + 1]):
+            reduced -= entries[p] * duals[rows[p]]
+        if j < steered:
+            rates[j], rates[steered + j] = max(reduced, 0.0), min(reduced, 0.0)
+        else:
+            is_priced[j - steered] = abs(reduced) < _NO_REDUCED_COST
+    return shadow_price, rates, is_priced
+
+
 class CostOracle:
     """Gives the market's dispatch cost, and its slope, at any quantities of the participant.
 
@@ -108,7 +140,7 @@ class CostOracle:
     ) -> None:
         self._choices = [*market.choices(), *more_choices]
         self.market, self.variables, self._prices, self._solver = market, variables, prices, solver
-        self._shadow_price = market.program.matrix[:, variables].toarray().T
+        self._shadow_price = np.ascontiguousarray(market.program.matrix[:, variables].toarray().T)
         builder = Builder(market.program)
         _allow_spill(builder, market, variables, self._shadow_price)
         _allow_charging(builder, market, variables)
@@ -122,9 +154,10 @@ class CostOracle:
         # A cut needs the reduced costs of these variables.
         kept_tranches = np.concatenate([np.empty(0, np.int64), *kept.tranches])
         watched = [self._steered, market.violations, kept_tranches]
-        self._splits = np.cumsum([*map(len, watched[:-1])]).tolist()
         self._watched_costs = self._program.cost[np.concatenate(watched)]
-        self._watched_columns = self._program.matrix[:, np.concatenate(watched)].T
+        columns = self._program.matrix[:, np.concatenate(watched)]
+        start, rows = columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32)
+        self._watched_columns = start, rows, columns.data
         self._bounds: dict[Regime, Floats] = {}
         self._sifted_search: Search | None = None
         self._seeds: list[Floats] = []
@@ -189,14 +222,15 @@ class CostOracle:
         raise SolverError(f"{where}: no clearing at {point.tolist()} MW: {found.status}")
 
     def _make_cut(self, point: Floats, regime: Regime, found: Solution) -> Cut:
-        shadow_price = self._shadow_price @ found.duals
-        watched, (first, second) = (
-            self._watched_costs - self._watched_columns @ found.duals,
-            self._splits,
+        shadow_price, rates, is_priced = _read_duals(
+            found.duals,
+            self._shadow_price,
+            self._watched_costs,
+            *self._watched_columns,
+            len(self._steered),
         )
-        reduced, is_priced = watched[:first], np.abs(watched) < _NO_REDUCED_COST
-        rates = np.concatenate([np.maximum(reduced, 0), np.minimum(reduced, 0)])
-        base = found.objective + float(shadow_price @ point - rates @ self.bounds(regime))
+        base = found.objective + float(shadow_price.dot(point) - rates.dot(self.bounds(regime)))
+        violations = len(self.market.violations)
         return Cut(
             point,
             found.objective,
@@ -207,14 +241,14 @@ class CostOracle:
             self._may_circulate(found),
             regime,
             broken_limits(self.market, found.x),
-            is_priced[first:second],
+            is_priced[:violations],
             np.array([found.x[own].sum() for own in self._kept.tranches]),
-            bool(is_priced[second:].any()),
+            bool(self._kept.tranches and is_priced[violations:].any()),
         )
 
     def _prices_of(self, found: Solution) -> Floats:
-        own = self._prices @ self._published_duals(found)
-        return np.concatenate([own, found.duals[self._kept.rows]])
+        own = self._prices.dot(self._published_duals(found))
+        return np.concatenate([own, found.duals[self._kept.rows]]) if len(self._kept.rows) else own
 
     def bounds(self, options: Regime) -> Floats:
         """Return the lower and then the upper bounds that these options give.
