@@ -12,10 +12,12 @@ from offerstack.backfill.solve import BatchJob, SolvedBatch, solve_batch
 from offerstack.backfill.summary import BackfillSummary, Committed, summarise
 from offerstack.ingest import FileSummary, IngestSummary, ingest
 from offerstack.runtime.progress import progress_bar
-from offerstack.runtime.workers import run_on_worker
+from offerstack.runtime.workers import LocalPool, current_pool, run_on_worker
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
 from offerstack.tasks.retries import WORKER_RETRIES, lost_its_worker
+
+_SOLVER_MODULES = ("offerstack.solver.simplex.session",)
 
 
 @task(
@@ -33,6 +35,8 @@ def ingest_and_validate(
 
         def report(file: FileSummary) -> None:
             file.tell()
+            if file.path in inputs[-2:-1] and isinstance(pool := current_pool(), LocalPool):
+                pool.start(_SOLVER_MODULES)  # The workers are idle while the last input is stored.
             if file.kind != "built":  # A day built from other files is not one of the inputs.
                 advance(1)
 

@@ -16,6 +16,7 @@ from offerstack.ingest import ingest
 from offerstack.sources.case_folder import read_case_folder
 from offerstack.store import Store, changes
 from offerstack.store.inputs import list_intervals, load_cases
+from offerstack.store.recent import recent_cases
 from offerstack.store.results import write_results
 
 
@@ -183,3 +184,16 @@ def test_real_files_pass_whole_and_a_truncated_one_harms_nothing(reference, tmp_
     assert [problem.split(":")[0] for problem in summary.problems] == [str(cut)]
     suites = store.query("SELECT DISTINCT name FROM meta.validations WHERE kind = 'suite'")
     assert {name for name, table in CASE_TABLES.items() if table.required} <= set(suites["name"])
+
+
+def test_recent_cases_are_loaded_once_and_not_given_after_a_correction(store, tmp_path):
+    listed = list_intervals(store)
+    [first] = recent_cases(store, listed[:1], listed)
+    cases = recent_cases(store, listed[::-1])
+    assert cases[0] is first
+    for name, frame in join_cases(load_cases(store, listed)).items():
+        assert_frame_equal(join_cases(cases)[name], frame)
+    ingest(store, [write_folder(tmp_path / "later", demand=demand(11, 12, 13))], replace=True)
+    assert recent_cases(store, listed) == []
+    corrected = recent_cases(store, list_intervals(store))
+    assert [case["demand"]["demand_mw"].sum() for case in corrected] == [11, 12, 13]

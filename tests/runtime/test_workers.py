@@ -5,7 +5,14 @@ import sys
 import pytest
 
 from offerstack.runtime.ahead import working_ahead
-from offerstack.runtime.workers import LocalPool, WorkerLostError, run_on_worker, using
+from offerstack.runtime.workers import (
+    LocalPool,
+    WorkerLostError,
+    local_pool,
+    run_on_worker,
+    starting_early,
+    using,
+)
 
 
 def test_with_no_pool_the_work_runs_here():
@@ -19,6 +26,14 @@ def test_a_worker_is_another_process_with_one_thread_for_its_libraries():
         with pytest.raises(ValueError, match="twelve"):
             run_on_worker(int, "twelve")
     assert run_on_worker(os.getpid) == os.getpid()
+
+
+def test_workers_that_start_early_have_imported_their_modules_and_serve_one_pool():
+    with starting_early(1, ["wave"]):
+        with using(local_pool(1)):
+            assert run_on_worker(lambda: "wave" in sys.modules)
+        with using(local_pool(1)):
+            assert not run_on_worker(lambda: "wave" in sys.modules)
 
 
 def test_a_worker_that_dies_is_reported_and_replaced():

@@ -27,6 +27,14 @@ def test_threads_take_turns(store):
         assert sorted(pool.map(work, range(6))) == [1, 2, 3, 4, 5, 6]
 
 
+def test_reads_that_share_a_connection_explain_errors_and_release_the_file(store):
+    with store.kept_open():
+        with pytest.raises(StoreError, match="absent"):
+            store.query("FROM absent")
+        assert store.query("FROM meta.runs").is_empty()
+    assert start_run(store, "test", {}) == 1
+
+
 def test_a_writer_waits_for_another_process(store):
     command = [sys.executable, "-c", HOLD, store.path]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as notebook:

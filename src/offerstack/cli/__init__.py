@@ -4,6 +4,8 @@ Exit 0: all done. 1: finished, but some input was set aside or some solve failed
 2: could not start. Data goes to standard output and everything else to standard error.
 """
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -50,6 +52,7 @@ app.command()(status.status)
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. It reports failure by raising `OfferstackError` or `typer.Exit(1)`."""
     _write_utf8()
+    atexit.register(gc.freeze)  # Python need not search the libraries for garbage as it exits.
     logger, handler = logging.getLogger("offerstack"), logging.StreamHandler()
     logger.addHandler(handler)
     logger.propagate = False

@@ -31,6 +31,8 @@ from offerstack.cli.starting import prefect_started
 from offerstack.common.errors import InputError
 from offerstack.store import Store
 
+_WORKER_MODULES = ("offerstack.ingest", "offerstack.backfill.solve")
+
 
 def backfill(
     paths: Annotated[
@@ -108,7 +110,14 @@ def backfill(
     must_read = bool(inputs) and not unchanged
     summary = None if must_read else finish_if_idle(store, request, unchanged, also_stored)
     if summary is None:
-        with prefect_started("backfill", verbose, validates=must_read, dask=dask):
+        with prefect_started(
+            "backfill",
+            verbose,
+            validates=must_read,
+            dask=dask,
+            workers=workers,
+            worker_modules=_WORKER_MODULES,
+        ):
             from offerstack.flows.backfill import backfill as flow
 
             given = {name: value for name, value in vars(request).items() if value is not None}

@@ -21,15 +21,20 @@ def ingest(
     db: Db = DEFAULT_DB,
     allow_unmodelled: AllowUnmodelled = False,
     replace: Replace = False,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Processes that read files. Default: up to 2."),
+    ] = None,
 ) -> None:
     """Validate inputs and store them, without solving."""
     from offerstack import ingest as library
+    from offerstack.runtime.fan_out import worker_pool
     from offerstack.sources.recognise import find_inputs
 
     inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
     store = Store.open(db)
     settings = {"paths": paths, "allow_unmodelled": allow_unmodelled, "replace": replace}
-    with recorded_run(store, "ingest", settings) as run:
+    with worker_pool(workers, None), recorded_run(store, "ingest", settings) as run:
         summary = library.ingest(
             store, inputs, run.id, library.FileSummary.tell, allow_unmodelled, replace
         )

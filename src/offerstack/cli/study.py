@@ -50,8 +50,11 @@ def run(
 
     name: SolverName | None = None if solver is None else solver.value
     file, store, work = check_study(path, db, name)
-    if force or work.needs_workers(file.settings.name):
-        with prefect_started("study", verbose, dask=dask):
+    with store.kept_open():
+        needs_workers = force or work.needs_workers(file.settings.name)
+    if needs_workers:
+        modules = ("offerstack.studies.running", *file.settings.WORKER_MODULES)
+        with prefect_started("study", verbose, dask=dask, workers=workers, worker_modules=modules):
             from offerstack.flows.study import study as flow
 
             summary = flow(store.path, path, force, workers, name, dask)

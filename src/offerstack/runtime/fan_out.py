@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 from offerstack.runtime.workers import (
     WAKE_SECONDS,
-    LocalPool,
     Pool,
     WorkerLostError,
-    default_workers,
+    local_pool,
     using,
 )
 
@@ -30,7 +29,7 @@ JOBS_PER_WORKER = 2
 def worker_pool(workers: int | None, dask: str | None) -> Iterator[Pool]:
     """Provide workers for this block: local processes, or those of the Dask scheduler at `dask`."""
     if not dask:
-        with using(LocalPool(workers or default_workers())) as pool:
+        with using(local_pool(workers)) as pool:
             yield pool
         return
     from prefect_dask.task_runners import DaskTaskRunner

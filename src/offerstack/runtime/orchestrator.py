@@ -4,6 +4,7 @@ import atexit
 import logging
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,6 +16,7 @@ import offerstack.runtime.telemetry  # noqa: F401  It must come before Prefect i
 from offerstack.common.errors import OfferstackError
 from offerstack.runtime.secret import SERVER_SECRET, new_secret, secret_file
 from offerstack.runtime.server_process import (
+    ServerProcess,
     ServerStartError,
     api_url,
     require_closed,
@@ -37,14 +39,24 @@ def orchestrator(
     if not verbose:
         for handler in ("CONSOLE", "DEBUG"):
             os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
-    from prefect.settings import get_current_settings, temporary_settings
+    secret = new_secret()
+    with ExitStack() as stack:
+        # Importing Prefect takes seconds, so start a server first if one is likely to be needed.
+        is_likely = "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL")
+        server = _launch(stack, "shortcut", secret) if is_likely else None
+        from prefect.settings import get_current_settings, temporary_settings
 
-    if url := get_current_settings().api.url:
-        _require_answer(url)
+        if not (own_url := get_current_settings().api.url):
+            server = server or _launch(stack, "shortcut", secret)
+            meanwhile()
+            url = _private_url(stack, server, secret)
+            # Prefect sends its last events as Python exits, just before the `atexit` functions
+            # run. The server must still be there to receive them.
+            atexit.register(stack.pop_all().close)
+    if own_url:
+        _require_answer(own_url)
         yield
         return
-    secret = new_secret()
-    url = _start_private_server(secret, meanwhile)
     with temporary_settings(
         {"api.url": url, "api.auth_string": secret, "logging.to_api.enabled": False}
     ):
@@ -72,35 +84,35 @@ def _require_answer(url: str) -> None:
                 ) from error
 
 
-def _start_private_server(secret: str, meanwhile: Callable[[], object]) -> str:
-    """Start a server by the shortcut or, if that fails, by Prefect's command. Return its URL."""
+def _launch(stack: ExitStack, method: str, secret: str) -> ServerProcess:
+    """Start a private server that lasts until the stack is closed, without waiting for it."""
+    home = tempfile.mkdtemp(prefix="offerstack-prefect-")
+    # Windows cannot delete open files, so this comes after the server has ended.
+    stack.callback(shutil.rmtree, home, ignore_errors=True)
+    return stack.enter_context(
+        server_process(
+            "offerstack.runtime.private_server",
+            method,
+            lifeline=Path(home, "lifeline"),
+            env={"PREFECT_HOME": home, SERVER_SECRET: secret},
+            prints_port=True,
+        )
+    )
+
+
+def _private_url(stack: ExitStack, by_shortcut: ServerProcess, secret: str) -> str:
+    """The URL of this server or, if it fails, of one that Prefect's own command starts."""
     try:
-        return _start("shortcut", secret, meanwhile)
+        return _when_ready(by_shortcut, secret)
     except ServerStartError as error:
         logger.info("%s. Trying `prefect server start` instead", error)
-        return _start("public", secret, lambda: None)
+        stack.close()
+        return _when_ready(_launch(stack, "public", secret), secret)
 
 
-def _start(method: str, secret: str, meanwhile: Callable[[], object]) -> str:
-    with ExitStack() as stack:
-        home = tempfile.mkdtemp(prefix="offerstack-prefect-")
-        # Windows cannot delete open files, so this comes after the server has ended.
-        stack.callback(shutil.rmtree, home, ignore_errors=True)
-        server = stack.enter_context(
-            server_process(
-                "offerstack.runtime.private_server",
-                method,
-                lifeline=Path(home, "lifeline"),
-                env={"PREFECT_HOME": home, SERVER_SECRET: secret},
-                prints_port=True,
-            )
-        )
-        meanwhile()
-        url = api_url(server.read_port())
-        server.wait_until_healthy(url)
-        require_closed(url)
-        require_working_database(url, secret)
-        # Prefect sends its last events as Python exits, just before the `atexit` functions run.
-        # The server must still be there to receive them.
-        atexit.register(stack.pop_all().close)
+def _when_ready(server: ServerProcess, secret: str) -> str:
+    url = api_url(server.read_port())
+    server.wait_until_healthy(url)
+    require_closed(url)
+    require_working_database(url, secret)
     return url

@@ -6,11 +6,12 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
+from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from queue import LifoQueue
@@ -19,6 +20,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar
 from loky import ProcessPoolExecutor, cpu_count
 
 from offerstack.common.errors import OfferstackError
+from offerstack.common.importing import without_collecting
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -27,6 +29,9 @@ R = TypeVar("R")
 _ONE_THREAD = dict.fromkeys(
     ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+#: loky restarts a worker that has grown by this many bytes since its first job, which may have been
+#: only its imports. Reading a day of dispatch cases takes more than loky's own limit.
+_GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "6e8")}
 #: The flow loads and commits a real batch in about a quarter of the time that solving it takes, so
 #: it cannot keep more workers than this busy.
 _MOST_DEFAULT_WORKERS = 4
@@ -92,8 +97,14 @@ class LocalPool:
 
     def _new_executor(self) -> Any:
         return ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD | _GROWTH
         )
+
+    def start(self, modules: Sequence[str]) -> None:
+        """Have every worker import these modules now. A later job reports any failure."""
+        for executor in self._executors:
+            with suppress(BrokenExecutor):
+                executor.submit(_import_all, modules)
 
     def run(self, work: Callable[[], R]) -> R:
         number = self._idle.get()
@@ -120,6 +131,34 @@ class LocalPool:
 
 
 _current: ContextVar[Pool | None] = ContextVar("worker_pool", default=None)
+_started_early: list[LocalPool] = []
+
+
+@contextmanager
+def starting_early(size: int | None, modules: Sequence[str]) -> Iterator[None]:
+    """Start workers that import `modules`, for the first `local_pool` in this block to take."""
+    pool = LocalPool(size or default_workers())
+    _started_early.append(pool)
+    try:
+        pool.start(modules)
+        yield
+    finally:
+        if pool in _started_early:
+            _started_early.remove(pool)
+            pool.close()
+
+
+def local_pool(size: int | None) -> LocalPool:
+    """A pool for the caller to close: one that was started early, or else a new one."""
+    size = size or default_workers()
+    is_ready = _started_early and _started_early[-1].size == size
+    return _started_early.pop() if is_ready else LocalPool(size)
+
+
+def _import_all(modules: Sequence[str]) -> None:
+    with without_collecting():
+        for module in modules:
+            import_module(module)
 
 
 def _start_worker(lifeline: Connection) -> None:

@@ -52,6 +52,14 @@ _LOG_ENDINGS = (".wal", ".wal.checkpoint", ".wal.recovery")
 _SEALED = "SQL that is kept in a store may not use files or extensions"
 
 
+class _KeptOpen(threading.local):
+    def __init__(self) -> None:
+        self.connections: dict[Path, DuckDBPyConnection] = {}
+
+
+_kept_open = _KeptOpen()
+
+
 @dataclass(frozen=True)
 class Store:
     """A DuckDB store's location. It holds nothing open, so threads and processes can share it.
@@ -114,11 +122,29 @@ class Store:
     @contextmanager
     def read(self, *, outputs: Sequence[Path] = ()) -> Iterator[DuckDBPyConnection]:
         """A read-only connection. It can use no other files than `outputs`."""
+        if not outputs and (kept := _kept_open.connections.get(self.path)):
+            with self._explaining():
+                yield kept
+            return
         self._require_file()
         with self._connect(read_only=True, outputs=outputs) as connection:
             if not schema.version(connection, self.path):
                 raise StoreError(f"{self.path}: an empty database, not an offerstack store")
             yield connection
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Share one connection among this thread's reads in the block, which must not write.
+
+        Attaching the file takes longer than a small query.
+        """
+        with self.read() as connection:
+            before = _kept_open.connections
+            _kept_open.connections = {**before, self.path: connection}
+            try:
+                yield
+            finally:
+                _kept_open.connections = before
 
     @contextmanager
     def read_for(self, sql: str, *, outputs: Sequence[Path] = ()) -> Iterator[DuckDBPyConnection]:
@@ -184,17 +210,26 @@ class Store:
             if log.is_symlink():
                 raise StoreError(f"{log}: a link to another file, not the store's log. Remove it")
         files = (self.path.resolve(), *self._logs(), *outputs) if sealed else None
-        with _FILE_LOCK, connection_to(files, may_reuse=sealed and not outputs) as connection:
-            try:
-                self._attach(connection, read_only=read_only)
-                connection.execute("USE store")
-                yield connection
-            except duckdb.Error as error:
-                raise StoreError(f"{self.path}: {_explained(error)}") from error
-            except RuntimeError as error:
-                if str(error) == "Query interrupted":  # DuckDB reports Ctrl-C this way.
-                    raise KeyboardInterrupt from None
-                raise
+        may_reuse = sealed and not outputs
+        with (
+            _FILE_LOCK,
+            connection_to(files, may_reuse=may_reuse) as connection,
+            self._explaining(),
+        ):
+            self._attach(connection, read_only=read_only)
+            connection.execute("USE store")
+            yield connection
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except duckdb.Error as error:
+            raise StoreError(f"{self.path}: {_explained(error)}") from error
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # DuckDB reports Ctrl-C this way.
+                raise KeyboardInterrupt from None
+            raise
 
     def _attach(self, connection: DuckDBPyConnection, *, read_only: bool) -> None:
         # Attach it as `store`. A database called `market` would make `market.offers` ambiguous.

@@ -79,6 +79,8 @@ class StudySettings(SettingsModel):
     TABLES: ClassVar[tuple[str, ...]]
     #: Whether the study reads stored intervals. One that does not may create a new store.
     NEEDS_HISTORY: ClassVar[bool] = True
+    #: Modules that its jobs import only as they run. Workers load them while Prefect starts.
+    WORKER_MODULES: ClassVar[tuple[str, ...]] = ()
 
     name: str = Field(min_length=1)
 

@@ -67,7 +67,8 @@ def check_study(
         with Store(Path(db)).read():
             pass
     store = Store.open(db)
-    return file, store, file.prepare(store, solver)
+    with store.kept_open():
+        return file, store, file.prepare(store, solver)
 
 
 @dataclass

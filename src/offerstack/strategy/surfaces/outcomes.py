@@ -15,11 +15,11 @@ from offerstack.common.compiling import compiled
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.surfaces.grids import true_signed_prices
+from offerstack.strategy.surfaces.meeting import SAME_MW
 from offerstack.strategy.surfaces.payoff import Payoff
 from offerstack.strategy.surfaces.response import plane_rows, price_caps
 from offerstack.strategy.surfaces.surface import Surface
 
-_SAME_MW = 1e-6
 _NEAR_COST = 0.5
 
 
@@ -68,7 +68,7 @@ def is_reachable(participant: Participant, most_mw: Floats, most_shadow_price: F
     that is allowed.
     """
     lowest = np.array([axis.lowest_signed_price for axis in participant.axes])
-    is_least = most_mw <= participant.box[0] + _SAME_MW
+    is_least = most_mw <= participant.box[0] + SAME_MW
     return np.asarray(((most_shadow_price >= lowest - 1e-3) | is_least).all(axis=1))
 
 
@@ -94,14 +94,14 @@ def enclose(surface: Surface, participant: Participant) -> OutcomeBoxes:
         prices = np.where(is_breach[:, None], surface.paid_prices(participant)[plane], prices)
     link_shadow_price = np.zeros(len(sizes))
     for link, row, limit in zip(participant.links, matrix, limits, strict=True):
-        is_on_link = most(limit - surface.corners @ row, corner) < _SAME_MW
+        is_on_link = most(limit - surface.corners @ row, corner) < SAME_MW
         link_shadow_price = np.maximum(most_shadow_price[:, link.reserve], 0) * is_on_link
 
     keep = is_reachable(participant, most_mw, most_shadow_price)
     if np.isfinite(caps := price_caps(participant)).any():
         # Short of its whole range, a plant's shadow price is at most its cap plus a link's
         # multiplier. Its price can exceed that only as far as it exceeds some plane's shadow price.
-        is_short = most_mw < participant.box[1] - _SAME_MW
+        is_short = most_mw < participant.box[1] - SAME_MW
         caps = np.where(is_short, caps + link_shadow_price[:, None], np.inf)
         highest = caps + most(prices[:, :count] - shadow_price, own).clip(min=0)
         prices[:, :count] = np.minimum(prices[:, :count], highest.repeat(sizes, axis=0))

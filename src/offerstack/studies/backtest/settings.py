@@ -32,6 +32,10 @@ class BacktestSolve(Solve):
 class BacktestSettings(ParticipantSettings):
     KIND: ClassVar[str] = "backtest"
     TABLES: ClassVar[tuple[str, ...]] = ("backtest",)
+    WORKER_MODULES: ClassVar[tuple[str, ...]] = (
+        "offerstack.solver.simplex.session",
+        "offerstack.strategy.surfaces.policies",
+    )
 
     backtest: Backtest
     generalise: Generalise | None = None

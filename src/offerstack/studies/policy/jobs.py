@@ -17,7 +17,7 @@ from offerstack.market.freezing import freeze_inputs
 from offerstack.market.inputs import Physics
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
-from offerstack.store.inputs import load_cases
+from offerstack.store.recent import recent_cases
 from offerstack.store.studies import InputChangedError
 from offerstack.strategy import generalising, mip, surfaces
 from offerstack.strategy.baselines import mean_scenario, price_taker, restrain
@@ -88,10 +88,17 @@ class ScenarioCases:
 
     @classmethod
     def load(
-        cls, store: Store, draws: Sequence[Draw], physics: Physics, solver: SolverName
+        cls,
+        store: Store,
+        draws: Sequence[Draw],
+        physics: Physics,
+        solver: SolverName,
+        series: Sequence[Draw] = (),
     ) -> "ScenarioCases":
+        """The cases of `draws`. It is quicker if told the `series` that they are a batch of."""
         wanted = list(dict.fromkeys(draw.stored for draw in draws))
-        cases = load_cases(store, wanted) if wanted else []
+        in_order = list(dict.fromkeys(draw.stored for draw in series))
+        cases = recent_cases(store, wanted, in_order) if wanted else []
         if len(cases) < len(wanted):
             raise InputChangedError(store)
         return cls({case.interval: case for case in cases}, physics, solver)

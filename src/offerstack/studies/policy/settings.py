@@ -142,6 +142,10 @@ class ParticipantSettings(StudySettings):
 class PolicySettings(ParticipantSettings):
     KIND: ClassVar[str] = "policy"
     TABLES: ClassVar[tuple[str, ...]] = _PARTIES
+    WORKER_MODULES: ClassVar[tuple[str, ...]] = (
+        "offerstack.solver.simplex.session",
+        "offerstack.strategy.surfaces.policies",
+    )
 
     scenarios: Scenarios
     generalise: Generalise | None = None

@@ -41,10 +41,12 @@ class SharedSurfaces:
             self.failures |= {e.hash: e.row for e in results if isinstance(e.row, Failure)}
             return len(results)
 
+        for _, draws in missing.values():
+            draws.sort(key=_start)
         work = (
-            partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch))
+            partial(jobs.recover_surfaces, policy, batch, self._cases(policy, batch, draws))
             for policy, draws in missing.values()
-            for batch in batches(sorted(draws, key=_start), is_slow=True)
+            for batch in batches(draws, is_slow=True)
         )
         return Stage("Surfaces", len(wanted) - len(stored), work, commit)
 
@@ -58,8 +60,10 @@ class SharedSurfaces:
         lost = Failure("its worker died")
         return {hash: stored.get(hash) or self.failures.get(hash, lost) for hash in hashes}
 
-    def _cases(self, policy: Policy, draws: Sequence[Draw]) -> ScenarioCases:
-        return ScenarioCases.load(self.store, draws, policy.options.physics, self.solver)
+    def _cases(
+        self, policy: Policy, draws: Sequence[Draw], series: Sequence[Draw] = ()
+    ) -> ScenarioCases:
+        return ScenarioCases.load(self.store, draws, policy.options.physics, self.solver, series)
 
 
 def _start(draw: Draw) -> float:

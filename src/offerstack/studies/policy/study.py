@@ -224,10 +224,11 @@ class PolicyStudy:
         return [plans.get(hash) or TimedPlan(self._failures.get(hash, unsolved)) for hash in hashes]
 
     def _simulations(self, ledger: Ledger) -> Stage:
-        def job(batch: Sequence[ScenarioSimulations]) -> Job:
+        def job(batch: Sequence[ScenarioSimulations], page: Sequence[ScenarioSimulations]) -> Job:
             draws = [scenario.draw for scenario in batch]
             draws += [d for scenario in batch for f in scenario.forecastings for d in f.templates]
-            cases = ScenarioCases.load(self.store, draws, "full", self.solver)
+            series = [scenario.draw for scenario in page]
+            cases = ScenarioCases.load(self.store, draws, "full", self.solver, series)
             return partial(simulate_scenarios, self.participant, batch, cases)
 
         def commit(rows: Rows) -> int:
@@ -238,7 +239,7 @@ class PolicyStudy:
             return count
 
         total = self._remove_stale_simulations(ledger)
-        work = (job(batch) for page, _ in self._simulation_pages() for batch in batches(page))
+        work = (job(batch, page) for page, _ in self._simulation_pages() for batch in batches(page))
         return Stage("Simulations", total, work, commit)
 
     def _remove_stale_simulations(self, ledger: Ledger) -> int:

@@ -49,7 +49,9 @@ class IntervalChecks:
             with ledger.entry() as entry:
                 entry.remove([STUDY_INTERVALS], stale)
         waiting = [draw for hash, draw in wanted.items() if hash not in passed]
-        load = partial(ScenarioCases.load, self.store, physics="full", solver=self.solver)
+        load = partial(
+            ScenarioCases.load, self.store, physics="full", solver=self.solver, series=waiting
+        )
         work = (partial(_check, self.nodes, batch, load(batch)) for batch in batches(waiting))
         return Stage("Checks", len(waiting), work, partial(self._commit, ledger))
 
