@@ -110,7 +110,8 @@ class PolicyStudy:
 
     def summary(self) -> Summary:
         self._counts.surfaces = len(self._surfaces.built)
-        found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
+        with self.store.kept_open():
+            found = summarise(self.store, self.name, self.policies, self.draws, self._counts)
         if any(axis.term == "generation" for axis in self.participant.axes):
             conduct = conduct_lines(self.store, self.name, [policy.id for policy in self.policies])
             found = replace(found, report="\n".join([found.report, *conduct]))
