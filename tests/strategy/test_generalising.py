@@ -136,6 +136,20 @@ def test_with_a_true_forecast_a_plant_keeps_the_price_on_its_step():
     assert 0.94 * 3500 <= simulate(actual, seller, stacks).profit <= 3500
 
 
+@pytest.mark.parametrize("who", [site(90), plant(10)])
+def test_a_remote_shortfall_that_the_participant_barely_moves_does_not_deter_it(who):
+    # Half of what reaches `far` takes the 10 MW line, so it is 10 MW short whatever happens.
+    lines = (
+        markets.line("town", "works", susceptance_pu=-5e4),
+        markets.line("town", "far", 10),
+        markets.line("works", "far"),
+    )
+    case = markets.grid({"town": 200, "works": 0, "far": 30}, *lines)
+    case = markets.unit(case, "rival", "town", (50, 1000))
+    stacks = forecaster(who, case).stacks_for(case)
+    assert simulate(case, who, stacks).quantities[0] == pytest.approx(100)
+
+
 def test_a_half_hours_stack_sees_its_demand_and_wind_and_nothing_else():
     settings = Generalise(forecast=Forecast(demand_error=0.1, wind_error=0.1))
     one, other = (forecaster(site(90), windy(100, 20), settings) for _ in range(2))

@@ -28,6 +28,9 @@ _STRIDE = 10
 _STEEP = 0.1
 _SAME_PRICE = 0.02
 _BROKEN_MW = 1e-3
+#: An error in demand can leave a remote node short, by MW that shift a little with any flow. The
+#: participant causes a shortfall only where each of its MW adds at least this much to it.
+_CAUSED_SHARE = 0.01
 
 
 class Replay:
@@ -125,9 +128,11 @@ class Replay:
         return np.column_stack([np.interp(range(CELLS + 1), solved, each) for each in columns])
 
     def _curve(self, participant: Participant, rows: Floats) -> Floats:
-        """A point that breaks more limits than the best point does is a breach."""
+        """A point is a breach if the participant's MW break more limits there than at the best."""
         count = len(self._prices)
         prices, points, (revenue, broken) = rows[:, 1:count], rows[:, count:-2], rows[:, -2:].T
+        steps = np.diff(broken, prepend=broken[0])
+        broken = np.cumsum(steps * (np.abs(steps) > _CAUSED_SHARE * (self._mw[1] - self._mw[0])))
         is_breach = broken > broken.min() + _BROKEN_MW
         is_breach &= ~must_run(participant.axes[self._axis], rows[:, 0])
         if is_breach.any():
