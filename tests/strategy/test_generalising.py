@@ -165,12 +165,18 @@ def test_forecast_errors_have_the_stated_size():
         Errors(case, Forecast(demand_error=0.01, wind_error=0.1)),
         np.random.default_rng(0),
     )
-    drawn = [errors.added(Outlook.of(case), errors.draw(random, 1)[0]) for _ in range(2000)]
+    drawn = [errors.added(Outlook.of(case), errors.draw(random)) for _ in range(2000)]
     found = pl.DataFrame([{**each.demand_mw, **each.wind_mw} for each in drawn])
     assert found.select("town", "farm").std().row(0) == pytest.approx((10, 10), rel=0.06)
     assert found.select(pl.corr("farm", "second")).item() == pytest.approx(0.25, abs=0.06)
     net = found["town"] - found["farm"] - found["second"]
     assert errors.spread_mw(Outlook.of(case)) == pytest.approx(net.std(), rel=0.06)
+    # Three errors stand at the 1/6, 1/2 and 5/6 quantiles of demand less wind.
+    even = [
+        errors.added(Outlook.of(case), e) for e in errors.spread_evenly(random, 3, Outlook.of(case))
+    ]
+    nets = [each.demand_mw["town"] - sum(each.wind_mw.values()) for each in even]
+    assert nets == pytest.approx(900 + 0.9674 * 350**0.5 * np.array([-1, 0, 1]), abs=0.01)
 
 
 def test_the_latest_half_hours_of_the_same_period_stand_in():

@@ -62,7 +62,7 @@ class Forecaster:
 
         Each `draw` of one half hour has an error of its own.
         """
-        (error,) = self._errors.draw(self._random(case.interval, 2 * draw), 1)
+        error = self._errors.draw(self._random(case.interval, 2 * draw))
         forecast = self._errors.added(Outlook.of(case), error)
         return self.stacks_for_forecast(case.interval, forecast.demand_mw, forecast.wind_mw)
 
@@ -76,10 +76,12 @@ class Forecaster:
             self._participant.over([interval], [1.0]),
             Outlook(demand_mw, wind_mw),
         )
-        each = -(-_DRAWS // len(self._replays))
-        errors = self._errors.draw(self._random(interval, 1), each * len(self._replays))
-        curves = []
-        for replay, own in zip(self._replays, np.split(errors, len(self._replays)), strict=True):
+        count, curves = len(self._replays), []
+        each = -(-_DRAWS // count)
+        errors = self._errors.spread_evenly(self._random(interval, 1), each * count, forecast)
+        for first, replay in enumerate(self._replays):
+            # The latest template weighs most, so it takes the middle of each run of errors.
+            own = errors[(first + count // 2) % count :: count]
             curves += replay.curves(participant, [self._errors.added(forecast, e) for e in own])
         axis = participant.axes[k]
         chosen = replace(self._chosen, shift_mw=_SHIFT_SHARE * self._errors.spread_mw(forecast))

@@ -46,15 +46,19 @@ class Errors:
         farms = case["energy_tranches"].join(case["offers"].filter(_IS_WIND), "offer", "semi")
         self._sizes = dict(farms.group_by("offer").agg(pl.sum("quantity_mw")).sort("offer").rows())
 
-    def draw(self, random: np.random.Generator, count: int) -> Floats:
-        """Rows of standard normal errors: each island's, the farms' common one, and each farm's.
+    def draw(self, random: np.random.Generator) -> Floats:
+        """Standard normal errors: each island's, the farms' common one, and each farm's."""
+        return random.standard_normal(3 + len(self._sizes))
 
-        Several rows are a Latin hypercube, so that a few of them spread as the errors do.
+    def spread_evenly(self, random: np.random.Generator, count: int, outlook: Outlook) -> Floats:
+        """Rows of such errors whose net MW are at equally likely values, in rising order.
+
+        Prices follow demand less wind, and a few random errors would leave wide gaps in that.
         """
-        size = 3 + len(self._sizes)
-        if count == 1:
-            return random.standard_normal((1, size))
-        return random.permuted(np.tile(normal_scores(count)[:, None], size), axis=0)
+        errors = random.permuted(np.tile(normal_scores(count), (3 + len(self._sizes), 1)), axis=1).T
+        effects = self._effects_mw(outlook)
+        along = effects / (np.linalg.norm(effects) or 1.0)
+        return np.asarray(errors + np.outer(normal_scores(count) - errors @ along, along))
 
     def added(self, outlook: Outlook, errors: Floats) -> Outlook:
         factors = [*(1 + self._settings.demand_error * errors[:2]).tolist(), 1.0]
@@ -70,10 +74,17 @@ class Errors:
 
     def spread_mw(self, outlook: Outlook) -> float:
         """The standard deviation of the error in the whole country's demand less wind."""
+        return float(np.linalg.norm(self._effects_mw(outlook)))
+
+    def _effects_mw(self, outlook: Outlook) -> Floats:
+        """What one standard deviation of each error adds to demand less wind."""
         island, sizes = self._islands.get, np.array(list(self._sizes.values()))
         demand = [
             sum(mw for node, mw in outlook.demand_mw.items() if island(node) == k) for k in (0, 1)
         ]
-        wind = _WIND_CORRELATION * sizes.sum() ** 2 + (1 - _WIND_CORRELATION) * sizes @ sizes
-        variance = (self._settings.demand_error * np.linalg.norm(demand)) ** 2
-        return float(np.sqrt(variance + self._settings.wind_error**2 * wind))
+        common, own = (
+            np.sqrt(_WIND_CORRELATION) * sizes.sum(),
+            np.sqrt(1 - _WIND_CORRELATION) * sizes,
+        )
+        wind = -self._settings.wind_error * np.append(common, own)
+        return np.append(self._settings.demand_error * np.array(demand), wind)
