@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 
+from helpers import markets
+from offerstack.market.inputs import Inputs
+from offerstack.market.load import given_load
+from offerstack.market.model import build_market
 from offerstack.solver.highs import HighsSession
 from offerstack.solver.program import Builder
 from offerstack.solver.session import Settings
 from offerstack.solver.simplex import session as simplex
+from offerstack.solver.simplex.checking import HOLDS
 from offerstack.solver.simplex.session import SimplexSession
 
 ROWS, COLUMNS = 25, 90
@@ -71,6 +76,25 @@ def test_every_re_solve_has_the_optimum_that_highs_finds_without_its_help(
         assert (np.abs(used - program.row_lower)[found.duals > 1e-7] < 1e-7).all()
         assert (np.abs(used - program.row_upper)[found.duals < -1e-7] < 1e-7).all()
         change(random, own, highs)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_of_small_moves_stays_optimal_as_prices_pass_through_zero(seed):
+    case = markets.random_market(seed, prices=(-60, 60))
+    inputs, random = Inputs(case, "full"), np.random.default_rng(seed)
+    market = build_market(inputs, given_load(inputs))
+    builder = Builder(market.program)
+    load = builder.variables("load", len(market.network.balance), upper=0)
+    builder.add(market.network.balance, load, -1)
+    own, highs = both(builder.build())
+    mw, guaranteed = np.zeros(len(load)), 0
+    for step in range(150):
+        mw += random.normal(1.5 if step < 50 else -1.5, 2, len(load))
+        for session in (own, highs):
+            session.set_bounds(load, mw, mw)
+        assert own.solve().objective == pytest.approx(highs.solve().objective, abs=1e-5)
+        guaranteed += own._guarantee.counts[HOLDS]
+    assert guaranteed > 50
 
 
 @pytest.mark.parametrize("seed", range(8))

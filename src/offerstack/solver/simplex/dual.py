@@ -11,6 +11,7 @@ import numpy as np
 
 from offerstack.common.compiling import compiled, inlined
 from offerstack.solver.program import Floats, Ints
+from offerstack.solver.simplex.checking import HOLDS, WAIT, Guarantee, make_guarantee, recompute
 from offerstack.solver.simplex.entering import (
     FAR,
     NONE,
@@ -37,10 +38,11 @@ from offerstack.solver.simplex.state import (
     install,
     is_ordinary,
     move,
-    recompute,
 )
 
 OPTIMAL, CUT_OFF, UNDECIDED = 0, 1, 2
+#: A guarantee pays only among re-solves that take fewer iterations than this.
+_FEW = 8
 
 
 @inlined
@@ -82,6 +84,7 @@ def minimise(
     point: Point,
     factors: Factors,
     shortlist: Shortlist,
+    guarantee: Guarantee,
     objective: float,
     moved: Ints,
     cutoff: float,
@@ -98,7 +101,8 @@ def minimise(
     excesses, inverse_row, column = np.empty(m), np.empty(m), np.empty(m)
     flips, has_flipped = np.empty(len(x), np.int64), np.zeros(len(shortlist.is_listed), np.bool_)
     iterations, is_fresh, is_sound, is_due = 0, False, False, np.isnan(objective)
-    needs_list, lists_all = is_due, False
+    needs_list, lists_all, is_warm, counts = is_due, False, not is_due, guarantee.counts
+    counts[HOLDS] &= is_warm
     if not (
         is_ordinary(lower, upper, lp.cost)
         if is_due
@@ -118,7 +122,7 @@ def minimise(
         if is_due:
             has_flipped[:] = False
             is_first = np.isnan(objective)
-            objective, is_sound = recompute(lp, point, factors, has_flipped)
+            objective, is_sound = recompute(lp, point, factors, shortlist, guarantee, has_flipped)
             _measure(lp, point, excesses)
             is_fresh, is_due = True, False
             for family in range(0 if is_first else len(has_flipped)):
@@ -126,7 +130,11 @@ def minimise(
                     shortlist.watch[family], needs_list = WATCHED_LISTS, True
         if needs_list:
             draw_up(lp, point, shortlist, lists_all)
-            needs_list = False
+            needs_list, counts[HOLDS] = False, 0
+        if is_fresh and is_sound and is_warm and iterations < _FEW and not counts[HOLDS]:
+            counts[WAIT] -= 1
+            if counts[WAIT] < 0:
+                make_guarantee(lp, point, shortlist, guarantee)
         position = _leaving(excesses)
         if position < 0 or objective >= cutoff:
             if not is_fresh:

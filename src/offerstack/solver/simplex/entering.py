@@ -3,7 +3,7 @@
 Nine columns in ten are loss segments of a branch that has another segment in the basis. Their
 reduced costs keep their signs until a price passes through zero. Most of the rest are penalties,
 whose reduced costs are far from zero. So neither kind is listed. This only saves time: no answer is
-given until every reduced cost has been checked.
+given until `checking` has vouched for every reduced cost.
 """
 
 from typing import NamedTuple

@@ -16,6 +16,7 @@ from offerstack.solver.highs import HighsSession, open_highs
 from offerstack.solver.program import Bools, Floats, Ints, Program, Solution
 from offerstack.solver.session import Session, Settings
 from offerstack.solver.simplex import dual
+from offerstack.solver.simplex.checking import no_guarantee
 from offerstack.solver.simplex.entering import Shortlist
 from offerstack.solver.simplex.factors import Indices, Sparse, allocate, parts_in_use
 from offerstack.solver.simplex.state import (
@@ -101,6 +102,7 @@ class SimplexSession(Session):
             np.zeros(families, np.int64),
             np.zeros(rows),
         )
+        self._guarantee = no_guarantee(rows, count)
         #: The bounds as they were given, for HiGHS.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._has_basis = self._is_own_answer = False
@@ -133,7 +135,8 @@ class SimplexSession(Session):
         adds a tiny, uneven cost to every variable, which breaks the ties. It only finds a basis:
         the answer always comes from a last run at the true costs.
         """
-        lp, state, spent = self._lp, (self._point, self._factors, self._shortlist), 0
+        lp, spent = self._lp, 0
+        state = self._point, self._factors, self._shortlist, self._guarantee
         if not self._is_degenerate:
             found = dual.minimise(lp, *state, objective, moved, cutoff, _PLAIN_ITERATIONS)
             if found[0] != dual.UNDECIDED or found[2] < _PLAIN_ITERATIONS:

@@ -20,7 +20,6 @@ from offerstack.solver.simplex.factors import (
     dot,
     factorise,
     solve,
-    solve_transposed,
 )
 
 #: Stands for an infinite bound. It is far more MW than any market has.
@@ -159,44 +158,6 @@ def favoured_side(side: float, reduced: float, lower: float, upper: float) -> fl
     if abs(reduced) > DUAL_TOLERANCE:
         return 1.0 if reduced > 0 else -1.0
     return -side if abs(lower if side > 0 else upper) == LARGE else side
-
-
-@compiled
-def recompute(lp: Lp, point: Point, factors: Factors, has_flipped: Bools) -> tuple[float, bool]:
-    """Work out the basis's solution afresh. Returns its cost, and whether it can be relied on.
-
-    `has_flipped` is set for each family in which a variable had to move to its other bound.
-    """
-    basis, side, x, duals = point
-    columns, family, _, _, cost, lower, upper = lp
-    m = len(basis)
-    for i in range(m):
-        duals[i] = cost[basis[i]]
-    solve_transposed(factors, duals)
-    rest, objective, is_sound = np.zeros(m), 0.0, True
-    for j in range(len(x)):
-        reduced = cost[j] - dot(columns, j, duals)
-        if side[j] * reduced <= DUAL_TOLERANCE:
-            if side[j] == 0:
-                is_sound &= abs(reduced) <= DUAL_TOLERANCE
-                continue
-            favoured = favoured_side(side[j], reduced, lower[j], upper[j])
-            has_flipped[family[j]] |= (favoured != side[j]) & (upper[j] > lower[j])
-            side[j] = favoured
-        x[j] = value = lower[j] if side[j] > 0 else upper[j]
-        if value != 0:
-            is_sound &= abs(value) < LARGE
-            objective += cost[j] * value
-            add_multiple(columns, j, -value, rest)
-    values = rest.copy()
-    solve(factors, values)
-    for i in range(m):
-        x[basis[i]] = values[i]
-        objective += cost[basis[i]] * values[i]
-        add_multiple(columns, basis[i], -values[i], rest)
-    for i in range(m):
-        is_sound &= abs(rest[i]) <= PRIMAL_TOLERANCE
-    return objective, is_sound
 
 
 @compiled
