@@ -12,6 +12,7 @@ from offerstack.data_contracts import (
     overhang_pricing,
     participants,
     published,
+    reasons,
     security,
     studies,
     whatif,
@@ -51,7 +52,7 @@ CASE_TABLES: dict[str, Table] = {
 
 #: Results of a backfill, by name. Each row is built on one interval and goes when that changes.
 INTERVAL_RESULTS: dict[str, Table] = {
-    table.name: table for table in (*clearing.TABLES, *overhang.TABLES)
+    table.name: table for table in (*clearing.TABLES, *reasons.TABLES, *overhang.TABLES)
 }
 
 #: Every table of the store. After a change, see "The store" in docs/architecture.md.

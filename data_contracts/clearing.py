@@ -83,6 +83,14 @@ BRANCH_FLOWS = per_interval(
     (text("branch", "Name of the branch."),),
     number("flow_mw", "MW", "Net forward flow."),
     number("loss_mw", "MW", "Variable and fixed losses."),
+    optional(
+        number(
+            "rentals_per_hour",
+            "$/h",
+            "Value of the power delivered less that of the power taken, at bus prices, with half "
+            "the fixed loss at each end. Null: solved before the reasons were stored.",
+        )
+    ),
 )
 
 TABLES = (DISPATCH, NODE_PRICES, RESERVE_PRICES, OFFER_DISPATCH, BRANCH_FLOWS)

@@ -30,16 +30,16 @@ def paid_to_run(demand, *branches):
 
 def test_power_does_not_circulate_on_a_line(solver):
     found = clear(paid_to_run({"A": 0, "B": 45}, line("A", "B", **LOSSY)), solver=solver)
-    assert found.branch_flows.row(0) == ("A-B", 50, 5)
+    assert found.branch_flows.row(0)[:3] == ("A-B", 50, 5)
     assert prices(found) == pytest.approx({"A": -90, "B": -100})
 
 
 def test_as_in_vspd_the_steepest_ac_segment_takes_the_whole_flow_up_to_capacity():
     """Its loss is 15%, and that of the first segment 5%."""
     lossy = line("A", "B", **LOSSY | {"loss_segments": 2})
-    assert clear(paid_to_run({"A": 0, "B": 68}, lossy)).branch_flows.row(0) == ("A-B", 80, 12)
+    assert clear(paid_to_run({"A": 0, "B": 68}, lossy)).branch_flows.row(0)[:3] == ("A-B", 80, 12)
     case = unit(paid_to_run({"A": 0, "B": 200}, lossy), "H", "B", (-10, 500))
-    assert clear(case).branch_flows.row(0) == ("A-B", 100, 15)
+    assert clear(case).branch_flows.row(0)[:3] == ("A-B", 100, 15)
 
 
 def test_hvdc_runs_one_way_and_fills_its_segments_in_order():

@@ -57,7 +57,7 @@ def test_losses_follow_the_curve_and_fall_on_the_receiving_end(
     lossy = line(*ends, 100, resistance_pu=0.1, loss_segments=segments)
     found = clear(cheap_and_dear(lossy, load=sent - lost))
     assert output(found)["cheap"] == pytest.approx(sent)
-    assert found.branch_flows.row(0)[1:] == pytest.approx((sent if ends == "AB" else -sent, lost))
+    assert found.branch_flows.row(0)[1:3] == pytest.approx((sent if ends == "AB" else -sent, lost))
     assert prices(found) == pytest.approx({"A": 10, "B": 10 / (1 - marginal)})
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from offerstack.solver.program import Bools, Floats, Ints
 
@@ -100,8 +100,11 @@ def spread(members: Bools, indices: Ints) -> Ints:
     return result
 
 
-def entries(matrix: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
-    """The row, column and value of each entry of `matrix[rows]`, without SciPy's overhead."""
+def entries(matrix: csr_array | csc_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
+    """The row, column and value of each entry of `matrix[rows]`, without SciPy's overhead.
+
+    A matrix that is stored by column is read as its transpose.
+    """
     first = matrix.indptr[rows]
     counts = matrix.indptr[rows + 1] - first
     row = np.arange(len(rows)).repeat(counts)

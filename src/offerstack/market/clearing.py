@@ -1,7 +1,7 @@
 """Clearing an interval: the solves that SPD makes, in its order."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from offerstack.case import Case
+from offerstack.case import Case, Interval
 from offerstack.common.errors import InputError
 from offerstack.market.arrays import total
 from offerstack.market.dispatch import Dispatch, solve_market
 from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.load import Loads, given_load
 from offerstack.market.model import Market, build_market
-from offerstack.market.prices import dead_nodes, disconnected_buses, node_prices
+from offerstack.market.prices import dead_nodes, disconnected_buses, final_bus_prices, node_prices
 from offerstack.market.restating import with_load
 from offerstack.market.result import Clearing
 from offerstack.solver.program import Floats, Ints, Solution
@@ -84,14 +84,18 @@ def clear_batch(
     physics: Physics = "full",
     solver: SolverName = "auto",
     time_limit_s: float = TIME_LIMIT_S,
-    prove: bool = False,
+    prove: bool | Container[Interval] = False,
 ) -> Iterator[Clearing]:
-    """Clear intervals in order, each warm-started from the one before."""
-    engine = Engine(physics, solver, time_limit_s, prove)
+    """Clear intervals in order, each warm-started from the one before.
+
+    `prove` is as in `clear`, or else the intervals to prove.
+    """
+    engine = Engine(physics, solver, time_limit_s)
     # Only the output is kept of each case's latest interval, so any number of cases can interleave.
     latest: dict[str, FinalGeneration] = {}
     for case in cases:
         case_id = case.interval.case_id
+        engine.prove = case.interval in prove if isinstance(prove, Container) else prove
         if case.row("rules")["starts_from_previous"]:
             clearing = engine.clear_after(case, latest.get(case_id))
         else:
@@ -141,7 +145,7 @@ class Engine:
         inputs = Inputs(case, self.physics)
         failure = Solution("failed", "none", message=reason)
         market = build_market(inputs, given_load(inputs))
-        return Clearing(case.interval, 0.0, market, failure, np.empty(0))
+        return Clearing(case.interval, 0.0, market, failure)
 
     def clear(self, case: Case) -> Clearing:
         """Solve the interval, and again whenever SPD would recalculate or move its load."""
@@ -174,9 +178,7 @@ class Engine:
             found = self.dispatch(built, share, found)
             market, solution = found.market, found.solution
             if not solution.is_priced:
-                return Clearing(
-                    case.interval, time.perf_counter() - began, market, solution, np.empty(0)
-                )
+                return Clearing(case.interval, time.perf_counter() - began, market, solution)
             was_made_physical |= found.was_made_physical
             if is_proved:
                 is_proved = solution.status == "optimal"
@@ -194,8 +196,10 @@ class Engine:
                 break
             if rules["calculates_load"]:
                 loads.recalculate(_island_losses(market, solution.x))
-        prices = node_prices(market, solution, is_disconnected, was_made_physical)
-        return Clearing(case.interval, time.perf_counter() - began, market, solution, prices)
+        at_buses = final_bus_prices(market, solution, is_disconnected, was_made_physical)
+        prices = node_prices(market, at_buses, is_disconnected)
+        seconds = time.perf_counter() - began
+        return Clearing(case.interval, seconds, market, solution, prices, at_buses)
 
     def dispatch(self, market: Market, share: float, before: Dispatch | None) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""

@@ -1,5 +1,6 @@
 """The side of each risk's row that covers it: reserve held, shortfall and deficit."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -23,18 +24,37 @@ def island_and_class(row: dict[str, Any]) -> tuple[int, int]:
     return ISLANDS.index(row["island"]), RESERVE_CLASSES.index(row["reserve_class"])
 
 
+@dataclass
+class CoveredRisks:
+    """A family of risks: a row for each key, and the MW at risk that do not depend on dispatch."""
+
+    risk: Risk
+    kind: str
+    keys: list[Any]
+    rows: Ints
+    fixed_mw: ArrayLike
+    #: The variable that can waive these rows.
+    waiver: int | None = None
+
+
 class Cover:
-    """Starts the rows that reserve must cover, and lists them by island and class in `rows`."""
+    """Starts the rows that reserve must cover, and lists them by island and class in `risks`."""
 
     def __init__(self, builder: MarketBuilder, reserves: Reserves) -> None:
         self.builder, self.reserves = builder, reserves
-        self.rows: dict[tuple[int, int], list[Ints]] = {}
+        self.risks: dict[tuple[int, int], list[CoveredRisks]] = {}
         self._deficits: dict[str, Ints] = {}
         self._pools: dict[str, list[Ints]] = {}
         self._scarcity = builder.inputs.case["reserve_scarcity"].rows(named=True)
 
     def add(
-        self, risk: Risk, kind: str, keys: list[Any], required: ArrayLike, pooled_sets: int = 1
+        self,
+        risk: Risk,
+        kind: str,
+        keys: list[Any],
+        required: ArrayLike,
+        fixed_mw: ArrayLike,
+        pooled_sets: int = 1,
     ) -> Ints:
         """Add a row for each key. The caller then subtracts the variable MW that are at risk.
 
@@ -42,12 +62,13 @@ class Cover:
 
         Shortfall is bought in scarcity blocks, and each row has its own set of them. Where the
         rules pool shortfall, all the rows of a kind of risk share blocks `pooled_sets` times as
-        large.
+        large. `fixed_mw` is the constant part of the risk itself, which is only reported.
         """
         builder, rules = self.builder, self.builder.inputs.rules
         name = f"{kind}_{risk_label(risk)}"
         rows = builder.rows(name, keys, lower=required)
-        self.rows.setdefault(island_and_class(risk), []).append(rows)
+        family = CoveredRisks(risk, kind, keys, rows, fixed_mw)
+        self.risks.setdefault(island_and_class(risk), []).append(family)
         # A given requirement is no part of SPD, and keeps its deficit under any rules.
         if risk["event"] == "ECE" or rules["allows_ce_deficit"] or kind == "requirement":
             builder.add(rows, self._deficit(risk))
@@ -94,7 +115,7 @@ def add_requirements(cover: Cover) -> None:
     """
     for row in cover.builder.inputs.case["reserve_requirements"].iter_rows(named=True):
         risk = {**row, "risk": "requirement", "event": "CE"}
-        cover.add(risk, "requirement", [0], row["required_mw"])
+        cover.add(risk, "requirement", [0], row["required_mw"], row["required_mw"])
 
 
 def add_virtual_reserve(cover: Cover) -> Ints:
@@ -107,6 +128,6 @@ def add_virtual_reserve(cover: Cover) -> Ints:
     variables = builder.variables("virtual", keys, 0, offered["quantity_mw"], offered["price"])
     for variable, (island, reserve_class) in zip(variables, keys, strict=True):
         where = ISLANDS.index(island), RESERVE_CLASSES.index(reserve_class)
-        for rows in cover.rows.get(where, []):
-            builder.add(rows, variable)
+        for family in cover.risks.get(where, []):
+            builder.add(family.rows, variable)
     return variables

@@ -9,7 +9,7 @@ from offerstack.market.batteries import add_batteries
 from offerstack.market.builder import MarketBuilder
 from offerstack.market.cold_start import likely_basic
 from offerstack.market.constraints import add_constraints
-from offerstack.market.cover import Cover, add_requirements, add_virtual_reserve
+from offerstack.market.cover import Cover, CoveredRisks, add_requirements, add_virtual_reserve
 from offerstack.market.energy import TrancheVariables, add_bids, add_offers, add_scarcity
 from offerstack.market.inputs import Inputs
 from offerstack.market.network import Network, network_program
@@ -43,12 +43,17 @@ class Market:
     unserved: Ints
     unserved_node: Ints
     violations: Ints
-    #: The rows that reserve must cover, by island and class.
-    cover_rows: dict[tuple[int, int], list[Ints]]
+    #: The risks that reserve must cover, by island and class.
+    risks: dict[tuple[int, int], list[CoveredRisks]]
     #: For each shared class, the variables of the reserve that each island lends to the other.
     lent: dict[int, Ints]
     #: None if the market is lossless.
     sharing: Sharing | None
+
+    @property
+    def cover_rows(self) -> dict[tuple[int, int], list[Ints]]:
+        """The rows of the risks, by island and class."""
+        return {where: [each.rows for each in risks] for where, risks in self.risks.items()}
 
     def choices(self, families: tuple[str, ...] = _FAMILIES) -> list[Choice]:
         """The discrete choices of these families."""
@@ -122,7 +127,7 @@ def build_market(inputs: Inputs, load: Floats, is_widened: bool = False) -> Mark
         unserved,
         unserved_node,
         np.concatenate([violations, *builder.violations]),
-        cover.rows,
+        cover.risks,
         lent,
         sharing,
     )

@@ -45,10 +45,10 @@ def dead_nodes(grid: Grid, is_disconnected: Bools) -> Bools:
     return np.asarray(grid.allocation @ ~is_disconnected == 0)
 
 
-def node_prices(
+def final_bus_prices(
     market: Market, solution: Solution, is_disconnected: Bools, was_made_physical: bool
 ) -> Floats:
-    """Each node's price in $/MWh: the prices of its buses, weighted by allocation factor."""
+    """Each bus's price in $/MWh: its dual, unless the bus is idle, dead or disconnected."""
     grid, rules = market.inputs.grid, market.inputs.rules
     prices = bus_prices(market, solution)
     if was_made_physical:
@@ -59,6 +59,12 @@ def node_prices(
     prices[is_disconnected] = 0.0
     if was_made_physical:
         _replace_invalid(market, solution.x, prices, is_disconnected)
+    return prices
+
+
+def node_prices(market: Market, prices: Floats, is_disconnected: Bools) -> Floats:
+    """Each node's price in $/MWh: the `prices` of its buses, weighted by allocation factor."""
+    grid, rules = market.inputs.grid, market.inputs.rules
     sources = price_sources(grid, dead_nodes(grid, is_disconnected), rules["price_transfer"])
     return take(np.asarray(grid.allocation @ prices), sources, 0.0)
 

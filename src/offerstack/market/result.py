@@ -1,25 +1,34 @@
 """A cleared interval, as frames."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from offerstack.case import Interval
 from offerstack.common.errors import SolverError
-from offerstack.common.frames import Tables, conform
+from offerstack.common.frames import DTYPES, Tables, conform
 from offerstack.data_contracts import clearing as contracts
-from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
+from offerstack.data_contracts import reasons
+from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES, Table
 from offerstack.market.arrays import Index, take, total
 from offerstack.market.caveats import warnings_of, why_infeasible
 from offerstack.market.model import Market
+from offerstack.market.reasons.balances import imbalances, rentals
+from offerstack.market.reasons.limits import binding_limits
+from offerstack.market.reasons.marginal import marginal_tranches
+from offerstack.market.reasons.setters import risk_setters
+from offerstack.market.reasons.solved import Solved
 from offerstack.market.reserves import reserve_limits
 from offerstack.solver.program import Bools, Floats, Solution
 
 #: Finer than this is the solver's noise or a tie-break.
 _PRICE_DECIMALS = 5
 _MW_DECIMALS = 7
+_RENTAL_DECIMALS = 4
 
 
 def _price(values: Floats) -> Floats:
@@ -41,7 +50,8 @@ class Clearing:
     seconds: float
     _market: Market
     _solution: Solution
-    _node_prices: Floats
+    _node_prices: Floats = field(default_factory=lambda: np.empty(0))
+    _bus_prices: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def status(self) -> str:
@@ -188,10 +198,12 @@ class Clearing:
 
     @cached_property
     def branch_flows(self) -> pl.DataFrame:
-        """Each branch's `flow_mw`, positive from its from-bus, and its `loss_mw`."""
+        """Each branch's `flow_mw`, positive from its from-bus, `loss_mw` and `rentals_per_hour`."""
         network = self._market.network
         losses = network.variable_losses(self._x) + network.fixed_loss
-        columns = {"flow_mw": _mw(network.flows(self._x)), "loss_mw": _mw(losses)}
+        earned = np.round(rentals(self._solved, self._bus_prices), _RENTAL_DECIMALS) + 0.0
+        flows = _mw(network.flows(self._x))
+        columns = {"flow_mw": flows, "loss_mw": _mw(losses), "rentals_per_hour": earned}
         return _frame("branch", network.grid.branches, columns)
 
     @property
@@ -230,6 +242,56 @@ class Clearing:
         is_offered = data["quantity_mw"] > 0  # A restated market has spare tranches.
         return frame if is_offered.all() else frame.filter(is_offered)
 
+    @cached_property
+    def _solved(self) -> Solved:
+        return Solved(self._market, self._x, self._solution.duals)
+
+    @cached_property
+    def binding_constraints(self) -> pl.DataFrame:
+        """The `kind`, `name`, `value_mw`, `limit_mw` and `shadow_price` of each limit that binds.
+
+        The shadow price is what a limit one MW higher would save, so a lower limit's is negative.
+        """
+        return _from_rows(reasons.BINDING_CONSTRAINTS, binding_limits(self._solved))
+
+    @cached_property
+    def risk_setters(self) -> pl.DataFrame:
+        """Each island and class's `risk_setter`, with its `risk_mw` and `shadow_price`."""
+        return _from_rows(reasons.RISK_SETTERS, risk_setters(self._solved))
+
+    @cached_property
+    def marginal_offers(self) -> pl.DataFrame:
+        """The tranches that set prices. Their `product` is energy, bid, FIR or SIR."""
+        reserve_prices = self.reserve_prices["price"].to_numpy().reshape(2, 2)
+        tranches = marginal_tranches(self._solved, self._node_prices, reserve_prices)
+        return _from_rows(reasons.MARGINAL_OFFERS, tranches)
+
+    @cached_property
+    def shared_reserve(self) -> pl.DataFrame:
+        """The reserve of each class that each island has `sent_mw` and `received_mw`."""
+        x, variables = self._x, self._solved.variables
+
+        def shared(side: str, island: int, name: str) -> float:
+            block = variables.get(f"{side}_{name}")
+            return float(x[block.indices].reshape(2, 2)[island].sum()) if block else 0.0
+
+        rows = (
+            (island, name, shared("sent", position, name), shared("received", position, name))
+            for position, island in enumerate(ISLANDS)
+            for name in RESERVE_CLASSES
+        )
+        return _from_rows(reasons.SHARED_RESERVE, rows)
+
+    @cached_property
+    def unserved_load(self) -> pl.DataFrame:
+        """The `unserved_mw` and `surplus_mw` of each node that has either."""
+        unserved, surplus = map(_mw, imbalances(self._solved))
+        nodes = [*self._market.inputs.grid.nodes.names, None]
+        found = np.flatnonzero((unserved > 0) | (surplus > 0)).tolist()
+        return _from_rows(
+            reasons.UNSERVED_LOAD, ((nodes[i], unserved[i], surplus[i]) for i in found)
+        )
+
     def tables(self) -> Tables:
         """This interval's rows of the `results` tables."""
         is_solved = self.has_prices
@@ -244,13 +306,26 @@ class Clearing:
             "gap_per_hour": self.gap_per_hour,
         }
         tables = {"dispatch": self.interval.label(pl.DataFrame([summary]), contracts.DISPATCH)}
-        for table in contracts.TABLES[1:]:
+        for table in (*contracts.TABLES[1:], *reasons.TABLES):
             tables[table.name] = (
                 self.interval.label(getattr(self, table.name), table)
                 if is_solved
                 else conform(None, table.columns, table.name)
             )
         return tables
+
+
+def _from_rows(table: Table, rows: Iterable[tuple[Any, ...]]) -> pl.DataFrame:
+    """A frame from a few rows in the order of a table's own columns, with their figures rounded."""
+    columns = list(zip(*rows, strict=True)) or [()] * len(table.own_columns)
+    series = []
+    for column, values in zip(table.own_columns, columns, strict=True):
+        if column.type == "DOUBLE":
+            rounded = _mw if column.unit == "MW" else _price
+            series.append(pl.Series(column.name, rounded(np.array(values, float))))
+        else:
+            series.append(pl.Series(column.name, values, DTYPES[column.type]))
+    return pl.DataFrame(series)
 
 
 def _frame(

@@ -56,7 +56,8 @@ class _RiskBuilder:
         constant = (data["fk_band_mw"] - self._secondary_mw(risk))[units] - self._free_reserve(risk)
         names, groups = data["offer"][units].tolist(), self._groups(risk)
         sets = len(names) + sum(group.has_units for group in groups)
-        rows = self.cover.add(risk, "generator", names, risk["adjustment_factor"] * constant, sets)
+        required, band = risk["adjustment_factor"] * constant, data["fk_band_mw"][units]
+        rows = self.cover.add(risk, "generator", names, required, band, sets)
         self._subtract_units(risk, spread(units, rows))
         # Before SPD v16, a group with branches is a generator risk. From v16 it is a link risk.
         covers_links = not self.inputs.rules["separates_link_risks"]
@@ -82,7 +83,8 @@ class _RiskBuilder:
 
         risk = net HVDC received + modulation - what the other pole takes up - free reserve
         """
-        rows = self.cover.add(risk, "hvdc", [0], _hvdc_constant(risk) * risk["adjustment_factor"])
+        required = _hvdc_constant(risk) * risk["adjustment_factor"]
+        rows = self.cover.add(risk, "hvdc", [0], required, risk["modulation_mw"])
         self._subtract_hvdc(risk, rows)
 
     def add_manual_risk(self, risk: Risk) -> None:
@@ -91,7 +93,8 @@ class _RiskBuilder:
         risk = the island's minimum risk - free reserve
         """
         required = risk["adjustment_factor"] * (risk["min_risk_mw"] - self._free_reserve(risk))
-        self._add_shared_reserve(risk, self.cover.add(risk, "manual", [0], required))
+        rows = self.cover.add(risk, "manual", [0], required, risk["min_risk_mw"])
+        self._add_shared_reserve(risk, rows)
 
     def add_hvdc_secondary_risks(self, risk: Risk) -> None:
         """Cover an HVDC event together with each risk-setting unit, and with the manual risk.
@@ -103,9 +106,10 @@ class _RiskBuilder:
         if is_waivable and not self.sharing.lent:
             return  # SPD counts an island as sending only while reserve is shared.
         data, units = self.offers.data, self._risk_setters(risk)
-        constant = np.append(data["fk_band_mw"][units], risk["min_risk_mw"]) + _hvdc_constant(risk)
+        own = np.append(data["fk_band_mw"][units], risk["min_risk_mw"])
+        required = risk["adjustment_factor"] * (own + _hvdc_constant(risk))
         names = [*data["offer"][units], "manual"]
-        rows = self.cover.add(risk, "secondary", names, risk["adjustment_factor"] * constant)
+        rows = self.cover.add(risk, "secondary", names, required, own + risk["modulation_mw"])
         self._subtract_units(risk, spread(units, rows[:-1]))
         self._subtract_hvdc(risk, rows)
         if is_waivable:
@@ -120,11 +124,11 @@ class _RiskBuilder:
         its generation and frequency-keeping band.
         """
         factor = risk["adjustment_factor"]
-        constant = 0.0 if group.is_link else self.offers.data["fk_band_mw"][group.units].sum()
-        constant -= self._secondary_mw(risk)[group.offers].sum()
+        band = 0.0 if group.is_link else self.offers.data["fk_band_mw"][group.units].sum()
+        constant = band - self._secondary_mw(risk)[group.offers].sum()
         required = factor * (constant - self._free_reserve(risk))
         kind = "link" if risk["risk"] == "link" else "group"
-        rows = self.cover.add(risk, f"{kind}_{group.name}", [0], required, pooled_sets)
+        rows = self.cover.add(risk, f"{kind}_{group.name}", [0], required, band, pooled_sets)
         row_of_offer = np.where(group.units, rows[0], -1)
         self._subtract_output(risk, row_of_offer, with_generation=not group.is_link)
         if group.is_link:
@@ -141,6 +145,7 @@ class _RiskBuilder:
         where = island_and_class(risk)
         waiver = self.builder.variables(f"waiver_{where}_{risk['event']}", 1, 0, MAX_FLOW_MW)
         self.builder.add(rows, waiver)
+        self.cover.risks[where][-1].waiver = int(waiver[0])
         self.builder.choose("waivers", (zero(waiver), zero(self.network.sent[where[0]])))
 
     def _add_shared_reserve(self, risk: Risk, rows: Ints) -> None:

@@ -1,0 +1,72 @@
+CREATE TABLE results.binding_constraints (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "kind" VARCHAR NOT NULL,
+    "name" VARCHAR NOT NULL,
+    "value_mw" DOUBLE NOT NULL,
+    "limit_mw" DOUBLE NOT NULL,
+    "shadow_price" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.risk_setters (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "risk_setter" VARCHAR NOT NULL,
+    "risk_class" VARCHAR NOT NULL,
+    "risk_type" VARCHAR NOT NULL,
+    "risk_mw" DOUBLE NOT NULL,
+    "required_mw" DOUBLE NOT NULL,
+    "shadow_price" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.marginal_offers (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "offer" VARCHAR NOT NULL,
+    "product" VARCHAR NOT NULL,
+    "reserve_type" VARCHAR,
+    "tranche" INTEGER NOT NULL,
+    "price" DOUBLE NOT NULL,
+    "cleared_mw" DOUBLE NOT NULL,
+    "market_price" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.purchases (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "bid" VARCHAR NOT NULL,
+    "purchase_mw" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.shared_reserve (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "island" VARCHAR NOT NULL,
+    "reserve_class" VARCHAR NOT NULL,
+    "sent_mw" DOUBLE NOT NULL,
+    "received_mw" DOUBLE NOT NULL
+);
+
+CREATE TABLE results.unserved_load (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "node" VARCHAR,
+    "unserved_mw" DOUBLE NOT NULL,
+    "surplus_mw" DOUBLE NOT NULL
+);
+
+ALTER TABLE results.branch_flows ADD COLUMN rentals_per_hour DOUBLE;

@@ -1,0 +1,1 @@
+"""Why an interval cleared as it did, read from its solution without solving again."""
