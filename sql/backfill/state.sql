@@ -20,7 +20,9 @@ SELECT
     dispatch.status,
     models.has_failed_model IS NOT NULL AS has_problems,
     coalesce(models.has_failed_model, false) AS has_failed_model,
-    coalesce(models.epsilons, []) AS epsilons
+    coalesce(models.epsilons, []) AS epsilons,
+    (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
+        AS has_reasons
 FROM meta.interval_sources AS sources
 JOIN market.intervals USING (case_id, interval_start)
 LEFT JOIN market.rules USING (case_id, interval_start)

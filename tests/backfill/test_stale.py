@@ -1,5 +1,7 @@
 """A store that the release of format 2 filled, and what a change of the rules redoes in it."""
 
+from dataclasses import replace
+
 import duckdb
 import pytest
 
@@ -12,6 +14,8 @@ from offerstack import run_study
 from offerstack.backfill import solve as solving
 from offerstack.common.errors import InputError
 from offerstack.ingest import ingest
+from offerstack.market import dispatch
+from offerstack.solver.branching import resolve
 from offerstack.sources.vspd import v16
 from offerstack.sql import scripts
 from offerstack.store import Store, runs
@@ -51,6 +55,17 @@ def released(tmp_path, **files):
     return as_released(store)
 
 
+def with_reasons(old):
+    """Open a released store, and mark it as having its reasons, so that only the rules matter."""
+    store = Store.open(old.path)
+    change(
+        store,
+        "INSERT INTO results.shared_reserve SELECT case_id, interval_start, trading_date, "
+        "trading_period, island, reserve_class, 0, 0 FROM results.reserve_prices",
+    )
+    return store
+
+
 def versions(store):
     return results(store)["dispatch"].sort("interval_start")["rules_version"].to_list()
 
@@ -70,7 +85,7 @@ def test_only_a_hard_hour_is_redone_and_only_once(tmp_path, price):
     assert "1 interval(s) from 2025-03-01 to 2025-03-01 to solve again" in describe(store)["Stale"]
     assert store.path.read_bytes() == before
 
-    store = Store.open(store.path)
+    store = with_reasons(store)
     later = backfill(store, list_intervals(store)[1:])
     assert (later.solved, "of 1 interval in the store are stale" in str(later)) == (0, True)
     assert backfill(store).solved == 1
@@ -83,11 +98,27 @@ def test_overhang_is_redone_with_its_interval_for_every_stored_epsilon(store):
     sound = results(store)
     change(store, "UPDATE results.node_prices SET price = -1 WHERE trading_period = 13")
     change(store, "UPDATE results.overhang SET overhang_mw = 99 WHERE trading_period = 13")
-    store = Store.open(as_released(store).path)
+    store = with_reasons(as_released(store))
     assert backfill(store).solved == 1
     assert versions(store) == [None, None, RULES_VERSION, None, None, None]
-    del sound["dispatch"]
+    kept = ("node_prices", "overhang", "overhang_tranches")
+    assert_same_results({name: sound[name] for name in kept}, results(store))
+
+
+def test_a_released_store_gains_its_reasons_and_keeps_its_epsilons_and_proofs(store, monkeypatch):
+    backfill(store, epsilons=(0, 5))
+    sound, store = results(store), as_released(store)
+    assert describe(store)["No reasons"].startswith("6 interval(s)")
+
+    def search(*arguments, prove, **options):
+        found = resolve(*arguments, prove=prove, **options)
+        return found if prove else replace(found, status="feasible")
+
+    monkeypatch.setattr(dispatch, "resolve", search)
+    store = Store.open(store.path)
+    assert backfill(store).solved == 6
     assert_same_results(sound, results(store))
+    assert (backfill(store).solved, "No reasons" in describe(store)) == (0, False)
 
 
 def test_intervals_that_start_from_a_stale_one_are_stale(tmp_path):
@@ -102,7 +133,7 @@ def test_intervals_that_start_from_a_stale_one_are_stale(tmp_path):
 
 
 def test_stale_prices_do_not_outlive_a_failure_under_the_new_rules(tmp_path, monkeypatch):
-    store = Store.open(released(tmp_path, energy_tranches=priced_from(-5)).path)
+    store = with_reasons(released(tmp_path, energy_tranches=priced_from(-5)))
     monkeypatch.setattr(solving, "measure", lambda *_: 1 / 0)
     assert backfill(store).failed_intervals == 1
     assert results(store)["node_prices"]["trading_period"].to_list() == [2, 3]
@@ -110,7 +141,7 @@ def test_stale_prices_do_not_outlive_a_failure_under_the_new_rules(tmp_path, mon
 
 @pytest.mark.parametrize("force", [False, True])
 def test_a_v16_interval_stays_stale_until_its_file_is_read_again(tmp_path, force):
-    store = Store.open(released(tmp_path, intervals=ROUND_V16, demand=FLAT).path)
+    store = with_reasons(released(tmp_path, intervals=ROUND_V16, demand=FLAT))
     summary = backfill(store, force=force)
     assert (summary.solved + summary.already_done, summary.is_complete) == (1, False)
     assert "error: 2 intervals not solved" in str(summary)
@@ -125,7 +156,7 @@ def test_a_v16_interval_stays_stale_until_its_file_is_read_again(tmp_path, force
 
 
 def test_a_new_reading_that_is_set_aside_does_not_vouch_for_the_old_one(tmp_path):
-    store = Store.open(released(tmp_path, intervals=ROUND_V16, demand=FLAT).path)
+    store = with_reasons(released(tmp_path, intervals=ROUND_V16, demand=FLAT))
     change(store, f"UPDATE meta.files SET rules_version = {RULES_VERSION}")
     change(store, "UPDATE meta.file_intervals SET is_valid = false WHERE trading_period = 1")
     summary = backfill(store)

@@ -36,11 +36,13 @@ class MissingResults(NamedTuple):
     `is_stale` means that the stored results are out of date, so even a failure replaces them. That
     is so if the market rules have changed, or if the interval's chained case is being cleared
     again. In a chained case, each interval starts from the dispatch of the one before.
+    `keeps_proof` means that it is optimal and lacks its reasons, so it must be proved again.
     """
 
     everything: bool
     epsilons: tuple[float, ...]
     is_stale: bool = False
+    keeps_proof: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class _State(NamedTuple):
     has_problems: bool
     has_failed_model: bool
     epsilons: list[float]
+    has_reasons: bool
 
 
 def plan_backfill(
@@ -200,7 +203,8 @@ def _needs(
         is_wanted = interval in wanted
         requested = set(epsilons if is_wanted else ())
         has_old_rules = interval[:2] in stale
-        everything = is_wanted and (has_old_rules or state.status not in finished)
+        is_finished = state.status in finished and state.has_reasons and not has_old_rules
+        everything = is_wanted and not is_finished
         # Once an interval of a chained case is cleared again, the stored results of the later ones
         # are out of date, even if they were not selected.
         everything |= follows_change and state.status is not None
@@ -209,4 +213,5 @@ def _needs(
         if everything or (is_wanted and state.has_problems and lacks_rows):
             thresholds = tuple(sorted({*requested, *state.epsilons} or epsilons))
             is_stale = everything and (has_old_rules or state.is_chained)
-            yield interval, MissingResults(everything, thresholds, is_stale)
+            keeps_proof = state.status == "optimal" and not (state.has_reasons or has_old_rules)
+            yield interval, MissingResults(everything, thresholds, is_stale, keeps_proof)

@@ -87,8 +87,9 @@ def give_up(job: BatchJob, error: Exception) -> SolvedBatch:
 
 
 def _results(job: BatchJob, cases: list[Case]) -> Iterator[tuple[Interval, Tables, float]]:
+    proved = {interval for interval, need in job.batch.needs.items() if need.keeps_proof}
     clearings = clear_batch(
-        cases, solver=job.solver, time_limit_s=job.time_limit_s, prove=job.prove
+        cases, solver=job.solver, time_limit_s=job.time_limit_s, prove=job.prove or proved
     )
     for clearing in clearings:
         need = job.batch.needs.get(clearing.interval)

@@ -40,6 +40,11 @@ _STALE = """
     WINDOW whole AS (PARTITION BY case_id),
         so_far AS (PARTITION BY case_id ORDER BY interval_start)
 """
+_COUNTS = "count(*) || ' interval(s) from ' || min(trading_date) || ' to ' || max(trading_date)"
+_HAS_REASONS_TABLE = """
+    FROM duckdb_tables() WHERE database_name = current_database()
+    AND schema_name = 'results' AND table_name = 'shared_reserve'
+"""
 
 
 def _stale() -> str:
@@ -88,12 +93,22 @@ def _keys(connection: DuckDBPyConnection, condition: str) -> set[tuple[str, date
     return {(case_id, start.astimezone(UTC)) for case_id, start in found}
 
 
+def without_reasons(connection: DuckDBPyConnection) -> Iterator[str]:
+    """A phrase for the priced intervals that were solved before their reasons were stored."""
+    has_table = connection.execute(_HAS_REASONS_TABLE).fetchall()
+    others = "ANTI JOIN results.shared_reserve USING (case_id, interval_start)" if has_table else ""
+    for (phrase,) in connection.execute(
+        f"SELECT {_COUNTS} FROM results.dispatch {others} "
+        "WHERE status IN ('optimal', 'feasible') HAVING count(*) > 0"
+    ).fetchall():
+        yield f"{phrase}; a backfill of them adds the reasons for their prices"
+
+
 def describe_stale(connection: DuckDBPyConnection) -> Iterator[str]:
     """Phrases for the stale results, the inputs to read again and the studies to run again."""
-    counts = "count(*) || ' interval(s) from ' || min(trading_date) || ' to ' || max(trading_date)"
     reasons = {change.version: change.description for change in CHANGES}
     for needs_reingest, change, phrase in connection.execute(
-        f"SELECT needs_reingest, if(needs_reingest, NULL, change), {counts} FROM ({_stale()}) "
+        f"SELECT needs_reingest, if(needs_reingest, NULL, change), {_COUNTS} FROM ({_stale()}) "
         "WHERE needs_reingest OR change IS NOT NULL GROUP BY ALL ORDER BY ALL"
     ).fetchall():
         if needs_reingest:

@@ -3,7 +3,7 @@
 from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.store.database import Store
 from offerstack.store.older import OLDER_FORMAT, is_older
-from offerstack.store.staleness import describe_stale
+from offerstack.store.staleness import describe_stale, without_reasons
 
 # Each query gives phrases, or no row if there is nothing to say.
 _FACTS = {
@@ -63,6 +63,8 @@ def describe(store: Store) -> dict[str, str]:
             for label, query in _FACTS.items()
         }
         facts["Stale"] = ", ".join(describe_stale(connection)) or "none"
+        if phrase := ", ".join(without_reasons(connection)):
+            facts["No reasons"] = phrase
         if is_older(connection, store.path):
             facts["Format"] = OLDER_FORMAT
     size = f"{store.path} ({store.path.stat().st_size / 1e6:.1f} MB)"
