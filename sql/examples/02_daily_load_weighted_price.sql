@@ -1,7 +1,7 @@
 -- Each day's load-weighted price.
-SELECT trading_date, weighted_avg(price, load_mw * duration_minutes) AS price
+SELECT trading_date, weighted_avg(price, load_mw * hours) AS price
 FROM results.node_prices
-JOIN market.intervals USING (case_id, interval_start, trading_date)
+JOIN results.interval_hours USING (case_id, interval_start, trading_date)
 WHERE load_mw > 0
 GROUP BY trading_date
 ORDER BY trading_date

@@ -1,9 +1,7 @@
--- Each trader's mean generation, and the price that it earned.
-SELECT trader, sum(energy_mw) / count(DISTINCT (case_id, interval_start)) AS mean_mw,
-    weighted_avg(price, energy_mw) AS price
-FROM results.offer_dispatch
-JOIN market.offers USING (case_id, interval_start, offer)
-JOIN results.node_prices USING (case_id, interval_start, node)
-WHERE energy_mw > 0
+-- Each trader's mean generation over all the hours solved, and the price that it earned.
+SELECT trader, sum(generation_mwh) / (SELECT sum(hours) FROM results.interval_hours) AS mean_mw,
+    sum(energy_dollars) / sum(generation_mwh) AS price
+FROM results.offer_revenue
 GROUP BY trader
+HAVING sum(generation_mwh) > 0
 ORDER BY mean_mw DESC

@@ -1,5 +1,6 @@
 -- Each input, with the rules that any of its intervals broke.
-SELECT files.path, outcome, table_name, column_name, rule, count(rule) AS intervals
+SELECT files.path, outcome, table_name, column_name, rule,
+    count(DISTINCT (case_id, interval_start)) FILTER (rule IS NOT NULL) AS intervals
 FROM meta.files
 LEFT JOIN meta.quarantine USING (file_id)
 GROUP BY ALL
