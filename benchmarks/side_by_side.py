@@ -149,7 +149,7 @@ def agreement(old: Figures, new: Figures) -> Iterator[tuple[str, bool]]:
     """
     for kind, figures in old.items():
         amount, share = TOLERANCES[kind]
-        misses = []
+        misses, farthest = [], (0.0, "")
         for name, figure in figures.items():
             own = new.get(kind, {}).get(name, inf)
             miss = abs(own - figure)
@@ -157,11 +157,13 @@ def agreement(old: Figures, new: Figures) -> Iterator[tuple[str, bool]]:
                 miss = max(own - figure, *(each["objectives"][name] - own for each in (old, new)))
             if miss > max(amount, share * abs(figure)):
                 misses.append(miss)
+                if miss < inf:
+                    farthest = max(farthest, (miss, f"{name}: {figure:,.2f}, now {own:,.2f}"))
         text = f"{len(figures) - len(misses):,} of {len(figures):,} {kind}"
         if lacking := misses.count(inf):
             text += f", {lacking:,} missing"
-        if finite := [miss for miss in misses if miss < inf]:
-            text += f", at most {max(finite):,.2f} apart"
+        if farthest[0]:
+            text += f" (farthest, {farthest[1]})"
         yield text, not misses
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from offerstack.market.arrays import total
 from offerstack.market.grid import Grid
@@ -54,6 +53,8 @@ def _power_flow(grid: Grid, injected: Floats) -> Floats:
     values = np.concatenate([weight, weight, -weight, -weight, np.full(len(buses), _EARTH_PU)])
     rows = np.concatenate([start, end, start, end, buses])
     columns = np.concatenate([start, end, end, start, buses])
+    from scipy.sparse.linalg import splu  # It is slow to import.
+
     try:
         angles = splu(csc_array((values, (rows, columns)))).solve(injected)
     except RuntimeError:  # Huge susceptances can round the earths away. Any guess will do.

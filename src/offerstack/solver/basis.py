@@ -5,8 +5,6 @@ A basis is a set of basic columns and an equal number of tight rows, whose slack
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.sparse.linalg import splu
 
 from offerstack.solver.program import Bools, Floats, Ints, Program
 
@@ -15,6 +13,8 @@ _FEASIBILITY = 1e-7
 
 def repaired(matrix: csr_array, is_basic: Bools, is_tight: Bools) -> tuple[Bools, Bools]:
     """Make a basis square, by a maximum matching of its basic columns with its tight rows."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching  # It is slow to import.
+
     columns, rows = np.flatnonzero(is_basic), np.flatnonzero(is_tight)
     is_basic, is_tight = np.zeros_like(is_basic), np.zeros_like(is_tight)
     if len(columns) and len(rows):
@@ -29,6 +29,8 @@ def response(matrix: csr_array, is_basic: Bools, is_tight: Bools, moved: Ints) -
 
     None if a moved variable is basic, or if the basis is singular.
     """
+    from scipy.sparse.linalg import splu  # It is slow to import.
+
     if is_basic[moved].any() or is_basic.sum() != is_tight.sum():
         return None
     rates = np.zeros((len(is_basic), len(moved)))

@@ -43,6 +43,8 @@ from offerstack.solver.simplex.state import (
 OPTIMAL, CUT_OFF, UNDECIDED = 0, 1, 2
 #: A guarantee pays only among re-solves that take fewer iterations than this.
 _FEW = 8
+#: A list is long once it has this share of the columns.
+_LONG_LIST = 0.07
 
 
 @inlined
@@ -118,7 +120,9 @@ def minimise(
         if factors.updates[0] == MOST_UPDATES:
             if not install(lp, point, factors, basis.copy()):
                 break
-            is_due = needs_list = True
+            # A guarantee lasts only as long as its list, which is kept until it has grown long.
+            is_due = True
+            needs_list |= not counts[HOLDS] or shortlist.size[0] > _LONG_LIST * len(x)
         if is_due:
             has_flipped[:] = False
             is_first = np.isnan(objective)
