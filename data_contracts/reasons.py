@@ -49,7 +49,8 @@ RISK_SETTERS = per_interval(
         text("risk_class", "Contingent event or extended contingent event.", "CE", "ECE"),
         text(
             "risk_type",
-            "What is lost. A REQUIREMENT is a row of market.reserve_requirements.",
+            "What is lost. A LINK is a risk group with branches, and a REQUIREMENT is a row of "
+            "market.reserve_requirements.",
             *("GEN", "RISKGROUP", "MANUAL", "HVDC", "HVDC_SECONDARY", "LINK", "REQUIREMENT"),
         ),
     ),

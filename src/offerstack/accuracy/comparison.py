@@ -1,7 +1,7 @@
 """Compare a run of vSPD with the store, and give each figure a verdict.
 
-`match`: within tolerance. `not_unique`: both prices are valid duals. `only_ours`: vSPD does not
-report it. `fault`: anything else, with a `reason`.
+`match`: within tolerance. `not_unique`: both are valid duals or equally cheap. `only_ours`: vSPD
+does not report it. `fault`: anything else, with a `reason`.
 """
 
 from collections.abc import Iterator
@@ -10,21 +10,18 @@ from datetime import UTC
 
 import polars as pl
 
+from offerstack.accuracy.details import KINDS, ROUNDING, Difference, examine, side_by_side
 from offerstack.accuracy.official import VspdRun, read_run
 from offerstack.accuracy.pairing import Pairing, pair_intervals, stored_figures
 from offerstack.backfill.plan import plan_backfill
-from offerstack.common.errors import SolverError
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.market.clearing import Clearing, clear_batch
-from offerstack.market.margins import Margins
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals, load_cases
 
 _PRICE_TOLERANCE = 0.01
 _COST_TOLERANCE, _COST_SHARE = 1.0, 1e-5
-#: vSPD prints as few as three decimals.
-_ROUNDING = 0.001
 _FLOAT_NOISE = 1e-9
 
 _KEY = list(INTERVAL_KEY)
@@ -51,13 +48,13 @@ COLUMNS = (
 def _with_verdicts(figures: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
     """Add each figure's verdict.
 
-    `reason` says why a difference would be a fault. Where it is null, a price that differs is
+    `reason` says why a difference would be a fault. Where it is null, a figure that differs is
     `not_unique`.
     """
-    reason = pl.when(~_MATCHES | _OURS.is_null()).then(reason)
+    reason = pl.when(~pl.col("matches") | _OURS.is_null()).then(reason)
     verdict = pl.coalesce(
         pl.when(_THEIRS.is_null()).then(pl.lit("only_ours")),
-        pl.when(_MATCHES).then(pl.lit("match")),
+        pl.when("matches").then(pl.lit("match")),
         pl.when(reason.is_null()).then(pl.lit("not_unique")),
         pl.lit("fault"),
     )
@@ -69,7 +66,7 @@ class Comparison:
     """One run of vSPD against the store.
 
     `figures` has the `COLUMNS`, with a row for each figure compared. Its `kind` is node, reserve,
-    cost or half_hour.
+    cost, half_hour or one of `details.KINDS`.
     """
 
     name: str
@@ -83,16 +80,26 @@ def compare_run(store: Store, run: VspdRun) -> Comparison:
     official = read_run(run)
     pairing = pair_intervals(store, run.name, official.intervals)
     paired = pairing.paired
-    if official.intervals["case_id"].has_nulls():
-        theirs = official.figures.drop("case_id").join(paired.select(_KEY), "interval_start")
-    else:
-        theirs = official.figures.join(paired, _KEY, "semi")
-    both = theirs.join(stored_figures(store, paired), _FIGURE, "full", coalesce=True)
-    figures = _judge(store, both.join(paired, _KEY))
+    ours, is_detail = stored_figures(store, paired), pl.col("kind").is_in(list(KINDS))
+
+    def of_paired(figures: pl.DataFrame) -> pl.DataFrame:
+        if official.intervals["case_id"].has_nulls():
+            return figures.drop("case_id").join(paired.select(_KEY), "interval_start")
+        return figures.join(paired, _KEY, "semi")
+
+    prices = of_paired(official.figures).join(
+        ours.filter(~is_detail), _FIGURE, "full", coalesce=True
+    )
+    prices = prices.join(paired, _KEY).with_columns(matches=_MATCHES)
+    priced = paired.filter(pl.col("status").is_in(PRICED))
+    details = side_by_side(of_paired(official.details), ours, official.reported, priced)
+    figures = _judge(store, pl.concat([prices, details], how="diagonal"))
 
     is_unfinished = pl.col("trading_period").is_in(list(pairing.unfinished_periods))
     published = official.published.filter(~is_unfinished)
-    figures = pl.concat([figures, _judge_half_hours(published, figures)], how="diagonal")
+    figures = pl.concat(
+        [figures, _judge_half_hours(published, figures.filter(~is_detail))], how="diagonal"
+    )
     figures = figures.select(COLUMNS).sort(
         "interval_start", "trading_period", "case_id", "kind", "name", nulls_last=True
     )
@@ -102,46 +109,40 @@ def compare_run(store: Store, run: VspdRun) -> Comparison:
 def _judge(store: Store, figures: pl.DataFrame) -> pl.DataFrame:
     """Give a verdict on each interval's figures.
 
-    A price that differs is a fault unless the two system costs agree, and both prices lie between
-    the left and right derivatives of our objective. Then both are valid duals.
+    One that differs is a fault unless the two system costs agree, and a re-solve shows a tie.
     """
-    has_same_cost = (_IS_COST & _MATCHES).any().over(_KEY)
+    has_same_cost = (_IS_COST & pl.col("matches")).any().over(_KEY)
     reason = pl.coalesce(
         pl.when(~pl.col("status").is_in(PRICED)).then(pl.format("our solve ended {}", "status")),
         pl.when(_OURS.is_null()).then(pl.lit("we have no such price")),
         pl.when(~has_same_cost).then(pl.lit("the system cost differs")),
     )
     figures = figures.with_columns(reason=reason)
-    margins = _find_margins(store, figures.filter(~_MATCHES & _REASON.is_null()))
-    is_inside = pl.all_horizontal(
-        price.is_between(pl.col("left") - _ROUNDING, pl.col("right") + _ROUNDING)
-        for price in (_OURS, _THEIRS)
-    )
+    findings = _examine(store, figures.filter(~pl.col("matches") & _REASON.is_null()))
     reason = pl.coalesce(
         _REASON,
-        "failure",
-        pl.when(pl.col("left").is_null()).then(pl.lit("the stored case could not be re-solved")),
-        pl.when(~is_inside).then(pl.lit("a price is outside the derivatives")),
+        "finding",
+        pl.when(pl.col("is_examined").is_null()).then(
+            pl.lit("the stored case could not be re-solved")
+        ),
     )
-    return _with_verdicts(figures.join(margins, _FIGURE, "left"), reason)
+    return _with_verdicts(figures.join(findings, _FIGURE, "left"), reason)
 
 
-def _find_margins(store: Store, prices: pl.DataFrame) -> pl.DataFrame:
-    """The `left` and `right` derivative for each price, or the `failure` to find them."""
-    wanted = {
-        (case_id, start.astimezone(UTC)): names
-        for case_id, start, names in prices.group_by(_KEY)
-        .agg(pl.struct("kind", "name"))
-        .iter_rows()
-    }
+def _examine(store: Store, figures: pl.DataFrame) -> pl.DataFrame:
+    """The `left` and `right` derivative of each figure that is a price, and any fault found."""
+    wanted: dict[tuple[object, ...], list[Difference]] = {}
+    for case_id, start, *figure in figures.select(*_FIGURE, "ours", "theirs").iter_rows():
+        wanted.setdefault((case_id, start.astimezone(UTC)), []).append(Difference(*figure))
     rows = [
-        (*clearing.interval[:2], *row)
+        (*clearing.interval[:2], *finding)
         for clearing in _clear_again(store, set(wanted))
-        for row in _margins_of(clearing, wanted[clearing.interval[:2]])
+        if clearing.has_prices
+        for finding in examine(clearing, sorted(wanted[clearing.interval[:2]]))
     ]
-    schema = prices.select(_FIGURE).schema
-    schema.update({"left": pl.Float64(), "right": pl.Float64(), "failure": pl.String()})
-    return pl.DataFrame(rows, schema, orient="row")
+    schema = figures.select(_FIGURE).schema
+    schema.update({"left": pl.Float64(), "right": pl.Float64(), "finding": pl.String()})
+    return pl.DataFrame(rows, schema, orient="row").with_columns(is_examined=True)
 
 
 def _clear_again(store: Store, keys: set[tuple[object, ...]]) -> Iterator[Clearing]:
@@ -150,19 +151,6 @@ def _clear_again(store: Store, keys: set[tuple[object, ...]]) -> Iterator[Cleari
     for batch in plan_backfill(store, selected, force=True).batches:
         clearings = clear_batch(load_cases(store, batch.intervals), solver="highs")
         yield from (each for each in clearings if each.interval[:2] in keys)
-
-
-def _margins_of(clearing: Clearing, prices: list[dict[str, str]]) -> list[tuple[object, ...]]:
-    names = [(price["kind"], price["name"]) for price in prices]
-    try:
-        margins = Margins(clearing)
-        found = [
-            margins.of_node(name) if kind == "node" else margins.of_reserve(*name.split())
-            for kind, name in names
-        ]
-    except SolverError as error:
-        return [(*name, None, None, str(error)) for name in names]
-    return [(*name, *margin, None) for name, margin in zip(names, found, strict=True)]
 
 
 def _judge_half_hours(published: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
@@ -187,11 +175,11 @@ def _judge_half_hours(published: pl.DataFrame, figures: pl.DataFrame) -> pl.Data
     reason = pl.coalesce(
         pl.when(_OURS.is_null()).then(pl.lit("we have no such price")),
         pl.when("has_fault").then(pl.lit("one of its intervals has a fault")),
-        pl.when((pl.col("expected") - _THEIRS).abs() > _ROUNDING).then(
+        pl.when((pl.col("expected") - _THEIRS).abs() > ROUNDING).then(
             pl.lit("it is not the weighted mean of vSPD's interval prices")
         ),
     )
     both = published.join(means, ["trading_period", "kind", "name"], "left")
     # vSPD publishes a zero for every node and period that it has no price for.
     both = both.filter(_OURS.is_not_null() | (_THEIRS != 0))
-    return _with_verdicts(both.with_columns(kind=pl.lit("half_hour")), reason)
+    return _with_verdicts(both.with_columns(kind=pl.lit("half_hour"), matches=_MATCHES), reason)

@@ -7,15 +7,17 @@ from pathlib import Path
 
 import polars as pl
 
+from offerstack.accuracy.official_details import read_details
+from offerstack.accuracy.report_file import Report
 from offerstack.common.errors import InputError
-from offerstack.data_contracts.model import RESERVE_CLASSES, TIME_ZONE
-from offerstack.sources.csv_text import find_header, read_cells
+from offerstack.data_contracts.model import RESERVE_CLASSES
 
 _REQUIRED = ("NodeResults", "ReserveResults", "SummaryResults")
-_REPORTS = (*_REQUIRED, "PublishedEnergyPrices", "PublishedReservePrices")
+_PRICES = (*_REQUIRED, "PublishedEnergyPrices", "PublishedReservePrices")
+_DETAILS = ("Offer", "Bid", "Branch", "BrConstraint", "MNodeConstraint", "Risk", "Island")
+_REPORTS = (*_PRICES, *(f"{name}Results" for name in _DETAILS))
+_AUDIT_FILE = re.compile(r"_audit_(reserve|branch|risk)results", re.IGNORECASE)
 _FILE_NAME = re.compile(rf"(?:(.*)_)?({'|'.join(_REPORTS)})(?:_TP)?\.csv", re.IGNORECASE)
-#: On the day that clocks go back, 02:00 comes round again as period 7.
-_FIRST_REPEATED_PERIOD = 7
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,15 @@ class VspdResults:
     """A run's figures, each a `kind`, a `name` and vSPD's value, `theirs`.
 
     `intervals` and `figures` are by `case_id`, null in older files, and `interval_start`.
-    `published` is by `trading_period` alone, as vSPD keeps it.
+    `published` is by `trading_period` alone, as vSPD keeps it. `details` are like `figures`, for
+    the dispatch and the reasons, and `reported` says which kinds of them the files give.
     """
 
     intervals: pl.DataFrame
     figures: pl.DataFrame
     published: pl.DataFrame
+    details: pl.DataFrame
+    reported: set[str]
 
 
 def find_runs(folders: Iterable[Path]) -> list[VspdRun]:
@@ -48,12 +53,13 @@ def find_runs(folders: Iterable[Path]) -> list[VspdRun]:
             raise InputError(f"{folder}: no such folder")
         named = [(path, _FILE_NAME.fullmatch(path.name)) for path in sorted(folder.rglob("*"))]
         files = [(path.resolve(), name) for path, name in named if name and _is_report(path)]
-        if not files:
+        if not any(reports[name[2].lower()] in _PRICES for _, name in files):
             raise InputError(f"{folder}: no vSPD results, such as RUN_NodeResults_TP.csv")
         for path, name in files:
             paths = found.setdefault((path.parent, name[1] or ""), {})
             if (other := paths.setdefault(reports[name[2].lower()], path)) != path:
                 raise InputError(f"{path}: {other.name} is the same report; keep one of them")
+    found = {run: paths for run, paths in found.items() if paths.keys() & _PRICES}
     runs = [VspdRun(prefix or folder.name, paths) for (folder, prefix), paths in found.items()]
     for (folder, _), run in zip(found, runs, strict=True):
         if absent := [report for report in _REQUIRED if report not in run.paths]:
@@ -62,13 +68,14 @@ def find_runs(folders: Iterable[Path]) -> list[VspdRun]:
 
 
 def _is_report(path: Path) -> bool:
-    """Whether a file is neither hidden nor one of vSPD's audit files, which have similar names."""
-    is_audit = "_audit_reserveresults" in path.name.lower()
-    return path.is_file() and not path.name.startswith(".") and not is_audit
+    """Whether a file is not hidden, nor one of vSPD's audit files or totals, of similar names."""
+    is_total = path.stem.endswith("OfferResults") and path.with_stem(f"{path.stem}_TP").exists()
+    is_other = path.name.startswith(".") or is_total or _AUDIT_FILE.search(path.name)
+    return path.is_file() and not is_other
 
 
 def read_run(run: VspdRun) -> VspdResults:
-    nodes, reserves, summary = (_Report(run.paths[report]) for report in _REQUIRED)
+    nodes, reserves, summary = (Report(run.paths[report]) for report in _REQUIRED)
     intervals = summary.intervals().with_columns(is_solved=summary.numbers("SolveStatus") == 1)
     figures = [
         summary.figures(summary.intervals(), "cost", "SystemCost"),
@@ -80,108 +87,22 @@ def read_run(run: VspdRun) -> VspdResults:
     ]
     for report in (nodes, reserves):
         report.require_within(intervals, summary.path)
-    return VspdResults(intervals, pl.concat(figures), _published(run))
+    details, reported = read_details(nodes, run.paths, intervals)
+    return VspdResults(intervals, pl.concat(figures), _published(run), details, reported)
 
 
 def _published(run: VspdRun) -> pl.DataFrame:
     columns = {"trading_period": pl.Int32, "kind": pl.String, "name": pl.String}
     parts = [pl.DataFrame(schema={**columns, "theirs": pl.Float64})]
     if path := run.paths.get("PublishedEnergyPrices"):
-        report, column = _Report(path), "vSPDDollarsPerMegawattHour"
+        report, column = Report(path), "vSPDDollarsPerMegawattHour"
         periods = report.periods("TradingPeriod").to_frame()
         parts.append(report.figures(periods, "node", column, "Pnodename"))
     if path := run.paths.get("PublishedReservePrices"):
-        report = _Report(path)
+        report = Report(path)
         periods = report.periods("TradingPeriod").to_frame()
         parts += [
             report.figures(periods, "reserve", f"vSPD{name}DollarsPerMegawattHour", "Island", name)
             for name in RESERVE_CLASSES
         ]
     return pl.concat(parts)
-
-
-def _plain(header: str) -> str:
-    """A header without its unit, spaces or capitals, which vary between versions."""
-    return "".join(header.partition("(")[0].lower().split())
-
-
-class _Report:
-    """One CSV file. Every error names its line."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        header = find_header(path, lambda name: _plain(name) == "datetime")
-        self._cells, self._lines = read_cells(path, header)
-        self._headers = {_plain(name): name for name in self._cells.columns}
-
-    def _has(self, column: str) -> bool:
-        return _plain(column) in self._headers
-
-    def _refuse(self, is_bad: pl.Series, column: str, problem: str) -> None:
-        if is_bad.any():
-            row = is_bad.arg_true()[0]
-            cell = self._cells[self._headers[_plain(column)]][row]
-            raise InputError(f"{self.path}, line {self._lines[row]}: {column} {cell!r} {problem}")
-
-    def text(self, column: str) -> pl.Series:
-        if not self._has(column):
-            raise InputError(f"{self.path}: no column {column!r}; is it as vSPD wrote it?")
-        cells = self._cells[self._headers[_plain(column)]].str.strip_chars()
-        self._refuse(cells == "", column, "is empty")
-        return cells
-
-    def numbers(self, column: str) -> pl.Series:
-        values = self.text(column).str.replace("(?i)^eps$", "0").cast(pl.Float64, strict=False)
-        self._refuse(~values.is_finite().fill_null(False), column, "is not a number")
-        return values
-
-    def periods(self, column: str) -> pl.Series:
-        periods = self.text(column).str.extract(r"(?i)^(?:TP)?(\d{1,2})$").cast(pl.Int32)
-        self._refuse(periods.is_null(), column, "is not a trading period like TP25")
-        return periods.alias("trading_period")
-
-    def intervals(self) -> pl.DataFrame:
-        """The case ID and start time of each row.
-
-        When clocks go back, the period tells the two 02:00 hours apart. Files with no period column
-        write the second as `02;00`.
-        """
-        labels = self.text("DateTime")
-        if labels.is_empty():
-            raise InputError(f"{self.path}: a header and no rows; did vSPD finish?")
-        is_repeat = labels.str.contains(";")
-        if self._has("Period"):
-            is_repeat = self.periods("Period") >= _FIRST_REPEATED_PERIOD
-        clock = labels.str.replace(";", ":").str.extract(r"^(.*-\d{4} +\d+:\d\d)(?::00)?$")
-        local = pl.lit(clock).str.to_datetime("%d-%b-%Y %H:%M", time_unit="us", strict=False)
-        which = pl.when(is_repeat).then(pl.lit("latest")).otherwise(pl.lit("earliest"))
-        start = local.dt.replace_time_zone(TIME_ZONE, ambiguous=which, non_existent="null")
-        starts = pl.select(start).to_series()
-        self._refuse(starts.is_null(), "DateTime", "is not a time like 26-FEB-2025 12:00")
-        if not self._has("CaseID"):
-            return starts.to_frame("interval_start").select(
-                pl.lit(None, pl.String).alias("case_id"), "interval_start"
-            )
-        cases = self.text("CaseID")
-        self._refuse(cases.str.contains(r"^\d\.\d+[Ee]"), "CaseID", "was rounded by a spreadsheet")
-        return pl.DataFrame({"case_id": cases, "interval_start": starts})
-
-    def figures(
-        self, keys: pl.DataFrame, kind: str, column: str, name: str = "", reserve_class: str = ""
-    ) -> pl.DataFrame:
-        """A column of values, named by another column and any reserve class."""
-        names = pl.lit(self.text(name) if name else "system")
-        frame = keys.with_columns(
-            kind=pl.lit(kind),
-            name=pl.format(f"{{}} {reserve_class}", names) if reserve_class else names,
-            theirs=self.numbers(column),
-        )
-        is_first = frame.drop("theirs").to_struct().is_first_distinct()
-        self._refuse(~is_first, name or "DateTime", "repeats an earlier row")
-        return frame
-
-    def require_within(self, intervals: pl.DataFrame, summary: Path) -> None:
-        on = ["case_id", "interval_start"]
-        both = self.intervals().join(intervals, on, "left", nulls_equal=True, maintain_order="left")
-        problem = f"has no row in {summary.name} for this case"
-        self._refuse(both["is_solved"].is_null(), "DateTime", problem)

@@ -8,27 +8,19 @@ import polars as pl
 from offerstack.common.calendar import period_of
 from offerstack.common.errors import InputError
 from offerstack.data_contracts.model import INTERVAL_KEY
+from offerstack.sql import scripts
 from offerstack.store import Store, rows
 
 _KEY = list(INTERVAL_KEY)
 _INTERVALS = """
     SELECT case_id, interval_start, intervals.trading_period, origin, status,
-        intervals.published_seconds AS weight, files.name AS file
+        intervals.published_seconds AS weight, files.name AS file, intervals.duration_minutes,
+        (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
+            AS has_reasons
     FROM market.intervals
     JOIN meta.interval_sources USING (case_id, interval_start)
     JOIN meta.files USING (file_id)
     LEFT JOIN results.dispatch USING (case_id, interval_start)
-"""
-_FIGURES = """
-    FROM (
-        SELECT case_id, interval_start, 'node' AS kind, node AS name, price AS ours
-        FROM results.node_prices
-        UNION ALL
-        SELECT case_id, interval_start, 'reserve', island || ' ' || reserve_class, price
-        FROM results.reserve_prices
-        UNION ALL
-        SELECT case_id, interval_start, 'cost', 'system', system_cost FROM results.dispatch
-    ) SEMI JOIN chosen USING (case_id, interval_start)
 """
 
 
@@ -81,7 +73,7 @@ def _cases_by_time(stored: pl.DataFrame, run_name: str, official: pl.DataFrame) 
 
 
 def stored_figures(store: Store, intervals: pl.DataFrame) -> pl.DataFrame:
-    """Node prices, reserve prices and system cost, as `kind`, `name` and `ours`."""
+    """Our prices, costs, dispatch and reasons, as `kind`, `name` and `ours`."""
     with store.read() as connection, rows.registered(connection, "chosen", intervals.select(_KEY)):
-        figures: pl.DataFrame = connection.sql(_FIGURES).pl()
+        figures: pl.DataFrame = connection.sql(scripts("accuracy")["figures"]).pl()
     return figures

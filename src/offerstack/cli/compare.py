@@ -24,7 +24,7 @@ def compare(
     ] = None,
     db: Db = DEFAULT_DB,
 ) -> None:
-    """Check the stored prices and costs against vSPD's, and explain each difference."""
+    """Check the stored prices, dispatch and reasons against vSPD's, and explain each difference."""
     from offerstack.accuracy import tables
     from offerstack.accuracy.comparison import compare_run
     from offerstack.accuracy.official import find_runs

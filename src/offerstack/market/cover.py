@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES
 from offerstack.market.arrays import Columns
 from offerstack.market.builder import MarketBuilder
 from offerstack.market.reserves import Reserves
-from offerstack.solver.program import Ints
+from offerstack.solver.program import Floats, Ints
 
 #: A row of the table `risks`.
 Risk = dict[str, Any]
@@ -32,9 +33,19 @@ class CoveredRisks:
     kind: str
     keys: list[Any]
     rows: Ints
-    fixed_mw: ArrayLike
+    fixed_mw: Floats | float
     #: The variable that can waive these rows.
     waiver: int | None = None
+
+    @property
+    def factor(self) -> float:
+        """The reserve needed for each MW at risk."""
+        return float(self.risk.get("adjustment_factor", 1.0))
+
+    def fixed_mw_of(self, member: int) -> float:
+        return float(
+            self.fixed_mw[member] if isinstance(self.fixed_mw, np.ndarray) else self.fixed_mw
+        )
 
 
 class Cover:
@@ -53,7 +64,7 @@ class Cover:
         kind: str,
         keys: list[Any],
         required: ArrayLike,
-        fixed_mw: ArrayLike,
+        fixed_mw: Floats | float,
         pooled_sets: int = 1,
     ) -> Ints:
         """Add a row for each key. The caller then subtracts the variable MW that are at risk.

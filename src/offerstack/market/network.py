@@ -57,6 +57,11 @@ class Network:
     def _to_sums(self) -> csr_array:
         return abs(self.to_flows)
 
+    def last_segment(self, branch: int, way: float) -> int:
+        """The segment that ends at a branch's capacity, forward if `way` is 1, else in reverse."""
+        own = np.flatnonzero((self.segments.branch == branch) & ~self.segments.is_overload)
+        return int(own[np.argmax(way * self.segments.slot[own])])
+
     def demand(self, load: Floats) -> Floats:
         """What each bus's balance must meet: its share of these nodal MW, and its fixed losses.
 

@@ -127,7 +127,7 @@ class _RiskBuilder:
         band = 0.0 if group.is_link else self.offers.data["fk_band_mw"][group.units].sum()
         constant = band - self._secondary_mw(risk)[group.offers].sum()
         required = factor * (constant - self._free_reserve(risk))
-        kind = "link" if risk["risk"] == "link" else "group"
+        kind = "link" if group.is_link else "group"
         rows = self.cover.add(risk, f"{kind}_{group.name}", [0], required, band, pooled_sets)
         row_of_offer = np.where(group.units, rows[0], -1)
         self._subtract_output(risk, row_of_offer, with_generation=not group.is_link)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from offerstack.market.arrays import total
+from offerstack.market.grid import Grid
 from offerstack.market.reasons.solved import Solved
 from offerstack.solver.program import Floats
 
@@ -23,20 +24,25 @@ def rentals(solved: Solved, bus_prices: Floats) -> Floats:
     return np.asarray((flows - moved) * (end - start) - mean_cost)
 
 
+def bus_shares(grid: Grid) -> Floats:
+    """For each link of a node to a bus, the node's share among all of that bus's nodes."""
+    allocated = total(grid.link_bus, grid.link_share, len(grid.buses))
+    return np.asarray(grid.link_share / np.where(allocated > 0, allocated, 1)[grid.link_bus])
+
+
 def imbalances(solved: Solved) -> tuple[Floats, Floats]:
     """The MW unserved and the MW in surplus at each node, and last at buses that have no node.
 
     A bus's own deficit or surplus is shared among its nodes by their allocation factors.
     """
     market, grid = solved.market, solved.market.inputs.grid
-    count = len(grid.nodes)
-    allocated = total(grid.link_bus, grid.link_share, len(grid.buses))
-    shares = grid.link_share / np.where(allocated > 0, allocated, 1)[grid.link_bus]
+    count, shares = len(grid.nodes), bus_shares(grid)
+    has_no_node = total(grid.link_bus, shares, len(grid.buses)) == 0
 
     def at_nodes(name: str) -> Floats:
         mw = solved.x[solved.variables[name].indices]
         by_node = total(grid.link_node, shares * mw[grid.link_bus], count)
-        return np.append(by_node, mw[allocated == 0].sum())
+        return np.append(by_node, mw[has_no_node].sum())
 
     shed = total(market.unserved_node, solved.x[market.unserved], count + 1)
     return shed + at_nodes("bus_deficit"), at_nodes("bus_surplus")

@@ -39,8 +39,7 @@ def _branches(solved: Solved) -> Iterator[Limit]:
     is_full = (np.abs(flows) >= capacity - AT_LIMIT_MW) & (capacity > 0)
     for branch in np.flatnonzero(is_full).tolist():
         name, way = grid.branches.names[branch], np.sign(flows[branch])
-        own = np.flatnonzero((segments.branch == branch) & ~segments.is_overload)
-        last = own[np.argmax(way * segments.slot[own])]
+        last = network.last_segment(branch, way)
         price = -way * segments.direction[last] * solved.reduced_costs[network.variables[last]]
         if block := solved.rows.get("forward_capacity" if way > 0 else "reverse_capacity"):
             price -= solved.duals[block.indices[np.array(block.keys) == name]].sum()

@@ -1,12 +1,15 @@
 """The risks that set each island's need for reserve, named as in vSPD's RiskResults."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from offerstack.market.cover import CoveredRisks
+from offerstack.market.model import Market
 from offerstack.market.reasons.solved import AT_LIMIT_MW, NO_PRICE, Solved
+from offerstack.solver.program import Ints
 
 
 class RiskSetter(NamedTuple):
@@ -23,10 +26,8 @@ class RiskSetter(NamedTuple):
 def risk_setters(solved: Solved) -> Iterator[RiskSetter]:
     """The risks that have a shadow price and, priced or not, the one that needs most reserve."""
     market, program = solved.market, solved.market.program
-    # Apart from what covers it, a risk's row has only these variables, times -adjustment factor.
-    exposed = np.zeros(len(solved.x))
-    for variables in (market.generation.totals, market.reserves.tranches, market.network.variables):
-        exposed[variables] = solved.x[variables]
+    exposed, variables = np.zeros(len(solved.x)), exposed_variables(market)
+    exposed[variables] = solved.x[variables]
     adjusted = -(program.matrix @ exposed)
     for where in sorted(market.risks):
         families = [family for family in market.risks[where] if not _is_waived(solved, family)]
@@ -41,12 +42,29 @@ def risk_setters(solved: Solved) -> Iterator[RiskSetter]:
         for position in np.flatnonzero(is_setter).tolist():
             family, member = members[position]
             risk, (risk_type, name) = family.risk, _named(family, member)
-            variable_mw = adjusted[rows[position]] / risk.get("adjustment_factor", 1.0)
-            fixed_mw = np.broadcast_to(family.fixed_mw, len(family.rows))[member]
+            risk_mw = adjusted[rows[position]] / family.factor + family.fixed_mw_of(member)
             yield RiskSetter(
                 *(risk["island"], risk["reserve_class"], name, risk["event"], risk_type),
-                *(variable_mw + fixed_mw, required[position], prices[position]),
+                *(risk_mw, required[position], prices[position]),
             )
+
+
+def exposed_variables(market: Market) -> Ints:
+    """The variables that can be at risk. A risk's row has them times -its adjustment factor."""
+    return np.concatenate(
+        [market.generation.totals, market.reserves.tranches, market.network.variables]
+    )
+
+
+def find_risk(market: Market, label: str) -> tuple[CoveredRisks, int] | None:
+    """The family and place of the risk with a label such as `NI FIR CE GEN HLY2201 HLY5`."""
+    for family in chain.from_iterable(market.risks.values()):
+        where = (family.risk[name] for name in ("island", "reserve_class", "event"))
+        start = " ".join(where)
+        for member in range(len(family.rows)):
+            if " ".join((start, *_named(family, member))) == label:
+                return family, member
+    return None
 
 
 def _is_waived(solved: Solved, family: CoveredRisks) -> bool:
