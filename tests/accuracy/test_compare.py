@@ -216,9 +216,45 @@ def test_wrong_paths_are_refused(compare, db, tmp_path):
     assert "the run X has no SummaryResults file" in compare(folder, db)[1]
 
 
+def tied_case():
+    """G and its twin K send 40 MW at $10 down two full lines to B, where H costs $50."""
+    lines = line("A", "B", 20.0), line("A", "B", 20.0, branch="A-B2")
+    case = unit(unit(grid({"A": 0, "B": 60}, *lines), "G", "A", (10, 40)), "K", "A", (10, 90))
+    return Case(made_case(0, 1.0).interval, unit(case, "H", "B", (50, 100)).tables)
+
+
+def test_dispatch_and_shadow_prices_are_ties_only_if_a_re_solve_says_so(compare, tmp_path):
+    db = solved_store(tmp_path, market=[tied_case()])
+    folder = write_results(tmp_path / "run", (FIRST,), old=True, A=10, B=50, fir=0, cost=1400)
+    (folder / "X_OfferResults.csv").write_text("Date,Offer\n")  # vSPD v3's totals.
+    (folder / "X_BidResults_TP.csv").write_text("DateTime,Bid,Cleared Bid (MW)\n")
+
+    def found(made, prices, rentals):
+        offers = [f"{FIRST},{name},{mw}" for name, mw in zip("GKH", made, strict=True)]
+        ends = zip(("A-B", "A-B2"), prices, strict=True)
+        branches = [f"{FIRST},{name},20,0,10,50,{price},{rentals}" for name, price in ends]
+        header = "Branch,Flow (MW),FixedLoss,FromBusPrice,ToBusPrice,BranchPrice,BranchRentals ($)"
+        for name, lines in (
+            ("Offer", ["Offer,Generation", *offers]),
+            ("Branch", [header, *branches]),
+        ):
+            (folder / f"X_{name}Results_TP.csv").write_text("DateTime," + "\n".join(lines))
+        code, _, differences = compare(folder, db)
+        return code, {(kind, verdict) for kind, _, verdict in verdicts(differences)}
+
+    assert found((15, 25, 20), (30, 50), 400) == (
+        0,
+        {("generation", "not_unique"), ("branch_price", "not_unique")},
+    )
+    assert found((15, 24, 21), (-1, 81), 390) == (
+        1,
+        {("generation", "fault"), ("branch_price", "fault"), ("rentals", "fault")},
+    )
+
+
 @pytest.mark.slow
 def test_every_difference_on_real_files_is_a_dual_that_is_not_unique(compare, reference, tmp_path):
-    names = ("FP_2013102016", "RTD_20201028", "RTD_202502261155")
+    names = ("FP_2013102016", "RTD_20201028", "RTD_202502261155", "NRSS_202303022100")
     for name in names:
         shutil.copytree(next(reference.glob(f"vspd_results/{name}*")), tmp_path / "runs" / name)
     inputs = [next(reference.glob(f"gdx/{name}*")) for name in names]
@@ -226,4 +262,5 @@ def test_every_difference_on_real_files_is_a_dual_that_is_not_unique(compare, re
     backfill(store, epsilons=())
     code, text, found = compare(tmp_path / "runs", store.path)
     assert (code, set(found["verdict"])) == (0, {"not_unique"})
-    assert "System costs      3 of 3 (100%)" in text
+    assert "System costs      11 of 11 (100%)" in text
+    assert "Risks in MW       36 of 36 (100%)" in text

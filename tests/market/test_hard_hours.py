@@ -39,6 +39,7 @@ def test_a_real_derate_is_priced_within_its_limit(reference, branch, mw):
     assert found.node_prices["price"].min() < 0
     assert abs(found.branch_flows.filter(branch=branch)["flow_mw"].item()) == pytest.approx(mw)
     assert_physical(found)
+    assert found.binding_constraints.filter(name=branch)["shadow_price"].item() > 0
 
 
 def test_the_answer_does_not_depend_on_the_time_allowed(reference):

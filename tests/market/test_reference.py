@@ -96,6 +96,17 @@ def test_every_node_price_is_vspds_or_an_equally_valid_dual(reference, name):
             assert max(prices) <= right + ROUNDING, (start, node)
 
 
+@pytest.mark.parametrize("name", [*FILES, "FP_201303111516", "NRSS_20190805"])
+def test_load_pays_what_generation_earns_plus_the_rentals(reference, name):
+    for found in clearings(reference, name)[:8]:
+        offers = found._market.inputs.case["offers"]
+        made = found.offer_dispatch.join(offers, on="offer").join(found.node_prices, on="node")
+        nodes = found.node_prices.join(found.unserved_load, on="node", how="left").fill_null(0)
+        served = nodes["load_mw"] - nodes["unserved_mw"] + nodes["surplus_mw"]
+        surplus = served.dot(nodes["price"]) - made["energy_mw"].dot(made["price"])
+        assert found.branch_flows["rentals_per_hour"].sum() == pytest.approx(surplus, abs=0.1)
+
+
 @pytest.mark.parametrize("name", OLDER)
 def test_99_in_100_node_prices_of_an_older_layout_are_within_a_cent(reference, name):
     assert (nodes(reference, name)["gap"] <= 0.01).mean() >= 0.99

@@ -12,6 +12,7 @@ from offerstack.case import Interval
 from offerstack.data_contracts import studies
 from offerstack.report.profit import profit_panels
 from offerstack.report.queries import Reader
+from offerstack.sql import scripts
 from offerstack.store import rows
 
 BASE, OURS = "price_taker", "stochastic-n2-r1"
@@ -238,3 +239,14 @@ def test_a_simulation_that_is_not_proved_counts_and_is_marked(store):
     row = ours(store, "policy_summary")
     assert (row["mean_per_hour"], row["failed"], row["unproved"]) == (pytest.approx(30), 0, 1)
     assert ours(store, "policy_comparisons")["unpaired"] == 0
+
+
+def test_the_example_queries_of_studies(store):
+    add(store, {"fixed_quantity": [10, 20], "stochastic-n1-r1": [9, 20], OURS: [13, 25]})
+    stacks = {"policy_id": [OURS, OURS, "stochastic-n1-r1"], "tranche": [1, 2, 1]}
+    stacks |= {"node": "A", "product": "energy", "side": "bid", "price": [90.0, 40.0, 70.0]}
+    insert(store, studies.POLICY_TRANCHES, pl.DataFrame(stacks | {"quantity_mw": [3.0, 4.0, 9.0]}))
+    examples = scripts("examples")
+    gains = store.query(examples["09_policies_out_of_sample"])
+    assert gains[:, 1:3].rows() == [(OURS, 4), ("stochastic-n1-r1", -0.5)]
+    assert store.query(examples["10_stacks"])["price", "total_mw"].rows() == [(90, 3), (40, 7)]
