@@ -18,6 +18,7 @@ from offerstack.data_contracts.model import (
 from offerstack.data_contracts.studies import STUDY
 
 BASE = "base"
+NO_TRADER = "unknown"
 
 
 def compared(*figures: Column) -> tuple[Column, ...]:
@@ -79,7 +80,7 @@ _VARIANT = text("variant", f"Its name in the study file, or {BASE} for the inter
 
 OUTCOMES = by_interval(
     "whatif_outcomes",
-    "Totals of each variant. One that did not clear has no figures, and no rows in other tables.",
+    "Totals of each variant. One that did not clear has no figures, here or in other tables.",
     (_VARIANT,),
     text(
         "status",
@@ -122,4 +123,38 @@ BRANCHES = by_interval(
     ),
 )
 
-TABLES = (OUTCOMES, NODES, OFFERS, RESERVES, BRANCHES)
+BIDS = by_interval(
+    "whatif_bids",
+    "What each bid bought.",
+    (_VARIANT, text("bid", "The load that bids.")),
+    *compared(number("purchase_mw", "MW", "Cleared purchase.")),
+)
+TRADERS = by_interval(
+    "whatif_traders",
+    "Each trader's spot revenue and purchases, before contracts and constrained on or off amounts.",
+    (_VARIANT, text("trader", f"Who submitted the offers and bids, or {NO_TRADER}.")),
+    *compared(
+        number("energy_mw", "MW", "Generation."),
+        number("energy_revenue_per_hour", "$/h", "Generation at the prices of its nodes."),
+        number("reserve_revenue_per_hour", "$/h", "Reserve at the prices of its islands."),
+        number("revenue_per_hour", "$/h", "Both revenues."),
+        number("purchase_cost_per_hour", "$/h", "Cleared bids at the prices of their nodes."),
+    ),
+)
+NOTES = by_interval(
+    "whatif_notes",
+    "Changes that had no effect or less than was asked, and the settings that depend on them.",
+    (
+        _VARIANT,
+        text("change", "Its key in the variant, such as offers[2]; or variant, for the whole."),
+        text("note", "What happened, and any key that deals with it."),
+    ),
+    text(
+        "kind",
+        "no_effect; limited, by something that was not changed; adjusted, if another setting "
+        "was changed to match; or stale, if one was left as recorded.",
+        *("no_effect", "limited", "adjusted", "stale"),
+    ),
+)
+
+TABLES = (OUTCOMES, NODES, OFFERS, RESERVES, BRANCHES, BIDS, TRADERS, NOTES)

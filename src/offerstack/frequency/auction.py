@@ -11,7 +11,7 @@ from offerstack.common.calendar import PERIOD
 from offerstack.common.errors import InputError
 from offerstack.common.settings import Megawatts, SettingsModel, Size
 from offerstack.frequency.keepers import Keeper, units_in_service
-from offerstack.whatif.variants import Names
+from offerstack.whatif.changes.change import Names
 
 #: Keepers that together cover a bandwidth.
 Selection = tuple[Keeper, ...]

@@ -23,9 +23,9 @@ from offerstack.frequency.keepers import (
 from offerstack.market.clearing import Engine
 from offerstack.market.freezing import freeze_inputs
 from offerstack.solver.select import SolverName
+from offerstack.whatif.changes.stacks import OfferChange
 from offerstack.whatif.figures import ClearingFigures, as_tables, base_failure, measure
 from offerstack.whatif.payments import held_on_payment
-from offerstack.whatif.variants import OfferChange
 
 _ROUNDING_MW = 1e-5
 #: Totals that are closer than this, in $/h, are tied.

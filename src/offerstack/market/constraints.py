@@ -64,6 +64,11 @@ def add_constraints(
     _add_reserve_terms(builder, reserve, terms, rows)
 
 
+def applying(inputs: Inputs) -> set[tuple[str, ...]]:
+    """The kind and name of each constraint that has a term in service."""
+    return set(_live_terms(inputs).data.keys(*_KEY))
+
+
 def _live_terms(inputs: Inputs) -> _Terms:
     data, keys = inputs.constraint_terms, inputs.constraints.keys(*_KEY)
     positions = {key: i for i, key in enumerate(keys)}

@@ -17,7 +17,6 @@ from offerstack.studies.half_hours import HalfHourSet
 from offerstack.studies.kind import Summary
 from offerstack.studies.licence import licence_notes
 from offerstack.studies.origins import generated_notes
-from offerstack.whatif.comparison import NO_EFFECT
 
 #: Statuses that are results of a study. Any other is reported as an error.
 _FINDINGS = (*PRICED, "no_keeper", "infeasible")
@@ -77,8 +76,6 @@ def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]
             notes.append(f"note: {line}")
     if broken := (found["violation_cost_change"] > 1).sum():
         notes.append(f"note: {broken:,} case(s) shed load or break a limit; see violation_cost.")
-    if idle := found["message"].str.ends_with(NO_EFFECT).sum():
-        notes.append(f"note: in {idle:,} case(s) a change has no effect; see message.")
     notes += licence_notes(found["solver"])
     notes += generated_notes(store, study, STUDY_INTERVALS)
     return Summary(report, tuple(errors), tuple(notes))

@@ -1,17 +1,20 @@
 """What-if studies: their settings, and the work that they do."""
 
+from dataclasses import replace
 from functools import cache, partial
 from typing import ClassVar
 
+import polars as pl
 from pydantic import Field
 
 from offerstack.data_contracts import CASE_TABLES
-from offerstack.data_contracts.whatif import OUTCOMES, TABLES
+from offerstack.data_contracts.whatif import BASE, NOTES, OUTCOMES, TABLES, TRADERS
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
+from offerstack.store.studies import study_rows
 from offerstack.studies.comparing import Clearings, stored_names, summarise
 from offerstack.studies.half_hours import half_hours
-from offerstack.studies.kind import StudySettings
+from offerstack.studies.kind import StudySettings, Summary
 from offerstack.studies.licence import require_licence
 from offerstack.studies.tabular import IntervalStudy
 from offerstack.studies.unread import require_read
@@ -26,6 +29,9 @@ _FIGURES = {
     "quadratic MW": "quadratic_loss_mw",
     "circulating MW": "circulating_mw",
 }
+_MOST_TRADERS = 6
+#: The most notes that are printed for one change. The commonest come first.
+_MOST_NOTES = 6
 
 
 class WhatIf(Clearings):
@@ -62,5 +68,49 @@ class WhatIfSettings(StudySettings):
                 time_limit_s=config.time_limit_s,
                 prove=config.prove,
             ),
-            partial(summarise, store, self.name, OUTCOMES, _FIGURES),
+            partial(_summarise, store, self.name),
         )
+
+
+def _summarise(store: Store, study: str) -> Summary:
+    summary = summarise(store, study, OUTCOMES, _FIGURES)
+    report = "\n".join([summary.report, *_revenue_lines(store, study)])
+    return replace(summary, report=report, notes=(*_note_lines(store, study), *summary.notes))
+
+
+def _revenue_lines(store: Store, study: str) -> list[str]:
+    """A line for each variant with the traders whose revenue it changes most."""
+    rows = study_rows(store, TRADERS, study).filter(pl.col("variant") != BASE)
+    # A trader with no offer in a half hour has no row there, and counts as zero.
+    half_hours = pl.struct("case_id", "interval_start").n_unique().over("variant")
+    means = (
+        rows.with_columns(change=pl.col("revenue_per_hour_change") / half_hours)
+        .group_by("variant", "trader", maintain_order=True)
+        .agg(pl.col("change").sum().round())
+        .filter(pl.col("change") != 0)
+    )
+    lines = []
+    for (variant,), own in means.group_by("variant", maintain_order=True):
+        largest = own.sort(-pl.col("change").abs(), "trader").head(_MOST_TRADERS)
+        changes = (f"{trader} {change:+,.0f}" for _, trader, change in largest.iter_rows())
+        lines.append(f" {variant}: {', '.join(changes)}")
+    heading = f"Largest mean changes in revenue, $/h (all are in {TRADERS.qualified}):"
+    return [heading, *lines] if lines else []
+
+
+def _note_lines(store: Store, study: str) -> list[str]:
+    """Each distinct note, with the number of half hours that have it."""
+    total = study_rows(store, OUTCOMES, study).filter(variant=BASE).height
+    counts = study_rows(store, NOTES, study).group_by("variant", "change", "note").len()
+    ordered = counts.sort(
+        "variant", "change", "len", "note", descending=[False, False, True, False]
+    )
+    lines = []
+    for (variant, change), own in ordered.group_by("variant", "change", maintain_order=True):
+        place = f"note: {variant}" if change == "variant" else f"note: {variant}, {change}"
+        for note, count in own.head(_MOST_NOTES).select("note", "len").iter_rows():
+            said = note.removesuffix(" in this interval")
+            lines.append(f"{place}, in {count:,} of {total:,} half hour(s): {said}.")
+        if (more := own.height - _MOST_NOTES) > 0:
+            lines.append(f"{place}: {more:,} more in {NOTES.qualified}.")
+    return lines

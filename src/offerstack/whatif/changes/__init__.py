@@ -1,0 +1,1 @@
+"""The kinds of change that a variant can make to an interval."""
