@@ -27,6 +27,9 @@ from offerstack.whatif.changes.change import (
     updated,
 )
 
+#: Less bid load than this share of the scaled load, such as a small battery's, earns no note.
+_NOTED_SHARE = 0.01
+
 
 class DemandChange(Change):
     """Scale the positive demand, or add MW, at some nodes, in an island, or everywhere."""
@@ -45,11 +48,8 @@ class DemandChange(Change):
         return self
 
     def apply(self, case: Case) -> Case:
-        inputs, chosen = Inputs(case, "full"), among("node", self.nodes)
-        grid = inputs.grid
-        if self.island:
-            is_there = grid.node_island == ISLANDS.index(self.island)
-            chosen &= among("node", grid.node_data["node"][is_there].tolist())
+        inputs = Inputs(case, "full")
+        grid, chosen = inputs.grid, self._chosen(inputs)
         if self.factor is not None:
             demand = pl.col("demand_mw")
             return updated(case, "demand", chosen & (demand > 0), demand_mw=demand * self.factor)
@@ -63,6 +63,22 @@ class DemandChange(Change):
             case, loads.filter(mw > 0).with_columns(mw * (1 + self.add_mw / mw.sum()))
         )
 
+    def _chosen(self, inputs: Inputs) -> pl.Expr:
+        if not self.island:
+            return among("node", self.nodes)
+        is_there = inputs.grid.node_island == ISLANDS.index(self.island)
+        there = inputs.grid.node_data["node"][is_there].tolist()
+        return among("node", self.nodes) & among("node", there)
+
+    def _unscaled_bids(self, inputs: Inputs) -> list[str]:
+        """The nodes whose load is bid, and so not scaled, if they hold much of the chosen load."""
+        bids, grid = inputs.bids, inputs.grid
+        bid_mw = total(bids.node, bids.total_mw * ~bids.data["is_difference"], len(grid.nodes))
+        loads = pl.DataFrame({"node": grid.nodes.series, "bid": bid_mw, "mw": given_load(inputs)})
+        loads = loads.filter(self._chosen(inputs))
+        is_much = loads["bid"].clip(0).sum() > _NOTED_SHARE * float(loads["mw"].clip(0).sum()) > 0
+        return loads.filter(pl.col("bid") > 0)["node"].to_list() if is_much else []
+
     @staticmethod
     def in_force(inputs: Inputs) -> InForce:
         loads = zip(inputs.grid.nodes.names, Loads(inputs).mw.tolist(), strict=True)
@@ -73,6 +89,8 @@ class DemandChange(Change):
     def caveats(self, without: Inputs, varied: Inputs) -> Iterator[Note]:
         old, new, offers = given_load(without), given_load(varied), varied.offers
         nodes = varied.grid.node_data["node"]
+        if self.factor not in (None, 1) and (bidding := self._unscaled_bids(varied)):
+            yield Note("limited", f"{listed(bidding)}: load that bids is not scaled; see bids")
         if (is_dead := (new > old) & (old == 0) & ~varied.grid.node_is_live).any():
             yield Note("limited", f"{listed(nodes[is_dead])}: not connected, so load goes unserved")
         if (is_reversed := (new < -ROUNDING_MW) & (old >= 0)).any():

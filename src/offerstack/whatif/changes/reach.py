@@ -11,6 +11,13 @@ from offerstack.solver.program import Bools, Floats
 from offerstack.whatif.changes.change import ROUNDING_MW, Note, constraints_on, listed
 
 _RAMP = "ramp rate"
+#: The keys of a variant that raise each limit.
+_KEYS = {
+    "offered MW": "offers.quantity_factor",
+    "capacity": "units.capacity_mw and size_factor",
+    _RAMP: "units.ramp_up_mw_per_hour and initial_mw",
+    "potential": "units.potential_mw and size_factor",
+}
 
 
 def _ceilings(inputs: Inputs) -> dict[str, Floats]:
@@ -70,11 +77,8 @@ def reach_notes(without: Inputs, varied: Inputs) -> Iterator[Note]:
     is_held = np.isfinite(wanted) & (reach < wanted - ROUNDING_MW) & offers.in_service
     for key, limit in new.items():
         if (is_by_this := is_held & (limit <= old[key]) & (limit <= reach + ROUNDING_MW)).any():
-            yield Note(
-                "limited",
-                f"{listed(names[is_by_this])}: still held to the recorded {key}; "
-                "units.size_factor scales a whole unit",
-            )
+            held = listed(names[is_by_this])
+            yield Note("limited", f"{held}: still held to the recorded {key}; see {_KEYS[key]}")
     if (is_stuck := _misses_floor(varied) & ~_misses_floor(without)).any():
         yield Note(
             "stale",
