@@ -139,6 +139,7 @@ TRADERS = by_interval(
         number("reserve_revenue_per_hour", "$/h", "Reserve at the prices of its islands."),
         number("revenue_per_hour", "$/h", "Both revenues."),
         number("purchase_cost_per_hour", "$/h", "Cleared bids at the prices of their nodes."),
+        number("net_per_hour", "$/h", "Revenue less purchases."),
     ),
 )
 NOTES = by_interval(

@@ -70,3 +70,49 @@ CREATE TABLE results.unserved_load (
 );
 
 ALTER TABLE results.branch_flows ADD COLUMN rentals_per_hour DOUBLE;
+
+CREATE TABLE results.whatif_bids (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "bid" VARCHAR NOT NULL,
+    "purchase_mw" DOUBLE,
+    "purchase_mw_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_traders (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "trader" VARCHAR NOT NULL,
+    "energy_mw" DOUBLE,
+    "energy_mw_change" DOUBLE,
+    "energy_revenue_per_hour" DOUBLE,
+    "energy_revenue_per_hour_change" DOUBLE,
+    "reserve_revenue_per_hour" DOUBLE,
+    "reserve_revenue_per_hour_change" DOUBLE,
+    "revenue_per_hour" DOUBLE,
+    "revenue_per_hour_change" DOUBLE,
+    "purchase_cost_per_hour" DOUBLE,
+    "purchase_cost_per_hour_change" DOUBLE,
+    "net_per_hour" DOUBLE,
+    "net_per_hour_change" DOUBLE
+);
+
+CREATE TABLE results.whatif_notes (
+    "study" VARCHAR NOT NULL,
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "variant" VARCHAR NOT NULL,
+    "change" VARCHAR NOT NULL,
+    "note" VARCHAR NOT NULL,
+    "kind" VARCHAR NOT NULL
+);

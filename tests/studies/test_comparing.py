@@ -11,6 +11,11 @@ from offerstack.common.errors import InputError
 from offerstack.ingest import ingest
 
 VARIANT = '[[what_if.variants]]\nname = "it"\n'
+NEW_UNIT = f"""{VARIANT}[[what_if.variants.new_units]]
+name = "new"
+node = "CITY"
+tranches = [{{ quantity_mw = 1, price = 5 }}]
+"""
 PROVIDER = """[[frequency_keeping.providers]]
 name = "dam"
 offers = ["HYDRO"]
@@ -40,6 +45,11 @@ def test_the_what_if_example(demo):
     found = {row["variant"]: row for row in demo.query("FROM results.whatif_outcomes").to_dicts()}
     for name in ("cold north", "gas withdrawn", "dear water", "line derated"):
         assert found[name]["system_cost_change"] > 1000
+    assert found["new wind farm"]["system_cost_change"] < -1000
+    assert "one pole, branches[1], in 1 of 1 half hour(s): the NI HVDC risk offset" in str(summary)
+    assert demo.query("FROM results.whatif_notes WHERE kind = 'adjusted'").height == 2
+    paid = demo.query("FROM results.whatif_traders WHERE trader = 'COAST_WIND'")
+    assert f"COAST_WIND {paid['revenue_per_hour'].item():+,.0f}" in summary.report
     curves = [found[f"losses: {name}"] for name in ("moved breaks", "12 segments", "quadratic")]
     errors = [row["loss_mw"] - row["quadratic_loss_mw"] for row in curves]
     assert errors[0] > errors[1] > 0.019 > errors[2] >= 0
@@ -80,6 +90,14 @@ def test_stored_differences_follow_the_file_and_the_inputs(tmp_path):
         (VARIANT + 'offers = [{ names = ["X"], withdraw = false }]', "offers[1].price: missing"),
         (VARIANT + "offers = [{ price = 1, price_factor = 2 }]", "price_factor: cannot go with"),
         (VARIANT + "losses = { break_points = [0.5, 0.2] }", "losses.break_points: each must"),
+        (VARIANT + "demand = [{ factor = 2, add_mw = 1 }]", "add_mw: cannot go with factor"),
+        (VARIANT + 'constraints = [{ names = ["X"], limit_mw = 1 }]', "among the constraints"),
+        (VARIANT + "units = [{ size_factor = 2 }]", "units[1].names: missing"),
+        (VARIANT + 'risks = [{ risk = "hvdc", min_risk_mw = 1 }]', "a hvdc risk has none"),
+        (VARIANT + 'offers = [{ reserve_class = "FIR", price = 1 }]', "needs product"),
+        (NEW_UNIT.replace('"CITY"', '"CTY"'), "new_units[1].node: 'CTY' is not"),
+        (NEW_UNIT.replace('"new"', '"CITY_GAS"'), "new_units[1].name: 'CITY_GAS' is a recorded"),
+        (NEW_UNIT + "bid_tranches = [{ quantity_mw = 1, price = 9 }]", "buy its own output"),
         ("[frequency_keeping]", "frequency_keeping.providers: missing"),
         (PROVIDER, "providers[1].offers: 'HYDRO' is not among the offers"),
         (PROVIDER * 2, "frequency_keeping.providers.name: 'dam' appears 2 times"),

@@ -8,28 +8,12 @@ from scipy.optimize import brentq
 
 from helpers.markets import bid, grid, line, link, random_market, require, reserve, unit
 from helpers.real_cases import real_cases
+from helpers.variants import two_buses, vary
 from offerstack.common.errors import InputError
 from offerstack.market.clearing import Engine
 from offerstack.solver.program import Solution
 from offerstack.whatif.comparison import what_if
 from offerstack.whatif.variants import Variant
-
-
-def vary(case, **changes):
-    """The variant's totals, and a way to read a column of its other tables by name."""
-    tables = what_if(case, [Variant(name="it", **changes)], "highs")
-    ours = {name: rows.filter(variant="it").drop("variant") for name, rows in tables.items()}
-
-    def read(table, column):
-        rows = ours[f"whatif_{table}"]
-        return dict(zip(rows.to_series(), rows[column], strict=True))
-
-    return ours["whatif_outcomes"].row(0, named=True), read
-
-
-def two_buses(**columns):
-    case = grid({"A": 0, "B": 80}, line("A", "B", 100, **columns))
-    return unit(unit(case, "cheap", "A", (10, 50), (20, 100)), "dear", "B", (90, 200))
 
 
 @pytest.mark.parametrize(
@@ -165,7 +149,7 @@ def test_a_case_that_does_not_clear_has_a_status_and_no_figures(monkeypatch, sto
         return found._replace(solution=Solution("time_limit", "highs")) if is_late else found
 
     monkeypatch.setattr(Engine, "dispatch", stop)
-    tables = what_if(two_buses(), [Variant(name="it")])
+    tables = what_if(two_buses(), [Variant(name="it", demand=[{"factor": 2}])])
     assert tables["whatif_outcomes"]["status"].to_list() == statuses
     assert tables["whatif_outcomes"]["system_cost_change"][1] is None
     assert tables["whatif_nodes"].filter(variant="it").is_empty()

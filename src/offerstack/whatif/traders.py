@@ -42,5 +42,6 @@ def trader_parts(case: Case, dispatch: Clearing, nodes: pl.DataFrame) -> Tables:
         .with_columns(
             revenue_per_hour=pl.col("energy_revenue_per_hour") + pl.col("reserve_revenue_per_hour")
         )
+        .with_columns(net_per_hour=pl.col("revenue_per_hour") - pl.col("purchase_cost_per_hour"))
     )
     return {"bids": dispatch.purchases, "traders": traders}
