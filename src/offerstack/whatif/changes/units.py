@@ -135,7 +135,7 @@ class NewUnit(Change):
     def apply(self, case: Case) -> Case:
         owner = {"node": self.node, "trader": self.trader or self.name}
         capacity = self.capacity_mw or sum(step.quantity_mw for step in self.tranches) or None
-        offer = {
+        offer: dict[str, object] = {
             "offer": self.name,
             **owner,
             "capacity_mw": capacity,
