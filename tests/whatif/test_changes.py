@@ -159,7 +159,8 @@ def test_the_real_link_on_one_pole_and_a_real_farm_doubled(reference):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "position"), [("FP_2013102016*", 0), ("NRSS_202303022100*", 1), ("RTD_2023*", 0)]
+    ("pattern", "position"),
+    [("FP_2013102016*", 0), ("NRSS_202303022100*", 1), ("RTD_202307311230*", 0)],
 )
 def test_real_cases_show_only_the_changes_that_were_made(reference, pattern, position):
     """One has the 2013 rules, one starts from the interval before, and one calculates its load."""

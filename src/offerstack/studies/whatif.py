@@ -75,7 +75,12 @@ class WhatIfSettings(StudySettings):
 def _summarise(store: Store, study: str) -> Summary:
     summary = summarise(store, study, OUTCOMES, _FIGURES)
     report = "\n".join([summary.report, *_revenue_lines(store, study)])
-    return replace(summary, report=report, notes=(*_note_lines(store, study), *summary.notes))
+    notes = study_rows(store, NOTES, study)
+    idle = notes.filter(kind="no_effect").n_unique(["case_id", "interval_start", "variant"])
+    count = [f"note: in {idle:,} case(s) a change has no effect."] if idle else []
+    total = study_rows(store, OUTCOMES, study).filter(variant=BASE).height
+    lines = (*count, *summary.notes, *_note_lines(notes, total))
+    return replace(summary, report=report, notes=lines)
 
 
 def _revenue_lines(store: Store, study: str) -> list[str]:
@@ -98,10 +103,9 @@ def _revenue_lines(store: Store, study: str) -> list[str]:
     return [heading, *lines] if lines else []
 
 
-def _note_lines(store: Store, study: str) -> list[str]:
-    """Each distinct note, with the number of half hours that have it."""
-    total = study_rows(store, OUTCOMES, study).filter(variant=BASE).height
-    counts = study_rows(store, NOTES, study).group_by("variant", "change", "note").len()
+def _note_lines(notes: pl.DataFrame, total: int) -> list[str]:
+    """Each distinct note, with the number of half hours that have it, out of the `total`."""
+    counts = notes.group_by("variant", "change", "note").len()
     ordered = counts.sort(
         "variant", "change", "len", "note", descending=[False, False, True, False]
     )
