@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from offerstack.case import Case as Case
     from offerstack.case import split_cases as split_cases
+    from offerstack.explain.explaining import explain_price as explain_price
     from offerstack.frequency.design import FrequencyKeeping as FrequencyKeeping
     from offerstack.frequency.schemes import keep_frequency as keep_frequency
     from offerstack.market.clearing import clear as clear
@@ -48,6 +49,7 @@ _MODULES = {
     "Store": "store",
     "Variant": "whatif.variants",
     "clear": "market.clearing",
+    "explain_price": "explain.explaining",
     "freeze_inputs": "market.freezing",
     "keep_frequency": "frequency.schemes",
     "list_intervals": "store.inputs",

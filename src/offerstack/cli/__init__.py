@@ -19,6 +19,7 @@ from offerstack.cli import (
     compare,
     demo,
     download,
+    explain,
     export,
     ingest,
     report,
@@ -45,6 +46,7 @@ app.add_typer(study.app, name="study")
 app.command()(report.report)
 app.command()(serve.serve)
 app.command()(sql.sql)
+app.command()(explain.explain)
 app.command()(export.export)
 app.command()(status.status)
 

@@ -32,7 +32,7 @@ def bus_prices(market: Market, solution: Solution) -> Floats:
 
     susceptance, starts = grid.branch_data["susceptance_pu"].tolist(), grid.from_bus.tolist()
     prices, at_receiver = list(duals), market.inputs.rules["receiving_loss_share"]
-    for bus, parent, branches in reversed(radial_buses(market, _is_idle(market, solution.x))):
+    for bus, parent, branches in reversed(idle_spurs(market, solution.x)):
         if len(branches) > 1 and len({susceptance[branch] > 0 for branch in branches}) > 1:
             continue
         whole, loss, cost = sum(map(susceptance.__getitem__, branches)), 0.0, 0.0
@@ -54,7 +54,7 @@ def level_spurs(market: Market, x: Floats, prices: Floats) -> None:
     That re-solve fixes both directions of an idle branch at zero, so the spur's dual means nothing
     and vSPD replaces it with its neighbour's price.
     """
-    for bus, parent, _ in reversed(radial_buses(market, _is_idle(market, x))):
+    for bus, parent, _ in reversed(idle_spurs(market, x)):
         prices[bus] = prices[parent]
 
 
@@ -62,7 +62,12 @@ def spur_buses(market: Market, generating: Ints) -> list[int]:
     """The buses that can be on an idle spur while these offers generate."""
     x = np.zeros(len(market.program.cost))
     x[market.generation.totals[generating]] = 1.0
-    return [bus for bus, _, _ in radial_buses(market, _is_idle(market, x))]
+    return [bus for bus, _, _ in idle_spurs(market, x)]
+
+
+def idle_spurs(market: Market, x: Floats) -> tuple[_Spur, ...]:
+    """The spurs on which nothing flows at the solution `x`, tips first."""
+    return radial_buses(market, _is_idle(market, x))
 
 
 def _is_idle(market: Market, x: Floats) -> Bools:

@@ -1,0 +1,32 @@
+-- The intervals that cover any instant from $first to $last, each with its price at $node.
+-- Standing 1 is for those that count in the half-hour price, or that come nearest to counting.
+WITH covering AS (
+    SELECT intervals.*, content_hash
+    FROM market.intervals JOIN meta.interval_sources USING (case_id, interval_start)
+    WHERE interval_start <= $last
+      AND epoch(interval_start) + 60 * intervals.duration_minutes > epoch($first::TIMESTAMPTZ)
+), prices AS (
+    SELECT case_id, interval_start, any_value(price) AS price
+    FROM results.node_prices
+    WHERE interval_start BETWEEN $first::TIMESTAMPTZ - INTERVAL 1 HOUR AND $last
+      AND upper(node) = upper($node)
+    GROUP BY ALL
+)
+SELECT
+    case_id,
+    interval_start,
+    trading_date,
+    trading_period,
+    content_hash,
+    schedule,
+    price,
+    rank() OVER (
+        ORDER BY
+            schedule IS DISTINCT FROM 'FP',
+            schedule IS NOT DISTINCT FROM 'two-island',
+            coalesce(schedule IN ('NRSS', 'NRSL', 'WDS'), false),
+            published_seconds IS NOT DISTINCT FROM 0
+    ) AS standing
+FROM covering
+LEFT JOIN prices USING (case_id, interval_start)
+ORDER BY standing, interval_start, case_id;

@@ -1,0 +1,1 @@
+"""Why a price was what it was."""

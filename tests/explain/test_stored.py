@@ -1,0 +1,105 @@
+"""Finding a stored interval by its time, and explaining the price that the store has."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from helpers.backfills import backfill, change, store_of
+from helpers.markets import grid, unit
+from offerstack import Case, explain_price
+from offerstack.case import Interval, join_cases
+from offerstack.cli import main
+from offerstack.errors import InputError, SolverError
+from offerstack.sources.case_folder import write_case_folder
+from offerstack.store.inputs import list_intervals
+
+
+def priced(price, start, case_id, schedule="RTD", minutes=5, **tables):
+    case = unit(grid({"A": 50}), "G", "A", (price, 55), (price + 100, 100))
+    case = case.replace(intervals=[{"schedule": schedule, "duration_minutes": minutes}], **tables)
+    return Case(Interval.at(start, case_id), case.tables)
+
+
+def chained(start, demand_mw):
+    """Slow starts at 10 MW and gains 20 in each half hour."""
+    case = unit(
+        grid({"A": demand_mw}), "Slow", "A", (5, 100), initial_mw=10, ramp_up_mw_per_hour=40
+    )
+    case = unit(case, "Fast", "A", (80, 100)).replace(rules=[{"starts_from_previous": True}])
+    return Case(Interval.at(start, "chain"), case.tables)
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("explain")
+    cases = [
+        priced(11, datetime(2025, 4, 5, 13, 30, tzinfo=UTC), "summer"),
+        priced(12, datetime(2025, 4, 5, 14, 30, tzinfo=UTC), "winter"),
+        priced(20, datetime(2025, 5, 1, 9), "forecast", "NRSS", 30),
+        priced(30, datetime(2025, 5, 1, 9), "first"),
+        priced(40, datetime(2025, 5, 1, 9, 5), "second"),
+        priced(50, datetime(2025, 5, 1, 9, 5), "again"),
+        chained(datetime(2025, 6, 1, 0, 0), 35),
+        chained(datetime(2025, 6, 1, 0, 30), 45),
+        priced(60, datetime(2025, 7, 1), "refused", rules=[{"unmodelled": "i_new"}]),
+        priced(70, datetime(2025, 8, 1), "unsolved"),
+    ]
+    write_case_folder(join_cases(cases), folder / "cases")
+    store = store_of(folder / "store.duckdb", folder / "cases")
+    backfill(store, list_intervals(store)[:-1])
+    return store
+
+
+@pytest.mark.parametrize(
+    ("at", "case_id", "price", "note"),
+    [
+        ("2025-04-06 02:30+13:00", None, 11, ""),
+        ("2025-04-06 TP8", None, 12, ""),
+        ("2025-05-01 9:04", None, 30, "NRSS case forecast from 2025-05-01 09:00, $20.00"),
+        (datetime(2025, 5, 1, 9, 5), "again", 50, "The half hour's price is $40.00, from 3"),
+        ("2025-06-01T00:30", None, 5, ""),  # Cleared alone, Slow could not reach 45 MW.
+    ],
+)
+def test_a_time_gives_the_stored_price(store, at, case_id, price, note):
+    why = explain_price(store.path, "A", at, case_id=case_id, step_mw=0)
+    assert why.price == why.stored_price == price
+    assert note in " ".join(why.notes)
+
+
+@pytest.mark.parametrize(
+    ("at", "message"),
+    [
+        ("2025-04-06 02:30", r"happened twice.*02:30\+13:00.*02:30\+12:00"),
+        ("2025-09-28 02:30", "the clocks went forward"),
+        ("2025-05-01 09:05", r"(?s)2 intervals cover.*again.*\$50.00.*second.*\$40.00"),
+        ("2025-05-01 09:30", "no stored interval.*2025-05-01 09:05 and 2025-06-01 00:00"),
+        ("2025-05-01", "not a date with a time"),
+        ("2025-05-01 TP49", "has trading periods 1 to 48"),
+    ],
+)
+def test_a_time_that_is_not_one_interval_is_refused(store, at, message):
+    with pytest.raises(InputError, match=message):
+        explain_price(store, "A", at)
+
+
+def test_intervals_with_no_stored_price(store):
+    why = explain_price(store, "A", "2025-08-01 00:00")
+    assert (why.stored_price, why.steps["price"].to_list()) == (None, [170, 70])
+    assert "has not solved this interval" in str(why)
+    with pytest.raises(SolverError, match=r"no prices to explain: failed: .*i_new"):
+        explain_price(store, "A", "2025-07-01 00:00")
+
+
+def test_the_command_says_when_the_stored_price_is_another(store, tmp_path, capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["explain", "A", "--at", "2025-06-01 00:00", "--db", str(store.path), *arguments])
+        return stop.value.code, capsys.readouterr().out
+
+    code, out = run("--program", str(tmp_path / "a.lp"))
+    assert (code, out.split(" at ")[0]) == (0, "A was $80.00/MWh")
+    assert "ramp(Slow)" in (tmp_path / "a.lp").read_text()
+    change(store, "UPDATE results.node_prices SET price = 81 WHERE price = 80")
+    code, out = run()
+    assert code == 1
+    assert "The store has $81.00, not the price explained here" in out
