@@ -46,7 +46,7 @@ def test_a_spring_washer():
         "  +$40.00  branch A-C at its limit: 0.333 MW x shadow price $120.00",
         "For one more MW: +2.000 MW offer Dear tranche 1 at $50.00; "
         "-1.000 MW offer Cheap tranche 1 at $10.00",
-        "Grid limits: A-C at 60.0 MW, shadow price $120.00",
+        "Binding limits: A-C at 60.0 MW, shadow price $120.00",
         "Cleared again: $130.00 with 10 MW more load (+$40.00); "
         "$90.00 with 10 MW less load (+$0.00)",
     ]

@@ -14,19 +14,19 @@ from offerstack.sources.case_folder import write_case_folder
 from offerstack.store.inputs import list_intervals
 
 
-def priced(price, start, case_id, schedule="RTD", minutes=5, **tables):
+def priced(price, start, case_id, schedule="RTD", minutes=5):
     case = unit(grid({"A": 50}), "G", "A", (price, 55), (price + 100, 100))
-    case = case.replace(intervals=[{"schedule": schedule, "duration_minutes": minutes}], **tables)
+    case = case.replace(intervals=[{"schedule": schedule, "duration_minutes": minutes}])
     return Case(Interval.at(start, case_id), case.tables)
 
 
-def chained(start, demand_mw):
+def chained(start, demand_mw, initial_mw=10):
     """Slow starts at 10 MW and gains 20 in each half hour."""
     case = unit(
-        grid({"A": demand_mw}), "Slow", "A", (5, 100), initial_mw=10, ramp_up_mw_per_hour=40
+        grid({"A": demand_mw}), "Slow", "A", (5, 100), initial_mw=initial_mw, ramp_up_mw_per_hour=40
     )
     case = unit(case, "Fast", "A", (80, 100)).replace(rules=[{"starts_from_previous": True}])
-    return Case(Interval.at(start, "chain"), case.tables)
+    return Case(Interval.at(start, f"chain {start.month}"), case.tables)
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def store(tmp_path_factory):
         priced(50, datetime(2025, 5, 1, 9, 5), "again"),
         chained(datetime(2025, 6, 1, 0, 0), 35),
         chained(datetime(2025, 6, 1, 0, 30), 45),
-        priced(60, datetime(2025, 7, 1), "refused", rules=[{"unmodelled": "i_new"}]),
+        chained(datetime(2025, 7, 1), 35, initial_mw=0),
         priced(70, datetime(2025, 8, 1), "unsolved"),
     ]
     write_case_folder(join_cases(cases), folder / "cases")
@@ -86,7 +86,7 @@ def test_intervals_with_no_stored_price(store):
     why = explain_price(store, "A", "2025-08-01 00:00")
     assert (why.stored_price, why.steps["price"].to_list()) == (None, [170, 70])
     assert "has not solved this interval" in str(why)
-    with pytest.raises(SolverError, match=r"no prices to explain: failed: .*i_new"):
+    with pytest.raises(SolverError, match=r"no prices to explain: failed: units start from"):
         explain_price(store, "A", "2025-07-01 00:00")
 
 

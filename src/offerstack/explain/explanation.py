@@ -58,7 +58,7 @@ class Explanation:
             f"(period {interval.trading_period}, case {interval.case_id})",
             *self._part_lines(),
             *_line("For one more MW", self._moves()),
-            *_line("Grid limits", self._limits()),
+            *_line("Binding limits", self._limits()),
             *_line("NI risk", self._risks("NI")),
             *_line("SI risk", self._risks("SI")),
             *_line("Cleared again", self._steps()),
@@ -73,10 +73,10 @@ class Explanation:
             is_offer = row["kind"] in ("offer", "bid", "scarcity", "penalty")
             words, mw, price = row["description"], row["mw"], row["price"]
             if is_offer:
-                words += f" at {dollars(price)}" + ("" if mw > 0.995 else f", for {mw:.0%}")
+                words += f" at {dollars(price)}" + ("" if mw > 0.9995 else f", for {mw:.1%}")
             elif mw is not None:
                 words += f": {mw:.3f} MW x shadow price {dollars(price)}"
-            if abs(row["amount"]) >= _HALF_CENT or not shown or (is_offer and mw >= 0.005):
+            if abs(row["amount"]) >= _HALF_CENT or not shown or (is_offer and mw >= 0.0005):
                 shown.append((round(row["amount"], 2), words))
         if rest := round(round(self.price, 2) - sum(amount for amount, _ in shown), 2):
             shown.append((rest, TIE_BREAKS.description))
@@ -108,7 +108,8 @@ class Explanation:
             ]
             if names:
                 more = f" and {len(names) - 2} more" if len(names) > 2 else ""
-                yield f"{reserve_class} {' and '.join(names[:2])}{more}, reserve at {dollars(price)}"
+                who = " and ".join(names[:2]) + more
+                yield f"{reserve_class} {who}, reserve at {dollars(price)}"
 
     def _steps(self) -> Iterator[str]:
         for mw, price, status in self.steps.iter_rows():
@@ -117,7 +118,8 @@ class Explanation:
                 yield f"no price with {change} ({status})"
             else:
                 doubt = "" if status == "optimal" else ", not proved"
-                yield f"{dollars(price)} with {change} ({dollars(price - self.price, '+')}{doubt})"
+                rise = dollars(round(price, 2) - round(self.price, 2), "+")
+                yield f"{dollars(price)} with {change} ({rise}{doubt})"
 
 
 def _line(title: str, items: Iterable[str]) -> list[str]:

@@ -25,7 +25,7 @@ from offerstack.solver.program import Floats, Ints
 
 _NO_OFFER = Subject("network", None, "no offer is marginal: one more MW changes only the flows")
 #: An offer that moves less than this for each MW of load is not worth naming.
-_LEAST_MW = 1e-6
+_LEAST_MW = 1e-8
 
 
 class Part(NamedTuple):
@@ -87,21 +87,38 @@ def _deliveries(
 ) -> list[tuple[_Source, float, Floats]]:
     """Each offer that supplies the load, the share that it supplies, and its delivery of it all.
 
-    These are the offers that rise. Where none does, as when more load cuts losses, it is those
-    that fall.
+    These are the offers that rise, less any swaps. If that leaves none, swaps count. If none rises,
+    as when more load cuts losses, it is those that fall.
     """
-    sources = list(_sources(optimum, redispatch))
-    for way in (1, -1):
+    net_share, rising, falling = _net_shares(optimum, redispatch), [], []
+    for source in _sources(optimum, redispatch):
+        mw = source.sign * redispatch[source.variables[0]]
+        if mw > 0:
+            rising.append((source, mw))
+        else:
+            falling.append((source, -mw))
+    supplying = [(source, mw * net_share[source.variables[-1]]) for source, mw in rising]
+    for candidates in (supplying, rising, falling):
         found = []
-        for source in sources:
-            j = source.variables[0]
-            if way * source.sign * redispatch[j] > 0:
-                delivery = optimum.delivery(load, source.variables, redispatch)
-                if delivery is not None and source.sign * delivery[j] > _LEAST_MW:
-                    found.append((source, abs(redispatch[j] / delivery[j]), delivery))
-        if whole := sum(mw for _, mw, _ in found):
-            return [(source, float(mw / whole), delivery) for source, mw, delivery in found]
+        for source, mw in candidates:
+            move = optimum.delivery(load, source.variables, redispatch) if mw > _LEAST_MW else None
+            if move is not None and (needed := source.sign * move[source.variables[0]]) > _LEAST_MW:
+                found.append((source, mw / needed, move))
+        if whole := sum(share for _, share, _ in found):
+            return [(source, float(share / whole), move) for source, share, move in found]
     return []
+
+
+def _net_shares(optimum: Optimum, redispatch: Floats) -> Floats:
+    """For each unit, the share of its rise that is not just a swap with another under one limit."""
+    totals, shares = optimum.market.generation.totals, np.ones(len(redispatch))
+    binding = optimum.rows_of("constraint", "ramp") & (np.abs(optimum.duals) > NOISE)
+    for factors in optimum.program.matrix[:, totals][np.flatnonzero(binding)].toarray():
+        moves = redispatch[totals] * (factors != 0)
+        if (rise := moves[moves > 0].sum()) > _LEAST_MW:
+            rising = totals[moves > 0]
+            shares[rising] = np.minimum(shares[rising], max(moves.sum() / rise, 0))
+    return shares
 
 
 def _sources(optimum: Optimum, redispatch: Floats) -> Iterator[_Source]:

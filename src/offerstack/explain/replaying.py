@@ -76,12 +76,12 @@ def replay(store: Store, stored: StoredInterval, case: Case, node: str) -> Repla
         if result.agrees(clearing, *result.prices):
             return Replay(clearing, node, result.prices[node], [])
         tried.append(clearing)
-    price = result.prices[node]
+    price, why = result.prices[node], _why(result, is_stale)
     for clearing in tried:
         if result.agrees(clearing, node):
-            note = f"This is the stored price, but those of some other nodes differ: {_why(result, is_stale)}"
+            note = f"This is the stored price, but those of some other nodes differ: {why}"
             return Replay(clearing, node, price, [note])
-    note = f"The store has {dollars(price)}, not the price explained here: {_why(result, is_stale)}"
+    note = f"The store has {dollars(price)}, not the price explained here: {why}"
     return Replay(tried[0], node, price, [note])
 
 

@@ -84,39 +84,47 @@ def _instant(at: datetime) -> Span:
 
 def choose_interval(store: Store, span: Span, node: str, case_id: str | None) -> Chosen:
     """The interval that covers a time. Of several, it is the only one whose price counts."""
-    queries, times = scripts("explain"), {"first": span.first, "last": span.last}
-    with store.read() as connection:
-        rows = connection.execute(queries["covering"], {**times, "node": node}).pl().to_dicts()
-        if not rows:
-            near = connection.execute(queries["nearest"], times).fetchone() or ()
-            starts = " and ".join(clock(start) for start in near if start)
-            hint = f"the nearest start at {starts}" if starts else "it has no intervals"
-            hint = hint.replace("start", "starts") if None in near else hint
-            raise InputError(f"{store.path}: no stored interval covers {span.words}; {hint}")
+    rows = _covering(store, span, node)
     if case_id is None:
         best = [row for row in rows if row["standing"] == 1]
-    elif not (best := [row for row in rows if row["case_id"] == case_id]):
+    elif not (best := [row for row in rows if row["case_id"] == str(case_id)]):
         raise InputError(
             f"{store.path}: case {case_id} does not cover {span.words}. These do:{_listed(rows)}"
         )
     if len(best) > 1:
-        how = (
-            "its --case"
-            if span.first == span.last
-            else "its time with --at, and if need be its --case"
-        )
+        is_one_time = len({row["interval_start"] for row in best}) == 1
+        how = "its --case" if is_one_time else "its time, or its --case"
         raise InputError(
-            f"{store.path}: {len(best)} intervals cover {span.words}. Choose one by {how}:{_listed(best)}"
+            f"{store.path}: {len(best)} intervals cover {span.words}. "
+            f"Choose one by {how}:{_listed(best)}"
         )
     (row,), notes = best, []
     if case_id is None and (others := [_named(other) for other in rows if other is not row]):
-        more = f" and {len(others) - 2} more" if len(others) > 2 else ""
+        others[2:] = [f"and {len(others) - 2} more"] * (len(others) > 2)
         notes.append(
-            f"Other cases cover this time, but do not set its price: {'; '.join(others[:2])}{more}. Choose one with --case."
+            f"This {row['schedule']} case outranks the others at this time, which --case can "
+            f"choose: {'; '.join(others)}."
         )
     start = row["interval_start"].astimezone(UTC)
     interval = Interval(row["case_id"], start, row["trading_date"], row["trading_period"])
     return Chosen(StoredInterval(interval, row["content_hash"]), notes)
+
+
+def _covering(store: Store, span: Span, node: str) -> list[dict[str, Any]]:
+    """The rows of sql/explain/covering.sql, of which there must be some."""
+    queries, times = scripts("explain"), {"first": span.first, "last": span.last}
+    with store.read() as connection:
+        found = connection.sql(queries["covering"], params={**times, "node": node}).pl()
+        if found.height:
+            return found.to_dicts()
+        *near, is_set_aside = connection.execute(queries["nearest"], times).fetchall()[0]
+    starts = [clock(start) for start in near if start]
+    hint = "it has none"
+    if is_set_aside:
+        hint = "input for that half hour was set aside, as `offerstack status` shows"
+    elif starts:
+        hint = f"the nearest {'start' if len(starts) > 1 else 'starts'} at {' and '.join(starts)}"
+    raise InputError(f"{store.path}: no stored interval covers {span.words}; {hint}")
 
 
 def _named(row: dict[str, Any]) -> str:

@@ -45,8 +45,14 @@ def priced_subject(label: Label, is_penalty: bool) -> Subject | None:
             return Subject("reserve", island, f"virtual {reserve_class} in {island}")
         case Label("unserved", (node, block)):
             return Subject("scarcity", node, f"unserved load at {node}, scarcity block {block}")
-        case Label("bus_deficit" | "bus_surplus" as family, (*_, place)):
-            return Subject("penalty", place, f"penalty for a {family[4:]} of energy at {place}")
+        case Label("bus_deficit" | "bus_surplus" as family, (bus, *nodes)):
+            place = nodes[0] if nodes else bus
+            where = f"{place} (bus {bus})" if nodes else f"bus {bus}"
+            return Subject("penalty", place, f"energy {family[4:]} at {where}")
+        case Label("flow", (branch, _, "overload")):
+            return Subject("penalty", branch, f"overload of branch {branch}")
+        case Label("constraint_over" | "constraint_under" | "ramp_over" | "ramp_under", (*_, name)):
+            return Subject("penalty", name, f"breach of the {label.family.split('_')[0]} {name}")
         case Label(family) if family.startswith(("shortfall_", "deficit_")):
             island, reserve_class, _ = family.split("_")[-3:]
             return Subject("scarcity", island, f"shortfall of {reserve_class} in {island}")
@@ -104,15 +110,15 @@ def variable_subject(optimum: Optimum, variable: int) -> Subject:
     flow = network.segments.direction[own] @ optimum.x[network.variables[own]]
     rating = data["forward_capacity_mw" if flow > 0 else "reverse_capacity_mw"][branch]
     if abs(flow) > rating - _AT_LIMIT_MW:
-        return _full(name)
+        return _full(name, "over" if abs(flow) > rating + _AT_LIMIT_MW else "at")
     if abs(flow) < NOISE and np.any(optimum.is_held[network.variables[own]]):
         words = f"branch {name} held at no flow, so that power does not circulate"
         return Subject("direction", name, words)
     return LOSSES  # The flow is where one loss segment ends and the next begins.
 
 
-def _full(branch: str) -> Subject:
-    return Subject("branch", branch, f"branch {branch} at its limit")
+def _full(branch: str, where: str = "at") -> Subject:
+    return Subject("branch", branch, f"branch {branch} {where} its limit")
 
 
 def _risk(label: Label) -> Subject:
