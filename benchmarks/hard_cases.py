@@ -51,7 +51,7 @@ def _derate(case: Case, random: np.random.Generator) -> tuple[str, Case]:
     lines = case["branches"].filter(~pl.col("is_hvdc"), pl.col("loss_segments") > 0)
     flows = clear(case, solver="highs").branch_flows.join(lines, on="branch", how="semi")
     busy = flows.filter(pl.col("flow_mw").abs() > 25, ~pl.col("branch").str.contains("_T[0-9]"))
-    branch, flow, _ = busy.sort("branch").row(random.integers(busy.height))
+    branch, flow, *_ = busy.sort("branch").row(random.integers(busy.height))
     limit = round(abs(flow) * random.uniform(0.5, 0.9))
     return f"{branch} at {limit} MW", derated(case, branch, limit)
 
