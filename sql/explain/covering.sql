@@ -1,10 +1,9 @@
 -- The intervals that cover any instant from $first to $last, each with its price at $node.
 -- Standing 1 is for those that count in the half-hour price, or that come nearest to counting.
 WITH covering AS (
-    SELECT intervals.*, content_hash
-    FROM market.intervals JOIN meta.interval_sources USING (case_id, interval_start)
+    FROM meta.interval_sources
     WHERE interval_start <= $last
-      AND epoch(interval_start) + 60 * intervals.duration_minutes > epoch($first::TIMESTAMPTZ)
+      AND epoch(interval_start) + 60 * duration_minutes > epoch($first::TIMESTAMPTZ)
 ), prices AS (
     SELECT case_id, interval_start, any_value(price) AS price
     FROM results.node_prices

@@ -20,6 +20,7 @@ from offerstack.explain.wording import TIE_BREAKS, Subject, dollars
 from offerstack.market.clearing import Clearing, clear
 from offerstack.sql import scripts
 from offerstack.store import Store
+from offerstack.store.older import in_current_format
 
 _DEAD = Subject("rule", None, "the node is dead or cut off, and SPD prices it at zero")
 _BY_RULE = Subject("rule", None, "SPD's price for a bus with no flow")
@@ -85,7 +86,8 @@ def check_step(step_mw: float) -> None:
 
 def replay_at(store: Store, node: str, at: str | datetime, case_id: str | None) -> Replay:
     """Clear the stored interval that covers a time, with notes on how it stands in the store."""
-    stored, notes = choose_interval(store, read_time(at), node, case_id)
+    span, store = read_time(at), in_current_format(store)
+    stored, notes = choose_interval(store, span, node, case_id)
     case = load_case(store, stored)
     found = replay(store, stored, case, _known(node, case))
     with store.read() as connection:
@@ -94,8 +96,9 @@ def replay_at(store: Store, node: str, at: str | datetime, case_id: str | None) 
     if half_hour and found.stored_price is not None:
         price, seconds, cases = half_hour
         if not is_same_price(price, found.stored_price):
-            whole = "" if seconds >= 1800 else f", which cover {seconds / 60:g} minutes of it"
-            notes.append(f"The half hour's price is {dollars(price)}, from {cases} case(s){whole}.")
+            basis = f"{cases} cases" if cases > 1 else "one case"
+            part = "" if seconds >= 1800 else f" and only {seconds / 60:g} minutes"
+            notes.append(f"The half hour's price is {dollars(price)}, from {basis}{part}.")
     return found._replace(notes=[*found.notes, *notes])
 
 

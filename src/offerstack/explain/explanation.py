@@ -73,10 +73,12 @@ class Explanation:
             is_offer = row["kind"] in ("offer", "bid", "scarcity", "penalty")
             words, mw, price = row["description"], row["mw"], row["price"]
             if is_offer:
-                words += f" at {dollars(price)}" + ("" if mw > 0.9995 else f", for {mw:.1%}")
+                words += f" at {dollars(price)}" + (
+                    "" if abs(mw - 1) < 0.0005 else f", for {mw:.1%}"
+                )
             elif mw is not None:
                 words += f": {mw:.3f} MW x shadow price {dollars(price)}"
-            if abs(row["amount"]) >= _HALF_CENT or not shown or (is_offer and mw >= 0.0005):
+            if abs(row["amount"]) >= _HALF_CENT or not shown or (is_offer and abs(mw) >= 0.0005):
                 shown.append((round(row["amount"], 2), words))
         if rest := round(round(self.price, 2) - sum(amount for amount, _ in shown), 2):
             shown.append((rest, TIE_BREAKS.description))

@@ -66,8 +66,8 @@ def split_price(optimum: Optimum, load: Floats, redispatch: Floats) -> list[Part
         price, subject = source.sign * float(cost[j]) + 0.0, priced_subject(labels[j], True)
         assert subject is not None
         offers.append(Part(subject, share * price, share, price))
-    if not offers:
-        return [Part(_NO_OFFER, float(cost @ redispatch))]
+    if not offers:  # None can deliver alone, so the parts are those of the redispatch itself.
+        return moved_offers(optimum, redispatch) or [Part(_NO_OFFER, float(cost @ redispatch))]
 
     grouped = defaultdict(list)
     for part in _limits(optimum, move):
