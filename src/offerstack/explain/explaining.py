@@ -24,6 +24,7 @@ from offerstack.store.older import in_current_format
 
 _DEAD = Subject("rule", None, "the node is dead or cut off, and SPD prices it at zero")
 _BY_RULE = Subject("rule", None, "SPD's price for a bus with no flow")
+_MOST_SUGGESTED = 12
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _PARTS = pl.Schema(
     dict.fromkeys(Subject._fields, _TEXT) | dict.fromkeys(("mw", "price", "amount"), _NUMBER)
@@ -107,10 +108,10 @@ def _known(node: str, case: Case) -> str:
     nodes, when = case["nodes"]["node"].to_list(), clock(case.interval.interval_start)
     alike = [each for each in nodes if each.casefold() == node.strip().casefold()]
     if node not in nodes and len(alike) != 1:
-        near = sorted(
-            each for each in nodes if node and each.casefold().startswith(node.casefold())
-        )
-        hint = f"these start with it: {', '.join(near[:12])}" if near else nearest(node, nodes)
+        # The first three letters of a node's code name its substation.
+        near = sorted(each for each in nodes if each[:3].casefold() == node[:3].casefold())
+        hint = f"nodes that start alike: {', '.join(near)}"
+        hint = hint if 1 < len(near) <= _MOST_SUGGESTED else nearest(node, near or nodes)
         raise InputError(f"{node!r} is not a node at {when}; {hint}")
     node = node if node in nodes else alike[0]
     if node not in case["node_buses"]["node"]:
