@@ -87,6 +87,11 @@ class HighsSession(Session):
         highs.setOptionValue("time_limit", elapsed + self.settings.time_limit_s)
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
+        if highs.getModelStatus() == _MODEL.kNotset:
+            # A process has one pool of threads. If other code has sized it, HiGHS will not start
+            # with any other number.
+            highs.setOptionValue("threads", 0)
+            highs.run()
         if highs.getModelStatus() == _MODEL.kUnboundedOrInfeasible:
             highs.setOptionValue("presolve", "off")
             highs.run()
