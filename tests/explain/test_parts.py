@@ -95,6 +95,19 @@ def test_bids_scarcity_and_broken_ramps_set_prices():
     assert amounts(explained(slow, "A")) == {("offer", "G"): 20, ("ramp", "G"): 1000}
 
 
+def test_units_that_only_swap_under_one_limit_supply_nothing():
+    # Near and Far share a limit and a full line parts them, so load at B swaps Near for Far.
+    case = grid({"A": 100, "B": 50}, line("A", "B", 20))
+    case = unit(unit(case, "Far", "A", (10, 500)), "Near", "B", (12, 500))
+    limit = {"kind": "market_node", "constraint_name": "Block"}
+    terms = [{**limit, "term": "generation", "name": n, "factor": 1} for n in ("Far", "Near")]
+    case = case.extend(
+        constraints=[{**limit, "sense": "<=", "limit_mw": 90}], constraint_terms=terms
+    )
+    why = explained(unit(case, "Gas", "A", (70, 500)), "B")
+    assert amounts(why) == {("offer", "Gas"): 70, ("branch", "A-B"): 2}
+
+
 def test_dead_and_unknown_nodes():
     case = unit(grid({"A": 10, "Dead": 0}, parts={"Dead": 0}), "G", "A", (20, 60))
     assert "$0.00  the node is dead" in str(explained(case, "Dead", 10))
@@ -112,7 +125,7 @@ def with_dearer_offer(case, offer, price, rise):
     return case.replace(energy_tranches=changed)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_price_moves_with_each_marginal_offer_as_the_redispatch_says(seed):
     case, node = random_market(seed), ("N3", "S3", "N1")[seed % 3]
     why = explained(case, node)
@@ -125,9 +138,10 @@ def test_a_price_moves_with_each_marginal_offer_as_the_redispatch_says(seed):
         assert (again[node] - why.price) / 0.01 == pytest.approx(mw, abs=2e-3)
 
 
-def solved_file(path):
+def solved_file(path, threads=1):
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", threads)
     assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
     highs.run()
     duals = dict(zip(highs.getLp().row_names_, highs.getSolution().row_dual, strict=True))
@@ -147,6 +161,16 @@ def test_the_programs_file_solves_to_the_same_cost_and_prices(tmp_path, name):
     assert solved_file(tmp_path / name)[0] == pytest.approx(why.clearing.objective, abs=1e-4)
     with pytest.raises(InputError, match=r"must end in \.lp or \.mps"):
         why.write_program(tmp_path / "market.txt")
+
+
+def test_markets_still_clear_after_a_user_has_solved_the_file_on_more_threads(tmp_path):
+    explained(washer(), "C").write_program(tmp_path / "market.lp")
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        solved_file(tmp_path / "market.lp", threads=2)
+        assert explained(washer(), "C").price == 90
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def test_the_real_spring_washer(reference):

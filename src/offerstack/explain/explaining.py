@@ -25,11 +25,11 @@ from offerstack.store.older import in_current_format
 _DEAD = Subject("rule", None, "the node is dead or cut off, and SPD prices it at zero")
 _BY_RULE = Subject("rule", None, "SPD's price for a bus with no flow")
 _MOST_SUGGESTED = 12
-_TEXT, _NUMBER = pl.String(), pl.Float64()
-_PARTS = pl.Schema(
-    dict.fromkeys(Subject._fields, _TEXT) | dict.fromkeys(("mw", "price", "amount"), _NUMBER)
-)
-_STEPS = pl.Schema({"added_mw": _NUMBER, "price": _NUMBER, "status": _TEXT})
+_PARTS: dict[str, type[pl.DataType]] = {
+    **dict.fromkeys(Subject._fields, pl.String),
+    **dict.fromkeys(("mw", "price", "amount"), pl.Float64),
+}
+_STEPS = pl.Schema({"added_mw": pl.Float64(), "price": pl.Float64(), "status": pl.String()})
 
 
 def explain_price(
@@ -126,7 +126,8 @@ def explain(found: Replay, step_mw: float) -> Explanation:
         cause = ": ".join(filter(None, (clearing.status, clearing.message)))
         raise SolverError(f"{when} has no prices to explain: {cause}")
     price, buses = clearing._price_at(node, None), priced_buses(clearing, node)
-    parts, moves, steps = [Part(_DEAD, 0.0)], [], []
+    parts, steps = [Part(_DEAD, 0.0)], []
+    moves: list[Part] = []
     if buses.node is not None:
         optimum = Optimum(clearing)
         redispatch = optimum.redispatch(buses.load)

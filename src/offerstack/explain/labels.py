@@ -27,20 +27,26 @@ class Labels(NamedTuple):
     @classmethod
     def of(cls, market: Market) -> "Labels":
         program, keys = market.program, _spelt_keys(market)
-        return cls(_labels(program.variable_blocks, keys), _labels(program.row_blocks, keys))
+        rows = _labels(program.row_blocks, keys)
+        sending = [i for i, label in enumerate(rows) if label.family == "hvdc_sent"]
+        for row, island in zip(sending, ISLANDS, strict=True):  # Each is a family of its own.
+            rows[row] = Label("hvdc_sent", (island,))
+        return cls(_labels(program.variable_blocks, keys), rows)
 
 
 def _labels(blocks: Iterable[Block], spelt: Mapping[str, Sequence[Any]]) -> list[Label]:
     labels = []
     for name, _, own in blocks:
-        keys = spelt.get(name, range(1, own + 1) if isinstance(own, int) else own)
+        keys: Any = spelt.get(name, range(1, own + 1) if isinstance(own, int) else own)
         is_alone = len(keys) == 1 and isinstance(keys[0], int)
         labels += [Label(name, () if is_alone else _flat(key)) for key in keys]
     return labels
 
 
 def _flat(key: object) -> tuple[str, ...]:
-    return sum(map(_flat, key), ()) if isinstance(key, tuple) else (str(key),)
+    if isinstance(key, tuple):
+        return tuple(word for part in key for word in _flat(part))
+    return (str(key),)
 
 
 def _spelt_keys(market: Market) -> dict[str, Sequence[Any]]:

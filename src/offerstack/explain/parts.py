@@ -23,7 +23,8 @@ from offerstack.explain.wording import (
 )
 from offerstack.solver.program import Floats, Ints
 
-_NO_OFFER = Subject("network", None, "no offer is marginal: one more MW changes only the flows")
+_NO_OFFER = Subject("network", None, "no offer is marginal: one more MW only changes the losses")
+_CUT_OFF = Subject("network", None, "no offer is marginal: none reaches the node")
 #: An offer that moves less than this for each MW of load is not worth naming.
 _LEAST_MW = 1e-8
 
@@ -46,7 +47,7 @@ class _Source(NamedTuple):
 
 
 def moved_offers(optimum: Optimum, redispatch: Floats) -> list[Part]:
-    """What each tranche or penalty adds to the cost of the redispatch, largest move first."""
+    """What each tranche or penalty adds to the cost of the redispatch, with reserve last."""
     cost, labels, parts = optimum.program.cost, optimum.labels.variables, []
     for j in np.flatnonzero(np.abs(redispatch) > _LEAST_MW):
         if subject := priced_subject(labels[j], j in optimum.market.violations):
@@ -67,9 +68,10 @@ def split_price(optimum: Optimum, load: Floats, redispatch: Floats) -> list[Part
         assert subject is not None
         offers.append(Part(subject, share * price, share, price))
     if not offers:  # None can deliver alone, so the parts are those of the redispatch itself.
-        return moved_offers(optimum, redispatch) or [Part(_NO_OFFER, float(cost @ redispatch))]
+        subject = _NO_OFFER if redispatch.any() else _CUT_OFF
+        return moved_offers(optimum, redispatch) or [Part(subject, float(cost @ redispatch))]
 
-    grouped = defaultdict(list)
+    grouped: dict[Subject, list[Part]] = defaultdict(list)
     for part in _limits(optimum, move):
         grouped[part.subject].append(part)
     losses = cost @ move + sum(part.amount for part in grouped.pop(LOSSES, []))

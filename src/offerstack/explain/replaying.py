@@ -124,7 +124,7 @@ def _clearings(
 
 def _runs(store: Store, stored: StoredInterval, case: Case) -> Iterator[list[Case]]:
     """The interval alone, unless its units start from the one before, and then each batch to it."""
-    seen = []
+    seen: list[tuple[StoredInterval, ...]] = []
     if not case.row("rules")["starts_from_previous"]:
         seen.append((stored,))
         yield [case]

@@ -1,7 +1,7 @@
 """A node's price with more or less load there, from a whole new clearing."""
 
 from offerstack.market.clearing import Clearing, Engine
-from offerstack.market.inputs import Inputs
+from offerstack.market.inputs import Inputs, Physics
 from offerstack.market.model import build_market
 
 
@@ -13,7 +13,7 @@ def with_more_load(clearing: Clearing, node: str, mw: float) -> Clearing:
     market = clearing._market
     rules = {**market.inputs.rules, "calculates_load": False, "transfers_shortfall": False}
     case = market.inputs.case.replace(rules=[rules])
-    physics = "full" if market.inputs.is_full else "lossless"
+    physics: Physics = "full" if market.inputs.is_full else "lossless"
     inputs, load = Inputs(case, physics), market.load.copy()
     load[inputs.grid.nodes[node]] += mw
     return Engine(physics, "highs").clear_built(build_market(inputs, load))
