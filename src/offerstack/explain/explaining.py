@@ -88,8 +88,9 @@ def check_step(step_mw: float) -> None:
 def replay_at(store: Store, node: str, at: str | datetime, case_id: str | None) -> Replay:
     """Clear the stored interval that covers a time, with notes on how it stands in the store."""
     span, store = read_time(at), in_current_format(store)
-    stored, notes = choose_interval(store, span, node, case_id)
-    case = load_case(store, stored)
+    with store.kept_open():
+        stored, notes = choose_interval(store, span, node, case_id)
+        case = load_case(store, stored)
     found = replay(store, stored, case, _known(node, case))
     with store.read() as connection:
         key = [*stored.interval[2:], found.node]

@@ -57,8 +57,8 @@ def load_case(store: Store, stored: StoredInterval) -> Case:
 
 def replay(store: Store, stored: StoredInterval, case: Case, node: str) -> Replay:
     """The clearing that gives every stored price, or else the node's, or else the first tried."""
-    result, key = _stored_result(store, stored), stored.interval[:2]
-    with store.read() as connection:
+    with store.kept_open(), store.read() as connection:
+        result, key = _stored_result(store, stored), stored.interval[:2]
         is_stale = key in stale_intervals(connection)
         if key in intervals_to_reingest(connection):
             raise InputError(
