@@ -24,6 +24,7 @@ deployments:
     parameters:
       db: *db
       cache: *cache
+      # co_optimise: true  # Also remove overhang inside the dispatch.
       # backtests: [/data/smelter_season.toml]  # Brought up to date after each catch-up.
     schedules:
       # Keep clear of 02:00 to 03:00, which is skipped or repeated when the clocks change.

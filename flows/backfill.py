@@ -40,11 +40,13 @@ def backfill(
     prove: bool = False,
     time_limit_s: float = TIME_LIMIT_S,
     replace: bool = False,
+    co_optimise: bool = False,
 ) -> BackfillSummary:
     """Ingest the inputs, and solve those of their intervals that lack results.
 
     With no inputs, or with `also_stored`, every stored interval from `first` to `last` counts.
     With `replace`, the inputs take the place of what other files stored for their days.
+    With `co_optimise`, each interval is also cleared with interruptible load whole or off.
     """
     inputs = find_inputs(paths)
     # Wait for ever if a notebook has the store open. Giving up would lose the solved batches.
@@ -62,6 +64,7 @@ def backfill(
         time_limit_s=time_limit_s,
         solver=solver,
         dask=dask,
+        co_optimise=co_optimise,
     )
     with (
         worker_pool(workers, dask) as pool,
@@ -73,7 +76,9 @@ def backfill(
             else None
         )
         file_ids = ingested.file_ids if ingested and not also_stored else None
-        plan = find_work(store, file_ids, first, last, epsilons, force, half_hourly, prove)
+        plan = find_work(
+            store, file_ids, first, last, epsilons, force, half_hourly, prove, co_optimise
+        )
 
         jobs = (
             BatchJob(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)

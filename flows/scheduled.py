@@ -40,6 +40,7 @@ _PASSED_ON = (
     "allow_unmodelled",
     "prove",
     "time_limit_s",
+    "co_optimise",
 )
 
 
@@ -62,6 +63,7 @@ def catch_up(
     prove: bool = False,
     time_limit_s: Seconds = TIME_LIMIT_S,
     backtests: tuple[Path, ...] = (),
+    co_optimise: bool = False,
 ) -> None:
     """Fetch and solve whatever is new or changed in the days up to yesterday, New Zealand time.
 
@@ -112,6 +114,7 @@ def date_range(
     allow_unmodelled: bool = False,
     prove: bool = False,
     time_limit_s: Seconds = TIME_LIMIT_S,
+    co_optimise: bool = False,
 ) -> None:
     """Fetch and solve the trading days from `first` to `last`."""
     solve = _backfill_with(locals())

@@ -58,10 +58,11 @@ def find_work(
     force: bool,
     half_hourly: bool,
     prove: bool = False,
+    co_optimise: bool = False,
 ) -> BackfillPlan:
     """Find the intervals that lack results, and group them into batches."""
     selected = list_intervals(store, first, last, file_ids)
-    plan = plan_backfill(store, selected, epsilons, force, half_hourly, prove)
+    plan = plan_backfill(store, selected, epsilons, force, half_hourly, prove, co_optimise)
     get_run_logger().info(
         "%d interval(s) to solve, in %d batch(es).", plan.to_solve, len(plan.batches)
     )

@@ -3,8 +3,10 @@ WITH models AS (
     SELECT
         case_id,
         interval_start,
-        bool_or(status NOT IN ('optimal', 'infeasible')) AS has_failed_model,
-        list(DISTINCT epsilon_mw) FILTER (method = 'payments') AS epsilons
+        bool_or(status NOT IN ('optimal', 'feasible', 'infeasible')) AS has_failed_model,
+        list(DISTINCT epsilon_mw) FILTER (method = 'payments') AS epsilons,
+        list(DISTINCT epsilon_mw) FILTER (method = 'co_optimised') AS co_optimised,
+        list(DISTINCT epsilon_mw) FILTER (status = 'feasible') AS unproved
     FROM results.overhang
     GROUP BY ALL
 )
@@ -22,7 +24,9 @@ SELECT
     coalesce(models.has_failed_model, false) AS has_failed_model,
     coalesce(models.epsilons, []) AS epsilons,
     (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
-        AS has_reasons
+        AS has_reasons,
+    coalesce(models.co_optimised, []) AS co_optimised,
+    coalesce(models.unproved, []) AS unproved
 FROM meta.interval_sources AS sources
 JOIN market.intervals USING (case_id, interval_start)
 LEFT JOIN market.rules USING (case_id, interval_start)

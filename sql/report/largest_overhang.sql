@@ -1,12 +1,12 @@
 -- The tranches of the problem with most overhang, in merit order, under each model that solved.
--- The payments model is taken at its lowest threshold.
+-- The payments model is taken at its lowest threshold. co_optimised has another stack and need.
 WITH largest AS (
     SELECT case_id, interval_start, island, reserve_class FROM results.overhang
     WHERE method = 'current' AND overhang_mw > 0 AND trading_date BETWEEN $first AND $last
     ORDER BY overhang_mw DESC, interval_start, case_id, island, reserve_class LIMIT 1
 ), models AS (
     FROM results.overhang JOIN largest USING (case_id, interval_start, island, reserve_class)
-    WHERE status = 'optimal'
+    WHERE status = 'optimal' AND method != 'co_optimised'
     QUALIFY row_number() OVER (PARTITION BY method ORDER BY epsilon_mw) = 1
 )
 SELECT

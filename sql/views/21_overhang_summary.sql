@@ -8,8 +8,12 @@ WITH problems AS (
         intelligent_overhang_mw < current_overhang_mw - 1e-6 AS is_lessened,
         payments_per_hour * hours AS payments,
         -- Null where the payments are, so that both sides of a ratio cover the same problems.
-        if(payments_per_hour IS NULL, NULL, procurement_per_hour * hours) AS procurement
+        if(payments_per_hour IS NULL, NULL, procurement_per_hour * hours) AS procurement,
+        -- The cost is the whole interval's, so only one of its problems carries it.
+        if(island = 'NI' AND reserve_class = 'FIR', cost_per_hour * hours, NULL) AS joint_cost
     FROM results.overhang_problems
+    LEFT JOIN (SELECT case_id, interval_start, epsilon_mw, cost_per_hour FROM results.co_optimised)
+        USING (case_id, interval_start, epsilon_mw)
 )
 SELECT
     coalesce(problems.island, 'all') AS island,
@@ -34,7 +38,11 @@ SELECT
     sum(payments) AS payments_dollars,
     100 * sum(payments) / nullif(sum(procurement) FILTER (still_has_overhang), 0)
         AS affected_cost_increase_percent,
-    count(*) FILTER (NOT is_proved) AS unproved
+    count(*) FILTER (NOT is_proved) AS unproved,
+    count(co_optimised_overhang_mw) AS co_optimised,
+    count(*) FILTER (co_optimised_status = 'feasible') AS co_optimised_unproved,
+    if(problems.island IS NULL, sum(joint_cost), NULL) AS co_optimised_cost_dollars,
+    sum(make_whole_per_hour * hours) AS make_whole_dollars
 FROM problems
 GROUP BY epsilon_mw, GROUPING SETS ((problems.island, problems.reserve_class), ())
 ORDER BY epsilon_mw, problems.island NULLS FIRST, problems.reserve_class;
@@ -60,3 +68,7 @@ COMMENT ON COLUMN results.overhang_summary.procurement_dollars IS 'Requirement x
 COMMENT ON COLUMN results.overhang_summary.payments_dollars IS 'Constrained on and off payments over the same problems. Unit: $.';
 COMMENT ON COLUMN results.overhang_summary.affected_cost_increase_percent IS 'The cost increase over only the problems in which intelligent selection leaves overhang. Unit: %.';
 COMMENT ON COLUMN results.overhang_summary.unproved IS 'Problems whose dispatch is feasible: physical, but not proved the cheapest. They count in every figure. Unit: count.';
+COMMENT ON COLUMN results.overhang_summary.co_optimised IS 'Problems that have a co-optimised answer. They can differ from those that the payments cover: overhang_methods compares like with like. Unit: count.';
+COMMENT ON COLUMN results.overhang_summary.co_optimised_unproved IS 'Those whose answer is not proved the cheapest. Unit: count.';
+COMMENT ON COLUMN results.overhang_summary.co_optimised_cost_dollars IS 'The cost of those answers. Null for one island and class, since all four clear together. Unit: $.';
+COMMENT ON COLUMN results.overhang_summary.make_whole_dollars IS 'Their make-whole payments, which are not to be added to the cost. Unit: $.';

@@ -37,7 +37,8 @@ def solve(store, batch, solver="highs", **effort):
 
 def backfill(store, selected=None, epsilons=(0.0,), force=False, solver="highs", **effort):
     selected, prove = selected or list_intervals(store), effort.get("prove", False)
-    plan = plan_backfill(store, selected, epsilons, force, prove=prove)
+    co_optimise = effort.pop("co_optimise", False)
+    plan = plan_backfill(store, selected, epsilons, force, prove=prove, co_optimise=co_optimise)
     committed = [commit_batch(store, solve(store, each, solver, **effort)) for each in plan.batches]
     return summarise(store, None, plan, committed)
 

@@ -9,14 +9,16 @@ from offerstack.backfill.summary import Committed
 from offerstack.common.frames import Tables
 from offerstack.data_contracts.clearing import DISPATCH, PRICED
 from offerstack.data_contracts.model import INTERVAL_KEY
-from offerstack.data_contracts.overhang import OVERHANG, OVERHANG_TRANCHES
+from offerstack.data_contracts.overhang import CO_OPTIMISED, OVERHANG, OVERHANG_TRANCHES
 from offerstack.overhang.problem import TOLERANCE
 from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.store.results import write_results
 
-#: An overhang model with one of these statuses is finished. Any other is solved again.
-_ANSWERED = ("optimal", "infeasible")
+#: An overhang model with one of these statuses has an answer. Any other is solved again.
+_ANSWERED = ("optimal", "feasible", "infeasible")
+#: Each table of overhang results, and its columns that name a model.
+_MODELS = {OVERHANG: OVERHANG.key, OVERHANG_TRANCHES: OVERHANG.key, CO_OPTIMISED: CO_OPTIMISED.key}
 #: The columns that state an overhang problem, as opposed to its answers.
 _PROBLEM = (
     (OVERHANG, ("required_mw", "clearing_price")),
@@ -47,7 +49,7 @@ def commit_batch(store: Store, solved: SolvedBatch, run_id: int | None = None) -
         ]
         to_replace, to_merge = to_store, []
         if already_priced:
-            earlier = {t.name: rows.select(connection, t, as_frame(to_store)) for t, _ in _PROBLEM}
+            earlier = {t.name: rows.select(connection, t, as_frame(to_store)) for t in _MODELS}
             # Clearing again can find a different dispatch of equal cost, with different overhang
             # problems. New rows are merged with stored ones only if the problems are the same.
             unchanged_problems = (cleared & already_priced) - _with_other_problems(earlier, tables)
@@ -73,19 +75,28 @@ def _cleared(dispatch: pl.DataFrame) -> set[tuple[object, ...]]:
 
 def _with_other_thresholds(fresh: Tables, stored: Tables) -> Tables:
     """The new rows, plus the stored overhang rows of any epsilon that was not solved again."""
-    again = fresh[OVERHANG.name]
-    return fresh | {
-        name: pl.concat([fresh[name], old.join(again, OVERHANG.key, "anti", nulls_equal=True)])
-        for name, old in stored.items()
-    }
+    others = _without(stored, fresh[OVERHANG.name])
+    return fresh | {name: pl.concat([fresh[name], old]) for name, old in others.items()}
 
 
 def _unanswered(stored: Tables, fresh: Tables) -> Tables:
-    """The fresh overhang rows of the models that have no stored answer."""
+    """The fresh overhang rows of the models that have no stored answer, or a worse unproved one."""
+    both = stored[CO_OPTIMISED.name].join(fresh[CO_OPTIMISED.name], CO_OPTIMISED.key, suffix="_new")
+    is_cheaper = pl.col("cost_per_hour_new") < pl.col("cost_per_hour")
+    bettered = both.filter(is_cheaper | (pl.col("status_new") == "optimal"))
+    bettered = bettered.select(*CO_OPTIMISED.key, status=pl.lit("feasible"))
     answered = stored[OVERHANG.name].filter(pl.col("status").is_in(_ANSWERED))
+    return _without(fresh, answered.join(bettered, bettered.columns, "anti"))
+
+
+def _without(tables: Tables, models: pl.DataFrame) -> Tables:
+    """The overhang tables, less the rows of these `models`, which are rows of `overhang`."""
+    joint = models.filter(method="co_optimised")
     return {
-        name: fresh[name].join(answered, on=OVERHANG.key, how="anti", nulls_equal=True)
-        for name in stored
+        table.name: tables[table.name].join(
+            joint if table is CO_OPTIMISED else models, key, "anti", nulls_equal=True
+        )
+        for table, key in _MODELS.items()
     }
 
 

@@ -36,13 +36,15 @@ class MissingResults(NamedTuple):
     `is_stale` means that the stored results are out of date, so even a failure replaces them. That
     is so if the market rules have changed, or if the interval's chained case is being cleared
     again. In a chained case, each interval starts from the dispatch of the one before.
-    `keeps_proof` means that it is optimal and lacks its reasons, so it must be proved again.
+    `keeps_proof` means that it is optimal and only lacks some rows, so it must be proved again.
     """
 
     everything: bool
     epsilons: tuple[float, ...]
     is_stale: bool = False
     keeps_proof: bool = False
+    #: The epsilons to co-optimise, which likewise include those already stored.
+    co_optimised: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ class _State(NamedTuple):
     has_failed_model: bool
     epsilons: list[float]
     has_reasons: bool
+    co_optimised: list[float]
+    unproved: list[float]
 
 
 def plan_backfill(
@@ -112,11 +116,13 @@ def plan_backfill(
     force: bool = False,
     half_hourly: bool = False,
     prove: bool = False,
+    co_optimise: bool = False,
 ) -> BackfillPlan:
     """Find which of the selected intervals lack results, and group them into batches.
 
     With `force`, every interval is solved again. With `prove`, so is one that is only `feasible`.
     With `half_hourly`, only the interval that represents each half hour in a study is solved.
+    With `co_optimise`, an interval also needs that method's rows for each epsilon.
     """
     states = _states(store)
     if half_hourly:
@@ -134,7 +140,7 @@ def plan_backfill(
     finished = _finished_statuses(force, prove)
     batches = []
     for members in _batches(states):
-        if needs := dict(_needs(members, wanted, epsilons, finished, stale)):
+        if needs := dict(_needs(members, wanted, epsilons, finished, stale, co_optimise)):
             last = max(i for i, state in enumerate(members) if state.stored.interval in needs)
             batches.append(Batch(tuple(state.stored for state in members[: last + 1]), needs))
     batches.sort(key=lambda batch: batch.intervals[0].interval.interval_start)
@@ -195,6 +201,7 @@ def _needs(
     epsilons: Sequence[float],
     finished: Sequence[str],
     stale: set[tuple[str, datetime]],
+    co_optimise: bool,
 ) -> Iterator[tuple[Interval, MissingResults]]:
     """Yield each interval of a batch that has to be solved, with what it lacks."""
     follows_change = False
@@ -210,8 +217,14 @@ def _needs(
         everything |= follows_change and state.status is not None
         follows_change |= everything and state.is_chained
         lacks_rows = state.has_failed_model or not requested <= set(state.epsilons)
+        joint = requested if co_optimise else set()
+        unfinished = () if "feasible" in finished else state.unproved
+        lacks_rows |= not joint <= set(state.co_optimised).difference(unfinished)
         if everything or (is_wanted and state.has_problems and lacks_rows):
             thresholds = tuple(sorted({*requested, *state.epsilons} or epsilons))
             is_stale = everything and (has_old_rules or state.is_chained)
-            keeps_proof = state.status == "optimal" and not (state.has_reasons or has_old_rules)
-            yield interval, MissingResults(everything, thresholds, is_stale, keeps_proof)
+            only_lacks_rows = not (everything and (state.has_reasons or has_old_rules))
+            keeps_proof = state.status == "optimal" and only_lacks_rows
+            co_optimised = tuple(sorted({*joint, *state.co_optimised}))
+            need = MissingResults(everything, thresholds, is_stale, keeps_proof, co_optimised)
+            yield interval, need

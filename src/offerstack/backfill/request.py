@@ -28,6 +28,7 @@ class Request:
     time_limit_s: float | None
     solver: str
     dask: str | None
+    co_optimise: bool = False
 
     def settings(self, workers: int) -> dict[str, object]:
         names = {"first": "from", "last": "to"}
@@ -42,7 +43,13 @@ def finish_if_idle(
     file_ids = ingested.file_ids if ingested and not also_stored else None
     selected = list_intervals(store, request.first, request.last, file_ids)
     plan = plan_backfill(
-        store, selected, request.epsilons, request.force, request.half_hourly, request.prove
+        store,
+        selected,
+        request.epsilons,
+        request.force,
+        request.half_hourly,
+        request.prove,
+        request.co_optimise,
     )
     if plan.batches:
         return None

@@ -13,7 +13,8 @@ from offerstack.common.frames import Tables, conform
 from offerstack.data_contracts import INTERVAL_RESULTS
 from offerstack.data_contracts.clearing import DISPATCH
 from offerstack.market.clearing import TIME_LIMIT_S, clear_batch
-from offerstack.overhang import measure
+from offerstack.overhang import co_optimise, measure
+from offerstack.overhang.results import with_co_optimised
 from offerstack.solver.select import EVALUATION_NOTE, SolverName, fallback_note
 from offerstack.store.rule_versions import RULES_VERSION
 
@@ -95,7 +96,12 @@ def _results(job: BatchJob, cases: list[Case]) -> Iterator[tuple[Interval, Table
         need = job.batch.needs.get(clearing.interval)
         tables, began = clearing.tables() if need else {}, time.perf_counter()
         if need:
-            tables |= measure(clearing, need.epsilons, job.solver)
+            outcomes = [
+                co_optimise(clearing, epsilon, job.solver, job.time_limit_s, job.prove)
+                for epsilon in need.co_optimised
+                if clearing.has_prices
+            ]
+            tables |= with_co_optimised(measure(clearing, need.epsilons, job.solver), outcomes)
         yield clearing.interval, tables, clearing.seconds + time.perf_counter() - began
 
 

@@ -24,7 +24,7 @@ class Committed:
 class BackfillSummary:
     """What a backfill did. `str()` gives a few lines for the user.
 
-    Counts are of intervals, except for `failed_models` and the two counts of reserve problems.
+    Counts are of intervals, except for those of models and the two counts of reserve problems.
     """
 
     ingested: IngestSummary | None
@@ -44,6 +44,9 @@ class BackfillSummary:
     #: Stale anywhere in the store, after the run.
     stale_in_store: int
     with_unknown_inputs: int = 0
+    co_optimised: int = 0
+    #: Co-optimised answers, one for each interval and epsilon, that are only `feasible`.
+    unproved_models: int = 0
 
     @property
     def is_complete(self) -> bool:
@@ -73,6 +76,14 @@ class BackfillSummary:
             yield (
                 f"Overhang in {self.problems_with_overhang:,} of "
                 f"{_count(self.problems, 'reserve problem')} ({share:.1%})."
+            )
+        if self.co_optimised:
+            done = _count(self.co_optimised, "interval")
+            yield f"{done} co-optimised: see results.overhang_methods."
+        if self.unproved_models:
+            yield (
+                f"{_count(self.unproved_models, 'co-optimised answer')} not proved the cheapest. "
+                "--co-optimise --prove searches on, until --time-limit."
             )
 
     def _failures(self) -> Iterator[str]:

@@ -12,6 +12,7 @@ from offerstack.cli.options import (
     AllowUnmodelled,
     BaseUrl,
     CacheOption,
+    CoOptimise,
     Dask,
     Db,
     Epsilons,
@@ -71,6 +72,7 @@ def backfill(
     prove: Prove = False,
     time_limit: TimeLimit = None,
     replace: Replace = False,
+    co_optimise: CoOptimise = False,
 ) -> None:
     """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
     from offerstack.backfill.request import Request, finish_if_idle
@@ -105,6 +107,7 @@ def backfill(
         time_limit_s=time_limit,
         solver=solver.value,
         dask=dask,
+        co_optimise=co_optimise,
     )
     unchanged = if_all_unchanged(store, inputs, allow_unmodelled, replace) if inputs else None
     must_read = bool(inputs) and not unchanged

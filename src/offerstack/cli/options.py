@@ -70,6 +70,14 @@ Prove = Annotated[
         "Intervals that are only feasible are solved again.",
     ),
 ]
+CoOptimise = Annotated[
+    bool,
+    typer.Option(
+        "--co-optimise",
+        help="Also clear each interval again for each --epsilon, with interruptible load whole or "
+        "off.",
+    ),
+]
 TimeLimit = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Longest that one search may take. Default: 60."),

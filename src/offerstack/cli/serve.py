@@ -13,6 +13,7 @@ from offerstack.cli.options import (
     AllowUnmodelled,
     BaseUrl,
     CacheOption,
+    CoOptimise,
     Dask,
     Db,
     Epsilons,
@@ -63,6 +64,7 @@ def serve(
             help="A back-test to bring up to date after each catch-up. Can be repeated.",
         ),
     ] = None,
+    co_optimise: CoOptimise = False,
 ) -> None:
     """Catch up now and every night, and run the backfills and studies asked of Prefect."""
     from offerstack.backfill.catch_up import plan_catch_up
@@ -83,6 +85,7 @@ def serve(
         "half_hourly": half_hourly,
         "allow_unmodelled": allow_unmodelled,
         "prove": prove,
+        "co_optimise": co_optimise,
         **({} if time_limit is None else {"time_limit_s": time_limit}),
         **({"backtests": list(map(_backtest_path, backtests))} if backtests else {}),
         "db": str(Store.open(db).path),

@@ -198,8 +198,8 @@ class Engine:
                 loads.recalculate(_island_losses(market, solution.x))
         at_buses = final_bus_prices(market, solution, is_disconnected, was_made_physical)
         prices = node_prices(market, at_buses, is_disconnected)
-        seconds = time.perf_counter() - began
-        return Clearing(case.interval, seconds, market, solution, prices, at_buses)
+        seconds, ending = time.perf_counter() - began, (found, is_disconnected, was_made_physical)
+        return Clearing(case.interval, seconds, market, solution, prices, at_buses, *ending)
 
     def dispatch(self, market: Market, share: float, before: Dispatch | None) -> Dispatch:
         """A solve that gives no prices is tried once more, from cold and with safer settings."""

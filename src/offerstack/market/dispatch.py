@@ -1,5 +1,6 @@
 """One dispatch of an interval at given loads: the first solve, and any integer re-solve."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from offerstack.market.model import Market, build_market
 from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
 from offerstack.solver.branching import resolve
-from offerstack.solver.choices import Search
+from offerstack.solver.choices import Choice, Search
 from offerstack.solver.program import Ints, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Session, Settings
@@ -25,9 +26,10 @@ class Dispatch(NamedTuple):
     was_made_physical: bool
     #: A basis for the next interval to start from.
     hint: Ints | None
-    #: After an integer re-solve, the options that it imposed and how many it had to choose from.
+    #: The last search's choices, the options among them that it imposed, and its final basis.
+    choices: Sequence[Choice] = ()
     imposed: tuple[int, ...] = ()
-    option_count: int = 0
+    basis: Ints | None = None
 
 
 def solve_market(
@@ -61,7 +63,9 @@ def solve_market(
     hint = session.hint()
     is_accepted = allows_circulation or is_physical(market.network, solution.x)
     if is_accepted and not gains_by_losses(market.network, solution):
-        return Dispatch(market, _explained(solution), False, hint)
+        return Dispatch(
+            market, _explained(solution), False, hint, market.choices(), search.imposed, hint
+        )
 
     guess = Search(session, market.choices(_KEPT_DISCRETE)).nearest(solution.x)
     market = build_market(market.inputs, market.load, is_widened=True)
@@ -70,16 +74,20 @@ def solve_market(
         search = Search(session, market.choices())
         solution = resolve(search, prove=prove, share=share / 2)
         if not solution.is_priced or allows_circulation or is_physical(market.network, solution.x):
-            return Dispatch(market, _explained(solution), False, hint)
+            ending = market.choices(), search.imposed, session.hint()
+            return Dispatch(market, _explained(solution), False, hint, *ending)
         search.release()
-    search = Search(session, market.choices(_KEPT_DISCRETE) + physical_choices(market))
-    start = before.imposed if before and before.option_count == len(search.all_options) else ()
+    choices = market.choices(_KEPT_DISCRETE) + physical_choices(market)
+    search, start = Search(session, choices), tuple[int, ...]()
+    if before and before.was_made_physical:
+        is_alike = sum(map(len, before.choices)) == len(search.all_options)
+        start = before.imposed if is_alike else ()
     solution = resolve(search, guess=guess, start=start, prove=prove, share=share)
     if solution.status == "time_limit":
         reason = "power circulates, and time ran out before a physical dispatch was found"
         solution = replace(solution, message=reason)
     return Dispatch(
-        market, _explained(solution), True, hint, search.imposed, len(search.all_options)
+        market, _explained(solution), True, hint, choices, search.imposed, session.hint()
     )
 
 

@@ -103,7 +103,7 @@ def _add_interruptible_limit(
 
     interruptible load of one class <= purchase of the bid with the same name
     """
-    offers, bid = builder.inputs.offers, _tied_bids(builder.inputs)
+    offers, bid = builder.inputs.offers, tied_bids(builder.inputs)
     owner = offers.reserve_owner
     is_counted = (offers.reserve_class == reserve_class) & offers.is_interruptible
     has_row = (total(owner, is_counted, len(offers)) > 0) & (bid >= 0)
@@ -119,7 +119,7 @@ def _generation_share(inputs: Inputs) -> Floats:
     return np.where(data["reserve_type"] == "PLSR", data.limit("generation_percent") / 100, np.inf)
 
 
-def _tied_bids(inputs: Inputs) -> Ints:
+def tied_bids(inputs: Inputs) -> Ints:
     """For each offer, the bid whose purchase limits its interruptible load, or -1."""
     bid = inputs.bids.index.find(inputs.offers.data["offer"])
     can_limit = (inputs.bids.total_mw >= 0) & inputs.rules["ties_reserve_to_bids"]
@@ -140,6 +140,6 @@ def reserve_limits(inputs: Inputs, generation: Floats, purchases: Floats) -> tup
     factor = offers.reserve_factor[offers.reserve_class, owner]
     spare = (offers.capacity - generation)[owner]
     headroom = np.divide(spare, factor, out=np.full(len(owner), np.inf), where=factor > 0)
-    bought = take(purchases, _tied_bids(inputs), np.inf)[owner]
+    bought = take(purchases, tied_bids(inputs), np.inf)[owner]
     shared = np.where(offers.is_interruptible, bought, headroom)
     return np.maximum(own, 0), np.maximum(shared, 0)

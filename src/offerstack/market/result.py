@@ -16,6 +16,7 @@ from offerstack.data_contracts import reasons
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES, Table
 from offerstack.market.arrays import Index, take, total
 from offerstack.market.caveats import warnings_of, why_infeasible
+from offerstack.market.dispatch import Dispatch
 from offerstack.market.model import Market
 from offerstack.market.reasons.balances import imbalances, rentals
 from offerstack.market.reasons.limits import binding_limits
@@ -52,6 +53,10 @@ class Clearing:
     _solution: Solution
     _node_prices: Floats = field(default_factory=lambda: np.empty(0))
     _bus_prices: Floats = field(default_factory=lambda: np.empty(0))
+    #: The last solve, and what all the solves told the pricing, for a search to go on from.
+    _dispatch: Dispatch | None = None
+    _is_disconnected: Bools = field(default_factory=lambda: np.empty(0, bool))
+    _was_made_physical: bool = False
 
     @property
     def status(self) -> str:

@@ -41,7 +41,9 @@ def overhang_panels(reader: Reader) -> list[Panel]:
     summary = _of_chosen_problems(reader, "overhang_summary").filter(island="all")
     if summary.is_empty():
         return [Panel("Overhang", ["There are no overhang results to show."])]
-    return [_largest_overhang(reader), _cost(reader, summary)]
+    panels = [_largest_overhang(reader), _cost(reader, summary)]
+    methods = _of_chosen_problems(reader, "overhang_methods")
+    return panels if methods.is_empty() else [*panels, _co_optimised(reader, methods)]
 
 
 def _of_chosen_problems(reader: Reader, view: str) -> pl.DataFrame:
@@ -144,6 +146,29 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
         charts.append(_against_threshold(title, "Cost of the reduction ($/MWh)", traces))
     table = reader.with_headings(summary.select(_SUMMARY), "overhang_summary")
     return Panel("Cost against threshold", notes, charts, table)
+
+
+def _co_optimised(reader: Reader, methods: pl.DataFrame) -> Panel:
+    notes = [
+        "co_optimised clears energy and reserve again, with interruptible load whole or off. At "
+        "each threshold, all four methods cover the same intervals. Compare them by cost, which is "
+        "at offer prices. Payments and changes in bills are transfers, and do not add to it."
+    ]
+    if methods["unproved"].sum():
+        notes.append("Unproved intervals count in every figure. A cheaper dispatch may exist.")
+    if methods["left_out"].sum():
+        notes.append("An interval is left out if any method has no answer for it.")
+    traces = []
+    for method, name, shade in (
+        ("payments", "Payments", BLUE),
+        ("co_optimised", "Co-optimised", RED),
+    ):
+        costed = methods.filter(method=method).drop_nulls("cost_dollars")
+        if costed.height:
+            traces.append(line(name, costed["epsilon_mw"], costed["cost_dollars"], shade))
+    charts = [_against_threshold("Cost of each remedy", "Cost ($)", traces)] if traces else []
+    table = reader.with_headings(methods, "overhang_methods")
+    return Panel("Overhang inside the dispatch", notes, charts, table)
 
 
 def _against_threshold(title: str, y: str, traces: list[Spec]) -> Chart:

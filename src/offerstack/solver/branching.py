@@ -13,7 +13,7 @@ import numpy as np
 from offerstack.solver.binaries import solve_with_binaries
 from offerstack.solver.choices import TOLERANCE, Search
 from offerstack.solver.program import Solution
-from offerstack.solver.tree import Options, Stopped, Tree
+from offerstack.solver.tree import Objections, Options, Stopped, Tree
 
 #: The work, as `Search` counts it, of about 70 re-solves of the national market.
 BUDGET = 3.5e8
@@ -66,6 +66,24 @@ def resolve(
     search.imposed = tree.imposed
     search.session.restore(tree.basis)
     return tree.best if is_proved else replace(tree.best, status="feasible", bound=bound)
+
+
+def resolve_accepted(
+    search: Search, objections: Objections, bound: float, share: float
+) -> Solution:
+    """Find the best solution to which there are no `objections`, with this `share` of `BUDGET`.
+
+    They are a condition that the program cannot state, so only plain branch and bound can respect
+    them. `bound` is that of the search without them, and the statuses are those of `resolve`.
+    """
+    tree, ended = Tree(search, objections), Solution("failed", search.session.solver)
+    try:
+        if tree.explore(search.forced, share * BUDGET):
+            return tree.best
+        ended = replace(ended, message="the search found no acceptable solution within its budget")
+    except Stopped as stop:
+        ended = stop.solution
+    return replace(tree.best, status="feasible", bound=bound) if tree.best.has_point else ended
 
 
 def _dive(tree: Tree, options: Options) -> None:

@@ -1,6 +1,7 @@
 """Branch and bound on the options of discrete choices, within a budget of work."""
 
 import time
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from offerstack.solver.choices import TOLERANCE, Search
 from offerstack.solver.program import Solution
 
 Options = tuple[int, ...]
+#: Given a solution that respects every choice, nothing if it is accepted. Otherwise the choices
+#: that decide the matter, with the most promising to change first.
+Objections = Callable[[Solution], Sequence[int]]
 
 
 class Stopped(Exception):
@@ -20,8 +24,8 @@ class Stopped(Exception):
 class Tree:
     """Depth-first branch and bound. Successive searches share the incumbent, `best`."""
 
-    def __init__(self, search: Search) -> None:
-        self.search, session = search, search.session
+    def __init__(self, search: Search, objections: Objections | None = None) -> None:
+        self.search, session, self._objections = search, search.session, objections
         self.deadline = time.monotonic() + session.settings.time_limit_s
         self.best, self.cutoff = Solution("infeasible", session.solver), np.inf
         #: The options that gave the best solution, and its basis.
@@ -49,7 +53,8 @@ class Tree:
     def keep(self, found: Solution, options: Options) -> None:
         """Take the solution just found, which respects every choice, as the best."""
         self.best, self.imposed, self.basis = found, options, self.search.session.snapshot()
-        self.cutoff = found.objective - TOLERANCE - 1e-11 * abs(found.objective)
+        gap = max(self.search.session.settings.absolute_gap, TOLERANCE)
+        self.cutoff = found.objective - gap - 1e-11 * abs(found.objective)
 
     def explore(self, given: Options, until: float, candidates: int = 0) -> bool:
         """Search the subtree in which the `given` options are imposed.
@@ -70,11 +75,14 @@ class Tree:
                 continue
             breaches = search.breaches(found.x)
             broken = np.flatnonzero(breaches > TOLERANCE)
-            if not len(broken):
+            doubted = self._objections(found) if self._objections and not len(broken) else ()
+            if not len(broken) and not doubted:
                 self.keep(found, options)
                 continue
             basis = session.snapshot()
-            if candidates:
+            if doubted:
+                children = self._ways_round(found, options, doubted)
+            elif candidates:
                 worst = broken[np.argsort(-breaches[broken], kind="stable")].tolist()
                 children = self._strong_branch(found, basis, options, worst[:candidates])
             else:
@@ -83,6 +91,18 @@ class Tree:
             for rank, child in reversed(list(enumerate(children))):
                 nodes.append((*child, basis if rank else None))
         return True
+
+    def _ways_round(
+        self, found: Solution, options: Options, doubted: Sequence[int]
+    ) -> list[tuple[float, Options]]:
+        """The children of a refused solution: the options of the first doubted choice left open.
+
+        The solution's own option comes last. There are no children once all are imposed.
+        """
+        closed = set(self.search.choices_of(options).tolist())
+        choice = next((each for each in doubted if each not in closed), None)
+        ways = [] if choice is None else self.search.options_by_distance(choice, found.x)
+        return [(found.objective, (*options, option)) for option in reversed(ways)]
 
     def _strong_branch(
         self, found: Solution, basis: object, options: Options, choices: list[int]
