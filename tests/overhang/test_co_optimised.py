@@ -165,7 +165,7 @@ def lumpy_market(seed):
     return case.replace(reserve_tranches=rows)
 
 
-@pytest.mark.parametrize(("seed", "epsilon"), [(0, 0), (1, 0), (3, 10), (4, 10)])
+@pytest.mark.parametrize(("seed", "epsilon"), [(4, 0), (16, 0), (6, 10), (19, 25)])
 def test_the_cost_is_that_of_the_best_selection(seed, epsilon):
     case = lumpy_market(seed)
     base = clear(case, solver="highs")

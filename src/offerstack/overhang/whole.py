@@ -16,11 +16,12 @@ from offerstack.market.prices import node_prices
 from offerstack.market.reserves import tied_bids
 from offerstack.market.result import Clearing
 from offerstack.overhang.tripping import NOISE_MW, Tripping, Where
-from offerstack.solver.branching import resolve, resolve_accepted
+from offerstack.solver.branching import BUDGET, resolve, resolve_accepted
 from offerstack.solver.choices import TOLERANCE, Choice, Search, within, zero
 from offerstack.solver.program import Builder, Floats, Ints, Program, Solution
 from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
+from offerstack.solver.tree import Tree
 
 #: Costs no further apart than this are equal, in $/h. The market's tie-breaks are about this size.
 GAP_PER_HOUR = 0.005
@@ -150,12 +151,16 @@ class WholeClearing:
             session.follow(np.concatenate([basis, rows[is_new]]))
         search = Search(session, [*choices, *whole])
 
-        def objections(found: Solution) -> list[int]:
+        def culprits(found: Solution) -> list[int]:
             trial = replace(self._base, _market=market, _solution=_within(market, found))
             return [len(choices) + each for each in self._culprits(trial)]
 
+        def objections(found: Solution) -> Sequence[int]:
+            selection = range(len(choices), search.choice_count)
+            return culprits(found) or (() if _is_cheapest(search, found, selection) else selection)
+
         found = resolve(search, prove=prove, share=_EFFORT)
-        if found.is_priced and objections(found):
+        if found.is_priced and culprits(found):
             share = np.inf if prove else _EFFORT
             found = resolve_accepted(search, objections, found.bound, share)
         message = "; ".join(filter(None, (_MESSAGES.get(found.status), found.message)))
@@ -191,6 +196,18 @@ class WholeClearing:
                 is_made_physical |= base._was_made_physical
                 prices = node_prices(market, found, base._is_disconnected, is_made_physical)
         return replace(base, _market=market, _solution=found, _node_prices=prices, _dispatch=None)
+
+
+def _is_cheapest(search: Search, found: Solution, selection: range) -> bool:
+    """Whether the market would dispatch this way with these choices as they are in `found`.
+
+    A dearer dispatch, as in another zone of the HVDC link, can raise a risk until it needs a
+    surplus of reserve. That is not a way to remove overhang.
+    """
+    tree = Tree(search)
+    tree.cutoff = found.objective - GAP_PER_HOUR
+    tree.explore((*search.forced, *search.nearest(found.x)[selection.start :]), BUDGET)
+    return not tree.best.has_point
 
 
 def _held(dispatch: Dispatch) -> list[Choice]:
