@@ -116,3 +116,21 @@ CREATE TABLE results.whatif_notes (
     "note" VARCHAR NOT NULL,
     "kind" VARCHAR NOT NULL
 );
+
+CREATE TABLE results.co_optimised (
+    "case_id" VARCHAR NOT NULL,
+    "interval_start" TIMESTAMPTZ NOT NULL,
+    "trading_date" DATE NOT NULL,
+    "trading_period" INTEGER NOT NULL,
+    "epsilon_mw" DOUBLE NOT NULL,
+    "status" VARCHAR NOT NULL,
+    "cost_per_hour" DOUBLE,
+    "gap_per_hour" DOUBLE,
+    "make_whole_per_hour" DOUBLE,
+    "reserve_bill_change_per_hour" DOUBLE,
+    "energy_bill_change_per_hour" DOUBLE,
+    "largest_price_change" DOUBLE,
+    "generation_moved_mw" DOUBLE,
+    "solver" VARCHAR NOT NULL,
+    "message" VARCHAR
+);

@@ -1,6 +1,7 @@
 """Whatever a store already holds, a backfill adds what is missing and ends with the same tables."""
 
 import shutil
+from functools import partial
 
 import polars as pl
 import pytest
@@ -169,3 +170,27 @@ def test_the_summary_says_when_data_is_generated_or_mixed(store, tmp_path):
     assert "this data is generated" in str(backfill(store, first))
     ingest(store, [write_folder(tmp_path / "case")])
     assert "mixes generated intervals with others" in str(backfill(store, first))
+
+
+def test_co_optimising_adds_only_its_own_rows_and_later_runs_keep_them(store):
+    run = partial(backfill, store, list_intervals(store)[:1])
+    run(epsilons=(0, 10))
+    change(store, "UPDATE results.dispatch SET message = 'kept'")
+    before = results(store)
+    assert "1 interval co-optimised" in str(run(co_optimise=True))
+    whole = results(store)
+    assert whole["co_optimised"]["epsilon_mw"].to_list() == [0]
+    for name in ("overhang", "overhang_tranches"):
+        assert whole[name].filter(pl.col("method") != "co_optimised").equals(before[name])
+    assert run().solved == 0
+
+    change(store, "UPDATE results.co_optimised SET status = 'feasible'")
+    change(store, "UPDATE results.overhang SET status = 'feasible' WHERE method = 'co_optimised'")
+    summary = run(co_optimise=True)
+    assert (summary.solved, summary.is_complete) == (0, True)
+    assert "1 co-optimised answer not proved" in str(summary)
+    run(co_optimise=True, prove=True)
+    assert_same_results(results(store), whole | {"dispatch": before["dispatch"]})
+
+    run(force=True)
+    assert_same_results(results(store), whole | {"dispatch": results(store)["dispatch"]})

@@ -32,7 +32,7 @@ def report(run, *arguments):
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
     store = store_of(folder / "store.duckdb", write_generated(folder / "market", [8, 20, 37]))
-    backfill(store, epsilons=(0.0, 10.0))
+    backfill(store, epsilons=(0.0, 10.0), co_optimise=True)
     return store
 
 
@@ -137,3 +137,23 @@ def test_bad_options_are_refused(generated, run, monkeypatch, arguments, message
     assert (code, out) == (2, "")
     assert message in err
     assert generated.path.read_bytes() == before
+
+
+def test_the_co_optimised_cost_counts_once_and_beside_the_same_intervals(generated, tmp_path):
+    store = Store(shutil.copy(generated.path, tmp_path / "store.duckdb"))
+    change(store, "UPDATE results.co_optimised SET cost_per_hour = trading_period")
+    change(store, "UPDATE results.overhang SET payments_per_hour = 3 WHERE method = 'payments'")
+    change(
+        store,
+        "UPDATE results.overhang SET status = 'infeasible', payments_per_hour = NULL WHERE "
+        "method = 'payments' AND trading_period = 37 AND island = 'SI' AND reserve_class = 'SIR'",
+    )
+    summary = store.query("FROM results.overhang_summary WHERE epsilon_mw = 0")
+    assert summary["co_optimised_cost_dollars"].to_list() == [(8 + 20 + 37) / 2, *[None] * 4]
+    assert summary["problems"].to_list() == summary["co_optimised"].to_list() == [12, 3, 3, 3, 3]
+    methods = store.query("FROM results.overhang_methods WHERE epsilon_mw = 0")
+    assert methods["cost_dollars"].to_list() == [0, 0, 2 * 4 * 3 / 2, (8 + 20) / 2]
+    assert set(methods.select("intervals", "left_out", "unproved").rows()) == {(2, 1, 0)}
+    panel = panels(store)["Overhang inside the dispatch"]
+    assert drawn(trace(panel.charts[0], "Co-optimised")["y"]) == [14, 14]
+    assert "left out" in panel.notes[-1]

@@ -12,7 +12,7 @@ from offerstack.market.arrays import spread, take
 from offerstack.market.dispatch import Dispatch
 from offerstack.market.model import Market, build_market
 from offerstack.market.physical import gains_by_losses, is_physical, physical_choices
-from offerstack.market.prices import node_prices
+from offerstack.market.prices import final_bus_prices, node_prices
 from offerstack.market.reserves import tied_bids
 from offerstack.market.result import Clearing
 from offerstack.overhang.tripping import NOISE_MW, Tripping, Where
@@ -188,14 +188,19 @@ class WholeClearing:
     def _priced(self, market: Market, found: Solution, is_made_physical: bool) -> Clearing:
         """Prices are the duals with the selection fixed, or the market's own if it cost nothing."""
         base = self._base
-        prices = base._node_prices
+        prices, at_buses, is_disconnected = (
+            base._node_prices,
+            base._bus_prices,
+            base._is_disconnected,
+        )
         if found.is_priced:
             if market is base._market and found.objective <= _cost(base) + TOLERANCE:
                 found = replace(found, duals=base._solution.duals)
             else:
                 is_made_physical |= base._was_made_physical
-                prices = node_prices(market, found, base._is_disconnected, is_made_physical)
-        return replace(base, _market=market, _solution=found, _node_prices=prices, _dispatch=None)
+                at_buses = final_bus_prices(market, found, is_disconnected, is_made_physical)
+                prices = node_prices(market, at_buses, is_disconnected)
+        return Clearing(base.interval, base.seconds, market, found, prices, at_buses)
 
 
 def _is_cheapest(search: Search, found: Solution, selection: range) -> bool:
