@@ -1,5 +1,6 @@
 """Overhang removed inside the dispatch: its cost, its prices and its make-whole payments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from offerstack.data_contracts.overhang import CO_OPTIMISED, OVERHANG, OVERHANG_
 from offerstack.market.clearing import TIME_LIMIT_S
 from offerstack.market.result import Clearing
 from offerstack.overhang.models import distinct_epsilons
-from offerstack.overhang.problem import TOLERANCE, Problem
+from offerstack.overhang.problem import TOLERANCE
 from offerstack.overhang.stacks import problems
 from offerstack.overhang.tripping import NOISE_MW, Tripping, Where
 from offerstack.overhang.whole import WholeClearing
@@ -28,7 +29,7 @@ class CoOptimised:
 
     Attributes:
         clearing: The new dispatch and prices. Its `status` is `optimal` if it is proved the
-            cheapest and `feasible` if not. Unless it `has_prices`, the figures below are None.
+            cheapest and `feasible` if not. Unless it `has_prices`, the figures are null.
         totals: The interval's cost, price changes and payments, as in `results.co_optimised`.
         markets: A row for each island and reserve class, as in `results.overhang`.
         tranches: Each reserve tranche's response and payment, as in `results.overhang_tranches`.
@@ -74,14 +75,14 @@ def co_optimise(
     forced = {where: float(each.tranches["forced_mw"].sum()) for where, each in before.items()}
     after = WholeClearing(clearing, epsilon_mw, forced, solver, time_limit_s).clear(prove)
     model = {"method": METHOD, "epsilon_mw": epsilon_mw}
-    outcome = {"status": after.status, "solver": after.solver, "message": after._solution.message}
-    outcome["message"] = outcome["message"] or None
+    message = after._solution.message or None
+    outcome = {"status": after.status, "solver": after.solver, "message": message}
     if after.has_prices:
         tripping = Tripping(after, forced)
         paid = _make_whole(after, tripping)
         tranches = _tranches(after, tripping.response_mw, paid)
         markets = _markets(after, tripping, paid)
-        totals = _changes(clearing, after, before, tripping)
+        totals = _changes(clearing, after, forced)
         totals["make_whole_per_hour"] = round(float(paid.sum()), _DECIMALS)
     else:
         unknown = np.full(clearing.reserve_tranches.height, np.nan)
@@ -157,22 +158,23 @@ def _markets(after: Clearing, tripping: Tripping, paid: Floats) -> list[dict[str
     ]
 
 
+def _reserve_bill(clearing: Clearing, forced_mw: Mapping[Where, float]) -> float:
+    required = Tripping(clearing, forced_mw).required_mw
+    return sum(required[island, kind] * price for island, kind, price in _reserve_prices(clearing))
+
+
 def _changes(
-    base: Clearing, after: Clearing, before: dict[Where, Problem], tripping: Tripping
+    base: Clearing, after: Clearing, forced_mw: Mapping[Where, float]
 ) -> dict[str, float | None]:
     """The figures of the whole interval, which cannot be split between islands or classes."""
-    old_bill = sum(each.required_mw * each.clearing_price for each in before.values())
-    new_bill = sum(
-        tripping.required_mw[island, reserve_class] * price
-        for island, reserve_class, price in _reserve_prices(after)
-    )
+    old_bill, new_bill = (_reserve_bill(each, forced_mw) for each in (base, after))
     load = base.node_prices["load_mw"].to_numpy()
     rise = (after.node_prices["price"] - base.node_prices["price"]).to_numpy()
     moved = (after.offer_dispatch["energy_mw"] - base.offer_dispatch["energy_mw"]).to_numpy()
     figures = {
         # The market's tie-breaks are no part of the cost, and can leave it just under zero.
         "cost_per_hour": max(_cost(after) - _cost(base), 0.0),
-        "reserve_bill_change_per_hour": 0.0 if after is base else new_bill - old_bill,
+        "reserve_bill_change_per_hour": new_bill - old_bill,
         "energy_bill_change_per_hour": rise @ load,
         "largest_price_change": max(rise[load > NOISE_MW].tolist(), key=abs, default=0.0),
         "generation_moved_mw": max(moved[moved > 0].sum(), -moved[moved < 0].sum()),

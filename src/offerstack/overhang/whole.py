@@ -31,7 +31,6 @@ _MESSAGES = {
     "feasible": "overhang is within epsilon, but the dispatch is not proved the cheapest",
     "infeasible": "no selection comes within epsilon without a new shortfall or broken limit",
 }
-_NOT_FOUND = "no selection was found within epsilon while the market's own choices were held"
 
 
 def _add_whole_tranches(builder: Builder, market: Market, epsilon: float) -> list[Choice]:
@@ -103,6 +102,7 @@ class WholeClearing:
 
         In a hard hour the options that the market imposed are held. Otherwise the search would be
         spent on directions of flow, and any better ones would hide the cost of the selection.
+        They are freed if that gives no answer, or for a proof.
         """
         base, dispatch = self._base, self._dispatch
         if not self._culprits(base):
@@ -110,18 +110,18 @@ class WholeClearing:
         if not dispatch.was_made_physical and base.status == "optimal":
             return self._physical(dispatch.choices, prove)
         held = self._unproved(self._physical(_held(dispatch), prove))
-        if prove and base.status == "optimal" and held.status != "optimal":
-            free = self._physical(dispatch.choices, prove)
-            if free.status in ("optimal", "infeasible") or _cost(free) < _cost(held):
-                return free
-        return held
+        seeks_proof = prove and base.status == "optimal" and held.status != "optimal"
+        if held.has_prices and not seeks_proof:
+            return held
+        free = self._physical(dispatch.choices, prove)
+        if held.has_prices and free.status != "optimal" and _cost(held) <= _cost(free):
+            return held
+        return free if base.status == "optimal" else self._unproved(free)
 
     def _unproved(self, held: Clearing) -> Clearing:
-        """A search with options held proves nothing, unless it matches the market's own bound."""
+        """Take the market's own bound, which proves only an answer that costs nothing more."""
         found, bound = held._solution, self._base._solution.bound
-        if found.status == "infeasible":
-            found = replace(found, status="failed", message=_NOT_FOUND)
-        elif found.is_priced:
+        if found.is_priced:
             is_proved = self._base.status == "optimal" and found.objective <= bound + GAP_PER_HOUR
             status, message = ("optimal", "") if is_proved else ("feasible", _MESSAGES["feasible"])
             found = replace(found, status=status, message=message, bound=bound)
