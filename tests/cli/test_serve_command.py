@@ -87,6 +87,7 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     serving = start(
         *("serve", "--port", port, "--db", store.path, "--base-url", service.url),
         *("--workers", 1, "--at", at, "--days", 2, "--prove", "--time-limit", 500),
+        "--co-optimise",
         PREFECT_RUNNER_POLL_FREQUENCY="1",
         PREFECT_SERVER_UI_ENABLED="false",
         PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS="1",
@@ -135,6 +136,7 @@ def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     assert "Solved 6 intervals" in artifacts["offerstack-backfill"]
     backfills = store.query("SELECT settings FROM meta.runs WHERE command = 'backfill'")["settings"]
     assert ['"prove": true, "time_limit_s": 500.0' in each for each in backfills] == [True, True]
+    assert all('"co_optimise": true' in each for each in backfills)
     assert f"with the secret in {secret_file}" in err
     assert secret.partition(":")[2] not in out + err + logs
     assert "Unauthorized" not in out + err
