@@ -60,9 +60,11 @@ class Margins:
         last = network.last_segment(branch, np.sign(flow))
         _, rows, factors = entries(market.program.matrix, network.variables[[last]])
         # The other statements of its capacity do not count this flow.
-        others = ("forward_capacity", "reverse_capacity", "hvdc_sent")
+        others = ["forward_capacity", "reverse_capacity"]
+        if (self._x[network.sent] >= market.program.upper[network.sent] - TOLERANCE).any():
+            others.append("hvdc_sent")
         restated = [each.indices for each in market.program.row_blocks if each.name in others]
-        counts = ~np.isin(rows, np.concatenate(restated))
+        counts = ~np.isin(rows, np.concatenate([np.empty(0, np.int64), *restated]))
         beyond = builder.variables(f"beyond_{name}", 1, upper=0)
         builder.add(
             rows[counts], beyond, np.sign(flow) * network.segments.direction[last] * factors[counts]
