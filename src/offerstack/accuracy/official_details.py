@@ -23,7 +23,8 @@ def read_details(
     """
     columns = {"kind": pl.String, "name": pl.String, "theirs": pl.Float64}
     empty = pl.DataFrame(schema=columns | {"shift_per_hour": pl.Float64})
-    parts, reported = [intervals.select(INTERVAL_KEY).clear(), empty], set()
+    parts = [intervals.select(INTERVAL_KEY).clear(), empty]
+    reported: set[str] = set()
     for name, read in _READERS.items():
         if name not in paths:
             continue

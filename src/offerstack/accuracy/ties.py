@@ -1,6 +1,7 @@
 """Whether vSPD's dispatch and shadow prices, where they are not ours, are just as good."""
 
 from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 
@@ -44,10 +45,10 @@ def priced_row(clearing: Clearing, kind: str, name: str) -> tuple[int, float] | 
     """The row of a risk or a constraint, and the sign that makes its dual the shadow price."""
     if kind == "risk_price":
         found = find_risk(clearing._market, name)
-        return found and (int(found[0].rows[found[1]]), 1.0)
+        return (int(found[0].rows[found[1]]), 1.0) if found else None
     family, _, own = name.partition(" ")
     block = clearing._solved.rows["constraint"]
-    rows = dict(zip(block.keys, block.indices.tolist(), strict=True))  # type: ignore[arg-type]
+    rows = dict(zip(cast(list[Any], block.keys), block.indices.tolist(), strict=True))
     row = rows.get((family.removesuffix("_constraint"), own))
     return None if row is None else (row, -1.0)
 
