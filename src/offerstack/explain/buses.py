@@ -53,7 +53,7 @@ def priced_buses(clearing: Clearing, node: str) -> PricedBuses:
         notes.append(f"{name} is on an idle spur. Its price is what one MW less would save.")
     if len(replaced := np.flatnonzero((load != 0) & (np.abs(prices - duals) > _SAME_PRICE))):
         notes.append(f"No power flows at a bus of {name}, so SPD's rules set that bus's price.")
-        moved = [load[bus] * _nearest_busy(market, x, bus) for bus in replaced]
+        moved = [load[bus] * _nearest_busy(market, x, bus) for bus in replaced.tolist()]
         load[replaced] = 0.0
         load += sum(moved)
     return PricedBuses(name, load, notes)

@@ -68,7 +68,7 @@ class Explanation:
 
     def _part_lines(self) -> list[str]:
         """A line for each part of a cent or more. The cents shown add up to those of the price."""
-        shown = []
+        shown: list[tuple[float, str]] = []
         for row in self.parts.filter(pl.col("kind") != TIE_BREAKS.kind).iter_rows(named=True):
             is_offer = row["kind"] in ("offer", "bid", "scarcity", "penalty")
             words, mw, price = row["description"], row["mw"], row["price"]

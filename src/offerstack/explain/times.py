@@ -4,6 +4,8 @@ import re
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from offerstack.case import Interval
 from offerstack.common.calendar import NEW_ZEALAND, PERIOD, YEARS, period_start, periods_in_day
 from offerstack.common.errors import InputError
@@ -114,7 +116,8 @@ def _covering(store: Store, span: Span, node: str) -> list[dict[str, Any]]:
     """The rows of sql/explain/covering.sql, of which there must be some."""
     queries, times = scripts("explain"), {"first": span.first, "last": span.last}
     with store.read() as connection:
-        found = connection.sql(queries["covering"], params={**times, "node": node}).pl()
+        given = {**times, "node": node}
+        found: pl.DataFrame = connection.sql(queries["covering"], params=given).pl()
         if found.height:
             return found.to_dicts()
         *near, is_set_aside = connection.execute(queries["nearest"], times).fetchall()[0]

@@ -122,8 +122,8 @@ def _make_whole(after: Clearing, tripping: Tripping) -> Floats:
 
 
 def _available(clearing: Clearing) -> Floats:
-    tranches = clearing.reserve_tranches
-    return np.minimum(tranches["limit_mw"].to_numpy(), tranches["shared_limit_mw"].to_numpy())
+    limits = clearing.reserve_tranches.select("limit_mw", "shared_limit_mw")
+    return limits.min_horizontal().to_numpy()
 
 
 def _reserve_prices(clearing: Clearing) -> list[tuple[str, str, float]]:

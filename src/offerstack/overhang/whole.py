@@ -123,8 +123,9 @@ class WholeClearing:
         found, bound = held._solution, self._base._solution.bound
         if found.is_priced:
             is_proved = self._base.status == "optimal" and found.objective <= bound + GAP_PER_HOUR
-            status, message = ("optimal", "") if is_proved else ("feasible", _MESSAGES["feasible"])
-            found = replace(found, status=status, message=message, bound=bound)
+            found = replace(found, status="optimal", message="", bound=bound)
+            if not is_proved:
+                found = replace(found, status="feasible", message=_MESSAGES["feasible"])
         return replace(held, _solution=found)
 
     def _physical(self, choices: Sequence[Choice], prove: bool) -> Clearing:

@@ -248,14 +248,14 @@ def factorise(matrix: Sparse, columns: Ints, factors: Factors, basis: Ints) -> i
 
 
 @inlined
-def add_multiple(vectors: Sparse, k: int, factor: float, x: Floats) -> None:
+def add_multiple(vectors: Sparse, k: int | np.uint32, factor: float, x: Floats) -> None:
     """x += factor x vector k."""
     for p in range(vectors.start[k], vectors.start[k + 1]):
         x[vectors.indices[p]] += factor * vectors.value[p]
 
 
 @inlined
-def dot(vectors: Sparse, k: int, x: Floats) -> float:
+def dot(vectors: Sparse, k: int | np.uint32, x: Floats) -> float:
     total = 0.0
     for p in range(vectors.start[k], vectors.start[k + 1]):
         total += vectors.value[p] * x[vectors.indices[p]]
