@@ -3,7 +3,7 @@ WITH chosen AS (
     SELECT case_id, interval_start FROM results.node_prices
     WHERE load_mw > 0 ORDER BY price DESC, interval_start, case_id LIMIT 1
 )
-SELECT interval_start, reason, name, mw, price
+SELECT case_id, interval_start, reason, name, mw, price
 FROM (
     SELECT case_id, interval_start, kind AS reason, name, value_mw AS mw, shadow_price AS price
     FROM results.binding_constraints

@@ -4,17 +4,19 @@ WITH intervals AS (
         case_id,
         interval_start,
         epsilon_mw,
-        any_value(hours) AS hours,
-        bool_and(status = 'optimal' AND co_optimised_status IN ('optimal', 'feasible'))
+        any_value(counted.hours) AS hours,
+        count(counted.hours) > 0
+            AND bool_and(status = 'optimal' AND co_optimised_status IN ('optimal', 'feasible'))
             AS is_compared,
-        bool_and(is_proved) AS is_proved,
+        bool_and(problems.is_proved) AS is_proved,
         sum(procurement_per_hour) AS procurement,
         sum(payments_per_hour) AS payments,
         list(current_overhang_mw) AS current_mw,
         list(intelligent_overhang_mw) AS intelligent_mw,
         list(payments_overhang_mw) AS payments_mw,
         list(co_optimised_overhang_mw) AS co_optimised_mw
-    FROM results.overhang_problems
+    FROM results.overhang_problems AS problems
+    LEFT JOIN results.interval_hours AS counted USING (case_id, interval_start)
     WHERE co_optimised_status IS NOT NULL
     GROUP BY ALL
 ), methods AS (
@@ -53,7 +55,7 @@ FROM methods
 GROUP BY epsilon_mw, place, method
 ORDER BY epsilon_mw, place;
 
-COMMENT ON VIEW results.overhang_methods IS 'The four overhang methods compared, for each epsilon that was co-optimised. All four rows cover the same intervals: those in which every method has an answer for both islands and both classes.';
+COMMENT ON VIEW results.overhang_methods IS 'The four overhang methods compared, for each epsilon that was co-optimised. All four rows cover the same intervals: those of interval_hours, for its hours, in which every method has an answer for both islands and both classes.';
 COMMENT ON COLUMN results.overhang_methods.epsilon_mw IS 'Most overhang that payments and co_optimised allow in each island and class. Unit: MW.';
 COMMENT ON COLUMN results.overhang_methods.method IS 'One of: current, intelligent, payments, co_optimised.';
 COMMENT ON COLUMN results.overhang_methods.intervals IS 'Intervals compared. Each has four problems. Unit: count.';
@@ -65,4 +67,4 @@ COMMENT ON COLUMN results.overhang_methods.payments_dollars IS 'Constrained on a
 COMMENT ON COLUMN results.overhang_methods.reserve_bill_change_dollars IS 'Rise in requirement x reserve price, without the payments. Unit: $.';
 COMMENT ON COLUMN results.overhang_methods.energy_bill_change_dollars IS 'Rise in energy price x original load. Unit: $.';
 COMMENT ON COLUMN results.overhang_methods.unproved IS 'Compared intervals in which the dispatch that the method uses is not proved the cheapest. Unit: count.';
-COMMENT ON COLUMN results.overhang_methods.left_out IS 'Intervals that were co-optimised, but in which some method has no answer. Unit: count.';
+COMMENT ON COLUMN results.overhang_methods.left_out IS 'Intervals that were co-optimised, but in which some method has no answer, or whose time another case stands for. Unit: count.';

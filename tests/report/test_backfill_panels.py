@@ -157,3 +157,10 @@ def test_the_co_optimised_cost_counts_once_and_beside_the_same_intervals(generat
     panel = panels(store)["Overhang inside the dispatch"]
     assert drawn(trace(panel.charts[0], "Co-optimised")["y"]) == [14, 14]
     assert "left out" in panel.notes[-1]
+
+
+def test_totals_that_count_other_hours_say_so(generated, tmp_path):
+    store = Store(shutil.copy(generated.path, tmp_path / "store.duckdb"))
+    assert "own length" not in str(panels(store)["Cost against threshold"].notes)
+    change(store, "UPDATE meta.interval_sources SET published_seconds = 900")
+    assert "own length" in str(panels(store)["Cost against threshold"].notes)

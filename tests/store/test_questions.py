@@ -44,7 +44,7 @@ def solved(tmp_path_factory):
     cases = [market(1, 30), market(2, 60), market(3, 70, 15.0), market(1, 33, schedule="NRSS")]
     write_case_folder(join_cases(cases), folder / "case")
     store = store_of(folder / "store.duckdb", folder / "case")
-    assert backfill(store).is_complete
+    assert backfill(store, co_optimise=True).is_complete
     return store
 
 
@@ -66,11 +66,11 @@ EXAMPLES = {
     "08": [(0, "R", 105 * 0.5 + 135 * 0.75)],
     "11": [("optimal", 4)],
     "13": [
-        ("marginal energy", "H", 20, 50),
-        ("branch", "A-B", 40, 38),
-        ("marginal energy", "G", 25, 10),
-        ("marginal FIR", "I", 45, 2),
-        ("risk NI FIR", "G", 45, 2),
+        ("RTD", "marginal energy", "H", 20, 50),
+        ("RTD", "branch", "A-B", 40, 38),
+        ("RTD", "marginal energy", "G", 25, 10),
+        ("RTD", "marginal FIR", "I", 45, 2),
+        ("RTD", "risk NI FIR", "G", 45, 2),
     ],
     "14": [("Y", 875, 0, 0, 875), ("X", 615, 0, 0, 615), ("Z", 0, 102.5, 75, 27.5)],
     "15": [("H", 50, 34.8, 50 / 34.8), ("G", 12, 12, 1)],
@@ -108,6 +108,8 @@ def test_so_do_the_columns_that_no_example_uses(solved):
             ("energy", "G", "X", 3, 1.25, 100, 10, 12),
             ("energy", "H", "Y", 2, 0.75, 60, 50, 50),
         ],
+        "SELECT intervals, left_out, cost_dollars FROM results.overhang_methods "
+        "WHERE method = 'payments'": [(3, 1, 105 * 0.5 + 135 * 0.75)],
         "FROM results.constraint_costs": [("branch", "A-B", 2, 0.75, 38, 38, 28.5, 1140)],
         "FROM results.risk_hours": [("NI", "FIR", "G", "CE", "GEN", 3, 1.25, 100, 41, 45, 2)],
         "FROM results.overhang_spells WHERE method = 'current'": [

@@ -127,6 +127,11 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
         "Infeasible and failed problems are left out of the costs, so compare thresholds only "
         "where their counts agree."
     ]
+    if reader.run("other_hours").item():
+        notes.append(
+            "These totals count every stored interval for its own length, even where cases "
+            "overlap. They differ from sums over results.interval_hours, which count no time twice."
+        )
     charts = []
     costed = summary.drop_nulls(["epsilon_mw", "payments_dollars"])
     if costed.height:
@@ -157,7 +162,10 @@ def _co_optimised(reader: Reader, methods: pl.DataFrame) -> Panel:
     if methods["unproved"].sum():
         notes.append("Unproved intervals count in every figure. A cheaper dispatch may exist.")
     if methods["left_out"].sum():
-        notes.append("An interval is left out if any method has no answer for it.")
+        notes.append(
+            "An interval is left out if any method has no answer for it, or if another case stands "
+            "for its time."
+        )
     traces = []
     for method, name, shade in (
         ("payments", "Payments", BLUE),
