@@ -77,6 +77,8 @@ OUTAGE = [{"names": ["S-A.1", "A-S.1"], "capacity_mw": 0}]
         (windy(), {"new_units": [NEW | {"tranches": steps((0, 50)), "follows": "dear"}]},
          0, "dear: no wind"),
         (windy(), {"offers": [{"names": ["wind"], "quantity_factor": 2}]}, 0, "recorded potential"),
+        (edit(windy(), "offers", wind={"potential_mw": 0.0}),
+         {"units": [{"names": ["wind"], "size_factor": 2}]}, 0, "the potential is 0 MW"),
         (windy(), {"units": [{"names": ["wind"], "size_factor": 2}]}, 20 - 300, None),
         (windy(), {"units": [{"names": ["wind"], "capacity_mw": 200, "potential_mw": 200}],
                    "offers": [{"names": ["wind"], "quantity_factor": 2}]}, 80 - 720, "no effect"),

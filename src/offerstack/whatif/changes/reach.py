@@ -76,7 +76,11 @@ def reach_notes(without: Inputs, varied: Inputs) -> Iterator[Note]:
     wanted = np.min(raised, axis=0)
     is_held = np.isfinite(wanted) & (reach < wanted - ROUNDING_MW) & offers.in_service
     for key, limit in new.items():
-        if (is_by_this := is_held & (limit <= old[key]) & (limit <= reach + ROUNDING_MW)).any():
+        is_by_this = is_held & (limit <= old[key]) & (limit <= reach + ROUNDING_MW)
+        if key == "potential" and (is_calm := is_by_this & (limit == 0)).any():
+            calm, is_by_this = listed(names[is_calm]), is_by_this & ~is_calm
+            yield Note("limited", f"{calm}: the potential is 0 MW; set units.potential_mw")
+        if is_by_this.any():
             held = listed(names[is_by_this])
             yield Note("limited", f"{held}: still held to the recorded {key}; see {_KEYS[key]}")
     if (is_stuck := _misses_floor(varied) & ~_misses_floor(without)).any():
