@@ -67,6 +67,21 @@ def test_a_risk_setter_pays_for_its_reserve():
     assert "NI risk: FIR Big (100 MW CE), reserve at $7.00" in str(why)
 
 
+def test_a_risk_group_is_called_one():
+    case = unit(grid({"A": 100}), "Big", "A", (20, 500))
+    group = {"risk_group": "5720626", "event": "CE", "member": "offer", "name": "Big"}
+    case = risk(reserve(case, "IL", (7, 500), node="A"), "generator").replace(risk_groups=[group])
+    assert "NI risk: FIR group 5720626 (100 MW CE)" in str(explained(case, "A"))
+
+
+def test_a_secondary_risk_has_one_name_in_the_parts_and_among_the_setters():
+    case = unit(grid({"A": 60, "S": 0}, *link("A", "S")), "G", "S", (20, 500))
+    case = risk(reserve(case, "IL", (7, 500), node="A"), "hvdc_secondary", min_risk_mw=30)
+    why = explained(case.replace(rules=[{"waives_secondary_risk": False}]), "A")
+    assert amounts(why) == {("offer", "G"): 20, ("reserve", "MANUAL"): 7}
+    assert "NI risk: FIR HVDC + MANUAL (90 MW CE), reserve at $7.00" in str(why)
+
+
 def test_a_unit_that_gives_up_reserve_to_generate():
     case = reserve(unit(grid({"A": 80}), "G", "A", (20, 100), capacity_mw=100), "G", (1, 100))
     case = risk(reserve(case, "IL", (9, 500), node="A"), "manual", min_risk_mw=50)

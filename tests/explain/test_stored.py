@@ -1,5 +1,6 @@
 """Finding a stored interval by its time, and explaining the price that the store has."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -11,6 +12,8 @@ from offerstack.case import Interval, join_cases
 from offerstack.cli import main
 from offerstack.errors import InputError, SolverError
 from offerstack.explain.times import read_time
+from offerstack.market import dispatch
+from offerstack.solver.branching import resolve
 from offerstack.sources.case_folder import write_case_folder
 from offerstack.store.inputs import list_intervals
 
@@ -90,6 +93,21 @@ def test_intervals_with_no_stored_price(store):
     refused = priced(60, datetime(2025, 7, 1), "new").replace(rules=[{"unmodelled": "i_new"}])
     with pytest.raises(SolverError, match=r"no prices to explain: failed: .*i_new"):
         explain_price(refused, "A")
+
+
+@pytest.mark.parametrize(("error", "status"), [(0, "feasible"), (1, "optimal")])
+def test_a_proved_price_is_proved_again_only_if_a_short_search_misses_it(
+    store, monkeypatch, error, status
+):
+    def search(*arguments, prove, **options):
+        found = resolve(*arguments, prove=prove, **options)
+        unproved = {"status": "feasible", "message": "not proved", "duals": found.duals + error}
+        return found if prove else replace(found, **unproved)
+
+    monkeypatch.setattr(dispatch, "resolve", search)
+    why = explain_price(store, "A", "2025-05-01 9:04", step_mw=0)
+    assert (why.price, why.stored_price, why.clearing.status) == (30, 30, status)
+    assert "could have other prices" not in str(why)
 
 
 def test_the_command_says_when_the_stored_price_is_another(store, tmp_path, capsys):

@@ -98,7 +98,7 @@ def replay_at(store: Store, node: str, at: str | datetime, case_id: str | None) 
     if half_hour and found.stored_price is not None:
         price, seconds, cases = half_hour
         if not is_same_price(price, found.stored_price):
-            basis = f"{cases} cases" if cases > 1 else "one case"
+            basis = f"{cases} cases" if cases > 1 else "another case"
             part = "" if seconds >= 1800 else f" and only {seconds / 60:g} minutes"
             notes.append(f"The half hour's price is {dollars(price)}, from {basis}{part}.")
     return found._replace(notes=[*found.notes, *notes])
@@ -149,7 +149,7 @@ def explain(found: Replay, step_mw: float) -> Explanation:
         _frame(_closed(parts, price)),
         _frame(moves),
         pl.DataFrame(steps, _STEPS, orient="row"),
-        (*found.notes, *buses.notes, *_caveats(clearing)),
+        (*found.notes, *buses.notes, *_caveats(found)),
         clearing,
     )
 
@@ -168,9 +168,11 @@ def _frame(parts: list[Part]) -> pl.DataFrame:
     return pl.DataFrame(rows, _PARTS, orient="row")
 
 
-def _caveats(clearing: Clearing) -> list[str]:
-    if not (message := clearing.message):
+def _caveats(found: Replay) -> list[str]:
+    if not (message := found.clearing.message):
         return []
-    if clearing.status == "feasible":
-        message += ". A cheaper one could have other prices"
+    if found.clearing.status == "feasible":
+        proved = "It has the prices of the stored one, which was proved"
+        doubt = "A cheaper one could have other prices"
+        message += f". {proved if found.has_proved_prices else doubt}"
     return [f"{message[0].upper()}{message[1:]}."]

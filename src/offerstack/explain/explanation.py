@@ -13,6 +13,8 @@ from offerstack.market.result import Clearing
 
 #: The kinds of binding constraint that can part one node's price from another's.
 _GRID_LIMITS = ("branch", "branch_constraint", "ac_node", "reserve_sharing")
+#: A risk group's name can be a bare number.
+_RISK_WORDS = {"RISKGROUP": "group ", "LINK": "link "}
 _MOST_LISTED = 4
 _HALF_CENT = 0.005
 
@@ -105,7 +107,8 @@ class Explanation:
         for reserve_class, price in prices[["reserve_class", "price"]].iter_rows():
             setters = self.clearing.risk_setters.filter(island=island, reserve_class=reserve_class)
             names = [
-                f"{row['risk_setter']} ({row['risk_mw']:,.0f} MW {row['risk_class']})"
+                f"{_RISK_WORDS.get(row['risk_type'], '')}{row['risk_setter']} "
+                f"({row['risk_mw']:,.0f} MW {row['risk_class']})"
                 for row in setters.sort("shadow_price", descending=True).iter_rows(named=True)
             ]
             if names:

@@ -33,6 +33,8 @@ class Replay(NamedTuple):
     node: str
     stored_price: float | None
     notes: list[str]
+    #: Whether it has every price of a stored dispatch that was proved the cheapest.
+    has_proved_prices: bool = False
 
 
 class _Result(NamedTuple):
@@ -74,7 +76,7 @@ def replay(store: Store, stored: StoredInterval, case: Case, node: str) -> Repla
     tried = []
     for clearing in clearings:
         if result.agrees(clearing, *result.prices):
-            return Replay(clearing, node, result.prices[node], [])
+            return Replay(clearing, node, result.prices[node], [], result.status == "optimal")
         tried.append(clearing)
     price, why = result.prices[node], _why(result, is_stale)
     for clearing in tried:

@@ -125,6 +125,8 @@ def _risk(label: Label) -> Subject:
     head, island, reserve_class, event = label.family.rsplit("_", 3)
     kind, _, group = head.partition("_")
     unit = group or "".join(label.key) or "HVDC"
+    if kind == "secondary" and unit == "manual":
+        unit = "MANUAL"  # As in `risk_setters`.
     words = f"{island} {reserve_class} for {_RISKS[kind].format(unit=unit)} ({event})"
     return Subject("reserve", unit, f"reserve: {words}")
 
