@@ -2,6 +2,6 @@
 SELECT trader, sum(energy_dollars) AS energy, sum(reserve_dollars) AS reserve,
     if(count(net_dollars) = count(*), sum(purchase_dollars), NULL) AS purchases,
     energy + reserve - purchases AS net
-FROM results.trader_revenue
+FROM market.trader_revenue
 GROUP BY trader
 ORDER BY net DESC

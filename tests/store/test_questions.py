@@ -94,16 +94,16 @@ def test_each_example_gives_the_figures_worked_by_hand(solved):
 
 def test_so_do_the_columns_that_no_example_uses(solved):
     views = {
-        "SELECT trader, offered_cost_dollars, purchase_mwh FROM results.trader_revenue": [
+        "SELECT trader, offered_cost_dollars, purchase_mwh FROM market.trader_revenue": [
             ("X", 25 * 4 + 26.25 * 10, 0),
             ("Y", 875, 0),
             ("Z", 0, 6.25),
         ],
-        "SELECT offer, price_ratio FROM results.offer_revenue WHERE generation_mwh > 0": [
+        "SELECT offer, price_ratio FROM market.offer_revenue WHERE generation_mwh > 0": [
             ("G", 1),
             ("H", 50 / 34.8),
         ],
-        "FROM results.price_setters": [
+        "FROM market.price_setters": [
             ("FIR", "I", "Z", 3, 1.25, 100, 2, 2),
             ("energy", "G", "X", 3, 1.25, 100, 10, 12),
             ("energy", "H", "Y", 2, 0.75, 60, 50, 50),
