@@ -27,6 +27,15 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # The libraries that the tests import make each collection slow.
 
 
+#: These compile nearly every numerical loop. Run first, one on each process, they spare the
+#: other tests and their workers from all compiling the same loops at once.
+_COMPILING = ("test_simplex.py", "test_generalising.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in _COMPILING)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def dead_url():
     """Point every download at a loopback port that we hold and nothing listens on."""

@@ -250,6 +250,7 @@ def test_a_flow_does_not_keep_its_finished_jobs_and_results(server):
     assert many() < 10
 
 
+@pytest.mark.slow
 def test_a_file_of_july_2026_is_cleared_by_its_own_rules(flow, reference, tmp_path, monkeypatch):
     symbols = with_busy_rotohiko(relabelled(moved(real_symbols(reference, "NRSS_202501271000"))))
     *last, _ = max(symbols["i_dateTimeTradePeriodMap"])

@@ -66,6 +66,7 @@ def test_a_store_that_was_being_created_does_not_exist(tmp_path, at, fate, room)
     assert Store.open(path).query("FROM market.intervals").is_empty()
 
 
+@pytest.mark.slow
 def test_of_two_that_create_a_store_the_later_keeps_the_earlier_ones(tmp_path, folder):
     path = tmp_path / "new.duckdb"
     with doomed.start(path, at="os.link", fate="pause") as later:
@@ -86,6 +87,7 @@ def test_the_log_of_a_deleted_store_does_not_spoil_a_new_one(store):
     assert Store.open(store.path).query("FROM meta.unmodelled").is_empty()
 
 
+@pytest.mark.slow
 def test_killed_during_ingest(tmp_path, folder, ingested, whole):
     store = Store(tmp_path / "new.duckdb")
     killed = doomed.start(store.path, [folder], at=INSERT, call=10, fate="kill")

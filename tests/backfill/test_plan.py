@@ -54,6 +54,7 @@ def test_a_chained_case_is_one_batch_across_midnight(tmp_path):
 
 
 @pytest.mark.parametrize("selected", [slice(None), slice(1)])
+@pytest.mark.slow
 def test_correcting_a_chained_interval_redoes_those_after_it(tmp_path, selected):
     def ramping_unit():
         query = "FROM results.offer_dispatch WHERE offer = 'G' ORDER BY interval_start"

@@ -79,6 +79,7 @@ def test_versions_are_numbered_without_gaps():
 
 
 @pytest.mark.parametrize("price", [-5, 0])
+@pytest.mark.slow
 def test_only_a_hard_hour_is_redone_and_only_once(tmp_path, price):
     store = released(tmp_path, energy_tranches=priced_from(price))
     before = store.path.read_bytes()
@@ -140,6 +141,7 @@ def test_stale_prices_do_not_outlive_a_failure_under_the_new_rules(tmp_path, mon
 
 
 @pytest.mark.parametrize("force", [False, True])
+@pytest.mark.slow
 def test_a_v16_interval_stays_stale_until_its_file_is_read_again(tmp_path, force):
     store = with_reasons(released(tmp_path, intervals=ROUND_V16, demand=FLAT))
     summary = backfill(store, force=force)
@@ -163,6 +165,7 @@ def test_a_new_reading_that_is_set_aside_does_not_vouch_for_the_old_one(tmp_path
     assert (summary.solved, summary.to_reingest) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_real_file_of_july_2026_gets_its_battery_back(reference, tmp_path, monkeypatch):
     serve(monkeypatch, with_busy_rotohiko(moved(real_symbols(reference, "RTD_202502261155"))))
     [path] = reference.glob("gdx/RTD_202502261155*.gdx")

@@ -76,6 +76,7 @@ def spare_port():
     raise AssertionError("no port is free")
 
 
+@pytest.mark.slow
 def test_a_deployment_runs_on_a_real_server(start, service, tmp_path):
     from prefect.client.base import PrefectHttpxSyncClient
 

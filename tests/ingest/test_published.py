@@ -97,6 +97,7 @@ def test_views_work_in_another_client_of_a_store_called_market(store, give):
     assert counts == [6, 0, 0]
 
 
+@pytest.mark.slow
 def test_every_real_file_is_read(store, reference):
     summary = ingest(store, [reference / "emi"])
     assert (len(summary.file_ids), summary.problems) == (17, [])

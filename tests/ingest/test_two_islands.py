@@ -62,6 +62,7 @@ def test_a_day_is_built_when_its_last_file_comes_and_follows_every_change(store,
     ],
     ids=["load", "offers", "island", "reserve"],
 )
+@pytest.mark.slow
 def test_what_is_missing_is_named(store, give, change, built, message):
     [problem] = give(**FILES | change).problems
     assert message in problem

@@ -31,6 +31,7 @@ def give(store, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("marks", "has_own_id"), [("PFI", True), ("IPF", False), ("FIP", True)])
+@pytest.mark.slow
 def test_the_final_file_is_kept_in_whatever_order_they_come(give, marks, has_own_id):
     order = [f"FP_20250301_{mark}.gdx" for mark in marks]
     give({order[0]: DEMAND[order[0]]}, has_own_id)

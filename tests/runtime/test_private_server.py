@@ -39,6 +39,7 @@ if sys.orig_argv[-1] == "shortcut":
 """
 
 
+@pytest.mark.slow
 def test_a_flow_runs_on_the_public_server_if_the_shortcut_fails(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(MOVED_INTERNALS)
     (temporary := tmp_path / "temporary").mkdir()
