@@ -162,4 +162,5 @@ except KeyboardInterrupt:
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tests, capture_output=True, text=True, timeout=60
     )
-    assert done.stdout.split()[-1:] == [outcome], done.stderr
+    # Gurobi's own notice of the interrupt may be flushed before or after this line.
+    assert outcome in done.stdout.splitlines(), done.stderr
