@@ -108,12 +108,12 @@ def _make_whole(after: Clearing, tripping: Tripping) -> Floats:
     reason. A difference that one of the market's own constraints explains is not paid: that is the
     part which is missing from the tranche's reduced cost.
     """
-    program, variables = after._market.program, after._market.reserves.tranches
+    variables = after._market.reserves.tranches
     tranches, premium = after.reserve_tranches, np.zeros(len(variables))
     for island, reserve_class, price in _reserve_prices(after):
         is_own = tripping.is_in((island, reserve_class))
         premium[is_own] = tranches["price"].to_numpy()[is_own] - price
-    reduced = (program.cost - program.matrix.T @ after._solution.duals)[variables]
+    reduced = after._solved.reduced_costs[variables]
     rate = np.clip(reduced, np.minimum(premium, 0), np.maximum(premium, 0))
     cleared = tranches["cleared_mw"].to_numpy()
     paid = rate * np.where(rate > 0, cleared, np.minimum(cleared - _available(after), 0))

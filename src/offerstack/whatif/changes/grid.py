@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from offerstack.case import Case
 from offerstack.common.settings import Megawatts
@@ -87,6 +86,7 @@ class BranchChange(Change):
 
 def _cut_off(before: Grid, after: Grid) -> list[str]:
     """The nodes that have lost every AC path to the largest part of their island."""
+    from scipy.sparse.csgraph import connected_components  # It is slow to import.
 
     def connected_buses(grid: Grid) -> Ints:
         count, is_ac = len(grid.buses), ~grid.is_hvdc
