@@ -144,7 +144,12 @@ SIMULATIONS = Table(
             "optimal; feasible, if the dispatch is not proved the cheapest; or why "
             "there are no figures: infeasible, time_limit, failed.",
         ),
-        number("energy_mw", "MW", "Load or generation cleared.", nullable=True),
+        number(
+            "energy_mw",
+            "MW",
+            "Load or generation cleared. Load is negative if the participant has both.",
+            nullable=True,
+        ),
         number("energy_price", "$/MWh", "Price at the node.", nullable=True),
         number("reserve_mw", "MW", "Reserve cleared.", nullable=True),
         number("reserve_price", "$/MWh", "Null if it can offer no reserve there.", nullable=True),

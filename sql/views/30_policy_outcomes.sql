@@ -46,7 +46,7 @@ COMMENT ON COLUMN results.policy_outcomes.split IS 'train or test.';
 COMMENT ON COLUMN results.policy_outcomes.draw IS 'Number of the draw of demand noise; 0 for the interval as recorded.';
 COMMENT ON COLUMN results.policy_outcomes.weight IS 'Relative weight of the scenario. Unit: ratio.';
 COMMENT ON COLUMN results.policy_outcomes.status IS 'optimal; feasible, if the dispatch is not proved the cheapest; why the simulation failed; or missing, if a node has no result.';
-COMMENT ON COLUMN results.policy_outcomes.energy_mw IS 'Load or generation cleared. Unit: MW.';
+COMMENT ON COLUMN results.policy_outcomes.energy_mw IS 'Load or generation cleared; generation less load if it has both. Unit: MW.';
 COMMENT ON COLUMN results.policy_outcomes.reserve_mw IS 'Reserve cleared, with FIR and SIR added if it has stacks for both. Unit: MW.';
 COMMENT ON COLUMN results.policy_outcomes.profit_per_hour IS 'Profit, with contracts. Unit: $/h.';
 COMMENT ON COLUMN results.policy_outcomes.is_common IS 'The scenario has a result for this policy, and for every other that has any in the split.';

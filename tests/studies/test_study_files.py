@@ -68,7 +68,7 @@ MISTAKES = [
         "[consumer.sites]",
         "consumer.sites: must be a list in [ ], not a table",
     ),
-    (CONSUMER, "", "give exactly one of [consumer] and [generator]"),
+    (CONSUMER, "", "give [consumer], [generator] or both"),
     (CONSUMER, f'{PLANT}"HYDRA"\n', "plants[1].offer: no offer 'HYDRA'; the nearest is 'HYDRO'"),
     (
         CONSUMER,

@@ -14,6 +14,7 @@ from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
 from offerstack.store.inputs import StoredInterval
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.parties import participant_of
 from offerstack.strategy.surfaces.response import SurfaceResponder
 from offerstack.strategy.surfaces.surface import Surface
 from offerstack.studies.policy.policies import Policy
@@ -35,7 +36,8 @@ def residual_curves(
     """For each stack, the curves of training scenarios, given the policy's other stacks."""
     try:
         participant = _participant(reader, study, settings)
-    except InputError:  # Corrected data removed the scenarios that gave the plants' nodes.
+    except InputError:
+        # A block has no surfaces, or corrected data removed the scenarios that gave the nodes.
         return {key: [] for key in tranches.select("node", "reserve_class").rows()}
     stacks = stacks_of(participant, tranches)
     curves: dict[StackKey, list[Curve]] = {(a.node, a.reserve_class): [] for a in participant.axes}
@@ -49,12 +51,10 @@ def residual_curves(
 
 
 def _participant(reader: Reader, study: str, settings: PolicySettings) -> Participant:
-    if settings.consumer:
-        return settings.consumer.participant(settings.limits)
-    assert settings.generator
-    offers = [plant.offer for plant in settings.generator.plants]
-    nodes = dict(reader.run("offer_nodes", study=study, offers=offers).rows())
-    return settings.generator.participant(settings.limits, nodes)
+    generator = settings.generator
+    offers = [offer for _, offer in generator.named_offers()] if generator else []
+    nodes = dict(reader.run("offer_nodes", study=study, offers=offers).rows()) if offers else {}
+    return participant_of(generator, settings.consumer, settings.limits, nodes, {})
 
 
 def _surfaces(

@@ -47,7 +47,7 @@ def stacks_panel(reader: Reader, study: str, settings: PolicySettings) -> Panel:
         product = stack["product"][0]
         # A node's second row, for SIR, has no energy price, and so gives no dot for energy.
         dots = cleared.filter(of_class | (product == "energy"), node=node).select(
-            "split", mw=f"{product}_mw", price=f"{product}_price"
+            "split", mw=pl.col(f"{product}_mw").abs(), price=f"{product}_price"
         )
         charts.append(_chart(stack, faced, dots.drop_nulls()))
     return Panel(title, notes, charts)

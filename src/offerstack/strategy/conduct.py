@@ -101,9 +101,11 @@ class Conduct:
 
     @cached_property
     def _pivotal_mw(self) -> float | None:
-        """How much more load goes unserved without the plants' energy than with it at cost."""
+        """How much more load goes unserved without its units' energy than with it at cost."""
         assert self._at_cost
-        is_own = pl.col("offer").is_in([plant.axes[0].name for plant in self._plants])
+        units = [plant.axes[0].name for plant in self._plants]
+        units += [each.offer for each in self.participant.kept]
+        is_own = pl.col("offer").is_in(units)
         is_spinning = pl.col("reserve_type") == "PLSR"
         without = self.engine().clear(
             self.case.replace(

@@ -9,8 +9,10 @@ import numpy as np
 from offerstack.case import Case, Interval
 from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
-from offerstack.strategy.assets.asset import Asset
+from offerstack.strategy.assets.asset import Asset, Kept
+from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.axes import Axis, Link
+from offerstack.strategy.groups import Group
 from offerstack.strategy.stacks import Stacks
 
 
@@ -28,12 +30,26 @@ class Participant:
     """Some assets and contracts.
 
     An array of quantities has one entry for each axis, in MW. An array of prices has one for each
-    axis and then one for each contract, in $/MWh. Where kept reserve earns anything, the prices are
+    axis and then one for each contract, in $/MWh. Where kept offers earn anything, the prices are
     followed by that revenue as a linear function: $/h, and then $/h for each MW on each axis.
+
+    Participants add up, so that a trader can have load beside its generation.
     """
 
     assets: tuple[Asset, ...]
     contracts: tuple[Forward, ...] = ()
+
+    def __add__(self, other: "Participant") -> "Participant":
+        require_participant(other)
+        if shared := sorted(self._nodes & other._nodes):
+            raise InputError(
+                f"two assets are at {shared[0]!r}, and results are by node. Leave one out"
+            )
+        return Participant(self.assets + other.assets, self.contracts + other.contracts)
+
+    @property
+    def _nodes(self) -> set[str]:
+        return {axis.node for axis in self.axes} | {each.node for each in self.kept}
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -49,9 +65,19 @@ class Participant:
         )
 
     @cached_property
-    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
-        """The offer, node and class of recorded reserve that has no stack, but still earns."""
-        return tuple(each for asset in self.assets for each in asset.kept_reserve)
+    def groups(self) -> tuple[Group, ...]:
+        """What the stacks are chosen for. Without blocks, each axis is a group by itself."""
+        members: dict[str | int, list[int]] = {}
+        for asset, first in self._first_axes():
+            block = asset.block if isinstance(asset, PlantAsset) else None
+            for k in range(first, first + len(asset.axes)):
+                members.setdefault(block or k, []).append(k)
+        return tuple(Group.of(str(name), own, self.axes) for name, own in members.items())
+
+    @cached_property
+    def kept(self) -> tuple[Kept, ...]:
+        """The recorded energy and reserve that have no stack, but still earn."""
+        return tuple(each for asset in self.assets for each in asset.kept)
 
     def in_case(self, case: Case) -> "Participant":
         """The participant with the utility, costs and nodes that it has in one interval."""

@@ -50,7 +50,7 @@ class RecordedMarket:
         return ~np.isin(market.program.keys[market.violations], self._broken_keys)
 
     def prices(self, participant: Participant) -> Floats:
-        """The price of each axis and contract, and then of each kept reserve."""
+        """The price of each axis and contract, and then of each kept offer."""
         return published_prices(self.clearing, participant)
 
 
@@ -64,13 +64,21 @@ def broken_limits(market: Market, x: Floats) -> Bools:
 
 
 def published_prices(clearing: Clearing, participant: Participant) -> Floats:
-    """The price of each axis and contract, and then of each kept reserve, in $/MWh."""
+    """The price of each axis and contract, and then of each kept offer, in $/MWh."""
     markets = [
         (item.node, item.reserve_class if isinstance(item, Axis) else None)
         for item in participant.priced
     ]
-    markets += [(node, reserve_class) for _, node, reserve_class in participant.kept_reserve]
-    return np.array([clearing._price_at(*each) for each in markets])
+    kept = (_price_on_grid(clearing, *each[1:]) for each in participant.kept)
+    return np.array([*(clearing._price_at(*each) for each in markets), *kept])
+
+
+def _price_on_grid(clearing: Clearing, node: str, reserve_class: str | None) -> float:
+    """A price, or 0 where a unit that is left as recorded is not on this interval's grid."""
+    try:
+        return clearing._price_at(node, reserve_class)
+    except KeyError:
+        return 0.0
 
 
 def worse_prices(participant: Participant, prices: Floats, recorded: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Putting a participant's stacks into a case, in place of what it did on the day."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -40,18 +41,18 @@ def place(case: Case, participant: Participant, stacks: Stacks, *, linked: bool 
 
 
 @dataclass(frozen=True)
-class KeptReserve:
-    """For each of a participant's kept reserves, its tranches and the row whose dual prices it."""
+class KeptOffers:
+    """The tranches of each offer that a participant keeps. `prices` @ duals are their prices."""
 
     tranches: list[Ints]
-    rows: Ints
+    prices: Floats
 
     @classmethod
-    def of(cls, market: Market, participant: Participant) -> "KeptReserve":
-        kept = participant.kept_reserve
+    def of(cls, market: Market, participant: Participant) -> "KeptOffers":
+        kept = participant.kept
         return cls(
-            [_reserve_tranches(market, offer, reserve_class) for offer, _, reserve_class in kept],
-            np.array([_supply_row(market, *each[1:]) for each in kept], np.int64),
+            [_offer_tranches(market, offer, reserve_class) for offer, _, reserve_class in kept],
+            _price_rows(market, [each[1:] for each in kept]),
         )
 
 
@@ -60,13 +61,13 @@ class OpenMarket:
     """The market with the participant's quantities as variables of no cost, and no links.
 
     `prices` @ duals is the price on each axis and then on each contract. A plant's differs from
-    its shadow price where its own risk, ramp or constraints bind. `kept` is its kept reserve.
+    its shadow price where its own risk, ramp or constraints bind. `kept` is its kept offers.
     """
 
     market: Market
     variables: Ints
     prices: Floats
-    kept: KeptReserve
+    kept: KeptOffers
 
 
 def open_market(
@@ -83,7 +84,7 @@ def open_market(
     program = market.program
     program.cost[variables] = 0.0
     program.lower[variables], program.upper[variables] = participant.box
-    kept = KeptReserve.of(market, participant)
+    kept = KeptOffers.of(market, participant)
     return OpenMarket(market, variables, price_rows(market, participant), kept)
 
 
@@ -101,14 +102,22 @@ def price_rows(market: Market, participant: Participant) -> Floats:
     Reserve is priced by the island's supply. SPD v16 publishes another price only where the island
     holds no reserve, and there the participant is paid for none.
     """
-    grid = market.inputs.grid
     items = participant.priced
-    rows = np.zeros((len(items), len(market.program.row_lower)))
+    return _price_rows(
+        market, [(i.node, i.reserve_class if isinstance(i, Axis) else None) for i in items]
+    )
+
+
+def _price_rows(market: Market, wanted: Sequence[tuple[str, str | None]]) -> Floats:
+    """A row for each node and class of reserve, or its energy. Off the grid, the price is 0."""
+    grid = market.inputs.grid
+    rows = np.zeros((len(wanted), len(market.program.row_lower)))
     sources = price_sources(grid, ~grid.node_is_live, market.inputs.rules["price_transfer"])
-    for row, item in zip(rows, items, strict=True):
-        node = grid.nodes[item.node]
-        if isinstance(item, Axis) and item.reserve_class:
-            row[_supply_row(market, item.node, item.reserve_class)] = 1.0
+    for row, (name, reserve_class) in zip(rows, wanted, strict=True):
+        if (node := grid.nodes[name]) < 0 or grid.node_island[node] < 0:
+            continue
+        if reserve_class:
+            row[_supply_row(market, name, reserve_class)] = 1.0
         elif sources[node] >= 0:
             row[market.network.balance] = grid.allocation[[sources[node]]].toarray()[0]
     return rows
@@ -116,16 +125,15 @@ def price_rows(market: Market, participant: Participant) -> Floats:
 
 def own_tranches(market: Market, axis: Axis) -> Ints:
     """The variables of the tranches placed for one axis."""
-    offers, bids = market.inputs.offers, market.inputs.bids
-    if axis.reserve_class:
-        return _reserve_tranches(market, axis.name, axis.reserve_class)
-    if axis.term == "generation":
-        return market.generation.tranches.compress(offers.energy["offer"] == axis.name)
-    return market.purchases.tranches.compress(bids.tranches["bid"] == axis.name)
+    if axis.term == "purchase":
+        return market.purchases.tranches.compress(market.inputs.bids.tranches["bid"] == axis.name)
+    return _offer_tranches(market, axis.name, axis.reserve_class)
 
 
-def _reserve_tranches(market: Market, offer: str, reserve_class: str) -> Ints:
-    reserve = market.inputs.offers.reserve
+def _offer_tranches(market: Market, offer: str, reserve_class: str | None) -> Ints:
+    energy, reserve = market.inputs.offers.energy, market.inputs.offers.reserve
+    if not reserve_class:
+        return market.generation.tranches.compress(energy["offer"] == offer)
     is_own = (reserve["offer"] == offer) & (reserve["reserve_class"] == reserve_class)
     return market.reserves.tranches.compress(is_own)
 

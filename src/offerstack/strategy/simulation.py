@@ -40,7 +40,7 @@ _BY_NODE = {
 class Outcome:
     """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear.
 
-    `profit` is in $/h. It includes `kept_revenue`, what each of the participant's kept reserves
+    `profit` is in $/h. It includes `kept_revenue`, what each of the participant's kept offers
     earned. In a breach (see `penalties`), it is worked out at the `breach_prices` instead.
     """
 
@@ -53,6 +53,9 @@ class Outcome:
     violation_cost: float = 0.0
     kept_revenue: tuple[float, ...] = ()
     breach_prices: Floats | None = None
+    #: The MW and the price of each kept offer.
+    kept_mw: tuple[float, ...] = field(default=(), kw_only=True)
+    kept_prices: tuple[float, ...] = field(default=(), kw_only=True)
     #: The participant as it was in this interval, and the market's whole result.
     participant: Participant | None = field(default=None, repr=False, compare=False)
     clearing: Clearing | None = field(default=None, repr=False, compare=False)
@@ -62,13 +65,16 @@ class Outcome:
         return self.status in PRICED
 
     def by_node(self, participant: Participant) -> pl.DataFrame:
-        """One row for each site, plant and contract node. Their profits sum to the whole.
+        """One row for each site, unit and contract node. Their profits sum to the whole.
 
-        A node that offers both classes of reserve has a second row, with only its SIR.
+        A node that offers both classes of reserve has a second row, with only its SIR. Load is
+        negative if the participant also generates.
         """
         participant = self.participant or participant
         paid = self.prices if self.breach_prices is None else self.breach_prices
         payments = participant.payments(self.quantities, paid)
+        generates = any(axis.term == "generation" for axis in participant.axes)
+        generates |= any(each.reserve_class is None for each in participant.kept)
         rows: dict[tuple[str, bool], dict[str, Any]] = {}
 
         def row_of(node: str, is_second: bool = False) -> dict[str, Any]:
@@ -80,15 +86,24 @@ class Outcome:
                 if item.reserve_class:
                     row = row_of(item.node, is_second="reserve_class" in row)
                     row["reserve_class"] = item.reserve_class
-                row[f"{item.product}_mw"] = float(self.quantities[k])
+                sign = item.sign if generates else 1
+                row[f"{item.product}_mw"] = float(self.quantities[k] * sign + 0.0)
                 row[f"{item.product}_price"] = float(self.prices[k])
                 row["profit_per_hour"] += float(item.value(self.quantities[k]))
             else:
                 row["energy_price"] = float(self.prices[k])
             row["profit_per_hour"] += float(payments[k])
-        for (_, node, _), revenue in zip(participant.kept_reserve, self.kept_revenue, strict=False):
-            row_of(node)["kept_reserve_per_hour"] += revenue
-            row_of(node)["profit_per_hour"] += revenue
+        kept = zip(
+            participant.kept, self.kept_mw, self.kept_prices, self.kept_revenue, strict=False
+        )
+        for each, mw, price, revenue in kept:
+            row = row_of(each.node)
+            row["profit_per_hour"] += revenue
+            if each.reserve_class:
+                row["kept_reserve_per_hour"] += revenue
+            else:
+                row["energy_mw"] += mw
+                row["energy_price"] = price
         return pl.DataFrame(list(rows.values()), _BY_NODE)
 
 
@@ -165,18 +180,17 @@ def outcome_of(
     if (quantities < participant.box[0] - KILOWATT).any():
         check_firm_load(participant.axes, stacks)
     prices, kept_prices = np.split(published_prices(clearing, participant), [count])
-    breach_prices = None
+    breach_prices, kept_paid = None, kept_prices
     is_breach = recorded.kept_any(clearing._market, broken_limits(clearing._market, clearing._x))
     if is_breach and recorded.clearing.has_prices:
         was = recorded.prices(participant)
         breach_prices = worse_prices(participant, prices, was[:count])
-        kept_prices = np.minimum(kept_prices, was[count:])
-    kept_revenue = tuple(
-        float(price) * clearing._cleared_mw("reserve", offer, reserve_class)
-        for price, (offer, _, reserve_class) in zip(
-            kept_prices, participant.kept_reserve, strict=True
-        )
-    )
+        kept_paid = np.minimum(kept_prices, was[count:])
+    kept_mw = [
+        clearing._cleared_mw("reserve" if reserve_class else "generation", offer, reserve_class)
+        for offer, _, reserve_class in participant.kept
+    ]
+    kept_revenue = tuple((kept_paid * kept_mw).tolist())
     profit = participant.profit(quantities, prices if breach_prices is None else breach_prices)
     return Outcome(
         clearing.status,
@@ -188,6 +202,8 @@ def outcome_of(
         violation_cost=clearing.violation_cost,
         kept_revenue=kept_revenue,
         breach_prices=breach_prices,
+        kept_mw=tuple(kept_mw),
+        kept_prices=tuple(kept_prices.tolist()),
         participant=participant,
         clearing=clearing,
     )

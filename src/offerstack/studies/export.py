@@ -19,9 +19,9 @@ def stacks_csv(store: Store, study: str, policy: str | None = None) -> str:
     """
     tranches = stored_tranches(store, study, policy)
     settings = store.query("SELECT settings FROM meta.studies WHERE study = ?", [study]).item()
-    party = (parsed := json.loads(settings)).get("consumer") or parsed.get("generator") or {}
-    classes = party.get("reserve_class")
-    if not isinstance(classes, list) or len(classes) < 2:
+    parties = filter(None, map(json.loads(settings).get, ("consumer", "generator")))
+    classes = [party.get("reserve_class") for party in parties]
+    if len({each for own in classes for each in (own if isinstance(own, list) else [own])}) < 2:
         tranches = tranches.drop("reserve_class", strict=False)
     return protected(tranches).write_csv()
 

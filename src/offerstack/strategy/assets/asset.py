@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,14 @@ from offerstack.strategy.price_series import PriceSeries
 from offerstack.strategy.stacks import Stack, Stacks
 
 Rows = list[dict[str, object]]
+
+
+class Kept(NamedTuple):
+    """A recorded offer that stays in the market and earns: one class of reserve, or else energy."""
+
+    offer: str
+    node: str
+    reserve_class: str | None
 
 
 @dataclass(frozen=True)
@@ -50,8 +58,8 @@ class Asset(ABC):
         """The case with these stacks, one for each axis, in place of what the asset really did."""
 
     @property
-    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
-        """The offer, node and class of any recorded reserve that stays, and that it is paid for."""
+    def kept(self) -> tuple[Kept, ...]:
+        """Its recorded offers that stay, and that it is paid for."""
         return ()
 
     @property

@@ -8,7 +8,7 @@ import polars as pl
 from offerstack.case import Case, describe
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
-from offerstack.strategy.assets.asset import Asset, replace_reserve, term_row, tranche_rows
+from offerstack.strategy.assets.asset import Asset, Kept, replace_reserve, term_row, tranche_rows
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack, Stacks
 
@@ -31,24 +31,21 @@ class PlantAsset(Asset):
     ignores_availability: bool = False
     #: Whether its node is still to be looked up in each case.
     finds_node: bool = False
+    #: The name of the block that it is a station of.
+    block: str | None = None
     only_tranches_vary = True
 
     def in_case(self, case: Case) -> Self:
         asset, name = super().in_case(case), self.axes[0].name
         if not self.finds_node or case["offers"].is_empty():
             return asset
-        nodes = case["offers"].filter(offer=name)["node"].drop_nulls()
-        if nodes.is_empty():
-            raise InputError(
-                f"{describe(case)}: no offer {name!r} is recorded at a node; "
-                f"{nearest(name, case['offers']['offer'])}. For a new unit, give its node"
-            )
-        axes = tuple(replace(axis, node=nodes[0]) for axis in asset.axes)
+        node = recorded_node(case, name, "" if self.block else ". For a new unit, give its node")
+        axes = tuple(replace(axis, node=node) for axis in asset.axes)
         return replace(asset, axes=axes, finds_node=False)
 
     def place(self, case: Case, stacks: Stacks) -> Case:
         recorded, energy = case, self.axes[0]
-        case = _losing_ties(self._place_energy(case, stacks[0]), energy.name)
+        case = losing_ties(self._place_energy(case, stacks[0]), energy.name)
         if (available := self.available_mw(recorded)) < energy.upper:
             case = _add_limit(case, f"{energy.name} availability", [(energy, 1)], available)
         for axis, stack in zip(self.axes[1:], stacks[1:], strict=True):
@@ -59,22 +56,23 @@ class PlantAsset(Asset):
         return case
 
     @property
-    def kept_reserve(self) -> tuple[tuple[str, str, str], ...]:
+    def kept(self) -> tuple[Kept, ...]:
         energy, chosen = self.axes[0], {axis.reserve_class for axis in self.axes}
         return tuple(
-            (energy.name, energy.node, each) for each in ("FIR", "SIR") if each not in chosen
+            Kept(energy.name, energy.node, each) for each in ("FIR", "SIR") if each not in chosen
         )
 
     def available_mw(self, recorded: Case) -> float:
         """The most that the unit could generate: what it offered, within its recorded capacity.
 
-        A new unit has no such limit, and nor has one that is recorded with no capacity.
+        A new unit has no such limit, and nor has one that is recorded with no capacity. A block's
+        stations are never new, so they always have it.
         """
         name = self.axes[0].name
         capacity = recorded["offers"].filter(offer=name)["capacity_mw"].drop_nulls()
-        if self.ignores_availability or capacity.is_empty():
+        if self.ignores_availability or (capacity.is_empty() and not self.block):
             return float("inf")
-        return min(float(capacity[0]), _offered_mw(recorded, name))
+        return recorded_available_mw(recorded, name)
 
     def spinning_percent(self, recorded: Case, axis: Axis) -> float | None:
         """The cap on a reserve axis as a percentage of generation, or None if it has none.
@@ -111,7 +109,23 @@ class PlantAsset(Asset):
         ).extend(offers=[unit], energy_tranches=[{"offer": axis.name, **row} for row in rows])
 
 
-def _losing_ties(case: Case, offer: str) -> Case:
+def recorded_node(case: Case, offer: str, advice: str = "") -> str:
+    nodes = case["offers"].filter(offer=offer)["node"].drop_nulls()
+    if nodes.is_empty():
+        raise InputError(
+            f"{describe(case)}: no offer {offer!r} is recorded at a node; "
+            f"{nearest(offer, case['offers']['offer'])}{advice}"
+        )
+    return str(nodes[0])
+
+
+def recorded_available_mw(case: Case, offer: str) -> float:
+    """What a unit offered, within any capacity that is recorded for it."""
+    capacity = case["offers"].filter(offer=offer)["capacity_mw"].drop_nulls()
+    return float(min([_offered_mw(case, offer), *capacity]))
+
+
+def losing_ties(case: Case, offer: str) -> Case:
     """Make a unit's recorded reserve lose any tie, which the solver would decide arbitrarily."""
     price = pl.col("price") + _TIE_PRICE * (pl.col("offer") == offer)
     return case.replace(reserve_tranches=case["reserve_tranches"].with_columns(price))

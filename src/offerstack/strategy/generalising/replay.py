@@ -18,7 +18,7 @@ from offerstack.strategy.generalising.curves import CELLS, curve_of, grid_mw, mu
 from offerstack.strategy.generalising.outlook import Outlook
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, worse_prices
-from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
+from offerstack.strategy.placement import KeptOffers, own_tranches, place, price_rows, without_ties
 from offerstack.strategy.stacks import Stack, Stacks
 
 #: In $/MWh: enough to clear the MW that are asked for, unless that would break a limit.
@@ -54,7 +54,7 @@ class Replay:
                 f"{describe(case)}: nothing can clear at {participant.axes[axis].node}"
             )
         self._own, self._mw = self._tranches[axis][:1], grid_mw(participant.axes[axis])
-        self._kept = KeptReserve.of(market, participant)
+        self._kept = KeptOffers.of(market, participant)
         column = market.program.matrix[:, self._own].toarray().T
         self._prices = np.vstack([column, price_rows(market, participant)])
         # Where a bid takes the place of demand, a forecast of demand does not apply.
@@ -100,8 +100,8 @@ class Replay:
         found = self._session.solve()
         if found.status != "optimal":
             raise SolverError(f"{describe(self._case)}: no clearing for a forecast: {found.status}")
-        x, kept = found.x, zip(self._kept.tranches, self._kept.rows, strict=True)
-        revenue = sum(x[own].sum() * found.duals[row] for own, row in kept)
+        x, kept = found.x, zip(self._kept.tranches, self._kept.prices @ found.duals, strict=True)
+        revenue = sum(x[own].sum() * price for own, price in kept)
         rest = [
             *(x[own].sum() for own in self._tranches),
             revenue,

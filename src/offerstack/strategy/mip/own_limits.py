@@ -74,7 +74,7 @@ def find_own_limits(opened: OpenMarket, participant: Participant, reference: Flo
     is_inexact = (factors[is_shared | ((count > 1) & ~is_link)] != 0).any(axis=0)
     is_inexact |= is_reserve & (lower > 0)
     inexact = {axis.name for axis, flag in zip(axes, is_inexact, strict=True) if flag}
-    for (offer, *_), tranches in zip(participant.kept_reserve, opened.kept.tranches, strict=True):
+    for (offer, *_), tranches in zip(participant.kept, opened.kept.tranches, strict=True):
         if (holds(tranches) & is_shared).any():
             inexact.add(offer)
     scale = factors[is_link][:, is_reserve].sum(axis=1)

@@ -175,6 +175,9 @@ def _check(
 ) -> None:
     if formulation not in FORMULATIONS:
         raise InputError(f"unknown formulation {formulation!r}: choose {', '.join(FORMULATIONS)}")
+    has_recorded = any(each.reserve_class is None for each in participant.kept)
+    if has_recorded or any(group.is_block for group in participant.groups):
+        raise InputError("a MIP cannot have blocks or units as recorded: use the surface method")
     weights = np.array([scenario.weight for scenario in scenarios], float)
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.sum() > 0):
         raise InputError(

@@ -1,4 +1,4 @@
-"""What a surface's duals do not tell: which cells are breaches, and what kept reserve earns.
+"""What a surface's duals do not tell: which cells are breaches, and what kept offers earn.
 
 Both depend on the dispatch itself. It is read from the solve that gave each plane where that is
 enough, and otherwise from solves inside the plane's cell.
@@ -23,14 +23,14 @@ def with_cell_details(
     participant: Participant,
     recorded: RecordedMarket,
 ) -> Surface:
-    """Add the revenue of kept reserve to a surface's prices, and mark its breaches.
+    """Add the revenue of kept offers to a surface's prices, and mark its breaches.
 
     `cuts` are those that gave its planes.
     """
     market, count = oracle.market, surface.shadow_price.shape[1]
     is_breach = np.array([recorded.kept_any(market, cut.broken) for cut in cuts])
-    # The MW of each kept reserve on each plane: a constant, and then a slope for each axis.
-    kept_mw = np.zeros((len(cuts), 1 + count, len(participant.kept_reserve)))
+    # The MW of each kept offer on each plane: a constant, and then a slope for each axis.
+    kept_mw = np.zeros((len(cuts), 1 + count, len(participant.kept)))
     kept_mw[:, 0] = [cut.kept_mw for cut in cuts]
     for plane in np.unique(surface.planes).tolist():
         cut = cuts[plane]

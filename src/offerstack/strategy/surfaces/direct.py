@@ -17,7 +17,7 @@ from offerstack.solver.program import Floats, Ints
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, RecordedMarket
-from offerstack.strategy.placement import KeptReserve, own_tranches, place, price_rows, without_ties
+from offerstack.strategy.placement import KeptOffers, own_tranches, place, price_rows, without_ties
 from offerstack.strategy.simulation import Outcome
 from offerstack.strategy.simulator import Simulator
 from offerstack.strategy.stacks import Stack, Stacks
@@ -77,7 +77,7 @@ class DirectResponder:
         tranches = [own_tranches(market, each) for each in participant.axes]
         if not len(tranches[axis]):
             return self._nothing_clears(stacks, axis)
-        prices, kept = price_rows(market, participant), KeptReserve.of(market, participant)
+        prices, kept = price_rows(market, participant), KeptOffers.of(market, participant)
         oracle = _LoggingOracle(market, tranches[axis][:1], prices, kept, self.options.solver)
         oracle.tranches, oracle.log, self.solver = tranches, [], oracle.solver
         domain = box(np.array([own.lower]), np.array([own.upper]))

@@ -19,7 +19,7 @@ from offerstack.solver.sifting import SiftedSession
 from offerstack.solver.simplex.factors import Indices
 from offerstack.strategy.axes import MUST_BUY_PRICE
 from offerstack.strategy.penalties import broken_limits
-from offerstack.strategy.placement import KeptReserve
+from offerstack.strategy.placement import KeptOffers
 
 #: One option for each of the market's discrete choices. Within a regime, cost is convex.
 Regime = tuple[int, ...]
@@ -58,7 +58,7 @@ class Cut(NamedTuple):
     #: Of the market's `violations`, those in use, and those whose penalty may set a price.
     broken: Bools
     priced_limits: Bools
-    #: The MW of each kept reserve, and whether they may differ elsewhere on this plane.
+    #: The MW of each kept offer, and whether they may differ elsewhere on this plane.
     kept_mw: Floats
     kept_can_move: bool
 
@@ -125,7 +125,7 @@ class CostOracle:
     """Gives the market's dispatch cost, and its slope, at any quantities of the participant.
 
     `variables` are the LP's variables for those quantities, and `prices` is the matrix that maps
-    the LP's duals to the participant's prices. A cut's prices end with those of the `kept` reserve.
+    the LP's duals to the participant's prices. A cut's prices end with those of the `kept` offers.
     `more_choices` are added to the market's own discrete choices.
     """
 
@@ -134,7 +134,7 @@ class CostOracle:
         market: Market,
         variables: Ints,
         prices: Floats,
-        kept: KeptReserve,
+        kept: KeptOffers,
         solver: SolverName,
         more_choices: Sequence[Choice] = (),
     ) -> None:
@@ -248,7 +248,7 @@ class CostOracle:
 
     def _prices_of(self, found: Solution) -> Floats:
         own = self._prices.dot(self._published_duals(found))
-        return np.concatenate([own, found.duals[self._kept.rows]]) if len(self._kept.rows) else own
+        return np.append(own, self._kept.prices.dot(found.duals)) if self._kept.tranches else own
 
     def bounds(self, options: Regime) -> Floats:
         """Return the lower and then the upper bounds that these options give.

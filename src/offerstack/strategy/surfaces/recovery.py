@@ -31,8 +31,8 @@ _MAX_REGIMES = 40
 
 
 def has_surface(participant: Participant) -> bool:
-    """Whether the participant has few enough quantities for a whole surface to be built."""
-    return len(participant.axes) <= 2
+    """Whether the participant has no block, and few enough quantities for a whole surface."""
+    return len(participant.groups) == len(participant.axes) <= 2
 
 
 def surface_key(participant: Participant, options: Options) -> str:

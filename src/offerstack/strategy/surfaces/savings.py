@@ -53,6 +53,8 @@ class Savings:
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         if len(participant.axes) > _MAX_AXES:
             raise NoBound(f"there are more than {_MAX_AXES} quantities")
+        if any(each.reserve_class is None for each in participant.kept):
+            raise NoBound("some units are left as recorded")
         # Drop the limits that only the participant's own quantities are in, so that the market
         # can clear at every corner. Wherever they are kept, the market's cost is the same.
         is_rival = ~pl.col("offer").is_in([axis.name for axis in participant.axes])
@@ -182,13 +184,13 @@ def _with_kept_withdrawn(opened: OpenMarket, program: Program) -> Program:
     Once it supplies nothing, more of it only adds to risks and constraints, so this costs most.
     """
     kept = np.concatenate([np.empty(0, np.int64), *opened.kept.tranches])
-    program = _lifted(opened, program, kept)
+    program, rows = _lifted(opened, program, kept), opened.kept.prices.argmax(axis=1)
     lower, row_lower = program.lower.copy(), program.row_lower.copy()
     lower[kept] = program.upper[kept]
-    np.add.at(row_lower, opened.kept.rows, [lower[own].sum() for own in opened.kept.tranches])
+    np.add.at(row_lower, rows, [lower[own].sum() for own in opened.kept.tranches])
     entries = program.matrix[:, kept].tocoo()
     limits = np.where(entries.data > 0, row_lower[entries.row], program.row_upper[entries.row])
-    if np.isfinite(limits[~np.isin(entries.row, opened.kept.rows)]).any():
+    if np.isfinite(limits[~np.isin(entries.row, rows)]).any():
         raise NoBound("a constraint calls for a plant's recorded reserve")
     return replace(program, lower=lower, row_lower=row_lower)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -54,6 +55,10 @@ class BacktestSettings(ParticipantSettings):
             raise ValueError(f"given.name: {NO_FORECAST!r} is kept for a policy; choose another")
         return self
 
+    @property
+    def capacities_known_by(self) -> date:
+        return self.backtest.training_days(self.backtest.first_day)[-1]
+
     def with_files(self, folder: Path) -> Self:
         # The stored settings then say what was used, and not only what the file set.
         generalise = Generalise.for_backtest(self.generalise)
@@ -95,8 +100,11 @@ class BacktestSettings(ParticipantSettings):
     def _check_price_cap(self, participant: Participant) -> None:
         """A cost above the cap would raise it, in the half hours before that cost was known."""
         cap = round(self.limits.max_offer_price, 2)
-        for asset in participant.assets if self.generator else ():
-            if asset.series and (needed := asset.axes[0].highest_signed_price) > cap:
+        for asset in (each for each in participant.assets if each.series):
+            if (
+                asset.axes[0].term == "generation"
+                and (needed := asset.axes[0].highest_signed_price) > cap
+            ):
                 raise SettingError(
                     f"limits.max_offer_price: must be at least {needed:g} in a back-test, to cover "
                     f"the highest cost of {asset.axes[0].name}"

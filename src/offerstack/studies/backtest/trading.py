@@ -236,7 +236,6 @@ def _figures(outcome: Outcome | Failure) -> Row:
     if not outcome.has_prices:
         return about
     assert outcome.participant
-    totals = {"energy_mw": 0.0, "reserve_mw": 0.0}
-    for axis, mw in zip(outcome.participant.axes, outcome.quantities.tolist(), strict=True):
-        totals[f"{axis.product}_mw"] += mw
+    nodes = outcome.by_node(outcome.participant)
+    totals = {name: sum(nodes[name].to_list()) for name in ("energy_mw", "reserve_mw")}
     return {**about, **totals, "price": float(outcome.prices[0]), "profit_per_hour": outcome.profit}

@@ -10,9 +10,10 @@ from offerstack.common.errors import InputError
 from offerstack.store import Store
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.assets.plant import PlantAsset
+from offerstack.strategy.assets.recorded import RecordedUnit
 from offerstack.strategy.axes import MUST_BUY_PRICE, Axis
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.parties import Consumer, Generator, Limits, participant_of
 from offerstack.strategy.stack_frames import check_stacks, stacks_from_frame
 from offerstack.strategy.stacks import Stack, Stacks
 from offerstack.studies.drafts import layout
@@ -20,11 +21,17 @@ from offerstack.studies.drafts.layout import Row
 from offerstack.studies.drafts.recorded import Recorded, connection_and_unit
 from offerstack.studies.drafts.request import Request, by_offer
 from offerstack.studies.export import stored_tranches
+from offerstack.studies.policy.available import recorded_capacities
 
 _NODES = """
     SELECT offer, any_value(node) FROM market.offers
     SEMI JOIN (FROM results.study_scenarios WHERE study = ?) USING (case_id, interval_start)
     GROUP BY offer
+"""
+#: The study's half hours, with those that it had to leave out.
+_INTERVALS = """
+    SELECT case_id, interval_start FROM meta.study_intervals WHERE study = $1
+    UNION SELECT case_id, interval_start FROM results.study_scenarios WHERE study = $1
 """
 
 
@@ -80,10 +87,13 @@ def _participant(store: Store, study: str) -> Participant:
     text = store.query("SELECT settings FROM meta.studies WHERE study = ?", [study]).item()
     settings = json.loads(text)
     limits = Limits.model_validate(settings["limits"])
-    if settings["consumer"]:
-        return Consumer.model_validate(settings["consumer"]).participant(limits)
+    consumer = Consumer.model_validate(settings["consumer"]) if settings["consumer"] else None
+    if not settings["generator"]:
+        return participant_of(None, consumer, limits, {}, {})
+    generator = Generator.model_validate(settings["generator"])
+    sizes = recorded_capacities(store, store.query(_INTERVALS, [study]), generator.stations)
     nodes = dict(store.query(_NODES, [study]).rows())
-    return Generator.model_validate(settings["generator"]).participant(limits, nodes)
+    return participant_of(generator, consumer, limits, nodes, sizes)
 
 
 @dataclass
@@ -103,15 +113,19 @@ class _Drafter:
             ("--reserve-percent", request.reserve_percent),
         ):
             self.given[option] = by_offer(option, items, offers)
-        if offers and request.layout == "bids":
+        if request.layout == "bids" and all(axis.sign > 0 for axis in axes):
             raise InputError("a generator has no bids; give --format offers")
         if request.layout == "offers" and all(axis.sign < 0 for axis in axes):
             raise InputError("the consumer offers no reserve; give --format bids")
         check_stacks(axes, stacks)
         rows = []
         for asset, own in participant.by_asset(stacks):
-            if isinstance(asset, PlantAsset):
+            if isinstance(asset, PlantAsset | RecordedUnit) and request.layout == "bids":
+                self.notes.append("its generation is in --format offers")
+            elif isinstance(asset, PlantAsset):
                 rows += self._plant(asset, own)
+            elif isinstance(asset, RecordedUnit):
+                self.notes.append(f"{asset.offer} keeps its own offers, which are not written")
             elif isinstance(asset, LoadAsset):
                 rows += self._site(asset, own)
             else:
@@ -192,6 +206,7 @@ class _Drafter:
         load, is_bids = site.axes[0], self.request.layout == "bids"
         pairs = [p for p in zip(site.axes, stacks, strict=True) if (p[0] is load) == is_bids]
         if not pairs:
+            self.notes.append(f"{load.node}: its bid is in --format bids")
             return []
         if is_bids and MUST_BUY_PRICE in stacks[0].prices(load):
             self.notes.append(f"{load.node}: firm load is at ${self.request.firm_price:,.2f}/MWh")

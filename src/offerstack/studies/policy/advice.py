@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from offerstack.case import Case
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.sql import scripts
@@ -12,13 +11,18 @@ from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.assets.plant import PlantAsset
+from offerstack.strategy.assets.recorded import RecordedUnit
 from offerstack.strategy.participant import Participant
+from offerstack.strategy.parties import Block
 from offerstack.strategy.stacks import KILOWATT
+from offerstack.studies.policy.available import available
 
 #: A recorded load is far from a site's range if it is outside by this share of the nearer end.
 _FAR = 0.25
 #: Replacing less load than this changes nothing that matters.
 _SMALL_MW = 1.0
+#: A unit that offers more than this share of its MW above this price, in $/MWh, is not free to run.
+_DEAR_SHARE, _FREE_PRICE = 0.1, 5.0
 
 
 def advice(
@@ -30,7 +34,9 @@ def advice(
             notes += _on_replaced_load(history, asset)
         if isinstance(asset, PlantAsset):
             notes += [*_on_availability(history, asset), *_on_spinning(history, asset)]
-    if isinstance(participant.assets[0], LoadAsset):
+        if isinstance(asset, RecordedUnit):
+            notes += _on_cost(history, asset)
+    if all(isinstance(asset, LoadAsset) for asset in participant.assets):
         notes += [
             f"the consumer's contract at {each.node} sells {each.quantity_mw:g} MW, which adds to "
             "its exposure to the price. For a purchase, make quantity_mw negative."
@@ -38,6 +44,18 @@ def advice(
             if each.quantity_mw > 0
         ]
     return [f"note: {note}" for note in dict.fromkeys(notes)]
+
+
+def capacity_notes(blocks: Sequence[Block], participant: Participant) -> Iterator[str]:
+    """Say what the record gave as the capacity of each block's stations."""
+    sizes = {axis.name: axis.upper for axis in participant.axes}
+    for block in (each for each in blocks if not isinstance(each.capacity_mw, tuple)):
+        listed = ", ".join(f"{offer} {sizes.get(offer, 0):g}" for offer in block.offers)
+        total = sum(sizes.get(offer, 0) for offer in block.offers)
+        yield (
+            f"note: {block.name} has {total:g} MW, shared by the most that its stations had "
+            f"available: {listed}."
+        )
 
 
 class _History:
@@ -75,19 +93,29 @@ def _on_replaced_load(history: _History, site: LoadAsset) -> Iterator[str]:
 
 def _on_availability(history: _History, plant: PlantAsset) -> Iterator[str]:
     energy = plant.axes[0]
-    tranches = history.of_offer("energy_tranches", energy.name)
-    by_interval = tranches.partition_by(INTERVAL_KEY, as_dict=True)
-    offers = history.of_offer("offers", energy.name).partition_by(INTERVAL_KEY, as_dict=True)
-    available = []
-    for interval in (each.interval for each in history.intervals if each.interval[:2] in offers):
-        offered = by_interval.get(interval[:2], tranches.clear())
-        tables = {"offers": offers[interval[:2]], "energy_tranches": offered}
-        available.append(plant.available_mw(Case(interval, tables)))
-    if cut := [mw for mw in available if mw < energy.upper - KILOWATT]:
+    found = available(history.store, history.intervals, [energy.name])
+    if plant.block:
+        mw = [*found["available_mw"], *[0.0] * (len(history.intervals) - found.height)]
+    else:
+        mw = [] if plant.ignores_availability else [*found.drop_nulls()["available_mw"]]
+    if cut := [each for each in mw if each < energy.upper - KILOWATT]:
+        unless = "" if plant.block else ", unless you set ignore_availability = true"
         yield (
             f"{energy.name} had less than its {energy.upper:g} MW available in "
-            f"{history.share(len(cut))}, and as little as {min(cut):g} MW. It is held to that, "
-            "unless you set ignore_availability = true."
+            f"{history.share(len(cut))}, and as little as {min(cut):g} MW. It is held to "
+            f"that{unless}."
+        )
+
+
+def _on_cost(history: _History, unit: RecordedUnit) -> Iterator[str]:
+    """A unit that offers at a real price has a real cost, which profit leaves out."""
+    tranches = history.of_offer("energy_tranches", unit.offer)
+    dear = tranches.filter(pl.col("price") > _FREE_PRICE)["quantity_mw"].sum()
+    if (share := float(dear) / (float(tranches["quantity_mw"].sum()) or 1)) > _DEAR_SHARE:
+        yield (
+            f"{unit.offer} offers {share:.0%} of its MW above ${_FREE_PRICE:g}/MWh, but as "
+            "recorded it has no cost, so stacks that make it run more are overvalued. Make it a "
+            "plant to give it a cost."
         )
 
 

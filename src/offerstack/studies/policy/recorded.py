@@ -30,7 +30,7 @@ def recorded_outcome(clearing: Clearing, participant: Participant) -> Outcome:
     for asset in participant.assets:
         cleared = _cleared_mw(clearing, asset)
         quantities += [cleared[axis.reserve_class] for axis in asset.axes]
-        kept_mw += [cleared[reserve_class] for _, _, reserve_class in asset.kept_reserve]
+        kept_mw += [cleared[reserve_class] for _, _, reserve_class in asset.kept]
     count = len(participant.priced)
     prices, kept_prices = np.split(published_prices(clearing, participant), [count])
     kept_revenue = tuple((kept_prices * kept_mw).tolist())
@@ -43,12 +43,16 @@ def recorded_outcome(clearing: Clearing, participant: Participant) -> Outcome:
         clearing.message,
         clearing.violation_cost,
         kept_revenue,
+        kept_mw=tuple(kept_mw),
+        kept_prices=tuple(kept_prices.tolist()),
         participant=participant,
         clearing=clearing,
     )
 
 
 def _as_recorded(asset: Asset) -> Asset:
+    if not asset.axes:
+        return asset
     energy, *others = asset.axes
     steps = (*energy.steps, (_UNLIMITED_MW, energy.steps[-1][1]))
     return replace(asset, axes=(replace(energy, steps=steps), *others))
@@ -56,7 +60,7 @@ def _as_recorded(asset: Asset) -> Asset:
 
 def _cleared_mw(clearing: Clearing, asset: Asset) -> dict[str | None, float]:
     """An asset's recorded MW by class of reserve, with its energy under None."""
-    name, node = asset.axes[0].name, asset.axes[0].node
+    name, node = (asset.axes[0].name, asset.axes[0].node) if asset.axes else asset.kept[0][:2]
     if not isinstance(asset, LoadAsset):
         own = clearing.offer_dispatch.filter(offer=name)
         return {

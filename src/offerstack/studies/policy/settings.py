@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
@@ -18,13 +19,15 @@ from offerstack.store import Store, rows
 from offerstack.store.inputs import StoredInterval, as_frame
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.generalising import Generalise
+from offerstack.strategy.mip import FORMULATIONS
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.parties import Consumer, Generator, Limits
+from offerstack.strategy.parties import Consumer, Generator, Limits, participant_of
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.half_hours import half_hours
 from offerstack.studies.kind import StudySettings
 from offerstack.studies.licence import require_licence
-from offerstack.studies.policy.advice import advice
+from offerstack.studies.policy.advice import advice, capacity_notes
+from offerstack.studies.policy.available import recorded_capacities
 from offerstack.studies.policy.given import Given, read_stacks
 from offerstack.studies.policy.policies import Solve, list_policies
 from offerstack.studies.policy.price_files import beside, priced_for, with_prices
@@ -61,9 +64,25 @@ class ParticipantSettings(StudySettings):
 
     @model_validator(mode="after")
     def _has_one_party(self) -> Self:
-        if (self.consumer is None) == (self.generator is None):
-            raise ValueError("consumer: give exactly one of [consumer] and [generator]")
+        if not (self.consumer or self.generator):
+            raise ValueError("consumer: give [consumer], [generator] or both")
+        if not (generator := self.generator):
+            return self
+        if not (self.consumer or generator.plants or generator.blocks):
+            raise ValueError(
+                "generator.plants: there is no stack to choose; give a plant, a block or [consumer]"
+            )
+        if (generator.blocks or generator.as_recorded) and self.solve.method in FORMULATIONS:
+            raise ValueError(
+                f"solve.method: the MIP {self.solve.method!r} cannot have blocks or units as "
+                "recorded. Leave out the method"
+            )
         return self
+
+    @property
+    def capacities_known_by(self) -> date:
+        """The last day whose record gives a block's stations their capacity."""
+        return date.max
 
     @model_validator(mode="after")
     def _names_its_stacks(self) -> Self:
@@ -91,6 +110,7 @@ class ParticipantSettings(StudySettings):
         require_licence(store, intervals, self.solve.options(solver).solver)
         plants = self.generator.plants if self.generator else ()
         notes = [note for p in plants if p.node for note in names.placement_notes(p.offer, p.node)]
+        notes += capacity_notes(self.generator.blocks if self.generator else (), participant)
         notes += advice(store, intervals, participant)
         if "recorded" in self.solve.policies:
             notes += self._check_recorded(names)
@@ -123,20 +143,25 @@ class ParticipantSettings(StudySettings):
             party = getattr(self, key)
             for number, contract in enumerate(party.contracts if party else (), 1):
                 names.require_node(contract.node, f"{key}.contracts[{number}].node")
-        if self.consumer:
-            for number, site in enumerate(self.consumer.sites, 1):
-                names.require_node(site.node, f"consumer.sites[{number}].node")
-            return self.consumer.participant(self.limits)
-        assert self.generator
-        nodes = {}
-        for number, plant in enumerate(self.generator.plants, 1):
-            key = f"generator.plants[{number}]"
-            nodes[plant.offer] = plant.node or names.node_of(plant.offer, f"{key}.offer")
-            names.require_node(nodes[plant.offer], f"{key}.{'node' if plant.node else 'offer'}")
+        for number, site in enumerate(self.consumer.sites if self.consumer else (), 1):
+            names.require_node(site.node, f"consumer.sites[{number}].node")
+        nodes: dict[str, str] = {}
+        sizes: dict[str, float] = {}
+        if generator := self.generator:
+            given = {plant.offer: plant.node for plant in generator.plants}
+            for key, offer in generator.named_offers():
+                place = f"generator.{key}"
+                if node := given.get(offer):
+                    place = f"{place.removesuffix('offer')}node"
+                nodes[offer] = node or names.node_of(offer, place, is_plant=offer in given)
+                names.require_node(nodes[offer], place)
+            sizes = recorded_capacities(
+                names.store, names.intervals, generator.stations, self.capacities_known_by
+            )
         try:
-            return self.generator.participant(self.limits, nodes)
+            return participant_of(generator, self.consumer, self.limits, nodes, sizes)
         except InputError as error:
-            raise SettingError(f"generator.{error}") from None
+            raise SettingError(str(error)) from None
 
 
 class PolicySettings(ParticipantSettings):
@@ -193,7 +218,7 @@ class _Names:
     """The nodes, offers and bids of a study's intervals."""
 
     def __init__(self, store: Store, intervals: Sequence[StoredInterval]) -> None:
-        self.intervals = intervals
+        self.store, self.intervals = store, intervals
         columns = {
             "nodes": "node",
             "offers": "offer, node",
@@ -217,14 +242,16 @@ class _Names:
     def places_of(self, offer: str) -> set[str]:
         return set(self.offers.filter(offer=offer)["node"].drop_nulls())
 
-    def node_of(self, offer: str, key: str) -> str:
+    def node_of(self, offer: str, key: str, *, is_plant: bool) -> str:
         nodes = self.offers.filter(offer=offer)["node"].unique().sort()
         if nodes.is_empty():
             hint = nearest(offer, self.offers["offer"].unique().sort())
-            raise SettingError(f"{key}: no offer {offer!r}; {hint}. For a new unit, give its node")
+            hint += ". For a new unit, give its node" if is_plant else ""
+            raise SettingError(f"{key}: no offer {offer!r}; {hint}")
         if len(known := nodes.drop_nulls()) != 1:
             places = " and ".join(known) or "no node"
-            raise SettingError(f"{key}: {offer!r} is recorded at {places}; give the plant's node")
+            remedy = "give the plant's node" if is_plant else "it must have one node"
+            raise SettingError(f"{key}: {offer!r} is recorded at {places}; {remedy}")
         return str(known.item())
 
     def placement_notes(self, offer: str, node: str) -> Iterator[str]:

@@ -176,7 +176,8 @@ def _simulator(market: ScenarioMarket) -> Callable[[Submission], Rows]:
 
 
 def _nodes(participant: Participant) -> Rows:
-    return [{"node": node} for node in dict.fromkeys(item.node for item in participant.priced)]
+    nodes = [item.node for item in participant.priced] + [each.node for each in participant.kept]
+    return [{"node": node} for node in dict.fromkeys(nodes)]
 
 
 def _cleared(rows: Rows) -> bool:
