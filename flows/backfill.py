@@ -18,7 +18,7 @@ from offerstack.runtime.progress import progress_bar
 from offerstack.solver.select import SolverName
 from offerstack.sources.recognise import find_inputs
 from offerstack.store import Store
-from offerstack.store.inputs import load_cases
+from offerstack.store.inputs import shared_cases
 from offerstack.store.runs import recorded_run
 from offerstack.tasks.backfill import commit, find_work, ingest_and_validate, solve, sum_up
 
@@ -81,7 +81,7 @@ def backfill(
         )
 
         jobs = (
-            BatchJob(batch, load_cases(store, batch.intervals), solver, time_limit_s, prove)
+            BatchJob(batch, shared_cases(store, batch.intervals), solver, time_limit_s, prove)
             for batch in joined(plan.batches, pool.size)
         )
         committed, clock = [], WorkerClock(pool.size)

@@ -23,9 +23,11 @@ from offerstack.store.staleness import intervals_to_reingest, stale_intervals
 BATCH_SIZE = 12
 #: Loading and committing cost much the same for few intervals as for many, so a long backfill
 #: joins batches into jobs of up to this many intervals.
-_JOB_SIZE = 48
+_JOB_SIZE = 96
 #: Joining stops short of leaving each worker fewer jobs than this, so that they finish together.
 _JOBS_EACH = 2
+#: But the last jobs of a long backfill still have this many batches.
+_LAST_JOBS = 3
 _IN_UTC = ("case_id", pl.col("interval_start").dt.convert_time_zone("UTC"))
 
 
@@ -149,9 +151,10 @@ def plan_backfill(
 
 def joined(batches: Sequence[Batch], workers: int) -> Iterator[Batch]:
     """Join consecutive batches while many are left. The results are the same as apart."""
-    left = deque(batches)
+    left, jobs = deque(batches), _JOBS_EACH * workers
+    fewest = min(len(batches) // jobs, _LAST_JOBS)
     while left:
-        most = len(left) // (_JOBS_EACH * workers)
+        most = min(max(len(left) // jobs, fewest), len(left))
         parts = [left.popleft()]
         room = _JOB_SIZE - len(parts[0].intervals)
         while len(parts) < most and (room := room - len(left[0].intervals)) >= 0:

@@ -56,16 +56,15 @@ def solve_market(
     session = open_session(market.program, solver, settings)
     if not settings.careful:
         session.follow(market.first_basis() if hint is None else hint)
-    search = Search(session, market.choices())
+    choices = market.choices()
+    search = Search(session, choices)
     solution = resolve(search, prove=prove, share=share / 2)
     if not solution.is_priced:
         return Dispatch(market, solution, False, None)
     hint = session.hint()
     is_accepted = allows_circulation or is_physical(market.network, solution.x)
     if is_accepted and not gains_by_losses(market.network, solution):
-        return Dispatch(
-            market, _explained(solution), False, hint, market.choices(), search.imposed, hint
-        )
+        return Dispatch(market, _explained(solution), False, hint, choices, search.imposed, hint)
 
     guess = Search(session, market.choices(_KEPT_DISCRETE)).nearest(solution.x)
     market = build_market(market.inputs, market.load, is_widened=True)

@@ -32,6 +32,9 @@ _ONE_THREAD = dict.fromkeys(
 #: loky restarts a worker that has grown by this many bytes since its first job, which may have been
 #: only its imports. Reading a day of dispatch cases takes more than loky's own limit.
 _GROWTH = {"LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "6e8")}
+#: glibc gives a large array back to the system as soon as it is freed, so the next one costs page
+#: faults. These sizes, in bytes, make it keep some.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "33000000", "MALLOC_TRIM_THRESHOLD_": "64000000"}
 #: The flow loads and commits a real batch in about a quarter of the time that solving it takes, so
 #: it cannot keep more workers than this busy.
 _MOST_DEFAULT_WORKERS = 4
@@ -96,8 +99,9 @@ class LocalPool:
             self._idle.put(number)
 
     def _new_executor(self) -> Any:
+        env = _ONE_THREAD | _GROWTH | _KEEP_MEMORY
         return ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD | _GROWTH
+            1, initializer=_start_worker, initargs=(self._lifeline,), env=env
         )
 
     def start(self, modules: Sequence[str]) -> None:

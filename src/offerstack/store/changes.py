@@ -160,7 +160,8 @@ def apply(
 ) -> tuple[list[str], int]:
     """Remove replaced and withdrawn intervals with all that was built on them; add the new.
 
-    Returns the studies that lose results, and how many market rows the withdrawn intervals had.
+    `tables` must be in stored order. Returns the studies that lose results, and how many market
+    rows the withdrawn intervals had.
     """
     results = [name for (name,) in connection.execute(_RESULTS_OF_INTERVALS).fetchall()]
     market = [table.qualified for table in CASE_TABLES.values()]
@@ -174,6 +175,8 @@ def apply(
     added = plan.having("new", "replaced")
     rows.insert(connection, INTERVAL_SOURCES, added)
     for name, table in CASE_TABLES.items():
-        frame = tables[name].join(added, on=INTERVAL_KEY, how="semi")
-        rows.insert(connection, table, rows.in_stored_order(table, frame))
+        frame = tables[name]
+        if added.height < plan.intervals.height:
+            frame = frame.join(added, on=INTERVAL_KEY, how="semi", maintain_order="left")
+        rows.insert(connection, table, frame)
     return studies, deleted

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 from duckdb import DuckDBPyConnection
 
-from offerstack.case import Case, Interval, split_cases
+from offerstack.case import Case, Interval
 from offerstack.common.frames import conform, schema
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
-from offerstack.data_contracts.model import INTERVAL, INTERVAL_KEY
+from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, Table
 from offerstack.store import rows
 from offerstack.store.database import Store
 
@@ -86,17 +88,51 @@ def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
     >>> load_cases(store, list_intervals(store)[:12])
     []
     """
+    return [
+        Case(case.interval, {name: frame.clone() for name, frame in case.tables.items()})
+        for case in shared_cases(store, intervals)
+    ]
+
+
+def shared_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
+    """As `load_cases`, but a table that equals the one of the interval before is the same frame.
+
+    So a batch's network is usually sent to a worker only once. No frame may be changed in place.
+    """
     with store.read() as connection:
-        chosen = as_frame(still_current(connection, intervals))
+        current = {each.interval for each in still_current(connection, intervals)}
+        chosen = sorted(current, key=lambda each: (each.interval_start, each.case_id))
         # Reading does not migrate a store, so an older store may lack the newer tables.
         stored = {name for (name,) in connection.execute("SHOW TABLES FROM market").fetchall()}
-        tables = {
-            name: rows.select(connection, table, chosen)
-            if name in stored
-            else conform(None, table.columns, name)
-            for name, table in CASE_TABLES.items()
-        }
-    return split_cases(tables)
+        keys = pl.DataFrame(chosen, schema(INTERVAL), orient="row").select(INTERVAL_KEY)
+        with rows.registered(connection, "chosen", keys.with_row_index("position")):
+            parts = {
+                name: _by_interval(connection, table, len(chosen))
+                if name in stored
+                else [conform(None, table.own_columns, name)] * len(chosen)
+                for name, table in CASE_TABLES.items()
+            }
+    return [
+        Case(interval, {name: frames[position] for name, frames in parts.items()})
+        for position, interval in enumerate(chosen)
+    ]
+
+
+def _by_interval(connection: DuckDBPyConnection, table: Table, count: int) -> list[pl.DataFrame]:
+    """A table's rows for each of the `chosen` intervals, in order of key."""
+    frame = connection.sql(
+        f"SELECT * EXCLUDE ({', '.join(INTERVAL_COLUMNS)}) "
+        f"FROM {table.qualified} JOIN chosen USING (case_id, interval_start)"
+    ).pl()
+    position = frame.drop_in_place("position")
+    frame = conform(frame, table.own_columns, table.name).hstack([position])
+    frame = frame.sort("position", *table.key[2:])
+    starts = frame.drop_in_place("position").search_sorted(np.arange(count + 1, dtype=np.uint32))
+    parts: list[pl.DataFrame] = []
+    for start, end in pairwise(starts):
+        own = frame.slice(start, end - start)
+        parts.append(parts[-1] if parts and own.equals(parts[-1]) else own)
+    return parts
 
 
 def still_current(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from offerstack.case import Case
 from offerstack.store.database import Store
-from offerstack.store.inputs import StoredInterval, load_cases, still_current
+from offerstack.store.inputs import StoredInterval, shared_cases, still_current
 
 #: A real case takes about 0.2 MB.
 _MOST_KEPT = 192
@@ -21,7 +21,7 @@ _kept: OrderedDict[tuple[Path, StoredInterval], Case] = OrderedDict()
 def recent_cases(
     store: Store, intervals: Sequence[StoredInterval], series: Sequence[StoredInterval] = ()
 ) -> list[Case]:
-    """What `load_cases` gives. If it has to load any, it also loads the next few of `series`."""
+    """What `shared_cases` gives. If it has to load any, it also loads the next few of `series`."""
     with store.kept_open():  # Threads take turns here.
         with store.read() as connection:
             wanted = dict.fromkeys(still_current(connection, intervals))
@@ -29,7 +29,7 @@ def recent_cases(
             following = series[series.index(missing[-1]) + 1 :] if missing[-1] in series else ()
             ahead = following[: max(_LOADED_TOGETHER - len(missing), 0)]
             listed = {e.interval: e for e in (*ahead, *missing) if (store.path, e) not in _kept}
-            for case in load_cases(store, list(listed.values())):
+            for case in shared_cases(store, list(listed.values())):
                 _kept[store.path, listed[case.interval]] = case
         for each in wanted:
             _kept.move_to_end((store.path, each))
