@@ -53,7 +53,7 @@ def run(
     with store.kept_open():
         needs_workers = force or work.needs_workers(file.settings.name)
     if needs_workers:
-        modules = ("offerstack.studies.running", *file.settings.WORKER_MODULES)
+        modules = file.settings.WORKER_MODULES or (type(file.settings).__module__,)
         with prefect_started("study", verbose, dask=dask, workers=workers, worker_modules=modules):
             from offerstack.flows.study import study as flow
 

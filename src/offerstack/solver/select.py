@@ -1,7 +1,7 @@
 """The one place that opens a solver."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
 
 from offerstack.common.errors import SolverError
 from offerstack.solver.highs import open_highs
@@ -39,6 +39,11 @@ def fallback_note(solver: SolverName | None) -> str | None:
 
     held = held_licence()
     return held.fallback_note if held else None
+
+
+def with_fallback_note(job: Callable[[], Any], solver: SolverName | None) -> tuple[Any, str | None]:
+    """Do a job on a worker, and return its result with that worker's `fallback_note`."""
+    return job(), fallback_note(solver)
 
 
 def distinct_notes(notes: Iterable[str | None]) -> tuple[str, ...]:

@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from offerstack.common.calendar import period_start, periods_in_day
 from offerstack.common.frames import Tables, conform
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_COLUMNS, ISLANDS, RESERVE_CLASSES
-from offerstack.solver.program import Floats
 
 #: `market.intervals.origin` of every interval made here.
 ORIGIN = "generated"
 GENERATED_NOTE = "note: this data is generated. It says nothing about the real market."
+
+_Floats = NDArray[np.float64]
 FIRST_DAY = date(2024, 7, 1)
 
 
@@ -174,7 +176,7 @@ def _intervals(first_day: date, days: int) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=INTERVAL_COLUMNS, orient="row")
 
 
-def _drift(random: np.random.Generator, count: int, memory: float) -> Floats:
+def _drift(random: np.random.Generator, count: int, memory: float) -> _Floats:
     """A standard normal AR(1) series, whose correlation from one step to the next is `memory`."""
     series = random.standard_normal(count)
     for step in range(1, count):
@@ -182,7 +184,7 @@ def _drift(random: np.random.Generator, count: int, memory: float) -> Floats:
     return series
 
 
-def _rows(intervals: pl.DataFrame, **columns: str | float | Floats | None) -> pl.DataFrame:
+def _rows(intervals: pl.DataFrame, **columns: str | float | _Floats | None) -> pl.DataFrame:
     """A row for each interval. An array gives one value for each, rounded as offers are."""
     return intervals.with_columns(
         pl.Series(name, value.round(2))

@@ -10,7 +10,7 @@ from typing import Any
 from offerstack.common.errors import InputError
 from offerstack.runtime.progress import progress_bar
 from offerstack.runtime.workers import WorkerLostError
-from offerstack.solver.select import SolverName, distinct_notes, fallback_note
+from offerstack.solver.select import SolverName, distinct_notes, with_fallback_note
 from offerstack.store import Store
 from offerstack.store.runs import RunRecord, recorded_run
 from offerstack.store.studies import Ledger, open_ledger
@@ -87,7 +87,7 @@ class StudyRun:
     def stages(self) -> Iterator[Stage]:
         """Yield the stages that are left to do. Each may read what the earlier ones stored."""
         for stage in self._work.stages(self._ledger, self._force):
-            jobs = (partial(_with_note, job, self._solver) for job in stage.jobs)
+            jobs = (partial(with_fallback_note, job, self._solver) for job in stage.jobs)
             yield replace(stage, jobs=jobs)
 
     def commit(self, stage: Stage, results: Generator[Any, None, None]) -> None:
@@ -171,7 +171,3 @@ def _refuse_other_kind(file: StudyFile, store: Store) -> None:
             f"{file.path}: name: {name!r} is a stored study of the kind {kind}. Choose another "
             "name, or give --force to replace all its results"
         )
-
-
-def _with_note(job: Job, solver: SolverName | None) -> tuple[Any, str | None]:
-    return job(), fallback_note(solver)

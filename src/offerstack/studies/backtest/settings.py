@@ -34,6 +34,7 @@ class BacktestSettings(ParticipantSettings):
     KIND: ClassVar[str] = "backtest"
     TABLES: ClassVar[tuple[str, ...]] = ("backtest",)
     WORKER_MODULES: ClassVar[tuple[str, ...]] = (
+        "offerstack.studies.backtest.trading",
         "offerstack.solver.simplex.session",
         "offerstack.strategy.surfaces.policies",
     )

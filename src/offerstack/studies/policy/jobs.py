@@ -43,7 +43,7 @@ def batches(items: Sequence[R], *, is_slow: bool = False) -> Iterator[Sequence[R
     Starting a job, loading its cases and storing its results costs as much as several clearings.
     So batches are large, unless the work on each scenario `is_slow`. No result depends on them.
     """
-    parts, smallest = (6, 2) if is_slow else (4, 8)
+    parts, smallest = (5, 2) if is_slow else (2, 12)
     smallest, start = min(smallest, ceil(len(items) / 2)), 0
     while start < len(items):
         size = min(max(ceil((len(items) - start) / parts), smallest), _LARGEST_BATCH)

@@ -168,6 +168,7 @@ class PolicySettings(ParticipantSettings):
     KIND: ClassVar[str] = "policy"
     TABLES: ClassVar[tuple[str, ...]] = _PARTIES
     WORKER_MODULES: ClassVar[tuple[str, ...]] = (
+        "offerstack.studies.policy.simulating",
         "offerstack.solver.simplex.session",
         "offerstack.strategy.surfaces.policies",
     )
