@@ -25,7 +25,7 @@ test-floors:
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/pytest -n 2 --dist loadfile $(TESTS)
 
 docs: $(VENV)/installed
-	$(BIN)/python -X utf8 -m offerstack.store.dictionary > docs/dictionary.md
+	$(BIN)/python -X utf8 -m offerstack.store.dictionary > docs/reference/dictionary.md
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

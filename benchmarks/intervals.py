@@ -2,8 +2,8 @@
 
     python benchmarks/intervals.py
 
-It prints the tables of docs/judging-policies.md: offerstack's own SQL, and methods that it might
-have used instead.
+It prints the tables of docs/formulations/judging-policies.md: offerstack's own SQL, and
+methods that it might have used instead.
 """
 
 from collections.abc import Callable, Iterator

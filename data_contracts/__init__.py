@@ -55,7 +55,7 @@ INTERVAL_RESULTS: dict[str, Table] = {
     table.name: table for table in (*clearing.TABLES, *reasons.TABLES, *overhang.TABLES)
 }
 
-#: Every table of the store. After a change, see "The store" in docs/architecture.md.
+#: Every table of the store. After a change, see "The store" in docs/reference/architecture.md.
 STORE_TABLES: tuple[Table, ...] = (
     *CASE_TABLES.values(),
     *INTERVAL_RESULTS.values(),

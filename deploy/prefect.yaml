@@ -1,4 +1,4 @@
-# The deployments of `offerstack serve`, for a Prefect work pool. See docs/deployment.md.
+# The deployments of `offerstack serve`, for a Prefect work pool. See docs/how-to/deployment.md.
 #
 #   prefect work-pool create offerstack --type process
 #   prefect deploy --all --prefect-file deploy/prefect.yaml

@@ -1,5 +1,5 @@
 -- 95% confidence intervals for means whose days resemble their neighbours. The steps are those of
--- docs/judging-policies.md, and benchmarks/intervals.py measures them.
+-- docs/formulations/judging-policies.md, and benchmarks/intervals.py measures them.
 -- From observations(study, series, comparisons, trading_date, weight, value), this gives
 -- intervals(study, series, days, standard_error, freedom, low, high, joint_low, joint_high,
 -- withheld_because). The joint ends hold for `comparisons` series at once.

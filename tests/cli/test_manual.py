@@ -17,7 +17,7 @@ from offerstack.sql import scripts
 from offerstack.store.dictionary import dictionary
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SNIPPETS = [
     pytest.param(code, id=page.stem)
     for page in PAGES
@@ -42,7 +42,7 @@ def store(tmp_path_factory):
 
 
 def test_the_dictionary_is_up_to_date():
-    written = (ROOT / "docs" / "dictionary.md").read_text("utf-8")
+    written = (ROOT / "docs" / "reference" / "dictionary.md").read_text("utf-8")
     assert written == dictionary() + "\n", "run make docs"
 
 

@@ -54,7 +54,7 @@ def used_names(checkout):
     """The exported names, and all that the manual, examples and deploy/ import, as module:name."""
     names = {f"offerstack:{name}" for name in offerstack.__all__} | set(IN_PROSE)
     sources = [path.read_text("utf-8") for path in checkout.glob("examples/*.py")]
-    for pattern in ("README.md", "docs/*.md", "examples/*.md"):
+    for pattern in ("README.md", "docs/**/*.md", "examples/*.md"):
         for page in checkout.glob(pattern):
             sources += re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     for source in sources:

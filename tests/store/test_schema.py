@@ -41,7 +41,7 @@ def test_a_migrated_store_equals_the_contracts(store):
         for table in STORE_TABLES
         for column in table.columns
     }
-    assert set(found.rows()) == declared, "see 'The store' in docs/architecture.md"
+    assert set(found.rows()) == declared, "see 'The store' in docs/reference/architecture.md"
 
 
 def test_migrations_are_numbered_without_gaps():

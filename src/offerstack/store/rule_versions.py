@@ -1,6 +1,7 @@
 """The versions of offerstack's market rules: what each changed, and which intervals it can affect.
 
-A change that can alter a stored result gets the next number here. See docs/architecture.md.
+A change that can alter a stored result gets the next number here.
+See docs/reference/architecture.md.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,6 @@
-"""Stacks that earn in half hours that they were not fitted to. docs/generalising.md has the method.
+"""Stacks that earn in half hours that they were not fitted to.
+
+docs/formulations/generalising.md has the method.
 
 Importing this loads no compiled code, so that reading a study file stays quick.
 """

@@ -1,4 +1,4 @@
-"""Optimal stacks from price surfaces. docs/surfaces.md explains the method and its bound.
+"""Optimal stacks from price surfaces. docs/formulations/surfaces.md has the method and bound.
 
 These terms are used throughout the package:
 
