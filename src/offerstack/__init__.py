@@ -70,6 +70,8 @@ if not TYPE_CHECKING:
     __all__ = list(_MODULES)
 
     def __getattr__(name: str) -> object:
+        if name == "charts":
+            return import_module(f"{__name__}.charts")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

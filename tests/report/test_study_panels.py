@@ -6,7 +6,8 @@ import pytest
 from helpers.backfills import change
 from helpers.reports import drawn, panels, trace
 from helpers.studies import DEMANDS, EXAMPLES, market_store, write_study
-from offerstack import run_study
+from offerstack import charts, run_study
+from offerstack.errors import InputError
 from offerstack.report.writing import gather
 from offerstack.store import Store
 
@@ -105,3 +106,12 @@ def test_another_kind_of_study_is_shown_as_tables_with_units(copy):
     assert other.title == "Study: interruptible"
     assert all(panel.title.startswith("results.") and panel.table.height for panel in other.panels)
     assert any("(MW)" in name for panel in other.panels for name in panel.table.columns)
+
+
+def test_the_charts_are_figures_too(studied):
+    [bid] = (each for each in charts.stacks(studied, "mill").data if each.name == "Bid")
+    assert list(bid.x) == pytest.approx(trace(panels(studied)[STACKS].charts[0], "Bid")["x"])
+    with pytest.raises(InputError, match="mill: it has no cumulative gain"):
+        charts.cumulative_gain(studied, "mill")
+    with pytest.raises(InputError, match="no study 'mil'"):
+        charts.every_chart(studied, "mil")

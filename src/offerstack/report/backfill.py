@@ -58,9 +58,10 @@ def _prices(reader: Reader, nodes: Sequence[str]) -> Panel:
         if prices.is_empty():
             notes.append(f"There are no {product} prices to show.")
             continue
-        traces = list(_price_traces(prices, daily))
+        traces = list(_price_traces(prices, daily, len(nodes) if charts else 0))
         x = "Trading day" if daily else "Start of the half hour (New Zealand time)"
-        charts.append(Chart(f"{product.title()} prices", x, "Price ($/MWh)", traces, is_wide=True))
+        title = f"{product.title()} prices"
+        charts.append(Chart(title, x, "Price ($/MWh)", traces, is_wide=True, name="prices"))
     return Panel("Prices over time", notes, charts)
 
 
@@ -76,7 +77,7 @@ def _checked(reader: Reader, nodes: Sequence[str]) -> list[str]:
     return list(nodes)
 
 
-def _price_traces(prices: pl.DataFrame, daily: bool) -> Iterator[Spec]:
+def _price_traces(prices: pl.DataFrame, daily: bool, first_colour: int) -> Iterator[Spec]:
     """A line for each series, broken where a period is missing, with its daily range if `daily`."""
     step = timedelta(hours=25) if daily else timedelta(minutes=30)
     runs = prices.with_columns(
@@ -92,16 +93,17 @@ def _price_traces(prices: pl.DataFrame, daily: bool) -> Iterator[Spec]:
             marker_sizes += [marker_size] * (run.height + 1)
             band_x += [*starts, *reversed(starts), None]
             band_y += [*run["low"], *run["high"].reverse(), None]
+        shade = colour(first_colour + number)
         shared: Spec = {"legendgroup": name}
         if daily:
             band = {"fill": "toself", "opacity": 0.2, "showlegend": False, "hoverinfo": "skip"}
-            yield line(name, band_x, band_y, colour(number), width=0) | band | shared
+            yield line(name, band_x, band_y, shade, width=0) | band | shared
         if any(marker_sizes):  # An isolated price draws no line, so it needs a marker.
             shared |= {
                 "mode": "lines+markers",
                 "marker": {"size": marker_sizes, "line": {"width": 0}},
             }
-        yield line(name, x, y, colour(number), width=1.5) | shared
+        yield line(name, x, y, shade, width=1.5) | shared
 
 
 def set_aside_part(reader: Reader) -> Part:

@@ -65,7 +65,16 @@ def _cumulative(days: pl.DataFrame, baselines: list[str]) -> Chart:
         own = days.filter(baseline_id=name)
         dates, total = own["trading_date"].cast(pl.String), own["gain_dollars"].cum_sum()
         traces.append(line(f"Over {name}", dates, total, colour(number)))
-    return Chart("Cumulative gain", "Trading day", "Gain ($)", traces, {}, _GAIN_AXIS, is_wide=True)
+    return Chart(
+        "Cumulative gain",
+        "Trading day",
+        "Gain ($)",
+        traces,
+        {},
+        _GAIN_AXIS,
+        is_wide=True,
+        name="cumulative gain",
+    )
 
 
 def _weekly(weeks: pl.DataFrame, baselines: list[str]) -> Chart:

@@ -18,7 +18,7 @@ MOST_ROWS = 50
 
 @dataclass(frozen=True)
 class Chart:
-    """`x` and `y` are the axes' titles, with their units."""
+    """`x` and `y` are the axes' titles, with units. `offerstack.charts` finds it by `name`."""
 
     title: str
     x: str
@@ -28,6 +28,7 @@ class Chart:
     y_axis: Spec = field(default_factory=dict)
     layout: Spec = field(default_factory=dict)
     is_wide: bool = False
+    name: str = ""
 
 
 @dataclass(frozen=True)

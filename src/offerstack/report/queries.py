@@ -1,15 +1,20 @@
 """Query the store through one connection, so that all panels show the same state of it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 from duckdb import DuckDBPyConnection
 
+from offerstack.common.errors import InputError
+from offerstack.common.names import nearest
 from offerstack.report.panels import MOST_ROWS
 from offerstack.sources.generated import ORIGIN
 from offerstack.sql import scripts
+from offerstack.store import Store
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,27 @@ class Reader:
         """Run the script of this name in sql/report."""
         return self.query(scripts("report")[script], **parameters)
 
+    def studies(self) -> list[str]:
+        return self.query("SELECT study FROM meta.studies ORDER BY study")["study"].to_list()
+
     def with_headings(self, rows: pl.DataFrame, *relations: str) -> pl.DataFrame:
         """Rename columns to headings, with units from the column comments of these relations."""
         comments = dict(self.run("comments", relations=list(relations)).rows())
         return rows.rename({name: _heading(name, comments.get(name)) for name in rows.columns})
+
+
+@contextmanager
+def reading(
+    store: Store, first: date | None = None, last: date | None = None, study: str | None = None
+) -> Iterator[Reader]:
+    """Open a reader, after checking the dates, and that the store has any study that is named."""
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}")
+    with store.read() as connection:
+        reader = Reader(connection, first or date.min, last or date.max)
+        if study is not None and study not in (studies := reader.studies()):
+            raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")
+        yield reader
 
 
 def _heading(column: str, comment: str | None) -> str:

@@ -74,10 +74,12 @@ def _chart(stack: pl.DataFrame, curves: list[Curve], dots: pl.DataFrame) -> Char
     labels = []
     if prices[0] >= MUST_BUY_PRICE:
         text = f"\N{UPWARDS ARROW} {ends[0]:,.0f} MW at any price"
-        place = {"x": 0, "xanchor": "left", "y": 1, "yref": "paper", "yanchor": "top"}
+        place = {"x": 0, "xanchor": "left", "y": 1, "yref": "y domain", "yanchor": "top"}
         labels.append({"text": text, "showarrow": False, "font": {"color": BLUE}, **place})
     layout = {"annotations": labels}
-    return Chart(title, x_title, "Price ($/MWh)", traces, y_axis={"range": span}, layout=layout)
+    return Chart(
+        title, x_title, "Price ($/MWh)", traces, {}, {"range": span}, layout, name="stacks"
+    )
 
 
 def _price_range(prices: Floats, curves: list[Curve], dots: pl.DataFrame, side: str) -> list[float]:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from offerstack.common.calendar import NEW_ZEALAND
 from offerstack.common.errors import InputError
-from offerstack.common.names import nearest
 from offerstack.report.backfill import backfill_part, set_aside_part
 from offerstack.report.page import render
 from offerstack.report.panels import Part
-from offerstack.report.queries import Reader
+from offerstack.report.queries import reading
 from offerstack.report.studies import study_part
 from offerstack.store import Store
 
@@ -47,15 +46,9 @@ def gather(
     nodes: Sequence[str] = (),
 ) -> list[Part]:
     """Build a report's parts. Naming a study omits the backfill, unless given dates or nodes."""
-    if first and last and first > last:
-        raise InputError(f"--from {first} is after --to {last}")
-    with store.read() as connection:
-        reader = Reader(connection, first or date.min, last or date.max)
-        studies = reader.query("SELECT study FROM meta.studies ORDER BY study")["study"].to_list()
-        if study is not None and study not in studies:
-            raise InputError(f"{store.path}: no study {study!r}; {nearest(study, studies)}")
+    with reading(store, first, last, study) as reader:
         parts = [backfill_part(reader, nodes)] if study is None or first or last or nodes else []
-        parts += [study_part(reader, name) for name in studies if study in (None, name)]
+        parts += [study_part(reader, name) for name in reader.studies() if study in (None, name)]
         return [*parts, set_aside_part(reader)]
 
 
