@@ -5,8 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 from offerstack.strategy.stacks import Stack, Stacks
+
+#: A curve is read this far inside the ends of its range, where the duals are not unique.
+INSIDE_MW = 0.002
+#: In $/MWh: above the solver's noise, and below a cent.
+_SAME_PRICE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,26 @@ class Group:
     def shares(self) -> tuple[float, ...]:
         """Each member's part of every MW."""
         return tuple(part.upper / self.axis.upper for part in self.parts)
+
+    @property
+    def cap(self) -> float:
+        """The shadow price at which all of its range clears, whatever its stack."""
+        return self.axis.highest_signed_price if self.axis.term == "generation" else np.inf
+
+    def shadow_price(self, values: Floats) -> float:
+        """Its shadow price from its members', when each has its share of a fixed quantity.
+
+        It is the median, by capacity, over those that would follow a change in that quantity. The
+        others are held below their shares by a limit, or run beyond them at the cap. If none would
+        follow, it is above the cap where any runs there, and otherwise below any stack.
+        """
+        lowest, is_needed = self.axis.lowest_signed_price, values > self.cap - _SAME_PRICE
+        free = np.flatnonzero((values > lowest + _SAME_PRICE) & ~is_needed)
+        if not len(free):
+            return self.cap + 1 if is_needed.any() else lowest
+        free = free[values[free].argsort()]
+        reached = np.cumsum(np.take(self.shares, free))
+        return float(values[free[reached.searchsorted(reached[-1] / 2)]])
 
     def split(self, stack: Stack) -> Stacks:
         """A stack for each member, with the same prices and its share of each tranche."""

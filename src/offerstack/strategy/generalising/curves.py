@@ -36,13 +36,16 @@ def grid_mw(axis: Axis) -> Floats:
 def curve_of(
     participant: Participant, axis: int, points: Floats, shadow_price: Floats, paid: Floats
 ) -> Floats:
-    """A row for each point of the grid, from all quantities and the prices paid there.
+    """A row for each point of a group's grid, from all quantities and the prices paid there.
 
-    Its columns are the shadow price, what each MW on this axis receives, what else is received at
-    market prices, and the profit that depends neither on those nor on this axis's own value.
+    Its columns are the shadow price, what each MW of this group receives, what else is received at
+    market prices, and the profit that depends neither on those nor on this group's own value.
     """
-    own, mw = participant.axes[axis], points[:, axis]
-    each_mw, unpriced = own.sign * paid[:, axis], participant.profit(points, np.zeros_like(paid))
+    group, points = participant.groups[axis], points[:, : len(participant.axes)]
+    # A block's grid is of the MW that it offers, which stations at their limits do not follow.
+    own, mw = group.axis, grid_mw(group.axis) if group.is_block else points[:, group.members[0]]
+    each_mw = own.sign * paid[:, list(group.members)] @ group.shares
+    unpriced = participant.profit(points, np.zeros_like(paid))
     received = participant.profit(points, paid) - unpriced - each_mw * mw
     falling = np.minimum.accumulate(shadow_price)
     return np.column_stack([falling, each_mw, received, unpriced - own.value(mw)])
@@ -146,8 +149,8 @@ def can_vary(axis: Axis) -> bool:
 
 
 def leading_axis(participant: Participant) -> int | None:
-    """The widest energy axis that has a stack to choose, or else the widest reserve axis."""
-    axes = participant.axes
+    """The group with the widest energy stack to choose, or else the widest reserve stack."""
+    axes = [group.axis for group in participant.groups]
     return max(
         (k for k, axis in enumerate(axes) if can_vary(axis)),
         key=lambda k: (axes[k].product == "energy", axes[k].upper - axes[k].lower),

@@ -73,14 +73,14 @@ def fit(
         notes = (plan.message, _AGED if chosen.half_life_days else "")
         return Fit(replace(plan, message="; ".join(filter(None, notes))), chosen)
     assert lead is not None
-    stacks, axes = stacks or search.stochastic().stacks, participant.axes
+    stacks, axes = stacks or search.stochastic().stacks, [g.axis for g in participant.groups]
     span = axes[lead].upper - axes[lead].lower
     for k in sorted(range(len(axes)), key=lambda k: axes[k].product == "energy"):
         if can_vary(axes[k]):
             # A narrower axis is shifted by the same share of its range.
             own = replace(chosen, shift_mw=chosen.shift_mw * (axes[k].upper - axes[k].lower) / span)
             stack = _curves(search, stacks, k).best_stack(weights, own, options.risk_weight)
-            stacks = (*stacks[:k], stack, *stacks[k + 1 :])
+            stacks = participant.groups[k].placed(stacks, stack)
     return Fit(search.plan_of(stacks, _SMOOTHED), chosen)
 
 
@@ -96,7 +96,7 @@ def by_age(days: Floats, chosen: Chosen) -> Floats:
 
 
 def _candidates(settings: Generalise, participant: Participant, lead: int) -> list[Chosen]:
-    span = participant.axes[lead].upper - participant.axes[lead].lower
+    span = participant.groups[lead].axis.upper - participant.groups[lead].axis.lower
     shifts = [round(share * span, 3) for share in _SHIFT_SHARES]
     return [
         Chosen(*each)
@@ -109,8 +109,8 @@ def _candidates(settings: Generalise, participant: Participant, lead: int) -> li
 
 
 def _curves(search: "StackSearch", stacks: Stacks, axis: int) -> Curves:
-    """What one axis faces in each scenario, given the other stacks."""
-    own, curves = search.participant.axes[axis], []
+    """What one group faces in each scenario, given the other stacks."""
+    own, curves = search.participant.groups[axis].axis, []
     mw = grid_mw(own)
     for who, residual in zip(search.own, search.ascent.residuals(stacks, axis), strict=True):
         is_needed = must_run(own, residual.shadow_price)[:, None]
@@ -119,7 +119,7 @@ def _curves(search: "StackSearch", stacks: Stacks, axis: int) -> Curves:
         # A price so low that nothing clears stands for the MW that the market cannot take.
         shadow_price = shadow_price.clip(min=2 * min(own.lowest_signed_price, -1e4))
         curves.append(curve_of(who, axis, points, shadow_price, paid))
-    return Curves(own, curves, [who.axes[axis] for who in search.own])
+    return Curves(own, curves, [who.groups[axis].axis for who in search.own])
 
 
 def _validated(

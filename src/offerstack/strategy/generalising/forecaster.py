@@ -83,12 +83,12 @@ class Forecaster:
             # The latest template weighs most, so it takes the middle of each run of errors.
             own = errors[(first + count // 2) % count :: count]
             curves += replay.curves(participant, [self._errors.added(forecast, e) for e in own])
-        axis = participant.axes[k]
+        axis = participant.groups[k].axis
         chosen = replace(self._chosen, shift_mw=_SHIFT_SHARE * self._errors.spread_mw(forecast))
         stack = Curves(axis, curves, [axis] * len(curves)).best_stack(
             self._weights.repeat(each), chosen, self._risk_weight
         )
-        return (*self._stacks[:k], stack, *self._stacks[k + 1 :])
+        return participant.groups[k].placed(self._stacks, stack)
 
     def _random(self, interval: Interval, stream: int) -> np.random.Generator:
         day, period = interval.trading_date.toordinal(), interval.trading_period

@@ -16,6 +16,7 @@ from offerstack.solver.select import SolverName, open_session
 from offerstack.solver.session import Settings
 from offerstack.strategy.generalising.curves import CELLS, curve_of, grid_mw, must_run
 from offerstack.strategy.generalising.outlook import Outlook
+from offerstack.strategy.groups import INSIDE_MW
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, worse_prices
 from offerstack.strategy.placement import KeptOffers, own_tranches, place, price_rows, without_ties
@@ -34,7 +35,7 @@ _CAUSED_SHARE = 0.01
 
 
 class Replay:
-    """One axis is free, and the other stacks are placed. The discrete choices are relaxed.
+    """One group is free, and the other stacks are placed. The discrete choices are relaxed.
 
     Units get half an hour to ramp, and wind has no ramp, because they start from another day's MW.
     """
@@ -43,20 +44,22 @@ class Replay:
         self, case: Case, participant: Participant, stacks: Stacks, axis: int, solver: SolverName
     ) -> None:
         self._case, self._axis, participant = case, axis, participant.in_case(case)
-        whole = Stack((0.0,), (participant.axes[axis].upper,))
+        self._group = group = participant.groups[axis]
+        # A block's stations have the rest of their MW at the cap, for any floor of their own.
+        opened = Stack((0.0,), (group.axis.upper / (2 if group.is_block else 1),))
         case = _without_wind_ramps(freeze_inputs(case, "full", solver, half_hour_ramps=True))
-        case = place(case, participant, (*stacks[:axis], whole, *stacks[axis + 1 :]))
+        case = place(case, participant, group.placed(stacks, opened))
         inputs = Inputs(without_ties(case), "full")
         self._market = market = build_market(inputs, given_load(inputs))
         self._tranches = [own_tranches(market, each) for each in participant.axes]
-        if not len(self._tranches[axis]):
-            raise SolverError(
-                f"{describe(case)}: nothing can clear at {participant.axes[axis].node}"
-            )
-        self._own, self._mw = self._tranches[axis][:1], grid_mw(participant.axes[axis])
+        members = [self._tranches[k] for k in group.members]
+        if not all(map(len, members)):
+            raise SolverError(f"{describe(case)}: nothing can clear at {group.axis.node}")
+        self._own, self._mw = np.array([own[0] for own in members]), grid_mw(group.axis)
+        self._rest = np.array([own[-1] for own in members])
         self._kept = KeptOffers.of(market, participant)
-        column = market.program.matrix[:, self._own].toarray().T
-        self._prices = np.vstack([column, price_rows(market, participant)])
+        self._values = market.program.matrix[:, self._own].toarray().T
+        self._prices = price_rows(market, participant)
         # Where a bid takes the place of demand, a forecast of demand does not apply.
         self._has_demand = np.ones(len(market.load), bool)
         self._has_demand[
@@ -67,7 +70,8 @@ class Replay:
         self._more_load = builder.variables("more_load", len(inputs.grid.buses), upper=0)
         builder.add(market.network.balance, self._more_load, -1)
         program = builder.build()
-        program.cost[self._own] = -_KEEN_PRICE
+        if not group.is_block:
+            program.cost[self._own] = -_KEEN_PRICE
         self._session = open_session(program, solver, Settings(is_scaled=True))
         self._session.follow(market.first_basis())
         self._solve(CELLS // 2)
@@ -95,8 +99,13 @@ class Replay:
         self._session.set_bounds(totals, market.program.lower[totals], upper)
 
     def _solve(self, point: int) -> Floats:
-        """The shadow price, prices, quantities, kept reserve's revenue, and MW of broken limits."""
-        self._session.set_bounds(self._own, np.zeros(1), self._mw[point : point + 1])
+        """The shadow price, prices, quantities, kept offers' revenue, and MW of broken limits."""
+        group = self._group
+        mw = max(self._mw[point], INSIDE_MW * group.is_block) * np.array(group.shares)
+        self._session.set_bounds(self._own, np.zeros(len(mw)), mw)
+        if group.is_block:
+            rest = [part.upper for part in group.parts] - mw
+            self._session.set_bounds(self._rest, np.zeros(len(mw)), rest.clip(0))
         found = self._session.solve()
         if found.status != "optimal":
             raise SolverError(f"{describe(self._case)}: no clearing for a forecast: {found.status}")
@@ -107,7 +116,9 @@ class Replay:
             revenue,
             x[self._market.violations].sum(),
         ]
-        return np.concatenate([self._prices @ found.duals, rest])
+        values = self._values @ found.duals
+        shadow_price = group.shadow_price(values) if group.is_block else values[0]
+        return np.concatenate([[shadow_price], self._prices @ found.duals, rest])
 
     def _sweep(self, backwards: bool) -> Floats:
         """A row of `_solve` for each point of the grid, interpolated where the curve is flat."""
@@ -129,12 +140,12 @@ class Replay:
 
     def _curve(self, participant: Participant, rows: Floats) -> Floats:
         """A point is a breach if the participant's MW break more limits there than at the best."""
-        count = len(self._prices)
+        count = 1 + len(self._prices)
         prices, points, (revenue, broken) = rows[:, 1:count], rows[:, count:-2], rows[:, -2:].T
         steps = np.diff(broken, prepend=broken[0])
         broken = np.cumsum(steps * (np.abs(steps) > _CAUSED_SHARE * (self._mw[1] - self._mw[0])))
         is_breach = broken > broken.min() + _BROKEN_MW
-        is_breach &= ~must_run(participant.axes[self._axis], rows[:, 0])
+        is_breach &= ~must_run(self._group.axis, rows[:, 0])
         if is_breach.any():
             worse = worse_prices(participant, prices, prices[broken.argmin()])
             prices = np.where(is_breach[:, None], worse, prices)

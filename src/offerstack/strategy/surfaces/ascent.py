@@ -1,4 +1,7 @@
-"""Coordinate ascent: optimise one stack at a time while the others are held fixed."""
+"""Coordinate ascent: optimise one stack at a time while the others are held fixed.
+
+An `axis` here is a position among the participant's groups, so a block's stations are one axis.
+"""
 
 import time
 from collections.abc import Sequence
@@ -8,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from offerstack.solver.program import Floats
+from offerstack.strategy.groups import Group
 from offerstack.strategy.method import TAIL, score, tail_weights
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.stacks import Stack, Stacks
@@ -27,7 +31,6 @@ from offerstack.strategy.surfaces.response import Responder
 COARSE = 250
 FINE = 8000
 _MAX_ROUNDS = 12
-_LEAST_GAIN = 2e-5
 #: A larger score than this, in $/h, may be mostly the charge for a breach that cannot be avoided.
 _LARGE_SCORE = 2e5
 #: A tiny penalty, in $/h, for each MW and each $/MWh by which a tranche is priced away from its
@@ -58,6 +61,10 @@ class Ascent:
     risk_weight: float
     deadline: float
     is_fixed: bool = False
+    #: A step that gains less than this share of the score does not call for another round.
+    least_gain: float = 2e-5
+    #: The order in which the axes take their turns; by default, their own.
+    order: Sequence[int] = ()
 
     @property
     def is_late(self) -> bool:
@@ -82,14 +89,14 @@ class Ascent:
 
         `size` limits the points on each side of the grid, and `rounds` the passes over the axes.
         """
-        count = len(best.stacks)
+        order = self.order or range(len(self.participant.groups))
+        count = len(order)
         axes_done = 0  # The number of axes in a row on which another search would gain nothing.
         for turn in range(first, first + rounds * count):
             if axes_done >= count or self.is_late:
                 break
-            found = self.improve(best, turn % count, size)
-            has_gained = found.score > best.score + _LEAST_GAIN * min(abs(best.score), _LARGE_SCORE)
-            if not has_gained:
+            found = self.improve(best, order[turn % count], size)
+            if found.score <= best.score + self.least_gain * min(abs(best.score), _LARGE_SCORE):
                 axes_done += 1
             elif self.risk_weight:
                 # The worst scenarios may have changed, so even this axis may gain again.
@@ -102,21 +109,22 @@ class Ascent:
 
     def improve(self, best: Candidate, axis: int, size: int) -> Candidate:
         """Optimise the stack on one axis, and keep the change unless it lowers the score."""
-        residuals, own = self.residuals(best.stacks, axis), self.participant.axes[axis]
+        residuals, group = self.residuals(best.stacks, axis), self.participant.groups[axis]
+        own = group.axis
         quantities = quantity_grid(own, residuals)
         if self.is_fixed:
             signed_prices, size = np.array([own.lowest_signed_price]), max(size, FINE)
         else:
             signed_prices = signed_price_grid(own, residuals)
         for threshold in self._thresholds(best.profits):
-            stack = best.stacks[axis]
+            stack = group.joined(best.stacks)
             # A thinned grid is searched twice, the second time at full detail near the answer.
             for _ in range(1 if max(len(quantities), len(signed_prices)) <= size else 2):
                 columns = thin(quantities, size, stack.ends)
                 levels = thin(signed_prices, size, [*stack.signed_prices, *true_signed_prices(own)])
-                stack = self._best_stack(residuals, columns, levels, threshold)
-            if stack != best.stacks[axis]:
-                found = self.assess((*best.stacks[:axis], stack, *best.stacks[axis + 1 :]))
+                stack = self._best_stack(group, residuals, columns, levels, threshold)
+            if (stacks := group.placed(best.stacks, stack)) != best.stacks:
+                found = self.assess(stacks)
                 best = found if found.score >= best.score else best
         return best
 
@@ -128,13 +136,20 @@ class Ascent:
         return [edge + share * rise for share in shares]
 
     def _best_stack(
-        self, residuals: list[Residual], columns: Floats, signed_prices: Floats, threshold: float
+        self,
+        group: Group,
+        residuals: list[Residual],
+        columns: Floats,
+        signed_prices: Floats,
+        threshold: float,
     ) -> Stack:
         """Find the best stack on a grid whose `columns` are MW, as a longest path."""
-        axis = self.participant.axes[residuals[0].axis]
+        axis = group.axis
+        # Any one station may have to run, so a block offers all of its MW.
+        is_whole = group.is_block and not self.is_fixed
         levels = np.empty((len(residuals), len(columns)), np.int64)
         rising, running = np.empty(levels.shape), np.empty((len(residuals), len(signed_prices)))
-        tied, must_run = signed_prices + TIE, axis.lower
+        tied, must_run = signed_prices + TIE, axis.upper if is_whole else axis.lower
         for s, (payoff, residual) in enumerate(zip(self._payoffs, residuals, strict=True)):
             points, prices, shadow_prices = residual.at_quantities(columns)
             levels[s], rising[s] = tied.searchsorted(shadow_prices), payoff(points, prices)
@@ -157,7 +172,8 @@ class Ascent:
         bias = (step.astype(np.int64), np.diff(columns), rates)
         lattice = Lattice(crossings, axis.max_tranches, axis.lower > 0, bias)
         path = lattice.path(int(np.searchsorted(columns, must_run - 1e-6)))
-        return Stack.of(axis, [(signed_prices[level], columns[column]) for level, column in path])
+        stack = Stack.of(axis, [(signed_prices[level], columns[column]) for level, column in path])
+        return stack.with_rest_at_cap(axis) if is_whole else stack
 
     def _rewards(self, profits: Floats, threshold: float) -> Floats:
         """Return each scenario's contribution to the score, for a given value at risk.

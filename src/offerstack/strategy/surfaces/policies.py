@@ -35,12 +35,14 @@ _SHORTFALL = 1e-3
 #: With no more scenarios than this, the search also starts from each one's own best quantities.
 _FEW_SCENARIOS = 5
 _NOISE = 1e-6
+#: Each round on the market itself traces every curve again, so it must gain this share.
+_LEAST_DIRECT_GAIN = 5e-4
 
 
 class StackSearch:
     """The search for one participant's policies over a set of scenarios.
 
-    It works on surfaces for one or two quantities, and on the market itself for more.
+    It works on surfaces for one or two quantities, and on the market itself for more or a block.
     """
 
     def __init__(
@@ -75,6 +77,9 @@ class StackSearch:
         responders += self.direct
         deadline = time.monotonic() + options.time_limit_s
         self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
+        if self.direct:
+            self.ascent.least_gain = _LEAST_DIRECT_GAIN
+            self.ascent.order = _dearest_first(participant)
 
     def fixed(self) -> Candidate:
         """Find the best quantities to clear at any price."""
@@ -117,7 +122,9 @@ class StackSearch:
         truthful = ascent.assess(price_taker(participant))
         if self.direct:
             best = ascent.climb(truthful)
-            return best if ascent.is_late else _best([best, ascent.climb(self.fixed())])
+            if not ascent.is_late and (fixed := self.fixed()).score > best.score:
+                return ascent.climb(fixed)
+            return best
         fixed = self.fixed()
         if len(participant.axes) == 1:
             return ascent.climb(ascent.climb(_best([truthful, fixed])), FINE)
@@ -208,7 +215,7 @@ class StackSearch:
     def _without_deterrent(self, best: Candidate) -> Candidate:
         """Score the stacks as a simulation would."""
         for each in self.direct:
-            each.deters = False
+            each.end_search()
         if self.surfaces and self.deterring == self.surfaces:
             return best
         responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
@@ -276,6 +283,16 @@ def steady_profit(profit: Callable[[Floats], float], point: Floats) -> float:
     if len(point) > 1:
         return profit(point)
     return min(profit(point), max(profit(point - KILOWATT), profit(point + KILOWATT)))
+
+
+def _dearest_first(participant: Participant) -> list[int]:
+    """The groups in the order in which a price maker would hold them back, with reserve last.
+
+    A cheap plant that went first would withhold MW that a dear one should, and one stack at a time
+    cannot easily trade those back.
+    """
+    rates = [g.axis.steps[-1][1] if g.axis.steps else np.inf for g in participant.groups]
+    return sorted(range(len(rates)), key=rates.__getitem__)
 
 
 def _best(candidates: Sequence[Candidate]) -> Candidate:
@@ -356,5 +373,5 @@ def clairvoyant(
             # A pivotal plant can earn more by setting the price than by fixing its quantity.
             best = search.ascent.climb(best)
     else:
-        best = search.fixed()
+        best = search.stochastic()
     return search.plan(best, with_relaxation=False, with_bound=with_bound)

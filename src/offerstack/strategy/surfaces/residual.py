@@ -16,7 +16,8 @@ class Residual:
     """A falling step function of shadow price against the quantity on `axis`.
 
     Horizontal segment i runs from `points[i]` to `points[i + 1]`, each of which holds all of the
-    participant's quantities. Along it the shadow price is `shadow_price[i]`, and the participant's
+    participant's quantities and, if `axis` is past those, the MW that are offered or bid. Along it
+    the shadow price is `shadow_price[i]`, and the participant's
     prices are `prices[i]`. Its profit is worked out at `paid[i]`, which differs only in a breach.
     """
 

@@ -30,7 +30,7 @@ class Responder(Protocol):
         """Return the MW that clear on each axis."""
 
     def residual(self, stacks: Stacks, axis: int) -> Residual:
-        """Return the curve that the stack on `axis` faces, given the other stacks."""
+        """Return the curve that one of the participant's `groups` faces, given the other stacks."""
 
 
 class SurfaceResponder:
