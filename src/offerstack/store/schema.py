@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
@@ -20,26 +21,26 @@ _CATALOGUE = """
     WHERE database_name = current_database() AND NOT internal
     ORDER BY ALL
 """
+#: Every connection asks this, and it is far quicker than listing the tables.
+_VERSION = "SELECT max(version), EXISTS (FROM market.intervals LIMIT 0) FROM meta.migrations"
+_RELATIONS = "FROM information_schema.tables WHERE table_catalog = current_database()"
 
 
 def version(connection: DuckDBPyConnection, path: Path) -> int:
     """The store's format: 0 for an empty database. A newer store or other data is refused."""
-    relations = connection.execute(
-        "SELECT table_schema, table_name FROM information_schema.tables "
-        "WHERE table_catalog = current_database()"
-    ).fetchall()
-    if not relations:
+    try:
+        [(found, _)] = connection.execute(_VERSION).fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException):
+        if connection.execute(_RELATIONS).fetchall():
+            raise StoreError(f"{path}: a DuckDB database, but not an offerstack store") from None
         return 0
-    if not {("meta", "migrations"), ("market", "intervals")} <= set(relations):
-        raise StoreError(f"{path}: a DuckDB database, but not an offerstack store")
-    found = int(connection.execute("SELECT max(version) FROM meta.migrations").fetchall()[0][0])
     known = len(scripts("migrations"))
     if found > known:
         raise StoreError(
             f"{path}: written by a newer offerstack (store format {found}; this version knows "
             f"up to {known}). Upgrade offerstack to use it"
         )
-    return found
+    return int(found)
 
 
 def is_current(connection: DuckDBPyConnection, path: Path) -> bool:
@@ -51,7 +52,8 @@ def is_current(connection: DuckDBPyConnection, path: Path) -> bool:
 
 def upgrade(connection: DuckDBPyConnection, path: Path) -> None:
     """Apply the migrations that the store lacks, then the comments and the views."""
-    applied = version(connection, path)
+    # A query that fails would end the transaction, so an empty database is not asked its version.
+    applied = version(connection, path) if connection.execute(_RELATIONS).fetchall() else 0
     for number, (name, script) in enumerate(scripts("migrations").items(), start=1):
         if number > applied:
             connection.execute(script)
