@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from offerstack.case import Case as Case
     from offerstack.case import split_cases as split_cases
+    from offerstack.common.tabulating import tabulate as tabulate
     from offerstack.explain.explaining import explain_price as explain_price
     from offerstack.frequency.design import FrequencyKeeping as FrequencyKeeping
     from offerstack.frequency.schemes import keep_frequency as keep_frequency
@@ -20,10 +21,12 @@ if TYPE_CHECKING:
     from offerstack.overhang.pricing import reprice as reprice
     from offerstack.overhang.problem import Problem as Problem
     from offerstack.overhang.stacks import problems as problems
+    from offerstack.sources.generated import generate_market as generate_market
     from offerstack.sources.vspd import read_gdx as read_gdx
     from offerstack.store import Store as Store
     from offerstack.store.inputs import list_intervals as list_intervals
     from offerstack.store.inputs import load_cases as load_cases
+    from offerstack.strategy.baselines import price_taker as price_taker
     from offerstack.strategy.method import Options as Options
     from offerstack.strategy.method import Scenario as Scenario
     from offerstack.strategy.parties import Consumer as Consumer
@@ -51,10 +54,12 @@ _MODULES = {
     "clear": "market.clearing",
     "explain_price": "explain.explaining",
     "freeze_inputs": "market.freezing",
+    "generate_market": "sources.generated",
     "keep_frequency": "frequency.schemes",
     "list_intervals": "store.inputs",
     "load_cases": "store.inputs",
     "optimise": "strategy.surfaces",
+    "price_taker": "strategy.baselines",
     "problems": "overhang.stacks",
     "read_gdx": "sources.vspd",
     "reprice": "overhang.pricing",
@@ -63,6 +68,7 @@ _MODULES = {
     "settle": "market.freezing",
     "simulate": "strategy.simulation",
     "split_cases": "case",
+    "tabulate": "common.tabulating",
     "what_if": "whatif.comparison",
 }
 

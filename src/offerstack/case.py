@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from offerstack.common.calendar import NEW_ZEALAND, period_of
+from offerstack.common.calendar import NEW_ZEALAND, clock, period_of
 from offerstack.common.errors import InputError
 from offerstack.common.frames import Tables, conform, schema
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures, Frames, Results, contents
+from offerstack.common.wording import counted
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, Table
 
@@ -38,14 +41,25 @@ class Interval(NamedTuple):
         series = {each.name: each for each in (*labels, *rows.get_columns())}
         return pl.DataFrame([series[column.name] for column in table.columns])
 
+    def __repr__(self) -> str:
+        return f"<Interval: {when(self)}, case {self.case_id}>"
+
+    def _figures(self) -> Figures:
+        return self._asdict()
+
+
+def when(interval: Interval) -> str:
+    """An interval's start in New Zealand time, and its trading period."""
+    return f"{clock(interval.interval_start)} (period {interval.trading_period})"
+
 
 @lru_cache(maxsize=1)
 def _as_row(interval: Interval) -> list[pl.Series]:
     return pl.DataFrame([interval], schema(INTERVAL), orient="row").get_columns()
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Shown):
     """Everything that the market knows about one interval: its grid, load, offers and rules.
 
     Cases come from `load_cases`, `split_cases` or `Case.build`. `case["offers"]` is one table, and
@@ -78,6 +92,9 @@ class Case:
 
     interval: Interval
     tables: Mapping[str, pl.DataFrame]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tables", Frames(self.tables))
 
     @classmethod
     def build(cls, interval: Interval | None = None, **tables: Rows) -> "Case":
@@ -112,6 +129,22 @@ class Case:
             return self[name].row(0, named=True)
         return {column.name: column.default for column in CASE_TABLES[name].own_columns}
 
+    def _headline(self) -> str:
+        nodes, branches, offers = (len(self[name]) for name in ("nodes", "branches", "offers"))
+        sizes = counted(nodes, "node"), counted(branches, "branch", "branches")
+        return f"{when(self.interval)}, {', '.join(sizes)}, {counted(offers, 'offer')}"
+
+    def _details(self) -> Details:
+        return {
+            "Case": self.interval.case_id,
+            "Not modelled": self.row("rules")["unmodelled"],
+            **contents(self.tables),
+        }
+
+    def _figures(self) -> Figures:
+        sizes = {name: len(self[name]) for name in ("nodes", "branches", "offers", "bids")}
+        return self.interval._figures() | sizes
+
 
 def _frame(rows: Rows, table: Table) -> pl.DataFrame:
     if isinstance(rows, Mapping):
@@ -122,7 +155,7 @@ def _frame(rows: Rows, table: Table) -> pl.DataFrame:
     return conform(rows, table.own_columns, table.name)
 
 
-def split_cases(tables: Tables) -> list[Case]:
+def split_cases(tables: Tables) -> Results[Case]:
     """Split tables that hold many intervals into a `Case` for each, in order of time.
 
     Args:
@@ -144,13 +177,13 @@ def split_cases(tables: Tables) -> list[Case]:
         if name in CASE_TABLES
     }
     empty = Case.build().tables
-    return [
+    return Results(
         Case(
             Interval(row[0], row[1].astimezone(UTC), row[2], row[3]),
             {name: parts.get(name, {}).get(row[:2], empty[name]) for name in CASE_TABLES},
         )
         for row in intervals.iter_rows()
-    ]
+    )
 
 
 def join_cases(cases: Iterable[Case]) -> Tables:

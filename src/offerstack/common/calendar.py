@@ -32,3 +32,11 @@ def period_of(instant: datetime) -> tuple[date, int]:
     """The trading date and period that hold an aware instant."""
     day = instant.astimezone(NEW_ZEALAND).date()
     return day, (instant.astimezone(UTC) - period_start(day, 1)) // PERIOD + 1
+
+
+def clock(instant: datetime) -> str:
+    """An instant in New Zealand time, with its offset only in the hour that happens twice."""
+    local = instant.astimezone(NEW_ZEALAND)
+    is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    shown = local if is_repeated else local.replace(tzinfo=None)
+    return shown.isoformat(" ", "seconds" if local.second else "minutes")

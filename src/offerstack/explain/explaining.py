@@ -7,16 +7,18 @@ from pathlib import Path
 import polars as pl
 
 from offerstack.case import Case
+from offerstack.common.calendar import clock
 from offerstack.common.errors import InputError, SolverError
 from offerstack.common.names import nearest
+from offerstack.common.wording import dollars
 from offerstack.explain.buses import priced_buses
 from offerstack.explain.explanation import Explanation
 from offerstack.explain.optimum import Optimum
 from offerstack.explain.parts import Part, moved_offers, split_price
 from offerstack.explain.replaying import Replay, is_same_price, load_case, replay
 from offerstack.explain.stepping import with_more_load
-from offerstack.explain.times import choose_interval, clock, read_time
-from offerstack.explain.wording import TIE_BREAKS, Subject, dollars
+from offerstack.explain.times import choose_interval, read_time
+from offerstack.explain.wording import TIE_BREAKS, Subject
 from offerstack.market.clearing import Clearing, clear
 from offerstack.sql import scripts
 from offerstack.store import Store

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from offerstack.common.calendar import clock
+from offerstack.common.showing import Details, Shown
+from offerstack.common.wording import dollars
 from offerstack.explain.program_file import write_cleared_program
-from offerstack.explain.times import clock
-from offerstack.explain.wording import TIE_BREAKS, dollars
+from offerstack.explain.wording import TIE_BREAKS
 from offerstack.market.result import Clearing
 
 #: The kinds of binding constraint that can part one node's price from another's.
@@ -20,7 +22,7 @@ _HALF_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Explanation:
+class Explanation(Shown):
     """Why a node's price was what it was. Print it, or read its frames. Prices are in $/MWh.
 
     Attributes:
@@ -49,9 +51,12 @@ class Explanation:
         """Write the interval's linear program to a file whose name ends in `.lp` or `.mps`."""
         write_cleared_program(self.clearing, Path(path).expanduser())
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         when = clock(self.clearing.interval.interval_start)
-        return f"<Explanation of {dollars(self.price)}/MWh at {self.node}, {when}; print() it>"
+        return f"{dollars(self.price)}/MWh at {self.node}, {when}"
+
+    def _details(self) -> Details:
+        return {"": str(self)}
 
     def __str__(self) -> str:
         interval = self.clearing.interval

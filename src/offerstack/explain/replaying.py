@@ -11,8 +11,8 @@ from typing import NamedTuple
 from offerstack.backfill.plan import plan_backfill
 from offerstack.case import Case
 from offerstack.common.errors import InputError, StoreError
+from offerstack.common.wording import dollars
 from offerstack.data_contracts.clearing import PRICED
-from offerstack.explain.wording import dollars
 from offerstack.market.clearing import Clearing, clear_batch
 from offerstack.solver.select import SolverName
 from offerstack.sql import scripts

@@ -7,9 +7,16 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from offerstack.case import Interval
-from offerstack.common.calendar import NEW_ZEALAND, PERIOD, YEARS, period_start, periods_in_day
+from offerstack.common.calendar import (
+    NEW_ZEALAND,
+    PERIOD,
+    YEARS,
+    clock,
+    period_start,
+    periods_in_day,
+)
 from offerstack.common.errors import InputError
-from offerstack.explain.wording import dollars
+from offerstack.common.wording import dollars
 from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.store.inputs import StoredInterval
@@ -31,14 +38,6 @@ class Span(NamedTuple):
 class Chosen(NamedTuple):
     stored: StoredInterval
     notes: list[str]
-
-
-def clock(instant: datetime) -> str:
-    """An instant in New Zealand time, with its offset only in the hour that happens twice."""
-    local = instant.astimezone(NEW_ZEALAND)
-    is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
-    shown = local if is_repeated else local.replace(tzinfo=None)
-    return shown.isoformat(" ", "seconds" if local.second else "minutes")
 
 
 def read_time(at: str | datetime) -> Span:

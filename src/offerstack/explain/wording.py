@@ -129,9 +129,3 @@ def _risk(label: Label) -> Subject:
         unit = "MANUAL"  # As in `risk_setters`.
     words = f"{island} {reserve_class} for {_RISKS[kind].format(unit=unit)} ({event})"
     return Subject("reserve", unit, f"reserve: {words}")
-
-
-def dollars(amount: float, sign: str = "") -> str:
-    """An amount to the cent, such as `-$1,200.50`. `sign` goes before one that is not negative."""
-    cents = round(amount, 2)
-    return f"{'-' if cents < 0 else sign}${abs(cents):,.2f}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from offerstack.common.calendar import NEW_ZEALAND
+from offerstack.common.showing import Details, Shown
 from offerstack.store.changes import IntervalChanges
 from offerstack.store.files import FileRecord
 from offerstack.validation.faults import RULE
@@ -48,8 +49,8 @@ class FileSummary:
                 print(f"{label}: {line}", file=sys.stderr)
 
 
-@dataclass(frozen=True)
-class IngestSummary:
+@dataclass(frozen=True, repr=False)
+class IngestSummary(Shown):
     """What an ingest did. As text, it is one line of totals."""
 
     files: tuple[FileSummary, ...]
@@ -85,6 +86,12 @@ class IngestSummary:
     def _totals(self, *kinds: InputKind) -> dict[str, int]:
         files = [file for file in self.files if file.kind in kinds]
         return {change: sum(getattr(file, change) for file in files) for change in _CHANGES}
+
+    def _headline(self) -> str:
+        return str(self)
+
+    def _details(self) -> Details:
+        return {"": "\n".join([*(f"error: {line}" for line in self.problems), *self.notes])}
 
     def __str__(self) -> str:
         given = [file for file in self.files if file.kind != "built"]

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from offerstack.common.frames import Tables, schema
 from offerstack.common.settings import SettingsModel, Size, refuse_repeats
+from offerstack.common.showing import Shown
 from offerstack.data_contracts.interruptible import AWARDS, SCHEMES, SENSITIVITIES
 from offerstack.interruptible.markets import TOLERANCE_MW, Customer, Market
 from offerstack.solver.program import Floats
@@ -48,7 +49,7 @@ class Contracts(SettingsModel):
 
 
 @dataclass(frozen=True)
-class Purchase:
+class Purchase(Shown):
     """The MW bought from each customer, and its expected cost.
 
     The compensation arrays have a row for each fault and a column for each customer.

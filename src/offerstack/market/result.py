@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from offerstack.case import Interval
+from offerstack.case import Interval, describe, when
 from offerstack.common.errors import SolverError
 from offerstack.common.frames import DTYPES, Tables, conform
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures, Frames
+from offerstack.common.wording import dollars
 from offerstack.data_contracts import clearing as contracts
 from offerstack.data_contracts import reasons
 from offerstack.data_contracts.model import ISLANDS, RESERVE_CLASSES, Table
@@ -40,8 +43,8 @@ def _mw(values: Floats) -> Floats:
     return np.round(values, _MW_DECIMALS) + 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Clearing:
+@dataclass(frozen=True, eq=False, repr=False)
+class Clearing(Shown):
     """The result of clearing one interval, with prices in $/MWh, power in MW and costs in $/h.
 
     Unless it `has_prices`, asking for a figure raises `SolverError`.
@@ -86,8 +89,7 @@ class Clearing:
 
     def _require_result(self) -> None:
         if not self.has_prices:
-            when = f"{self.interval.trading_date} period {self.interval.trading_period}"
-            raise SolverError(f"case {self.interval.case_id}, {when}: no result: {self.status}")
+            raise SolverError(f"{describe(self._market.inputs.case)}: no result: {self.status}")
 
     @property
     def _x(self) -> Floats:
@@ -297,10 +299,10 @@ class Clearing:
             reasons.UNSERVED_LOAD, ((nodes[i], unserved[i], surplus[i]) for i in found)
         )
 
-    def tables(self) -> Tables:
-        """This interval's rows of the `results` tables."""
+    def _totals(self) -> Figures:
+        """Its row of `results.dispatch`."""
         is_solved = self.has_prices
-        summary = {
+        return {
             "status": self.status,
             "system_cost": round(self.system_cost, _PRICE_DECIMALS) if is_solved else None,
             "violation_cost": round(self.violation_cost, 2) + 0.0 if is_solved else None,
@@ -310,7 +312,11 @@ class Clearing:
             "message": self.message,
             "gap_per_hour": self.gap_per_hour,
         }
-        tables = {"dispatch": self.interval.label(pl.DataFrame([summary]), contracts.DISPATCH)}
+
+    def tables(self) -> Tables:
+        """This interval's rows of the `results` tables."""
+        is_solved, totals = self.has_prices, pl.DataFrame([self._totals()])
+        tables = Frames(dispatch=self.interval.label(totals, contracts.DISPATCH))
         for table in (*contracts.TABLES[1:], *reasons.TABLES):
             tables[table.name] = (
                 self.interval.label(getattr(self, table.name), table)
@@ -318,6 +324,55 @@ class Clearing:
                 else conform(None, table.columns, table.name)
             )
         return tables
+
+    def _island_prices(self) -> pl.DataFrame:
+        """Each island's load, and the prices at its nodes that have load."""
+        islands = self._market.inputs.grid.node_island
+        names = pl.Series("island", np.array(ISLANDS)[islands[islands >= 0]].tolist(), pl.String)
+        load, price = pl.col("load_mw"), pl.col("price")
+        return (
+            self.node_prices.hstack([names])
+            .filter(load > 0)
+            .group_by("island")
+            .agg(
+                load.sum(),
+                load_weighted_price=price.dot(load) / load.sum(),
+                lowest_price=price.min(),
+                highest_price=price.max(),
+            )
+            .sort("island")
+        )
+
+    def _mean_prices(self) -> dict[str, float]:
+        if not self.has_prices:
+            return {}
+        return dict(self._island_prices().select("island", "load_weighted_price").rows())
+
+    def _headline(self) -> str:
+        start = f"{when(self.interval)}, {self.status}"
+        if not self.has_prices:
+            return f"{start}, with no prices. {self.message or ''}"
+        means = ", ".join(f"{name} {dollars(mean)}" for name, mean in self._mean_prices().items())
+        return f"{start}, {means}/MWh by load" if means else start
+
+    def _details(self) -> Details:
+        facts = {"Case": self.interval.case_id, "Solver": self.solver, "Message": self.message}
+        if not self.has_prices:
+            return facts
+        penalties = round(self.violation_cost)
+        return {
+            **facts,
+            "System cost": f"{dollars(self.system_cost, places=0)}/h",
+            "Violation cost": f"{dollars(penalties, places=0)}/h" if penalties else None,
+            "Frames": ", ".join(table.name for table in (*contracts.TABLES[1:], *reasons.TABLES)),
+            "Energy at the nodes that have load, in $/MWh": self._island_prices(),
+            "Reserve, in $/MWh": self.reserve_prices,
+        }
+
+    def _figures(self) -> Figures:
+        means = self._mean_prices()
+        prices = {f"{name.lower()}_load_weighted_price": means.get(name) for name in ISLANDS}
+        return self.interval._figures() | {"status": self.status} | prices | self._totals()
 
 
 def _from_rows(table: Table, rows: Iterable[tuple[Any, ...]]) -> pl.DataFrame:

@@ -8,6 +8,7 @@ import polars as pl
 
 from offerstack.common.errors import SolverError
 from offerstack.common.frames import schema
+from offerstack.common.showing import Details, Shown
 from offerstack.data_contracts.overhang import CO_OPTIMISED, OVERHANG, OVERHANG_TRANCHES
 from offerstack.market.clearing import TIME_LIMIT_S
 from offerstack.market.result import Clearing
@@ -23,8 +24,8 @@ METHOD = "co_optimised"
 _DECIMALS = 6
 
 
-@dataclass(frozen=True, eq=False)
-class CoOptimised:
+@dataclass(frozen=True, eq=False, repr=False)
+class CoOptimised(Shown):
     """A market cleared again with interruptible load whole or off. `co_optimise` returns this.
 
     Attributes:
@@ -39,6 +40,12 @@ class CoOptimised:
     totals: dict[str, float | str | None]
     markets: pl.DataFrame
     tranches: pl.DataFrame
+
+    def _headline(self) -> str:
+        return self.clearing._headline()
+
+    def _details(self) -> Details:
+        return {"Totals": pl.DataFrame([self.totals]), "Reserve markets": self.markets}
 
 
 def co_optimise(

@@ -9,6 +9,9 @@ import numpy as np
 import polars as pl
 
 from offerstack.common.errors import InputError
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures, Results
+from offerstack.common.wording import dollars, megawatts
 from offerstack.overhang.problem import TOLERANCE, Problem, ReserveStack
 from offerstack.overhang.selection import SelectionModel, SolveResult
 from offerstack.solver.program import Builder, Status
@@ -20,8 +23,8 @@ Method = Literal["current", "intelligent", "payments"]
 _DECIMALS = 9
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+@dataclass(frozen=True, eq=False, repr=False)
+class Response(Shown):
     """The reserve that responds to an event under one overhang model. `respond` returns these.
 
     Attributes:
@@ -55,10 +58,24 @@ class Response:
     message: str | None
     tranches: pl.DataFrame
 
+    def _headline(self) -> str:
+        model = self.method + (f" within {megawatts(self.epsilon_mw)}" if self.epsilon_mw else "")
+        if self.overhang_mw is None or self.payments_per_hour is None:
+            return f"{model}, {self.status}. {self.message or ''}"
+        paid = f"{dollars(self.payments_per_hour)}/h paid"
+        return f"{model}, {megawatts(self.overhang_mw)} of overhang, {paid}"
+
+    def _details(self) -> Details:
+        matters = (pl.col("response_mw") > 0) | (pl.col("payment_per_hour") > 0)
+        return {"Tranches that respond or are paid": self.tranches.filter(matters)}
+
+    def _figures(self) -> Figures:
+        return {name: value for name, value in vars(self).items() if name != "tranches"}
+
 
 def respond(
     problem: Problem, epsilons: Iterable[float] = (0.0,), solver: SolverName = "auto"
-) -> list[Response]:
+) -> Results[Response]:
     """Solve the three overhang models for one reserve market.
 
     Args:
@@ -110,11 +127,8 @@ def respond(
             method, epsilon, outcome.status, overhang, total, outcome.solver, message, tranches
         )
 
-    return [
-        report("current", None, merit),
-        report("intelligent", None, selected),
-        *(report("payments", mw, payments(stack, selected, mw, solver)) for mw in thresholds),
-    ]
+    paying = (report("payments", mw, payments(stack, selected, mw, solver)) for mw in thresholds)
+    return Results([report("current", None, merit), report("intelligent", None, selected), *paying])
 
 
 def distinct_epsilons(epsilons: Iterable[float]) -> list[float]:

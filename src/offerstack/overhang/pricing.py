@@ -1,10 +1,12 @@
 """Pricing after overhang is removed: section 6 of Dunn, Zakeri and Downward."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from offerstack.common.errors import SolverError
+from offerstack.common.showing import Shown
+from offerstack.common.tabulating import Figures
 from offerstack.overhang.facets import Inequality, Knapsack
 from offerstack.overhang.models import Response
 from offerstack.overhang.problem import TOLERANCE, Problem, ReserveStack
@@ -17,7 +19,7 @@ _MAX_FACETS = 500
 
 
 @dataclass(frozen=True)
-class Prices:
+class Prices(Shown):
     """Reserve prices in $/MWh and payments in $/h, as in `results.overhang_prices`.
 
     The last three fields are None if more than `MAX_OPEN_TRANCHES` tranches are open.
@@ -31,6 +33,9 @@ class Prices:
     hull_price: float | None
     integer_dual_price: float | None
     facets: int | None
+
+    def _figures(self) -> Figures:
+        return asdict(self)
 
 
 def reprice(problem: Problem, response: Response) -> Prices:

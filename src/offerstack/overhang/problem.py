@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from offerstack.common.errors import InputError
 from offerstack.common.frames import conform
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures
+from offerstack.common.wording import counted, dollars, megawatts
 from offerstack.data_contracts.model import OFFER, RESERVE_TYPE, RESERVE_TYPES, TRANCHE, optional
 from offerstack.data_contracts.overhang import OVERHANG_TRANCHES
 from offerstack.solver.program import Bools, Floats
@@ -33,7 +36,7 @@ TRANCHE_COLUMNS = (
 )
 
 
-class Problem:
+class Problem(Shown):
     """One island's market for one class of reserve, with generation held fixed.
 
     Args:
@@ -87,6 +90,24 @@ class Problem:
         self._check()
         self.required_mw = max(float(required_mw), float(self._forced.sum()))
         self.clearing_price = self._nearest_clearing_price(float(market_price))
+
+    def _headline(self) -> str:
+        need = f"{megawatts(self.required_mw)} required"
+        price = f"{dollars(self.clearing_price)}/MWh"
+        return f"{need} of {counted(len(self.tranches), 'tranche')}, clearing at {price}"
+
+    def _details(self) -> Details:
+        return {"Tranches in merit order": self.tranches}
+
+    def _figures(self) -> Figures:
+        is_interruptible = self.tranches["is_interruptible"].to_numpy()
+        return {
+            "required_mw": self.required_mw,
+            "clearing_price": self.clearing_price,
+            "available_mw": float(self._available.sum()),
+            "interruptible_mw": float(self._available[is_interruptible].sum()),
+            "tranches": len(self.tranches),
+        }
 
     def _check(self) -> None:
         frame, available, forced = self.tranches, self._available, self._forced

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from offerstack.common.frames import Tables, conform, schema
+from offerstack.common.tabulating import Frames
 from offerstack.data_contracts.overhang import CO_OPTIMISED, OVERHANG, OVERHANG_TRANCHES
 from offerstack.market.result import Clearing
 from offerstack.overhang.co_optimised import CoOptimised
@@ -40,10 +41,10 @@ def measure(
     owners = [row for row, stack in enumerate(stacks) for _ in range(stack.height)]
     models = overhang.select("island", "reserve_class", "method", "epsilon_mw")[owners]
     tranches = models.hstack(pl.concat(stacks, rechunk=True))
-    return {
-        OVERHANG.name: clearing.interval.label(overhang, OVERHANG),
-        OVERHANG_TRANCHES.name: clearing.interval.label(tranches, OVERHANG_TRANCHES),
-    }
+    return Frames(
+        overhang=clearing.interval.label(overhang, OVERHANG),
+        overhang_tranches=clearing.interval.label(tranches, OVERHANG_TRANCHES),
+    )
 
 
 def with_co_optimised(measured: Tables, outcomes: Iterable[CoOptimised]) -> Tables:

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from offerstack.common.frames import schema
+from offerstack.common.tabulating import ResultsByName
 from offerstack.market.result import Clearing
 from offerstack.overhang.problem import MERIT_ORDER, TOLERANCE, TRANCHE_COLUMNS, Problem
 
@@ -67,12 +68,13 @@ def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
     for sharers in _grouped(tranches, _shared_limit).values():
         _find_available(sharers)
     stacks = _grouped((each for each in tranches if each.available_mw > TOLERANCE), _market)
-    return {
+    found = {
         (island, reserve_class): Problem(
             _as_frame(stacks[island, reserve_class]), _without_noise(required_mw), price
         )
         for island, reserve_class, required_mw, price in markets
     }
+    return ResultsByName(found)
 
 
 def _find_available(sharers: list[_Tranche]) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from offerstack.common.calendar import period_start, periods_in_day
 from offerstack.common.frames import Tables, conform
+from offerstack.common.tabulating import Frames
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL_COLUMNS, ISLANDS, RESERVE_CLASSES
 
@@ -125,7 +126,22 @@ _RISKS = {
 
 
 def generate_market(days: int = 3, seed: int = 0, first_day: date = FIRST_DAY) -> Tables:
-    """The `market` tables for every half hour of `days` days. The same seed gives the same data."""
+    """Make up a small two-island market, to try things on. It says nothing about the real one.
+
+    It has 12 nodes. `SMELTER` and `MILL` are large loads that offer interruptible reserve.
+
+    Args:
+        days: How many days of half hours to make.
+        seed: The seed of its demand, wind and offers. The same arguments give the same market.
+        first_day: The first trading date.
+
+    Returns:
+        Polars frames of the schema `market` by table name, ready for `split_cases`.
+
+    >>> import offerstack as o
+    >>> o.split_cases(o.generate_market(days=1))[0]
+    <Case: 2024-07-01 00:00 (period 1), 12 nodes, ...>
+    """
     intervals = _intervals(first_day, days)
     random = np.random.default_rng(seed)
     fixed = {
@@ -138,10 +154,10 @@ def generate_market(days: int = 3, seed: int = 0, first_day: date = FIRST_DAY) -
     frames["offers"] = _offers(intervals, random)
     frames["energy_tranches"] = _energy_tranches(intervals, random)
     frames["reserve_tranches"] = _reserve_tranches(intervals, random)
-    return {
-        name: conform(frames.get(name), table.columns, name).sort(table.key)
+    return Frames(
+        (name, conform(frames.get(name), table.columns, name).sort(table.key))
         for name, table in CASE_TABLES.items()
-    }
+    )
 
 
 def generate_history(days: int, trading_period: int, seed: int = 0) -> Tables:

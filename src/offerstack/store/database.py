@@ -21,6 +21,7 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
+from offerstack.common.showing import Details, Shown
 from offerstack.sql import literal
 from offerstack.store import schema
 from offerstack.store.instances import connection_to
@@ -60,8 +61,8 @@ class _KeptOpen(threading.local):
 _kept_open = _KeptOpen()
 
 
-@dataclass(frozen=True)
-class Store:
+@dataclass(frozen=True, repr=False)
+class Store(Shown):
     """A DuckDB store's location. It holds nothing open, so threads and processes can share it.
 
     `Store(path)` refers to an existing store. `Store.open(path)` also creates or upgrades it.
@@ -194,6 +195,20 @@ class Store:
         with self.read_for(sql) as connection:
             answer: pl.DataFrame = connection.sql(sql, params=parameters).pl()
         return answer
+
+    def _headline(self) -> str:
+        size = f"{self.path.stat().st_size / 1e6:,.1f} MB" if self.path.exists() else "no such file"
+        return f"{self.path}, {size}"
+
+    def _details(self) -> Details:
+        """What `offerstack status` says. Showing a store does not wait for another program."""
+        from offerstack.store.status import describe
+
+        try:
+            facts = describe(Store(self.path, wait_seconds=0))
+        except StoreError as error:
+            return {"Not read": str(error)}
+        return {label: fact for label, fact in facts.items() if label != "Store"}
 
     def _require_file(self) -> None:
         if not self.path.exists():

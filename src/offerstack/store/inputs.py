@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from duckdb import DuckDBPyConnection
 
-from offerstack.case import Case, Interval
+from offerstack.case import Case, Interval, when
 from offerstack.common.frames import conform, schema
+from offerstack.common.tabulating import Figures, Results
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.meta import INTERVAL_SOURCES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, Table
@@ -24,13 +25,19 @@ class StoredInterval(NamedTuple):
     interval: Interval
     content_hash: str
 
+    def __repr__(self) -> str:
+        return f"<StoredInterval: {when(self.interval)}, case {self.interval.case_id}>"
+
+    def _figures(self) -> Figures:
+        return self.interval._figures()
+
 
 def list_intervals(
     store: Store,
     first: date | None = None,
     last: date | None = None,
     file_ids: Iterable[int] | None = None,
-) -> list[StoredInterval]:
+) -> Results[StoredInterval]:
     """List the stored intervals in order of time.
 
     Args:
@@ -64,13 +71,13 @@ def list_intervals(
             """,
             {"first": first, "last": last, "files": None if file_ids is None else list(file_ids)},
         ).fetchall()
-    return [
+    return Results(
         StoredInterval(Interval(case_id, start.astimezone(UTC), day, period), content_hash)
         for case_id, start, day, period, content_hash in found
-    ]
+    )
 
 
-def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
+def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> Results[Case]:
     """Load stored intervals as cases, in order of time.
 
     Args:
@@ -88,10 +95,10 @@ def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:
     >>> load_cases(store, list_intervals(store)[:12])
     []
     """
-    return [
+    return Results(
         Case(case.interval, {name: frame.clone() for name, frame in case.tables.items()})
         for case in shared_cases(store, intervals)
-    ]
+    )
 
 
 def shared_cases(store: Store, intervals: Sequence[StoredInterval]) -> list[Case]:

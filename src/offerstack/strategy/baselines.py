@@ -27,6 +27,18 @@ def price_taker(participant: Participant) -> Stacks:
     the convex envelope of total cost: it starts at the lowest average cost, and a plant that is
     dispatched part of the way through that tranche can make a loss. Steps beyond the tranche limit
     are joined by least squares. Offers are rounded up to the cent, and bids down.
+
+    Args:
+        participant: From `Consumer.participant` or `Generator.participant`.
+
+    Returns:
+        One stack for each of the participant's axes, ready for `simulate`.
+
+    >>> import offerstack as o
+    >>> mill = o.Consumer(utility=100, sites=[{"node": "N", "max_load_mw": 60}]).participant()
+    >>> (bid,) = o.price_taker(mill)
+    >>> bid.total_mw, bid.prices(mill.axes[0]).tolist()
+    (60.0, [100.0])
     """
     return tuple(_true_stack(axis) for axis in participant.axes)
 

@@ -6,8 +6,11 @@ from typing import Literal, get_args
 import numpy as np
 import polars as pl
 
-from offerstack.case import Case
+from offerstack.case import Case, when
 from offerstack.common.errors import InputError
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures
+from offerstack.common.wording import counted, dollars
 from offerstack.market.inputs import Physics
 from offerstack.solver.program import Floats
 from offerstack.solver.select import SolverName
@@ -19,8 +22,8 @@ from offerstack.strategy.stacks import Stacks
 TAIL = 0.05
 
 
-@dataclass(frozen=True)
-class Scenario:
+@dataclass(frozen=True, repr=False)
+class Scenario(Shown):
     """One way that the half hour may turn out: a case from `freeze_inputs`, and a relative weight.
 
     >>> import offerstack as o
@@ -35,9 +38,18 @@ class Scenario:
         if not 0 <= self.weight < np.inf:
             raise InputError(f"weight: {self.weight} is not a number from 0 up")
 
+    def _headline(self) -> str:
+        return f"{when(self.case.interval)}, weight {self.weight:g}"
+
+    def _details(self) -> Details:
+        return self.case._details()
+
+    def _figures(self) -> Figures:
+        return self.case.interval._figures() | {"weight": float(self.weight)}
+
 
 @dataclass(frozen=True)
-class Options:
+class Options(Shown):
     """How stacks are searched for.
 
     - `physics`: `full`, or `lossless` for the papers' market.
@@ -66,8 +78,8 @@ class Options:
             raise InputError(f"risk_weight: {self.risk_weight} is not from 0 to 1")
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, repr=False)
+class Plan(Shown):
     """Stacks fit to submit, the optimiser's value for them in $/h, and a bound on any others.
 
     `feasible` is a search that ended with its gap above the target. `bound` may be infinite.
@@ -91,7 +103,31 @@ class Plan:
 
     @property
     def gap(self) -> float:
+        """The most by which other stacks could beat these, as a fraction of the objective."""
         return relative_gap(self.objective, self.bound)
+
+    def _headline(self) -> str:
+        gap = f"within {self.gap:.2%} of its bound" if np.isfinite(self.gap) else "with no bound"
+        value = f"{dollars(self.objective, places=0)}/h in sample"
+        return f"{counted(len(self.stacks), 'stack')}, {value}, {gap} ({self.status})"
+
+    def _details(self) -> Details:
+        return {
+            "Bound": f"{dollars(self.bound, places=0)}/h" if np.isfinite(self.bound) else None,
+            "Method": ", ".join(filter(None, (self.method, self.solver))),
+            "Message": self.message,
+            "Tranches, with prices in $/MWh": self.to_frame() if self.axes else None,
+        }
+
+    def _figures(self) -> Figures:
+        figures = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
+        return {
+            "status": self.status,
+            **{name: float(each) if np.isfinite(each) else None for name, each in figures.items()},
+            "method": self.method,
+            "solver": self.solver,
+            "message": self.message or None,
+        }
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -1,13 +1,16 @@
 """A price maker as every method sees it: the quantities that it controls, and its profit."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from offerstack.case import Case, Interval
 from offerstack.common.errors import InputError
+from offerstack.common.showing import Details, Shown
+from offerstack.common.wording import counted, megawatts
 from offerstack.solver.program import Floats
 from offerstack.strategy.assets.asset import Asset, Kept
 from offerstack.strategy.assets.plant import PlantAsset
@@ -25,8 +28,8 @@ class Forward:
     price: float
 
 
-@dataclass(frozen=True)
-class Participant:
+@dataclass(frozen=True, repr=False)
+class Participant(Shown):
     """Some assets and contracts.
 
     An array of quantities has one entry for each axis, in MW. An array of prices has one for each
@@ -159,6 +162,41 @@ class Participant:
         if (kept := prices[..., len(self.priced) :]).shape[-1]:
             profit = profit + kept[..., 0] + (kept[..., 1:] * quantities).sum(axis=-1)
         return np.asarray(profit)
+
+    def _headline(self) -> str:
+        parts = [
+            f"{'offers' if axis.sign > 0 else 'bids for'} up to {megawatts(axis.upper)} of "
+            f"{axis.reserve_class or axis.product} at {axis.node}"
+            for axis in self.axes
+        ]
+        if len(parts) > 2:
+            nodes = {axis.node for axis in self.axes}
+            parts = [f"{len(parts)} stacks at {counted(len(nodes), 'node')}"]
+        if units := sum(each.reserve_class is None for each in self.kept):
+            parts.append(f"{counted(units, 'unit')} as recorded")
+        if self.contracts:
+            parts.append(counted(len(self.contracts), "contract"))
+        return "; ".join(parts)
+
+    def _details(self) -> Details:
+        stacks = [
+            {
+                "name": axis.name,
+                "node": axis.node,
+                "side": "offer" if axis.sign > 0 else "bid",
+                "product": axis.reserve_class or axis.product,
+                "least_mw": float(axis.lower),
+                "most_mw": float(axis.upper),
+                "most_tranches": axis.max_tranches,
+            }
+            for axis in self.axes
+        ]
+        kept = (f"{each.offer} ({each.reserve_class or 'energy'})" for each in self.kept)
+        return {
+            "Kept as recorded": ", ".join(kept),
+            "Its axes, each of which has a stack": pl.DataFrame(stacks),
+            "Contracts": pl.DataFrame([asdict(each) for each in self.contracts]),
+        }
 
 
 def require_participant(given: object) -> None:

@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from offerstack.case import Case
+from offerstack.case import Case, Interval, when
+from offerstack.common.errors import SolverError
+from offerstack.common.showing import Details, Shown
+from offerstack.common.tabulating import Figures
+from offerstack.common.wording import dollars
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Clearing, Engine
 from offerstack.solver.program import Floats
@@ -34,10 +38,14 @@ _BY_NODE = {
     "reserve_class": pl.String,
     "kept_reserve_per_hour": pl.Float64,
 }
+_BREACH = (
+    "The market sheds load, lacks reserve or breaks a limit where the recorded one did not. So "
+    "profit takes each price as the worse of the actual one and the recorded one."
+)
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass(frozen=True, repr=False)
+class Outcome(Shown):
     """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear.
 
     `profit` is in $/h. It includes `kept_revenue`, what each of the participant's kept offers
@@ -57,12 +65,24 @@ class Outcome:
     kept_mw: tuple[float, ...] = field(default=(), kw_only=True)
     kept_prices: tuple[float, ...] = field(default=(), kw_only=True)
     #: The participant as it was in this interval, and the market's whole result.
-    participant: Participant | None = field(default=None, repr=False, compare=False)
-    clearing: Clearing | None = field(default=None, repr=False, compare=False)
+    participant: Participant | None = field(default=None, compare=False)
+    clearing: Clearing | None = field(default=None, compare=False)
+    interval: Interval | None = field(default=None, kw_only=True)
 
     @property
     def has_prices(self) -> bool:
+        """Whether the market cleared, so that there are figures."""
         return self.status in PRICED
+
+    def to_frame(self) -> pl.DataFrame:
+        """The MW, the prices and the profit at each of the participant's nodes: see `by_node`.
+
+        Raises:
+            SolverError: The market did not clear.
+        """
+        if not self.has_prices or self.participant is None:
+            raise SolverError(f"the outcome has no figures: {self._headline()}")
+        return self.by_node(self.participant)
 
     def by_node(self, participant: Participant) -> pl.DataFrame:
         """One row for each site, unit and contract node. Their profits sum to the whole.
@@ -105,6 +125,37 @@ class Outcome:
                 row["energy_mw"] += mw
                 row["energy_price"] = price
         return pl.DataFrame(list(rows.values()), _BY_NODE)
+
+    def _headline(self) -> str:
+        start = f"{when(self.interval)}, {self.status}" if self.interval else self.status
+        if not self.has_prices:
+            return f"{start}, with no prices. {self.message or ''}"
+        breach = "" if self.breach_prices is None else ", in a breach"
+        return f"{start}, profit {dollars(self.profit, places=0)}/h{breach}"
+
+    def _details(self) -> Details:
+        has_rows = self.has_prices and self.participant
+        return {
+            "Message": self.message,
+            "Breach": None if self.breach_prices is None else _BREACH,
+            "At each node, with prices in $/MWh": self.to_frame() if has_rows else None,
+        }
+
+    def _figures(self) -> Figures:
+        """MW are totals. A price is given only where the participant has just one for a product."""
+        figures: Figures = {
+            **(self.interval._figures() if self.interval else {}),
+            "status": self.status,
+            "profit_per_hour": self.profit if self.has_prices else None,
+            **dict.fromkeys(("energy_mw", "energy_price", "reserve_mw", "reserve_price")),
+        }
+        if self.has_prices and self.participant:
+            nodes = self.to_frame()
+            for product in ("energy", "reserve"):
+                prices = nodes[f"{product}_price"].drop_nulls().unique()
+                figures[f"{product}_mw"] = nodes[f"{product}_mw"].sum()
+                figures[f"{product}_price"] = prices[0] if len(prices) == 1 else None
+        return figures | {"is_breach": self.breach_prices is not None, "message": self.message}
 
 
 def simulate(
@@ -170,7 +221,8 @@ def outcome_of(
     count = len(participant.priced)
     if not clearing.has_prices:
         unknown = np.full(len(participant.axes), np.nan), np.full(count, np.nan)
-        return Outcome(clearing.status, *unknown, np.nan, clearing.solver, clearing.message)
+        ending = clearing.solver, clearing.message
+        return Outcome(clearing.status, *unknown, np.nan, *ending, interval=clearing.interval)
     quantities = np.array(
         [
             clearing._cleared_mw(axis.term, axis.name, axis.reserve_class)
@@ -206,4 +258,5 @@ def outcome_of(
         kept_prices=tuple(kept_prices.tolist()),
         participant=participant,
         clearing=clearing,
+        interval=clearing.interval,
     )

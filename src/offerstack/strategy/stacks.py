@@ -6,7 +6,10 @@ from itertools import compress
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+import polars as pl
 
+from offerstack.common.showing import Details, Shown
+from offerstack.common.wording import counted, megawatts
 from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
 
@@ -21,7 +24,7 @@ CLEARANCE_MW = 0.005
 
 
 @dataclass(frozen=True, init=False)
-class Stack:
+class Stack(Shown):
     """Tranches in merit order, as signed prices and the running total of MW at the end of each.
 
     A bid's first tranche holds its firm load, at a price that always clears.
@@ -112,6 +115,14 @@ class Stack:
             "a total out of range": not axis.lower - 1e-9 <= self.total_mw <= axis.upper + 1e-9,
         }
         return [fault for fault, is_broken in rules.items() if is_broken]
+
+    def _headline(self) -> str:
+        return f"{megawatts(self.total_mw)} in {counted(len(self), 'tranche')}"
+
+    def _details(self) -> Details:
+        columns = {"signed_price": self.signed_prices, "end_mw": self.ends}
+        tranches = pl.DataFrame(columns, dict.fromkeys(columns, pl.Float64))
+        return {"A bid's signed price is minus its price. Plan.to_frame() has real ones.": tranches}
 
 
 #: One stack for each axis of a participant.

@@ -78,4 +78,9 @@ def summarise(store: Store, study: str, outcomes: Table, figures: dict[str, str]
         notes.append(f"note: {broken:,} case(s) shed load or break a limit; see violation_cost.")
     notes += licence_notes(found["solver"])
     notes += generated_notes(store, study, STUDY_INTERVALS)
-    return Summary(report, tuple(errors), tuple(notes))
+    table = found.group_by(labels, maintain_order=True).agg(
+        pl.len().alias("half_hours"),
+        pl.col("status").is_in(PRICED).sum().alias("cleared"),
+        pl.col(pl.Float64).mean(),
+    )
+    return Summary(report, tuple(errors), tuple(notes), _table=table)

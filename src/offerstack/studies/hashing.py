@@ -5,6 +5,10 @@ import json
 from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 
+import polars as pl
+from pydantic import BaseModel
+
+from offerstack.common.showing import Shown
 from offerstack.store.rule_versions import RULES_VERSION
 
 _VERSION = (version("offerstack"), RULES_VERSION)
@@ -30,4 +34,8 @@ def _digest(*values: object) -> bytes:
 def _plain(value: object) -> object:
     if is_dataclass(value) and not isinstance(value, type):
         return {each.name: getattr(value, each.name) for each in fields(value)}
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, (Shown, pl.DataFrame)):  # What these print leaves things out.
+        raise TypeError(f"a {type(value).__name__} cannot be hashed by its text")
     return str(value)

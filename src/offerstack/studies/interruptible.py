@@ -34,5 +34,6 @@ class InterruptibleSettings(StudySettings):
             for row in schemes.iter_rows(named=True)
         ]
         return Summary(
-            "\n".join([f"Study {self.name}: expected cost of covering all faults.", *lines])
+            "\n".join([f"Study {self.name}: expected cost of covering all faults.", *lines]),
+            _table=schemes.drop("study", "planned_for"),
         )

@@ -5,13 +5,15 @@ To add a kind, subclass `StudySettings` and list the subclass in `studies.file.K
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self
 
+import polars as pl
 from pydantic import Field
 
 from offerstack.common.settings import SettingsModel
+from offerstack.common.showing import Details, Shown
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.store.studies import Ledger
@@ -33,17 +35,40 @@ class Stage:
     commit: Callable[[Any], int]
 
 
-@dataclass(frozen=True)
-class Summary:
-    """How a study ended: its printed `report`, any `errors` of unfinished work, and `notes`."""
+@dataclass(frozen=True, repr=False)
+class Summary(Shown):
+    """How a study ended. `run_study` returns this, and `print` gives what the command prints.
+
+    Attributes:
+        report: What the study did and found, as text.
+        errors: A sentence on each piece of work that failed or was left undone.
+        notes: Anything else that a reader should know.
+    """
 
     report: str
     errors: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    _table: pl.DataFrame = field(default_factory=pl.DataFrame, compare=False, kw_only=True)
 
     @property
     def is_complete(self) -> bool:
+        """Whether there are no `errors`."""
         return not self.errors
+
+    def to_frame(self) -> pl.DataFrame:
+        """The figures behind the report, unrounded.
+
+        There is a row for each policy of a policy study, each policy and baseline of a back-test,
+        each variant or scheme of a comparison, and each problem of an overhang pricing study.
+        """
+        return self._table.clone()
+
+    def _headline(self) -> str:
+        first = self.report.partition("\n")[0]
+        return first if self.is_complete else f"incomplete. {first}"
+
+    def _details(self) -> Details:
+        return {"": str(self).partition("\n")[2]}
 
     def __str__(self) -> str:
         return "\n".join([self.report, *(f"error: {e}" for e in self.errors), *self.notes])

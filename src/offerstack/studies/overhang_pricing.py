@@ -66,7 +66,8 @@ class OverhangPricingSettings(StudySettings):
             lines.append(f"{infeasible:,} problem(s) have no response within their threshold.")
         notes = licence_notes(rows["solver"])
         notes += generated_notes(store, self.name, STUDY_INTERVALS)
-        return Summary("\n".join(lines), tuple(errors if failed else ()), tuple(notes))
+        report, table = "\n".join(lines), rows.drop("study")
+        return Summary(report, tuple(errors if failed else ()), tuple(notes), _table=table)
 
 
 def _prices(epsilons: list[float], solver: SolverName, case: Case) -> Tables:

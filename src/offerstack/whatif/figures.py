@@ -7,6 +7,7 @@ import polars as pl
 
 from offerstack.case import Case
 from offerstack.common.frames import Tables, conform
+from offerstack.common.tabulating import Frames
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import STUDY
 from offerstack.market.clearing import Clearing
@@ -124,7 +125,7 @@ def as_tables(results: Sequence[Tables], tables: Iterable[Table]) -> Tables:
 
     The study and interval columns are left out.
     """
-    gathered = {}
+    gathered = Frames()
     for table in tables:
         part = table.name.rpartition("_")[2]
         columns = tuple(column for column in table.own_columns if column != STUDY)

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from offerstack.common.showing import Details, Shown
+from offerstack.common.wording import counted, dollars, megawatts
 from offerstack.solver.program import Bools, Floats, Ints
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, worse_prices
@@ -15,8 +17,8 @@ from offerstack.strategy.surfaces.polygons import clip
 FORMAT = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Surface:
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface(Shown):
     """The market's dispatch cost, and the participant's prices, over its range of quantities.
 
     Plane j belongs to `regime[j]`, and its height at quantities x is intercepts[j] -
@@ -53,6 +55,19 @@ class Surface:
     def pieces(self) -> int:
         """The number of cells."""
         return len(self.sizes)
+
+    def _headline(self) -> str:
+        sizes = counted(self.pieces, "cell"), counted(len(set(self.regime.tolist())), "regime")
+        return f"{' in '.join(sizes)}, {'proven' if self.is_proven else 'not proven'}"
+
+    def _details(self) -> Details:
+        ranges = (f"{megawatts(mw.min())} to {megawatts(mw.max())}" for mw in self.corners.T)
+        return {
+            "Range": ", by ".join(ranges),
+            "Tolerance": f"{dollars(self.tolerance, places=3)}/h",
+            "Largest error found": f"{dollars(self.error, places=3)}/h",
+            "Solver": self.solver,
+        }
 
     def paid_prices(self, participant: Participant) -> Floats:
         """The prices at which profit is worked out inside each plane's cell."""

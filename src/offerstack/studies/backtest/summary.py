@@ -58,7 +58,8 @@ def summarise(
     notes = [f"note: {sentence}" for sentence in _notes(refits, fits, unusual, unusable)]
     notes += licence_notes([*fits["solver"], *store.query(_SOLVERS, [study])["solver"]])
     notes += generated_notes(store, study, OUTCOMES)
-    return Summary("\n".join(lines), tuple(_errors(fits, unusual)), tuple(notes))
+    table = store.query("FROM results.backtest_summary WHERE study = ?", [study]).drop("study")
+    return Summary("\n".join(lines), tuple(_errors(fits, unusual)), tuple(notes), _table=table)
 
 
 def _extent(refits: Sequence[Refit]) -> str:

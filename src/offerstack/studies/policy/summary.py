@@ -44,8 +44,9 @@ def summarise(
     store: Store, study: str, policies: Sequence[Policy], draws: Sequence[Draw], counts: WorkCounts
 ) -> Summary:
     order = [policy.id for policy in policies]
-    rows = store.query(scripts("studies")["policy_summary"], [study]).to_dicts()
-    rows.sort(key=lambda row: order.index(row["policy_id"]))
+    table = store.query(scripts("studies")["policy_summary"], [study])
+    table = table.sort(pl.col("policy_id").cast(pl.Enum(order)))
+    rows = table.to_dicts()
     lines = [
         f"Study {study}: {_work(counts, len(policies))}",
         *_sets(draws),
@@ -61,7 +62,7 @@ def summarise(
     if unproved := (simulated["status"] == "feasible").sum():
         notes.append(f"note: in {unproved:,} simulation(s) {UNPROVED}.")
     notes += generated_notes(store, study, STUDY_SCENARIOS)
-    return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes))
+    return Summary("\n".join(lines), tuple(_errors(rows)), tuple(notes), _table=table)
 
 
 def generalised(settings: Generalise | None) -> Iterator[str]:
