@@ -64,7 +64,14 @@ POLICIES = Table(
             "No stacks of its kind do better, unless message qualifies it. Null: none known.",
             nullable=True,
         ),
-        number("gap", "fraction", "Bound less objective, over the objective.", 0, nullable=True),
+        number(
+            "gap",
+            "fraction",
+            "Bound less objective, over the objective. The bound of fixed_quantity is the "
+            "clairvoyant's, so its gap is mostly the value of foresight and of flexibility.",
+            0,
+            nullable=True,
+        ),
         number("seconds", "s", "Time to solve, with the surfaces that were not yet stored.", 0),
         integer("constraints", "Rows of the MIP. Null for other methods.", 0, nullable=True),
         integer("variables", "Variables of the MIP, binaries included.", 0, nullable=True),

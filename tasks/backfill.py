@@ -11,7 +11,7 @@ from offerstack.backfill.plan import BackfillPlan, plan_backfill
 from offerstack.backfill.solve import BatchJob, SolvedBatch, solve_batch
 from offerstack.backfill.summary import BackfillSummary, Committed, summarise
 from offerstack.ingest import FileSummary, IngestSummary, ingest
-from offerstack.runtime.progress import progress_bar
+from offerstack.ingest.telling import telling
 from offerstack.runtime.workers import LocalPool, current_pool, run_on_worker
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
@@ -31,14 +31,12 @@ def ingest_and_validate(
     replace: bool = False,
 ) -> IngestSummary:
     """Read, validate and store each input. Invalid intervals are set aside."""
-    with progress_bar("Reading", len(inputs)) as advance:
+    with telling(len(inputs)) as tell:
 
         def report(file: FileSummary) -> None:
-            file.tell()
+            tell(file)
             if file.path in inputs[-2:-1] and isinstance(pool := current_pool(), LocalPool):
                 pool.start(_SOLVER_MODULES)  # The workers are idle while the last input is stored.
-            if file.kind != "built":  # A day built from other files is not one of the inputs.
-                advance(1)
 
         ingested = ingest(store, inputs, run_id, report, allow_unmodelled, replace)
     logger = get_run_logger()

@@ -4,7 +4,7 @@ WITH means AS (
     FROM results.policy_summary
     WHERE study = $1
 )
-SELECT policy_id, status, objective, gap, seconds, solver, message,
+SELECT policy_id, kind, status, objective, bound, gap, seconds, solver, message,
     max(mean) FILTER (split = 'train') AS train,
     max(mean) FILTER (split = 'test') AS test,
     coalesce(sum(failed) FILTER (status <> 'failed'), 0)::INTEGER AS failed_simulations

@@ -168,7 +168,10 @@ def test_export_refuses_bad_names_before_it_writes(run, store, tmp_path):
 def test_the_catalogue_in_csv_lists_nothing_of_the_commands_own(
     run: Callable[..., tuple[int, bytes, str]], db: Path
 ) -> None:
-    assert run("sql", "show tables", "--format", "csv", "--db", db)[:2] == (0, b"name\n")
+    code, out, _ = run("sql", "show tables", "--format", "csv", "--db", db)
+    names = [line.split(b",")[0].decode() for line in out.splitlines()]
+    assert (code, names[0], "market.offers" in names) == (0, "name", True)
+    assert {name.split(".")[0] for name in names[1:]} == {"market", "meta", "results"}
 
 
 def test_parquet_on_a_terminal_points_to_export_and_not_to_redirection(

@@ -7,6 +7,7 @@ from pathlib import Path
 from offerstack.backfill.plan import plan_backfill
 from offerstack.backfill.summary import BackfillSummary, summarise
 from offerstack.ingest import IngestSummary
+from offerstack.ingest.telling import telling
 from offerstack.store import Store
 from offerstack.store.inputs import list_intervals
 from offerstack.store.runs import recorded_run
@@ -54,8 +55,9 @@ def finish_if_idle(
     if plan.batches:
         return None
     with recorded_run(store, "backfill", request.settings(workers=0)) as run:
-        for file in ingested.files if ingested else ():
-            file.tell()
+        with telling() as tell:
+            for file in ingested.files if ingested else ():
+                tell(file)
         summary = summarise(store, ingested, plan, ())
         run.outcome, run.message = "done" if summary.is_complete else "partial", str(summary)
     return summary

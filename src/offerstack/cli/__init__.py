@@ -11,6 +11,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
@@ -21,6 +22,7 @@ from offerstack.cli import (
     download,
     explain,
     export,
+    find,
     ingest,
     report,
     serve,
@@ -32,6 +34,8 @@ from offerstack.common.errors import OfferstackError
 
 app = typer.Typer(
     help="Replay New Zealand's electricity market and query the results in SQL.",
+    epilog="New here? `offerstack demo` needs no data. Every command has its own --help.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -45,10 +49,31 @@ app.command()(compare.compare)
 app.add_typer(study.app, name="study")
 app.command()(report.report)
 app.command()(serve.serve)
+app.command()(find.find)
 app.command()(sql.sql)
 app.command()(explain.explain)
 app.command()(export.export)
 app.command()(status.status)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"offerstack {version('offerstack')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,8 +1,5 @@
 """`offerstack demo`."""
 
-import os
-import shlex
-import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +8,16 @@ from tempfile import TemporaryDirectory
 
 import typer
 
-from offerstack.cli.options import DEFAULT_DB, Dask, Db, Solver, SolverOption, Verbose, Workers
+from offerstack.cli.options import (
+    DEFAULT_DB,
+    Dask,
+    Db,
+    Solver,
+    SolverOption,
+    Verbose,
+    Workers,
+    quoted,
+)
 from offerstack.cli.starting import prefect_started
 from offerstack.store import Store
 
@@ -77,12 +83,13 @@ def demo(
         new_notes = tuple(note for note in studied.notes if note not in said)
         typer.echo(f"\n{replace(studied, notes=new_notes)}", err=True)
         said += str(studied)
-    program, store = _quoted(_program()), _quoted(str(db))
+    program, store = quoted(_program()), quoted(str(db))
     typer.echo(
         "\nNext:\n"
         f'  {program} sql "from results.overhang_summary" --db {store}\n'
         f'  {program} sql "from results.policy_summary" --db {store}\n'
         f'  {program} sql "from results.backtest_summary" --db {store}\n'
+        f"  {program} study list --db {store}\n"
         f"  {program} study export demo --db {store}\n"
         f"  {program} status --db {store}",
         err=True,
@@ -105,7 +112,3 @@ def _program() -> str:
     """The command to show in hints: its full path if, as under `make demo`, it is not on PATH."""
     called = Path(sys.argv[0])
     return str(called) if called.stem == "offerstack" and not which("offerstack") else "offerstack"
-
-
-def _quoted(word: str) -> str:
-    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

@@ -1,5 +1,6 @@
 """`offerstack ingest`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,16 +29,19 @@ def ingest(
 ) -> None:
     """Validate inputs and store them, without solving."""
     from offerstack import ingest as library
+    from offerstack.ingest.telling import telling
     from offerstack.runtime.fan_out import worker_pool
     from offerstack.sources.recognise import find_inputs
 
     inputs = find_inputs(paths)  # First, so that a mistyped path leaves no store behind.
     store = Store.open(db)
     settings = {"paths": paths, "allow_unmodelled": allow_unmodelled, "replace": replace}
-    with worker_pool(workers, None), recorded_run(store, "ingest", settings) as run:
-        summary = library.ingest(
-            store, inputs, run.id, library.FileSummary.tell, allow_unmodelled, replace
-        )
+    with (
+        worker_pool(workers, None),
+        recorded_run(store, "ingest", settings) as run,
+        telling(len(inputs) if len(inputs) > 1 and sys.stderr.isatty() else 0) as tell,
+    ):
+        summary = library.ingest(store, inputs, run.id, tell, allow_unmodelled, replace)
         run.outcome = "partial" if summary.problems else "done"
         run.message = str(summary)
     typer.echo(summary, err=True)

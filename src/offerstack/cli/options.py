@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
 import math
+import os
+import shlex
+import subprocess
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -117,3 +120,8 @@ def checked_epsilons(epsilons: list[float] | None) -> tuple[float, ...]:
         if not 0 <= epsilon < math.inf:
             raise InputError(f"--epsilon must be finite and at least 0 MW, not {epsilon}")
     return tuple(epsilons or (0.0,))
+
+
+def quoted(word: str) -> str:
+    """An argument as the user's shell needs it, for a command that we suggest."""
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

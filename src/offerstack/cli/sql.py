@@ -12,13 +12,13 @@ import typer
 from duckdb import DuckDBPyRelation, token_type, tokenize
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.cli.tables import MOST_ROWS, readable, screen_width
 from offerstack.common.errors import InputError
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
-from offerstack.store import Store
+from offerstack.store import Store, catalogue
 from offerstack.store.export import write_relation
 from offerstack.store.older import OLDER_FORMAT, is_older
 
-_TABLE_ROWS = 1000
 _UNLIMITED_WIDTH = 100_000
 
 
@@ -34,11 +34,29 @@ def sql(
         str, typer.Argument(metavar="QUERY|FILE", help="DuckDB SQL, or a file that holds it.")
     ],
     output: Annotated[
-        Format, typer.Option("--format", help=f"A table shows up to {_TABLE_ROWS} rows.")
+        Format,
+        typer.Option("--format", help=f"A table has up to {MOST_ROWS:,} rows."),
     ] = Format.TABLE,
     db: Db = DEFAULT_DB,
+    width: Annotated[
+        int | None,
+        typer.Option(
+            min=40, metavar="N", help="Round a table and fit it to N columns, even in a pipe."
+        ),
+    ] = None,
 ) -> None:
-    """Query the store, read-only. Times are in New Zealand time."""
+    """Query the store, read-only. Times are in New Zealand time.
+
+    On a terminal, a table is rounded and fitted to the window. In a pipe or a file, and in the
+    other formats, every figure is exact.
+
+    \b
+    offerstack sql "show tables"
+    offerstack sql "describe node_prices"
+    offerstack sql "from results.overhang_summary" --format csv > overhang.csv
+    """
+    if width and output is not Format.TABLE:
+        raise InputError(f"--width is for a table; --format {output} is never rounded")
     if output is Format.PARQUET and sys.stdout.isatty():
         raise InputError(
             "Parquet is binary. Write a file with `offerstack export TABLE`, or with the query "
@@ -49,6 +67,9 @@ def sql(
     with store.read() as connection:
         if is_older(connection, store.path):
             typer.echo(f"note: {store.path} is {OLDER_FORMAT}", err=True)
+        if output is Format.TABLE and (sys.stdout.isatty() or catalogue.lists_tables(text)):
+            width = width or screen_width()
+        text = catalogue.spelt_out(connection, text, with_meanings=width is not None)
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
@@ -56,7 +77,7 @@ def sql(
             relation = connection.sql(text)
             if relation is None:
                 return
-            _write(relation, output, answer)
+            _write(relation, output, answer, width)
         with answer.open("rb") as stream:
             shutil.copyfileobj(stream, sys.stdout.buffer)
         sys.stdout.buffer.flush()
@@ -86,10 +107,11 @@ def _without_last_comments(query: str) -> str:
     raise InputError("the query is empty")
 
 
-def _write(relation: DuckDBPyRelation, output: Format, path: Path) -> None:
+def _write(relation: DuckDBPyRelation, output: Format, path: Path, width: int | None) -> None:
     if output is not Format.TABLE:
         write_relation(relation, output, path)
-        return
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
-    with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
-        relation.show(max_rows=_TABLE_ROWS, max_width=width)
+    elif width and "explain_key" not in relation.columns:  # DuckDB draws a query's plan itself.
+        path.write_text(f"{readable(relation, width)}\n", encoding="utf-8")
+    else:
+        with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
+            relation.show(max_rows=MOST_ROWS, max_width=_UNLIMITED_WIDTH)

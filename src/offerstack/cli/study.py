@@ -17,18 +17,63 @@ from offerstack.cli.options import (
     Verbose,
     Workers,
     parse_date,
+    quoted,
 )
 from offerstack.cli.starting import prefect_started
+from offerstack.cli.tables import readable, screen_width
 from offerstack.common.errors import InputError
 from offerstack.common.importing import without_collecting
+from offerstack.sql import scripts
 from offerstack.store import Store
 from offerstack.store.older import in_current_format
 
 app = typer.Typer(
-    help="Run a study on the stored history, or export its stacks.",
+    help="Write a study file, run it, list the studies, or export their stacks.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+
+
+@app.command()
+def new(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="OFFER|NODE",
+            help="A unit's offer, as \"BEN2202 BEN0\", a load's node, as TWI2201, or a place.",
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Default: a file here that is named for the study. Its text is printed too.",
+        ),
+    ] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Write a commented study file for a unit or a load, from its stored history."""
+    from offerstack.studies.drafts.study_file import new_study
+
+    store = in_current_format(Store(db, READER_WAIT_SECONDS))
+    with store.kept_open():
+        study, text = new_study(store, name, output.stem if output else None)
+    path = output.expanduser() if output else Path(f"{study}.toml")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name a file in a folder that exists")
+    if path.exists() and path.stat().st_size and path.read_bytes() != text.encode():
+        raise InputError(f"{path}: already exists. Name another file with --output")
+    path.write_bytes(text.encode())
+    if not output:
+        typer.echo(text, nl=False)
+    option = "" if db == DEFAULT_DB else f" --db {quoted(str(db))}"
+    typer.echo(
+        f"\nWrote {path}. Replace the figures marked GUESS, and then:\n"
+        f"  offerstack study run {quoted(str(path))}{option}",
+        err=True,
+    )
 
 
 @app.command()
@@ -63,6 +108,19 @@ def run(
     typer.echo(summary, err=True)
     if not summary.is_complete:
         raise typer.Exit(1)
+
+
+@app.command("list")
+def list_studies(db: Db = DEFAULT_DB) -> None:
+    """List the store's studies, the latest first, and how each one's last run ended."""
+    store = in_current_format(Store(db, READER_WAIT_SECONDS))
+    with store.read() as connection:
+        if not connection.execute("FROM meta.studies").fetchall():
+            advice = "`offerstack study new OFFER|NODE` writes a file to run"
+            typer.echo(f"{store.path} has no studies. {advice}.", err=True)
+            return
+        text = readable(connection.sql(scripts("studies")["list"]), screen_width())
+    typer.echo(text)
 
 
 class Format(StrEnum):

@@ -2,29 +2,40 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable
-from difflib import get_close_matches
 
 from offerstack.common.errors import InputError
+from offerstack.common.matching import ALIKE, TYPED, ranked, site_called
+from offerstack.common.places import place_of
+
+#: After the nearest code, so many others are named if their scores are this close to its score.
+_MOST_OTHERS, _CLOSE = 4, 0.035
 
 
 class SettingError(InputError):
     """A wrong setting. The message starts with its key; the file's reader adds the file name."""
 
 
-def closest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """The valid name most like this one, ignoring case, or None if none is similar enough.
-
-    `cutoff` is the least similarity that counts, from 0 to 1.
-    """
-    by_folded = {each.casefold(): each for each in valid}
-    found = get_close_matches(name.casefold(), by_folded, 1, cutoff)
-    return by_folded[found[0]] if found else None
+def closest(name: str, valid: Iterable[str]) -> str | None:
+    """The valid name that was most likely meant, or None if there is none."""
+    return next(iter(ranked(name, valid)), None)
 
 
 def nearest(name: str, valid: Iterable[str]) -> str:
     """A phrase that suggests a valid name, to end a message about an unknown one."""
-    found = closest(name, valid)
-    return "there are none" if found is None else f"the nearest is {found!r}"
+    scores = ranked(name, valid)
+    if not scores:
+        return "there are none"
+    best, *others = scores
+    if not (place := place_of(best)):
+        return f"the nearest is {best!r}"
+    if scores[best] < TYPED and (site := site_called(name)):
+        return f"there is none at {site[1]} ({site[0]})"
+    if scores[best] < ALIKE and len(others) > _MOST_OTHERS:
+        return "none is like it, and `offerstack find TEXT` searches by place"
+    close = [repr(each) for each in others if scores[each] >= max(scores[best] - _CLOSE, ALIKE)]
+    more = f" and {len(close) - _MOST_OTHERS} more" if len(close) > _MOST_OTHERS else ""
+    then = f", then {', '.join(close[:_MOST_OTHERS])}{more}" if close else ""
+    return f"the nearest is {best!r} ({place}){then}"
 
 
 def check_known(names: Iterable[str], known: Collection[str], key: str, what: str) -> None:

@@ -101,6 +101,7 @@ class _Fetcher:
             self._download(kind, {file: blobs[file] for file in listed.values()})
 
         held = self._best(self.cache.files(kind))
+        unsettled: dict[str, list[str]] = {}
         for file in sorted(set(held.values()), key=lambda each: (each.finality, each.days)):
             self.fetched.paths.append(self.cache.path(file))
             if file.finality is Finality.INCOMPLETE:
@@ -108,7 +109,10 @@ class _Fetcher:
                 span = _span(days[0], days[-1])
                 self.fetched.notes.append(f"{file.name} is incomplete, and may lack {span}")
             elif file.finality <= Finality.INTERIM:
-                self.fetched.notes.append(f"{file.name} is {file.finality.name.lower()}")
+                unsettled.setdefault(file.finality.name.lower(), []).append(file.name)
+        for finality, (name, *more) in unsettled.items():
+            others = f", as are {len(more):,} more, up to {more[-1]}" if more else ""
+            self.fetched.notes.append(f"{name} is {finality}{others}")
         self._report_gaps(kind, {*listed, *held, *self.stored}, failure)
 
     def _best(self, files: Iterable[PublishedFile]) -> dict[date, PublishedFile]:

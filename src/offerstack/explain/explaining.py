@@ -26,7 +26,6 @@ from offerstack.store.older import in_current_format
 
 _DEAD = Subject("rule", None, "the node is dead or cut off, and SPD prices it at zero")
 _BY_RULE = Subject("rule", None, "SPD's price for a bus with no flow")
-_MOST_SUGGESTED = 12
 _PARTS: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(Subject._fields, pl.String),
     **dict.fromkeys(("mw", "price", "amount"), pl.Float64),
@@ -111,11 +110,7 @@ def _known(node: str, case: Case) -> str:
     nodes, when = case["nodes"]["node"].to_list(), clock(case.interval.interval_start)
     alike = [each for each in nodes if each.casefold() == node.strip().casefold()]
     if node not in nodes and len(alike) != 1:
-        # The first three letters of a node's code name its substation.
-        near = sorted(each for each in nodes if each[:3].casefold() == node[:3].casefold())
-        hint = f"nodes that start alike: {', '.join(near)}"
-        hint = hint if 1 < len(near) <= _MOST_SUGGESTED else nearest(node, near or nodes)
-        raise InputError(f"{node!r} is not a node at {when}; {hint}")
+        raise InputError(f"{node!r} is not a node at {when}; {nearest(node, nodes)}")
     node = node if node in nodes else alike[0]
     if node not in case["node_buses"]["node"]:
         raise InputError(f"{node} is on no bus at {when}, so it has no price")

@@ -94,7 +94,7 @@ def ingest_cases(
         plan = changes.plan(connection, record.file_id, arrival, kind == "built")
         studies, deleted = changes.apply(connection, plan, source.tables)
     undone = (f"study {name!r} loses some results; run it again" for name in studies)
-    notes = [*source.notes, *_notes(record), *undone]
+    notes = [*source.notes, *_notes(record, source), *undone]
     return summarise(identity.path, kind, record, plan, notes, deleted)
 
 
@@ -111,9 +111,16 @@ def _with_validity(intervals: pl.DataFrame, failures: pl.DataFrame) -> pl.DataFr
     return joined.with_columns(pl.col("is_valid").fill_null(True))
 
 
-def _notes(record: files.FileRecord) -> Iterator[str]:
-    if record.unmodelled.height:
+def _notes(record: files.FileRecord, source: SourceData) -> Iterator[str]:
+    """What the user can act on. vSPD too ignores stray rows, and symbols that are not in force.
+
+    Nearly every real file has some, so they are only kept in meta.validations and meta.unmodelled.
+    """
+    rules, is_vspd = source.tables["rules"], source.format.startswith("vspd")
+    is_affected = rules["unmodelled"].count() or rules["unknown_inputs"].count()
+    if record.unmodelled.height and (is_affected or not is_vspd):
         yield f"not modelled: {', '.join(record.unmodelled['symbol'])}"
-    warnings = record.outcomes.filter(kind="warning", passed=False)
-    for count, example in warnings.select("bad_rows", "example").iter_rows():
-        yield f"{count} row(s) have no effect; for one, {example}"
+    if not is_vspd:
+        warnings = record.outcomes.filter(kind="warning", passed=False)
+        for count, example in warnings.select("bad_rows", "example").iter_rows():
+            yield f"{count} row(s) have no effect; for one, {example}"

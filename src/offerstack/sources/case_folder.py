@@ -1,5 +1,6 @@
 """Case folders: a CSV or Parquet file for each `market` table."""
 
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +9,6 @@ import polars as pl
 from offerstack.common.calendar import YEARS, period_of, period_start
 from offerstack.common.errors import InputError
 from offerstack.common.frames import Tables, conform, schema
-from offerstack.common.names import closest
 from offerstack.common.spreadsheets import protected
 from offerstack.data_contracts import CASE_TABLES
 from offerstack.data_contracts.model import INTERVAL, INTERVAL_COLUMNS, INTERVAL_KEY, TIME_ZONE
@@ -90,7 +90,7 @@ def _table_paths(folder: Path) -> tuple[dict[str, Path], tuple[str, ...]]:
         elif paths.setdefault(name, path) != path:
             raise InputError(f"{folder}: both {paths[name].name} and {path.name}; keep one")
     for path in others:
-        meant = closest(path.stem.lower(), CASE_TABLES, _NEAR_MISS)
+        meant = next(iter(get_close_matches(path.stem.lower(), CASE_TABLES, 1, _NEAR_MISS)), None)
         if meant is None or meant in paths:
             continue
         if path.suffix.lower() in _READABLE:

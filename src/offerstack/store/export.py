@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date
-from difflib import get_close_matches
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -13,15 +12,12 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation
 from offerstack.common.errors import InputError
 from offerstack.common.spreadsheets import FORMULA, NOT_PLAIN
 from offerstack.sql import literal
+from offerstack.store.catalogue import tables_called
 from offerstack.store.database import Store
 from offerstack.store.write_guard import endangers
 
 #: Columns that give a row's trading day, the best first.
 _DAY_COLUMNS = ("trading_date", "interval_start")
-_RELATIONS = """
-    SELECT table_schema, table_name FROM system.information_schema.tables
-    WHERE table_catalog = 'store' ORDER BY ALL
-"""
 #: A name that is a file's name on every system. Windows reserves those of its devices.
 _FILE_NAME = re.compile(r"(?i)(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]*\w)?")
 
@@ -74,21 +70,7 @@ def export_tables(
 
 
 def _chosen(connection: DuckDBPyConnection, names: Sequence[str]) -> list[tuple[str, str]]:
-    """The schema and name of each table or view that the names stand for."""
-    known = connection.execute(_RELATIONS).fetchall()
-    chosen = []
-    for asked in names:
-        wanted = asked.lower()
-        found = [pair for pair in known if wanted in (pair[0].lower(), ".".join(pair).lower())]
-        if not found:
-            found = [pair for pair in known if wanted == pair[1].lower()]
-            if len(found) > 1:
-                raise InputError(f"{asked!r} could be {' or '.join(map('.'.join, found))}")
-        if not found:
-            near = get_close_matches(wanted, [".".join(pair) for pair in known], n=1)
-            hint = f". Did you mean {near[0]}?" if near else ""
-            raise InputError(f"the store has no table, view or schema called {asked!r}{hint}")
-        chosen += found
+    chosen = [pair for name in names for pair in tables_called(connection, name)]
     for pair in chosen:
         if not all(map(_FILE_NAME.fullmatch, pair)):
             raise InputError(f"{'.'.join(pair)!r} cannot name a file. Use `offerstack sql` for it")

@@ -44,6 +44,9 @@ _FACTS = {
     "Not modelled": """
         SELECT count(DISTINCT symbol) || ' symbol(s); see meta.unmodelled' FROM meta.unmodelled
         HAVING count(*) > 0""",
+    "No effect": """
+        SELECT sum(bad_rows) || ' row(s), which vSPD ignores too; see meta.validations'
+        FROM meta.validations WHERE kind = 'warning' AND NOT passed HAVING count(*) > 0""",
     # Reading does not migrate a store, so an older store may lack this column.
     "Warnings": """
         SELECT count(*) || ' interval(s) kept without ' || unknown_inputs

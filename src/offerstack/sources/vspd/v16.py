@@ -1,6 +1,6 @@
 """What SPD v16 changes in a v5 file: its rules, and the nodes that may be batteries."""
 
-import logging
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
@@ -9,8 +9,6 @@ from offerstack.common.errors import InputError
 from offerstack.data_contracts.intervals import SPD_V16
 from offerstack.sources.vspd.gdx import Gdx
 from offerstack.sources.vspd.shapes import AT
-
-logger = logging.getLogger(__name__)
 
 _BATTERY_SYMBOL = "i_busUnitAndKey3Match"
 #: The inputs of v16 that are ignored in an earlier file. A group in a link class is not among them,
@@ -52,16 +50,14 @@ def is_in_force(gdx: Gdx, times: pl.DataFrame) -> bool:
         ) from error
 
 
-def warn_of_missing_symbols(gdx: Gdx) -> None:
-    """Warn if the file lacks a symbol that vSPD requires under v16, even an empty one."""
+def missing_symbols(gdx: Gdx) -> Iterator[str]:
+    """A note for each symbol that vSPD requires under v16, even empty, and that the file lacks."""
     for symbol, lost in (
         (_BATTERY_SYMBOL, "only the three batteries that vSPD names keep to one mode"),
         ("i_dateTimeRiskGroupBranch", "no link risk is covered"),
     ):
         if not gdx.dimension(symbol):
-            logger.warning(
-                "%s: a file of SPD v16 should have %s; without it, %s", gdx.path, symbol, lost
-            )
+            yield f"a file of SPD v16 should have {symbol}; without it, {lost}"
 
 
 def battery_pairs(gdx: Gdx, nodes: pl.DataFrame) -> pl.DataFrame:

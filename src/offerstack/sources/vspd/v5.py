@@ -1,5 +1,6 @@
 """The v5 layout: many cases a file, every symbol keyed by case and time."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -63,7 +64,8 @@ def read(gdx: Gdx) -> SourceData:
     times = locate(gdx.members("i_dateTimeTradePeriodMap", [*AT, "period"]), gdx.path)
     is_v16 = v16.is_in_force(gdx, times)
     frames = read_frames(gdx, times.with_columns(origin=pl.lit("vspd-v5")), is_v16)
-    return conclude(gdx, "vspd-v5", frames, times, () if is_v16 else v16.NEW_INPUTS)
+    source = conclude(gdx, "vspd-v5", frames, times, () if is_v16 else v16.NEW_INPUTS)
+    return replace(source, notes=tuple(v16.missing_symbols(gdx))) if is_v16 else source
 
 
 def read_frames(gdx: Gdx, times: pl.DataFrame, is_v16: bool = False) -> dict[str, pl.DataFrame]:
@@ -77,7 +79,6 @@ def read_frames(gdx: Gdx, times: pl.DataFrame, is_v16: bool = False) -> dict[str
     frames["intervals"] = settings
     frames["rules"] = _rules(settings, frames, is_v16)
     if is_v16:
-        v16.warn_of_missing_symbols(gdx)
         frames["rules"] = frames["rules"].with_columns(**v16.RULES)
         frames["battery_pairs"] = v16.battery_pairs(gdx, frames["nodes"])
     return frames

@@ -1,1 +1,1 @@
-"""One policy as a draft in the layout of the Authority's offers or bids files."""
+"""Files for the user to finish: a new study, and a policy as the Authority's offers or bids."""

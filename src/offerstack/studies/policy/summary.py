@@ -22,7 +22,20 @@ from offerstack.studies.policy.scenarios import Draw
 
 #: The table's columns of figures, and their formats.
 _MONEY = "z,.0f"
-_FIGURES = {"objective": _MONEY, "gap": ".2%", "seconds": ".1f", "train": _MONEY, "test": _MONEY}
+_FIGURES = {
+    "objective": _MONEY,
+    "bound": _MONEY,
+    "gap": ".2%",
+    "seconds": ".1f",
+    "train": _MONEY,
+    "test": _MONEY,
+}
+#: What each kind's bound limits. Fixed quantities have none of their own, only the clairvoyant's.
+_BOUNDS = {
+    "stochastic": "any stacks could earn on that policy's sample",
+    "expected_value": "any stacks could earn in the mean scenario",
+    "clairvoyant": "foresight could earn on the training set",
+}
 _SIMULATED = """
     SELECT DISTINCT policy_id, split, case_id, interval_start, draw, status, message, solver
     FROM results.simulations WHERE study = ?
@@ -45,13 +58,16 @@ def summarise(
 ) -> Summary:
     order = [policy.id for policy in policies]
     table = store.query(scripts("studies")["policy_summary"], [study])
-    table = table.sort(pl.col("policy_id").cast(pl.Enum(order)))
+    table = table.sort(pl.col("policy_id").cast(pl.Enum(order))).with_columns(
+        pl.when(pl.col("kind").is_in(list(_BOUNDS))).then(pl.col("bound", "gap"))
+    )
     rows = table.to_dicts()
     lines = [
         f"Study {study}: {_work(counts, len(policies))}",
         *_sets(draws),
         *_table(rows),
         "In $/h. train and test are mean simulated profits; objective is the optimiser's own.",
+        *_gaps(rows),
     ]
     lines += generalised(next((each.generalise for each in policies if each.generalise), None))
     if any(policy.kind in ("recorded", "given") for policy in policies):
@@ -121,11 +137,24 @@ def _sets(draws: Sequence[Draw]) -> Iterator[str]:
 
 def _table(rows: list[dict[str, Any]]) -> Iterator[str]:
     cells = [["policy", "status", *_FIGURES]] + [
-        [row["policy_id"], row["status"]]
-        + ["-" if row[name] is None else format(row[name], form) for name, form in _FIGURES.items()]
+        [row["policy_id"], row["status"]] + [_figure(name, row[name]) for name in _FIGURES]
         for row in rows
     ]
     return aligned(cells)
+
+
+def _figure(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    # An objective near zero makes any share of it huge. The bound beside it says more.
+    return ">100%" if name == "gap" and value > 1 else format(value, _FIGURES[name])
+
+
+def _gaps(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """Say what each gap in the table is measured against."""
+    if kinds := dict.fromkeys(row["kind"] for row in rows if row["gap"] is not None):
+        yield "gap is the bound less the objective, as a share of the objective. A bound is proved:"
+        yield from (f"  {kind}: the most that {_BOUNDS[kind]}." for kind in kinds)
 
 
 def _errors(rows: list[dict[str, Any]]) -> Iterator[str]:
