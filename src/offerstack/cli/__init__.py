@@ -9,6 +9,7 @@ import gc
 import io
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -33,7 +34,7 @@ from offerstack.cli import (
 from offerstack.common.errors import OfferstackError
 
 app = typer.Typer(
-    help="Replay New Zealand's electricity market and query the results in SQL.",
+    help="Replay New Zealand's electricity market, find the stacks to offer, and query it in SQL.",
     epilog="New here? `offerstack demo` needs no data. Every command has its own --help.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     no_args_is_help=True,
@@ -41,19 +42,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.command()(demo.demo)
-app.command()(download.download)
-app.command()(ingest.ingest)
-app.command()(backfill.backfill)
-app.command()(compare.compare)
-app.add_typer(study.app, name="study")
-app.command()(report.report)
-app.command()(serve.serve)
-app.command()(find.find)
-app.command()(sql.sql)
-app.command()(explain.explain)
-app.command()(export.export)
-app.command()(status.status)
+for command, purpose in (
+    (demo.demo, "Try everything, offline, on a generated market."),
+    (download.download, "Fetch the Electricity Authority's files."),
+    (ingest.ingest, "Check and store files, without solving."),
+    (backfill.backfill, "Store and clear days of the market, and measure overhang."),
+    (serve.serve, "Fetch and clear new days every night."),
+    (status.status, "Say what the store holds, and what is left to do."),
+    (find.find, "Find nodes, offers and more, by code or place name."),
+    (sql.sql, "Query the store."),
+    (explain.explain, "Say why a price was what it was."),
+    (compare.compare, "Check the stored results against vSPD's."),
+    (report.report, "Write the results as one HTML file."),
+    (export.export, "Write tables as Parquet or CSV files."),
+):
+    app.command(short_help=purpose)(command)
+app.add_typer(study.app, name="study", short_help="Write, run, list and export studies.")
 
 
 def _print_version(is_asked: bool) -> None:
@@ -87,8 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(app(arguments, prog_name="offerstack", standalone_mode=False) or 0)
     except typer.TyperException as error:
         # A bad option, or with no arguments at all, the help.
-        message = error.format_message()
-        typer.echo(message if message.startswith("Usage:") else f"error: {message}", err=True)
+        typer.echo(_with_advice(error), err=True)
         sys.exit(2)
     except (OfferstackError, OSError) as error:
         typer.echo(f"error: {error}", err=True)
@@ -96,6 +99,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
     finally:
         logger.removeHandler(handler)
         logger.propagate = True
+
+
+def _with_advice(error: typer.TyperException) -> str:
+    message = error.format_message()
+    if message.startswith("Usage:"):
+        return message
+    command = getattr(getattr(error, "ctx", None), "command_path", "offerstack")
+    advice = f"See `{command} --help`."
+    word = re.match(r"No such command '(.*?)'\.", message)
+    if message.startswith("Got unexpected extra"):
+        advice = f"Put double quotes around anything that has spaces. {advice}"
+    elif command == "offerstack" and message.startswith("No such option: --db"):
+        advice = "It goes after the command."
+    elif word and word[1] in ("new", "run", "list"):
+        message, advice = word[0], f"Did you mean `offerstack study {word[1]}`?"
+    elif word and word[1].endswith(".toml"):
+        advice = f"Did you mean `offerstack study run {word[1]}`?"
+    end = "" if message.endswith((".", "?")) else "."
+    return f"error: {message.replace('Value error, ', '')}{end} {advice}"
 
 
 def _write_utf8() -> None:

@@ -39,10 +39,10 @@ def backfill(
     paths: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[PATH...]",
+            metavar="PATH",
             help="GDX files, the Authority's CSV files, case folders, folders or ZIP files. "
-            "None: what the store holds, after fetching the days from --from to --to if "
-            "both are given.",
+            "With none, it fetches the days from --from to --to, if both are given, and solves "
+            "what the store holds.",
         ),
     ] = None,
     first: Annotated[
@@ -74,7 +74,12 @@ def backfill(
     replace: Replace = False,
     co_optimise: CoOptimise = False,
 ) -> None:
-    """Ingest inputs, clear the market and measure overhang, skipping what is already done."""
+    """Ingest inputs, clear the market and measure overhang, skipping what is already done.
+
+    \b
+    offerstack backfill --from 2025-02-26 --to 2025-02-28
+    offerstack backfill my-gdx-folder
+    """
     from offerstack.backfill.request import Request, finish_if_idle
     from offerstack.ingest import if_all_unchanged
     from offerstack.sources.recognise import find_inputs
@@ -137,6 +142,8 @@ def _require_intervals(store: Store, first: date | None, last: date | None) -> N
     from offerstack.download.catch_up import stored_days
 
     advice = "Give the files to read" + ("" if first and last else ", or --from and --to to fetch")
+    if not store.path.exists():
+        raise InputError(f"{store.path}: no such store. {advice}")
     if not (days := stored_days(store)):
         raise InputError(f"{store.path}: holds no intervals. {advice}")
     if not any((first or day) <= day <= (last or day) for day in days):

@@ -14,7 +14,7 @@ from offerstack.store.older import in_current_format
 def compare(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="VSPD_RESULTS_FOLDER...", help="Folders to search for vSPD's CSVs."),
+        typer.Argument(metavar="FOLDER", help="Folders that hold vSPD's CSV results."),
     ],
     markdown: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the summary as a Markdown table.")

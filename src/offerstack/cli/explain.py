@@ -10,12 +10,17 @@ from offerstack.store import Store
 
 
 def explain(
-    node: Annotated[str, typer.Argument(metavar="NODE", help="A pricing node, such as HAY2201.")],
+    node: Annotated[
+        str,
+        typer.Argument(
+            metavar="NODE", help="A pricing node, such as HAY2201. `offerstack find` has the codes."
+        ),
+    ],
     at: Annotated[
         str,
         typer.Option(
             metavar="TIME",
-            help="A New Zealand time in the interval, as '2025-02-26 11:55', or '2025-02-26 TP24'.",
+            help='A New Zealand time in the interval, as "2025-02-26 11:55", or "2025-02-26 TP24".',
         ),
     ],
     case: Annotated[

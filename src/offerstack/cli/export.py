@@ -22,7 +22,7 @@ def export(
     names: Annotated[
         list[str],
         typer.Argument(
-            metavar="TABLE...",
+            metavar="TABLE",
             help="Tables or views, such as results.node_prices, or whole schemas, such as market.",
         ),
     ],

@@ -15,7 +15,7 @@ def ingest(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...",
+            metavar="PATH",
             help="GDX files, the Authority's CSV files, case folders, folders or ZIP files.",
         ),
     ],

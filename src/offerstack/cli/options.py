@@ -26,7 +26,10 @@ class Solver(StrEnum):
 
 
 Db = Annotated[
-    Path, typer.Option("--db", envvar="OFFERSTACK_DB", metavar="FILE", help="The DuckDB store.")
+    Path,
+    typer.Option(
+        "--db", envvar="OFFERSTACK_DB", metavar="FILE", help="The store: one DuckDB file."
+    ),
 ]
 Dask = Annotated[
     str | None,
@@ -44,7 +47,8 @@ Epsilons = Annotated[
     typer.Option(
         "--epsilon",
         metavar="MW",
-        help="Overhang that the payments model allows. Repeat it for several. Default: 0.",
+        help="Interruptible load that may trip beyond what is needed, before payments remove the "
+        "rest. Repeat it for several. Default: 0.",
     ),
 ]
 HalfHourly = Annotated[

@@ -20,6 +20,7 @@ from offerstack.store.export import write_relation
 from offerstack.store.older import OLDER_FORMAT, is_older
 
 _UNLIMITED_WIDTH = 100_000
+_SOLVED = "SELECT 1 FROM results.dispatch UNION ALL SELECT 1 FROM meta.studies LIMIT 1"
 
 
 class Format(StrEnum):
@@ -69,6 +70,9 @@ def sql(
             typer.echo(f"note: {store.path} is {OLDER_FORMAT}", err=True)
         if output is Format.TABLE and (sys.stdout.isatty() or catalogue.lists_tables(text)):
             width = width or screen_width()
+        if width and "results." in text.lower() and not connection.execute(_SOLVED).fetchall():
+            advice = "`offerstack backfill` or `study run` makes them"
+            typer.echo(f"note: {store.path} has no results yet. {advice}.", err=True)
         text = catalogue.spelt_out(connection, text, with_meanings=width is not None)
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:

@@ -1,8 +1,12 @@
 """`offerstack status`."""
 
+import sys
+import textwrap
+
 import typer
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
+from offerstack.cli.tables import screen_width
 from offerstack.store import Store
 from offerstack.store.status import describe
 
@@ -12,4 +16,7 @@ def status(db: Db = DEFAULT_DB) -> None:
     facts = describe(Store(db, READER_WAIT_SECONDS))
     width = max(map(len, facts))
     for label, fact in facts.items():
-        typer.echo(f"{label:<{width}}  {fact}")
+        line = f"{label:<{width}}  {fact}"
+        if sys.stdout.isatty():
+            line = textwrap.fill(line, screen_width(), subsequent_indent=" " * (width + 2))
+        typer.echo(line)

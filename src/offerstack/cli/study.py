@@ -34,10 +34,10 @@ app = typer.Typer(
 )
 
 
-@app.command()
+@app.command(short_help="Write a study file for a unit or a load.")
 def new(
-    name: Annotated[
-        str,
+    words: Annotated[
+        list[str],
         typer.Argument(
             metavar="OFFER|NODE",
             help="A unit's offer, as \"BEN2202 BEN0\", a load's node, as TWI2201, or a place.",
@@ -59,7 +59,7 @@ def new(
 
     store = in_current_format(Store(db, READER_WAIT_SECONDS))
     with store.kept_open():
-        study, text = new_study(store, name, output.stem if output else None)
+        study, text = new_study(store, " ".join(words), output.stem if output else None)
     path = output.expanduser() if output else Path(f"{study}.toml")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: name a file in a folder that exists")
@@ -76,7 +76,7 @@ def new(
     )
 
 
-@app.command()
+@app.command(short_help="Run a study file.")
 def run(
     path: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The study file.")],
     force: Annotated[bool, typer.Option("--force", help="Do finished work again.")] = False,
@@ -88,7 +88,12 @@ def run(
     dask: Dask = None,
     verbose: Verbose = False,
 ) -> None:
-    """Find a study's policies and simulate them, skipping what is already done."""
+    """Run a study, a back-test or a what-if on the stored history, skipping what is done.
+
+    `offerstack study new` writes a first file. The results go into the store.
+    """
+    if not path.expanduser().exists() and Path(f"{path}.toml").expanduser().is_file():
+        raise InputError(f"{path}: no such file. Did you mean {path}.toml?")
     with without_collecting():
         from offerstack.solver.select import SolverName
         from offerstack.studies.running import check_study, in_this_process, work_through
@@ -110,7 +115,7 @@ def run(
         raise typer.Exit(1)
 
 
-@app.command("list")
+@app.command("list", short_help="List the studies in the store.")
 def list_studies(db: Db = DEFAULT_DB) -> None:
     """List the store's studies, the latest first, and how each one's last run ended."""
     store = in_current_format(Store(db, READER_WAIT_SECONDS))
@@ -134,7 +139,9 @@ _PLANTS = "OFFER=N is for one plant, and can be repeated."
 
 @app.command()
 def export(
-    study: Annotated[str, typer.Argument(metavar="STUDY", help="The name in the study file.")],
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="Its name, as in `offerstack study list`.")
+    ],
     policy: Annotated[
         str | None, typer.Option(metavar="ID", help="One policy, such as stochastic-n48-r1.")
     ] = None,
@@ -143,8 +150,8 @@ def export(
         Format,
         typer.Option(
             "--format",
-            help="offers and bids have the columns of the Authority's files. They need --policy "
-            "and --from, but for a back-test, and take the options below.",
+            help="offers and bids have the columns of the Authority's files, and take the options "
+            "below. Unless the study is a back-test, they need --policy and --from.",
         ),
     ] = Format.STACKS,
     first: Annotated[

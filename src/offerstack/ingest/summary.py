@@ -1,5 +1,6 @@
 """What an ingest did, in words and counts."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,12 @@ class FileSummary:
     notes: tuple[str, ...] = ()
     kind: InputKind = "cases"
     rows_deleted: int = 0
+
+    def tell(self) -> None:
+        """Write all its notes and problems to standard error."""
+        for label, lines in (("note", self.notes), ("error", self.problems)):
+            for line in lines:
+                print(f"{label}: {line}", file=sys.stderr)
 
 
 @dataclass(frozen=True, repr=False)

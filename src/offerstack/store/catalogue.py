@@ -39,8 +39,8 @@ def tables_called(connection: DuckDBPyConnection, name: str) -> list[tuple[str, 
     if len(found) > 1:
         raise InputError(f"{name!r} could be {' or '.join(map('.'.join, found))}")
     if not found:
-        spellings = {pair[1]: pair for pair in known} | {".".join(pair): pair for pair in known}
-        near = ".".join(spellings[closest(name, spellings) or ""])
+        spellings = _spellings(connection)
+        near = spellings[closest(name, spellings) or ""]
         raise InputError(
             f"the store has no table, view or schema called {name!r}. Did you mean {near}? "
             '`offerstack sql "show tables"` lists them'
@@ -48,14 +48,22 @@ def tables_called(connection: DuckDBPyConnection, name: str) -> list[tuple[str, 
     return found
 
 
+def _spellings(connection: DuckDBPyConnection) -> dict[str, str]:
+    """Each table's full name, by that and by its bare name."""
+    known = connection.execute(_TABLES).fetchall()
+    return {key: f"{s}.{table}" for s, table, _ in known for key in (table, f"{s}.{table}")}
+
+
 def lists_tables(sql: str) -> bool:
     return _SHOW_TABLES.fullmatch(sql) is not None
 
 
 def spelt_out(connection: DuckDBPyConnection, sql: str, *, with_meanings: bool) -> str:
-    """Make SHOW TABLES, DESCRIBE and SUMMARIZE look in every schema. Other SQL stays as it is."""
+    """Make SHOW TABLES, DESCRIBE and SUMMARIZE look in every schema, and a table's name show it."""
     if lists_tables(sql):
         return _LIST
+    if re.fullmatch(r"[\w.]+", sql) and sql.lower() in _spellings(connection):
+        return f"FROM {'.'.join(tables_called(connection, sql)[0])}"
     about = _ABOUT_TABLE.fullmatch(sql)
     if not about or re.match(r"(?i)duckdb_|sqlite_|pg_|information_schema\.|store\.", about[2]):
         return sql
