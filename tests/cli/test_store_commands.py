@@ -58,6 +58,7 @@ def test_csv_and_json_are_never_cut_short(run, db):
 @pytest.mark.parametrize(
     ("query", "message"),
     [
+        ('from market.offers where offer = "A"', "single quotes"),
         ("selec 1", "syntax error"),
         ("from market.offer", 'Did you mean "offers"'),
         ("delete from market.offers", "read-only"),

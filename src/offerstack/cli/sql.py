@@ -1,8 +1,10 @@
 """`offerstack sql`."""
 
+import re
 import shutil
 import sys
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +15,7 @@ from duckdb import DuckDBPyRelation, token_type, tokenize
 
 from offerstack.cli.options import DEFAULT_DB, READER_WAIT_SECONDS, Db
 from offerstack.cli.tables import MOST_ROWS, readable, screen_width
-from offerstack.common.errors import InputError
+from offerstack.common.errors import InputError, StoreError
 from offerstack.sources.text import NOT_UNICODE, UNDECODED, open_text
 from offerstack.store import Store, catalogue
 from offerstack.store.export import write_relation
@@ -77,7 +79,7 @@ def sql(
     # Write to a file first, so that a slow pipe does not hold the store and block a backfill.
     with TemporaryDirectory() as folder:
         answer = Path(folder) / "answer"
-        with store.read_for(text, outputs=[answer]) as connection:
+        with _quoting_advice(text), store.read_for(text, outputs=[answer]) as connection:
             relation = connection.sql(text)
             if relation is None:
                 return
@@ -85,6 +87,18 @@ def sql(
         with answer.open("rb") as stream:
             shutil.copyfileobj(stream, sys.stdout.buffer)
         sys.stdout.buffer.flush()
+
+
+@contextmanager
+def _quoting_advice(query: str) -> Iterator[None]:
+    try:
+        yield
+    except StoreError as error:
+        column = re.search(r'Referenced column ("[^"]+") not found', str(error))
+        if not (column and column[1] in query):
+            raise
+        advice = "Text takes single quotes; double quotes name a column"
+        raise StoreError(f"{error}. {advice}") from error
 
 
 def _query_text(query: str) -> str:

@@ -23,7 +23,7 @@ from offerstack.store.inputs import StoredInterval
 
 _TRADING_PERIOD = re.compile(r"(\d{4}-\d\d-\d\d)[ ,/]*(?:TP|period) *(\d{1,3})", re.IGNORECASE)
 _DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[ T]+(\d?\d)(:\d\d.*)")
-_FORMS = "write it as '2025-02-26 11:55', in New Zealand time, or as '2025-02-26 TP24'"
+_FORMS = 'write it as "2025-02-26 11:55", in New Zealand time, or as "2025-02-26 TP24"'
 _MOST_LISTED = 12
 
 

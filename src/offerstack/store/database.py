@@ -8,7 +8,6 @@ have no files but the store, no extensions and no network, and their settings ar
 
 import logging
 import os
-import re
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -292,8 +291,6 @@ def _explained(error: duckdb.Error) -> str:
         return f"{_SEALED} ({one_line(error)})"
     if any(sign in str(error) for sign in _DISK_FULL_MESSAGES):
         return f"the disk is full; make room and run again. Nothing is lost ({one_line(error)})"
-    if re.search(r'(?s)Referenced column ("[^"]+") not found.*\nLINE .*\1', str(error)):
-        return f"{one_line(error)}. For text, write single quotes: double quotes name a column"
     return one_line(error)
 
 
