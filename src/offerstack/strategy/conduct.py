@@ -20,8 +20,9 @@ from offerstack.strategy.simulation import Outcome, simulate
 #: Values for the columns of `data_contracts.conduct`.
 Figures = dict[str, float | None]
 
-#: Output this close above a step in cost, in MW, is still on the step below.
-_NOISE_MW = 1e-4
+#: Output this close above a step in cost, in MW, is still on the step below. A station's share of
+#: a block's tranche is rounded to the kilowatt, and its share of a step is not.
+_NOISE_MW = 1.1e-3
 _UNSERVED = ("unserved", "bus_deficit")
 
 
