@@ -116,6 +116,16 @@ class Participant(Shown):
         """What each entry of an array of prices belongs to."""
         return (*self.axes, *self.contracts)
 
+    @property
+    def needed_nodes(self) -> dict[str, bool]:
+        """The nodes that a case must have, and whether each must be live.
+
+        A block runs without a station whose node is dead.
+        """
+        stations = {part.node for group in self.groups if group.is_block for part in group.parts}
+        stations -= {contract.node for contract in self.contracts}
+        return {node: node not in stations for node in sorted(item.node for item in self.priced)}
+
     @cached_property
     def signs(self) -> Floats:
         return np.array([axis.sign for axis in self.axes], float)

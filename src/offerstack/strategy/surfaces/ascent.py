@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from offerstack.solver.program import Floats
+from offerstack.strategy.axes import Axis
 from offerstack.strategy.groups import Group
 from offerstack.strategy.method import TAIL, score, tail_weights
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.stacks import Stack, Stacks
+from offerstack.strategy.stacks import CLEARANCE_MW, Stack, Stacks
 from offerstack.strategy.surfaces.grids import (
     quantity_grid,
     signed_price_grid,
@@ -31,6 +32,11 @@ from offerstack.strategy.surfaces.response import Responder
 COARSE = 250
 FINE = 8000
 _MAX_ROUNDS = 12
+#: The share of the score that a step must gain for another round. With no surfaces, a round has to
+#: trace every curve again.
+_LEAST_GAIN, _LEAST_DIRECT_GAIN = 2e-5, 5e-4
+#: Giving up a few kilowatts gains this much, in $/h, only at a step in price.
+_STEP_GAIN = 5.0
 #: A larger score than this, in $/h, may be mostly the charge for a breach that cannot be avoided.
 _LARGE_SCORE = 2e5
 #: A tiny penalty, in $/h, for each MW and each $/MWh by which a tranche is priced away from its
@@ -61,10 +67,8 @@ class Ascent:
     risk_weight: float
     deadline: float
     is_fixed: bool = False
-    #: A step that gains less than this share of the score does not call for another round.
-    least_gain: float = 2e-5
-    #: The order in which the axes take their turns; by default, their own.
-    order: Sequence[int] = ()
+    #: Whether the responders solve the market itself, and have no surfaces.
+    is_direct: bool = False
 
     @property
     def is_late(self) -> bool:
@@ -89,14 +93,15 @@ class Ascent:
 
         `size` limits the points on each side of the grid, and `rounds` the passes over the axes.
         """
-        order = self.order or range(len(self.participant.groups))
-        count = len(order)
+        count = len(self.participant.groups)
+        order = _dearest_first(self.participant) if self.is_direct else range(count)
+        least_gain = _LEAST_DIRECT_GAIN if self.is_direct else _LEAST_GAIN
         axes_done = 0  # The number of axes in a row on which another search would gain nothing.
         for turn in range(first, first + rounds * count):
             if axes_done >= count or self.is_late:
                 break
             found = self.improve(best, order[turn % count], size)
-            if found.score <= best.score + self.least_gain * min(abs(best.score), _LARGE_SCORE):
+            if found.score <= best.score + least_gain * min(abs(best.score), _LARGE_SCORE):
                 axes_done += 1
             elif self.risk_weight:
                 # The worst scenarios may have changed, so even this axis may gain again.
@@ -126,6 +131,10 @@ class Ascent:
             if (stacks := group.placed(best.stacks, stack)) != best.stacks:
                 found = self.assess(stacks)
                 best = found if found.score >= best.score else best
+            # A surface reaches past the top of the range, but a traced curve cannot.
+            if self.is_direct and (short := _short_of_top(own, stack)) != stack:
+                found = self.assess(group.placed(best.stacks, short))
+                best = found if found.score > best.score + _STEP_GAIN else best
         return best
 
     def _thresholds(self, profits: Floats) -> list[float]:
@@ -185,3 +194,21 @@ class Ascent:
             tail = np.minimum(profits - threshold, 0) / TAIL
             profits = (1 - self.risk_weight) * profits + self.risk_weight * tail
         return np.asarray(profits * (self.weights / self.weights.sum())[:, None])
+
+
+def _dearest_first(participant: Participant) -> list[int]:
+    """The groups in the order in which a price maker would hold them back, with reserve last.
+
+    A cheap plant that went first would withhold MW that a dear one should, and one stack at a time
+    cannot easily trade those back.
+    """
+    rates = [g.axis.steps[-1][1] if g.axis.steps else np.inf for g in participant.groups]
+    return sorted(range(len(rates)), key=rates.__getitem__)
+
+
+def _short_of_top(axis: Axis, stack: Stack) -> Stack:
+    """A stack that stops just short of its whole range, in case the price steps exactly there."""
+    if not stack or stack.signed_prices[-1] >= axis.highest_signed_price:
+        return stack
+    ends = np.minimum(stack.ends, round(axis.upper - CLEARANCE_MW, 3))
+    return Stack.of(axis, zip(stack.signed_prices, ends, strict=True))

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from offerstack.case import Case, describe
 from offerstack.common.errors import SolverError
-from offerstack.market.clearing import Engine
 from offerstack.solver.program import Floats
 from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
@@ -22,33 +21,30 @@ class _Cleared(NamedTuple):
 
 
 class DirectResponder:
-    """A `Responder` that traces each curve on the market's LP, and clears the market for profit."""
+    """A `Responder` that traces each curve on the market's LP, and simulates stacks for profit."""
 
     def __init__(self, case: Case, participant: Participant, options: Options) -> None:
         self.case, self.participant = case, participant
-        self._engine: Engine | None = Engine(options.physics, options.solver)
         self._simulator = Simulator(case, participant, options.physics, options.solver)
         recorded = RecordedMarket(case, options.physics, options.solver)
         self._sweeper = Sweeper(case, participant, options, recorded)
         self.solver = self._sweeper.solver
+        #: Whether `profit` has the search's charge for a breach.
+        self.deters = True
         self._cleared: dict[Stacks, _Cleared] = {}
         #: Each group's last curve, with the other stacks that it was traced against.
         self._curves: dict[int, tuple[Stacks, Residual]] = {}
 
-    def end_search(self) -> None:
-        """From now on give a simulation's own profit, with no warm start or charge for a breach."""
-        self._engine, self._cleared = None, {}
-
     def profit(self, stacks: Stacks) -> float:
         found = self._clear(stacks)
-        return found.profit - DETERRENT * (found.is_breach and self._engine is not None)
+        return found.profit - DETERRENT * (found.is_breach and self.deters)
 
     def quantities(self, stacks: Stacks) -> Floats:
         return self._clear(stacks).quantities
 
     def _clear(self, stacks: Stacks) -> _Cleared:
         if stacks not in self._cleared:
-            outcome = self._simulator.simulate(stacks, self._engine)
+            outcome = self._simulator.simulate(stacks)
             if not outcome.has_prices:
                 where = describe(self.case)
                 raise SolverError(f"{where}: the market did not clear: {outcome.status}")

@@ -35,8 +35,8 @@ _SHORTFALL = 1e-3
 #: With no more scenarios than this, the search also starts from each one's own best quantities.
 _FEW_SCENARIOS = 5
 _NOISE = 1e-6
-#: Each round on the market itself traces every curve again, so it must gain this share.
-_LEAST_DIRECT_GAIN = 5e-4
+#: The very middle of a range can lie on a step in price, where the market may give either price.
+_NEAR_MIDDLE = 0.4937
 
 
 class StackSearch:
@@ -76,10 +76,14 @@ class StackSearch:
         responders: list[Responder] = list(map(SurfaceResponder, self.deterring, self.own))
         responders += self.direct
         deadline = time.monotonic() + options.time_limit_s
-        self.ascent = Ascent(participant, responders, self.weights, options.risk_weight, deadline)
-        if self.direct:
-            self.ascent.least_gain = _LEAST_DIRECT_GAIN
-            self.ascent.order = _dearest_first(participant)
+        self.ascent = Ascent(
+            participant,
+            responders,
+            self.weights,
+            options.risk_weight,
+            deadline,
+            is_direct=bool(self.direct),
+        )
 
     def fixed(self) -> Candidate:
         """Find the best quantities to clear at any price."""
@@ -94,11 +98,11 @@ class StackSearch:
 
         With one quantity the grid lies beside the steps of the surfaces. The search itself sees
         only convex hulls, which hide the steps that a change of regime makes. With no surfaces, the
-        start is the middle of the range.
+        start is near the middle of the range.
         """
         participant, (lower, upper) = self.participant, self.participant.box
         if self.direct:
-            return [((lower + upper) / 2).round(3)]
+            return [(lower + _NEAR_MIDDLE * (upper - lower)).round(3)]
         if len(lower) == 1:
             steps = np.concatenate([surface.corners[:, 0] for surface in self.surfaces])
             beside = np.concatenate([steps - CLEARANCE_MW, steps + CLEARANCE_MW]).round(3)
@@ -215,7 +219,7 @@ class StackSearch:
     def _without_deterrent(self, best: Candidate) -> Candidate:
         """Score the stacks as a simulation would."""
         for each in self.direct:
-            each.end_search()
+            each.deters = False
         if self.surfaces and self.deterring == self.surfaces:
             return best
         responders: list[Responder] = list(map(SurfaceResponder, self.surfaces, self.own))
@@ -283,16 +287,6 @@ def steady_profit(profit: Callable[[Floats], float], point: Floats) -> float:
     if len(point) > 1:
         return profit(point)
     return min(profit(point), max(profit(point - KILOWATT), profit(point + KILOWATT)))
-
-
-def _dearest_first(participant: Participant) -> list[int]:
-    """The groups in the order in which a price maker would hold them back, with reserve last.
-
-    A cheap plant that went first would withhold MW that a dear one should, and one stack at a time
-    cannot easily trade those back.
-    """
-    rates = [g.axis.steps[-1][1] if g.axis.steps else np.inf for g in participant.groups]
-    return sorted(range(len(rates)), key=rates.__getitem__)
 
 
 def _best(candidates: Sequence[Candidate]) -> Candidate:

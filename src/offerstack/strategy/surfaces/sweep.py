@@ -5,6 +5,7 @@ Each solve gives a tangent to the market's cost. The next is where two tangents 
 step in price exactly once it is the only one between them.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -83,10 +84,10 @@ class Sweeper:
         self._owner = np.repeat(np.arange(len(watched)), list(map(len, watched)))
         self._count = len(watched)
         self._is_large = len(program.cost) > _LARGE
-        session = open_session(program, options.solver, Settings(_TIME_LIMIT_S, is_scaled=True))
+        session = open_session(program, options.solver, Settings(_TIME_LIMIT_S))
         session.follow(market.first_basis())
         self._search = Search(session, market.choices())
-        self.solver = session.solver
+        self._costs, self.solver = program.cost.copy(), session.solver
 
     def residual(self, stacks: Stacks, group: Group) -> Residual:
         """The curve that a group faces. Its points end with the MW that are offered or bid."""
@@ -112,11 +113,9 @@ class Sweeper:
         prices, widths = (
             np.append(a, np.zeros(len(own)))[: len(own)] for a in submitted(axis, stack)
         )
-        costs = axis.sign * prices
-        if axis.term != "purchase":
-            costs[costs == 0] = (
-                _NOISE  # As in the market, no more free reserve clears than is needed.
-            )
+        # As in the market, free reserve has a tiny price, so that no more clears than is needed.
+        costs = prices.clip(_NOISE) if axis.sign > 0 else -prices
+        self._costs[own] = costs
         self._search.session.set_costs(own, costs)
         self._search.set_bounds(own, 0.0, widths)
 
@@ -141,8 +140,7 @@ class Sweeper:
         for k, part, share in zip(group.members, group.parts, group.shares, strict=True):
             own = self._tranches[k][: 1 + (part.term == "generation")]
             search.set_bounds(own, 0.0, [share * mw, part.upper - share * mw][: len(own)])
-        found = resolve(search, share=SEARCH_SHARE) if regime is None else search.solve_with(regime)
-        self._require(found, mw)
+        found = self._solve(mw, regime)
         if regime is None:
             holds = like and (search.distances(found.x)[list(like)] <= TOLERANCE).all()
             regime = like if holds else search.nearest(found.x)
@@ -159,10 +157,23 @@ class Sweeper:
             self._recorded.kept_any(market, broken_limits(market, found.x)),
         )
 
-    def _require(self, found: Solution, mw: float) -> None:
-        if not found.is_priced:
-            where = describe(self._market.inputs.case)
-            raise SolverError(f"{where}: no clearing at {mw:g} MW: {found.status}")
+    def _solve(self, mw: float, regime: Regime | None) -> Solution:
+        """A solve that fails is repeated once, from cold and with careful settings."""
+        search = self._search
+        for is_retry in (False, True):
+            if is_retry:
+                now = replace(
+                    self._market.program, cost=self._costs, lower=search.lower, upper=search.upper
+                )
+                session = search.session.sibling(now, Settings(_TIME_LIMIT_S, careful=True))
+                search = Search(session, self._market.choices())
+            found = (
+                resolve(search, share=SEARCH_SHARE) if regime is None else search.solve_with(regime)
+            )
+            if found.is_priced:
+                return found
+        where = describe(self._market.inputs.case)
+        raise SolverError(f"{where}: no clearing at {mw:g} MW: {found.status}")
 
     def _curve(self, group: Group, readings: list[_Reading]) -> Residual:
         """Each reading's prices hold as far as its tangent meets those of its neighbours."""

@@ -76,7 +76,7 @@ class BacktestSettings(ParticipantSettings):
         party = self.checked_party(store, intervals, solver)
         self._check_price_cap(party.participant)
         orders = self.orders(party.participant, party.given, solver)
-        checks = IntervalChecks(store, sorted(party.nodes), orders.solver)
+        checks = IntervalChecks(store, party.participant.needed_nodes, orders.solver)
         return BacktestStudy(store, self.name, orders, refits, checks, [*notes, *party.notes])
 
     def orders(

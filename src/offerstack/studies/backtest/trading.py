@@ -185,7 +185,7 @@ class TradingJob:
         ]
 
     def _obstacle(self, market: ScenarioMarket) -> str | None:
-        nodes = sorted({item.node for item in self.participant.priced})
+        nodes = self.participant.needed_nodes
         recorded = self.cases.recorded[market.draw.stored.interval]
         return node_obstacle(nodes, recorded) or clearing_obstacle(market.recorded)
 

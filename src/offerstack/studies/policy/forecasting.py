@@ -84,7 +84,7 @@ class Forecasting:
         return attempt(own_stacks)
 
     def _usable(self, cases: ScenarioCases) -> Iterable[Case]:
-        nodes = [item.node for item in self.participant.priced]
+        nodes = self.participant.needed_nodes
         for draw in self.templates:
             case = attempt(cases.case, draw)
             if not isinstance(case, Failure) and not node_obstacle(nodes, case):

@@ -48,10 +48,6 @@ class CheckedParty:
     notes: list[str]
     names: "_Names"
 
-    @property
-    def nodes(self) -> set[str]:
-        return {item.node for item in self.participant.priced}
-
 
 class ParticipantSettings(StudySettings):
     """The keys that policy studies and back-tests share."""
@@ -188,10 +184,10 @@ class PolicySettings(ParticipantSettings):
     def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
         draws = self.scenarios.draws(half_hours(store))
         party = self.checked_party(store, list(dict.fromkeys(d.stored for d in draws)), solver)
-        participant, nodes = party.participant, party.nodes
+        participant, nodes = party.participant, party.participant.needed_nodes
         if self.scenarios.noise:
             _check_noise(self.scenarios.noise, participant, party.names)
-            nodes.update(self.scenarios.noise.nodes)
+            nodes |= dict.fromkeys(self.scenarios.noise.nodes, True)
         options = self.solve.options(solver)
         self.scenarios.check_sizes(sum(draw.split == "train" for draw in draws))
         return PolicyStudy(
@@ -210,7 +206,7 @@ class PolicySettings(ParticipantSettings):
                 party.given,
                 generalise=self.generalise,
             ),
-            IntervalChecks(store, sorted(nodes), options.solver),
+            IntervalChecks(store, nodes, options.solver),
             party.notes,
         )
 

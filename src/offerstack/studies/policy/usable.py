@@ -27,13 +27,13 @@ _MOST_TIMES = 5
 
 @dataclass
 class IntervalChecks:
-    """Checks that each recorded market clears, with all of the study's `nodes` live.
+    """Checks that each recorded market clears, with the `nodes` that the study needs.
 
     An interval that passes is not checked again until its data or the nodes change.
     """
 
     store: Store
-    nodes: Sequence[str]
+    nodes: Mapping[str, bool]
     solver: SolverName
 
     def __post_init__(self) -> None:
@@ -90,7 +90,7 @@ def left_out(causes: Mapping[Interval, str], table: str = "meta.study_intervals"
 
 
 def _check(
-    nodes: Sequence[str], draws: Sequence[Draw], cases: ScenarioCases
+    nodes: Mapping[str, bool], draws: Sequence[Draw], cases: ScenarioCases
 ) -> list[tuple[Draw, str | None]]:
     results: list[tuple[Draw, str | None]] = []
     engine = Engine("full", cases.solver)
@@ -106,17 +106,20 @@ def _check(
     return results
 
 
-def _obstacle(nodes: Sequence[str], draw: Draw, cases: ScenarioCases, engine: Engine) -> str | None:
+def _obstacle(
+    nodes: Mapping[str, bool], draw: Draw, cases: ScenarioCases, engine: Engine
+) -> str | None:
     cause = node_obstacle(nodes, cases.recorded[draw.stored.interval])
     return cause or clearing_obstacle(engine.clear(cases.case(draw)))
 
 
-def node_obstacle(nodes: Sequence[str], case: Case) -> str | None:
+def node_obstacle(nodes: Mapping[str, bool], case: Case) -> str | None:
+    """Why a case will not do, given the nodes that it must have and whether each must be live."""
     grid = Grid.of(case)
-    for node in nodes:
+    for node, must_be_live in nodes.items():
         if node not in grid.nodes.names or grid.node_island[grid.nodes[node]] < 0:
             return f"there is no node {node!r} on the grid"
-        if not grid.node_is_live[grid.nodes[node]]:
+        if must_be_live and not grid.node_is_live[grid.nodes[node]]:
             return f"the node {node!r} is dead"
     return None
 
