@@ -54,7 +54,12 @@ OUTCOMES = Table(
         ),
         text("message", "What went wrong, or what is unusual about the outcome.", nullable=True),
         text("solver", "The solver used.", nullable=True),
-        number("energy_mw", "MW", "Load or generation cleared, at all nodes.", nullable=True),
+        number(
+            "energy_mw",
+            "MW",
+            "Load or generation at all nodes; generation less load if it has both.",
+            nullable=True,
+        ),
         number("reserve_mw", "MW", "Reserve cleared, at all nodes, both classes.", nullable=True),
         number("price", "$/MWh", "Energy price at the participant's first node.", nullable=True),
         number("recorded_price", "$/MWh", "That price in the market as recorded.", nullable=True),

@@ -51,7 +51,7 @@ def test_exported_stacks_earn_the_same_when_given_and_the_rest_is_reused(store):
     summary = run(store, f'{STUDY}[[given]]\nname = "own"\nfile = "own.csv"\n')
     assert "solved 1 of 3 policies" in str(summary)
     assert "Southern river has 845 MW" in str(summary)
-    assert profits(store, "own") == profits(store, POLICY)
+    assert profits(store, "own") == pytest.approx(profits(store, POLICY), abs=1e-6)
     conduct = store.query("FROM results.conduct")
     assert set(conduct["node"]) == {"GORGE", "PLAINS", "CITY"}
 
