@@ -21,7 +21,14 @@ Rows = pl.DataFrame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
 
 class Interval(NamedTuple):
-    """The case and start time that identify an interval, and the trading period that it is in."""
+    """What identifies an interval, and the trading period that it is in.
+
+    Attributes:
+        case_id: The market solve that it belongs to. One solve may cover many intervals.
+        interval_start: Its start, in UTC.
+        trading_date: Its day in New Zealand.
+        trading_period: Its half hour of that day, from 1.
+    """
 
     case_id: str
     interval_start: datetime
@@ -70,8 +77,7 @@ class Case(Shown):
         tables: A Polars frame for each table of the schema `market`, without the interval columns.
             Quantities are in MW and prices in $/MWh; the data dictionary lists the columns.
 
-    >>> from offerstack import clear
-    >>> from offerstack.case import Case
+    >>> from offerstack import Case, clear
     >>> case = Case.build(
     ...     buses={"bus": ["B"], "island": ["NI"]},
     ...     nodes={"node": ["N"]},
@@ -109,7 +115,7 @@ class Case(Shown):
         return cls(interval or Interval.at(datetime(2025, 1, 1)), empty).replace(**tables)
 
     def replace(self, **tables: Rows) -> "Case":
-        """A copy with some tables replaced."""
+        """A copy with some tables replaced. Give each by name, in any form that `build` takes."""
         if unknown := set(tables) - set(CASE_TABLES):
             raise InputError(f"unknown table {', '.join(sorted(unknown))}")
         changed = {name: _frame(rows, CASE_TABLES[name]) for name, rows in tables.items()}
@@ -162,12 +168,17 @@ def split_cases(tables: Tables) -> Results[Case]:
         tables: Frames of the schema `market` by table name, with their interval columns, such as
             `read_gdx(path).tables`. Each row of `intervals` gives one case.
 
-    >>> from offerstack.case import split_cases
-    >>> from offerstack.sources.generated import generate_market
+    Returns:
+        A list of cases, ready for `clear`.
+
+    >>> from offerstack import generate_market, split_cases
     >>> cases = split_cases(generate_market(days=1))
     >>> len(cases), cases[0].interval.trading_period
     (48, 1)
     """
+    if not isinstance(tables, Mapping):
+        given = type(tables).__name__
+        raise InputError(f"tables: this is a {given}. Give frames by name: read_gdx(path).tables")
     intervals = tables["intervals"].sort("interval_start", "case_id").select(INTERVAL_COLUMNS)
     parts = {
         name: frame.drop("trading_date", "trading_period").partition_by(

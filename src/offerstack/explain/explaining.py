@@ -60,9 +60,7 @@ def explain_price(
         InputError: The node is unknown, or the time does not give exactly one interval.
         SolverError: The interval has no prices.
 
-    >>> from offerstack import explain_price
-    >>> from offerstack.case import split_cases
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import explain_price, generate_market, split_cases
     >>> why = explain_price(split_cases(generate_market(days=1))[36], "SMELTER")
     >>> why.parts.columns
     ['kind', 'name', 'description', 'mw', 'price', 'amount']

@@ -47,11 +47,11 @@ def keep_frequency(
         solver: "auto", "gurobi" or "highs".
         time_limit_s: The limit on each solve, in seconds.
 
-    Returns the `frequency_*` tables by name. Each `_change` column is the difference from the
-    scheme "none". Prices are in $/MWh, and costs, fees and payments in $/h.
+    Returns:
+        The `frequency_*` tables by name. Each `_change` column is the difference from the scheme
+        "none". Prices are in $/MWh, and costs, fees and payments in $/h.
 
-    >>> from offerstack import FrequencyKeeping, keep_frequency, split_cases
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import FrequencyKeeping, generate_market, keep_frequency, split_cases
     >>> case = split_cases(generate_market(days=1))[0]
     >>> river = {
     ...     "name": "river",

@@ -48,7 +48,9 @@ def clear(
     time_limit_s: float = TIME_LIMIT_S,
     prove: bool = False,
 ) -> Clearing:
-    """Co-optimise energy and reserve in one interval, by SPD's rules.
+    """Co-optimise energy and reserve in one interval, by the market's rules.
+
+    The rules are those of SPD, the system operator's Scheduling, Pricing and Dispatch model.
 
     Args:
         case: The interval to clear.
@@ -65,9 +67,7 @@ def clear(
         A `Clearing`, with prices in $/MWh, dispatch in MW and costs in $/h. An interval that does
         not solve raises nothing here: see its `has_prices`, `status` and `message`.
 
-    >>> from offerstack import clear
-    >>> from offerstack.case import split_cases
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import clear, generate_market, split_cases
     >>> clearing = clear(split_cases(generate_market(days=1))[0], solver="highs")
     >>> clearing.status
     'optimal'

@@ -49,9 +49,7 @@ def freeze_inputs(
     Raises:
         SolverError: The recorded case had to be cleared, and gave no prices.
 
-    >>> from offerstack import freeze_inputs
-    >>> from offerstack.case import split_cases
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import freeze_inputs, generate_market, split_cases
     >>> case = split_cases(generate_market(days=1))[0]
     >>> frozen = freeze_inputs(case, physics="lossless", solver="highs")
     >>> case["reserve_requirements"].height, frozen["reserve_requirements"].height

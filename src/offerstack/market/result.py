@@ -47,7 +47,13 @@ def _mw(values: Floats) -> Floats:
 class Clearing(Shown):
     """The result of clearing one interval, with prices in $/MWh, power in MW and costs in $/h.
 
-    Unless it `has_prices`, asking for a figure raises `SolverError`.
+    `clear` returns this. Its tables are Polars frames, and `tabulate` gives its totals as a row.
+    Unless it `has_prices`, asking for a figure raises `SolverError`. FIR and SIR are fast and
+    sustained instantaneous reserve.
+
+    Attributes:
+        interval: The case id, start time, trading date and trading period.
+        seconds: How long it took.
     """
 
     interval: Interval
@@ -63,6 +69,7 @@ class Clearing(Shown):
 
     @property
     def status(self) -> str:
+        """How it ended: `optimal`, `feasible`, `infeasible`, `time_limit` or `failed`."""
         return self._solution.status
 
     @property
@@ -78,6 +85,7 @@ class Clearing(Shown):
 
     @property
     def solver(self) -> str:
+        """The solver that cleared it."""
         return self._solution.solver
 
     @property
@@ -130,6 +138,7 @@ class Clearing(Shown):
         return _frame("node", self._market.inputs.grid.nodes, {"final_mw": self._market.load})
 
     def island_of(self, node: str) -> str:
+        """The island that a node is in: `NI` or `SI`."""
         grid = self._market.inputs.grid
         return ISLANDS[int(grid.node_island[grid.nodes[node]])]
 
@@ -314,7 +323,7 @@ class Clearing(Shown):
         }
 
     def tables(self) -> Tables:
-        """This interval's rows of the `results` tables."""
+        """This interval's rows of the `results` tables, as a backfill would store them."""
         is_solved, totals = self.has_prices, pl.DataFrame([self._totals()])
         tables = Frames(dispatch=self.interval.label(totals, contracts.DISPATCH))
         for table in (*contracts.TABLES[1:], *reasons.TABLES):

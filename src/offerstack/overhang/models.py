@@ -78,13 +78,17 @@ def respond(
 ) -> Results[Response]:
     """Solve the three overhang models for one reserve market.
 
+    `current` clears in merit order. `intelligent` cuts overhang at no cost, by choosing among the
+    tranches at the clearing price. `payments` pays tranches to move until overhang is small enough.
+
     Args:
         problem: The reserve stack and its requirement.
         epsilons: Thresholds for the payments model: the most overhang that it may leave, in MW.
         solver: "auto", "gurobi" or "highs". All give the same responses.
 
-    Returns a `Response` for current operation, one for intelligent selection, and then one of the
-    payments model for each distinct threshold.
+    Returns:
+        A `Response` for current operation, one for intelligent selection, and then one of the
+        payments model for each distinct threshold.
 
     Here the market needs 5 MW of the smelter's interruptible load, and all 50 MW trip. Taking 5 MW
     from the thermal unit instead, at $2/MWh over the clearing price, costs $10/h.

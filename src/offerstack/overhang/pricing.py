@@ -22,7 +22,8 @@ _MAX_FACETS = 500
 class Prices(Shown):
     """Reserve prices in $/MWh and payments in $/h, as in `results.overhang_prices`.
 
-    The last three fields are None if more than `MAX_OPEN_TRANCHES` tranches are open.
+    `reprice` returns this. An interruptible tranche is open if switching it costs no more than the
+    payments. The last three fields are None if more than 14 tranches are open.
     """
 
     clearing_price: float
@@ -39,15 +40,16 @@ class Prices(Shown):
 
 
 def reprice(problem: Problem, response: Response) -> Prices:
-    """Find the two reserve prices that the paper proposes for after overhang is removed.
+    """Find two ways to price reserve once overhang is removed, after Dunn, Zakeri and Downward.
 
     Args:
         problem: The reserve market.
         response: An optimal response of the payments model to that problem, from `respond`.
 
-    Returns the original `clearing_price`, the `least_payment_price` that minimises constrained-on
-    and constrained-off payments, and the `integer_dual_price` of Gomory and Baumol, all in $/MWh.
-    Its other fields are the other figures of `results.overhang_prices`.
+    Returns:
+        The original `clearing_price`, the `least_payment_price` that minimises constrained-on and
+        constrained-off payments, and the `integer_dual_price` of Gomory and Baumol, all in $/MWh.
+        Its other fields are the other figures of `results.overhang_prices`.
 
     >>> from offerstack import Problem, reprice, respond
     >>> stack = {

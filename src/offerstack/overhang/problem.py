@@ -39,16 +39,20 @@ TRANCHE_COLUMNS = (
 class Problem(Shown):
     """One island's market for one class of reserve, with generation held fixed.
 
+    `problems` finds these in a clearing, and `respond` measures their overhang: the MW that respond
+    beyond the requirement, because interruptible load trips whole.
+
     Args:
         tranches: The reserve stack, as a frame, a mapping of columns or a list of rows. It has
-            `offer`, `reserve_type` (PLSR, TWDR or IL), `price` ($/MWh, the paper's p) and
-            `available_mw` (w). It may have `tranche` (its number), `forced_mw` (the least that
+            `offer`, `price` ($/MWh), `available_mw` and `reserve_type`: PLSR (partly loaded
+            spinning reserve), TWDR (tail-water depressed reserve) or IL (interruptible load).
+            It may have `tranche` (its number), `forced_mw` (the least that
             must be dispatched, whatever the price) and `held_back_mw` (the part of an
             interruptible tranche that responds but cannot be dispatched).
-        required_mw: The reserve that the island needs (b). It is raised to any forced total.
+        required_mw: The reserve that the island needs. It is raised to any forced total.
         market_price: The reserve price in the full market, in $/MWh.
 
-    The attribute `tranches` holds the stack in merit order. `clearing_price` (pi) is the price
+    The attribute `tranches` holds the stack in merit order. `clearing_price` is the price
     nearest to `market_price` at which the stack meets the requirement. With the default of zero,
     that is the price of the marginal tranche.
 

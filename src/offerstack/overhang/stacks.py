@@ -43,10 +43,10 @@ def problems(clearing: Clearing) -> dict[tuple[str, str], Problem]:
     Args:
         clearing: The result of `clear`. Generation is held where it cleared.
 
-    Returns a `Problem` for each (island, reserve class), or none if the market did not clear.
+    Returns:
+        A `Problem` for each (island, reserve class), or none if the market did not clear.
 
-    >>> from offerstack import clear, problems, split_cases
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import clear, generate_market, problems, split_cases
     >>> case = split_cases(generate_market(days=1))[0]
     >>> found = problems(clear(case))
     >>> list(found)

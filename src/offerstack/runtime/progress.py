@@ -20,6 +20,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     )
 
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
-    with Progress(label, *columns, console=Console(stderr=True), redirect_stdout=False) as progress:
+    # In a notebook, Rich would want ipywidgets, and warn without them.
+    console = Console(stderr=True, force_jupyter=False)
+    with Progress(label, *columns, console=console, redirect_stdout=False) as progress:
         bar = progress.add_task(label, total=total)
         yield lambda steps: progress.advance(bar, steps)

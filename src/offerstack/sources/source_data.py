@@ -12,11 +12,14 @@ from offerstack.common.wording import counted
 
 @dataclass(frozen=True, repr=False)
 class SourceData(Shown):
-    """The tables read from one input, in the contracts' shapes but not yet validated.
+    """The tables read from one input, and not yet validated.
 
-    `format` names the input's layout. `unmodelled` names whatever held data in the input and has no
-    place in the tables. `faults` lists what any interval lacked in the input, with the same columns
-    as the rows that a validation check returns. `notes` say what else the user should know.
+    Attributes:
+        format: The input's layout, such as `vspd-v5`.
+        tables: Polars frames by the table's name in the data dictionary, ready for `split_cases`.
+        unmodelled: Whatever held data in the input and has no place in the tables.
+        faults: What any interval lacked in the input, as the rows of a validation check.
+        notes: Anything else that a reader should know.
     """
 
     format: str

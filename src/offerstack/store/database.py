@@ -63,9 +63,10 @@ _kept_open = _KeptOpen()
 
 @dataclass(frozen=True, repr=False)
 class Store(Shown):
-    """A DuckDB store's location. It holds nothing open, so threads and processes can share it.
+    """The DuckDB file that keeps inputs and results.
 
     `Store(path)` refers to an existing store. `Store.open(path)` also creates or upgrades it.
+    Neither holds the file open, so commands can use it while a notebook is running.
 
     Args:
         path: The DuckDB file.
@@ -122,7 +123,7 @@ class Store(Shown):
 
     @contextmanager
     def read(self, *, outputs: Sequence[Path] = ()) -> Iterator[DuckDBPyConnection]:
-        """A read-only connection. It can use no other files than `outputs`."""
+        """A read-only DuckDB connection for a `with` block. It can use no files but `outputs`."""
         if not outputs and (kept := _kept_open.connections.get(self.path)):
             with self._explaining():
                 yield kept
@@ -182,7 +183,7 @@ class Store(Shown):
 
     @contextmanager
     def write(self) -> Iterator[DuckDBPyConnection]:
-        """One transaction: committed when the block ends, and undone if it raises."""
+        """A DuckDB connection for one transaction, committed unless its `with` block raises."""
         self._require_file()
         with self._connect(read_only=False) as connection:
             schema.version(connection, self.path)
@@ -191,7 +192,12 @@ class Store(Shown):
             connection.commit()
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> "pl.DataFrame":
-        """The answer to a read-only query, with times in New Zealand time."""
+        """The answer to a read-only query, as a Polars frame with times in New Zealand time.
+
+        Args:
+            sql: A query in DuckDB's SQL. The data dictionary lists the tables and views.
+            parameters: A value for each `?` in it.
+        """
         with self.read_for(sql) as connection:
             answer: pl.DataFrame = connection.sql(sql, params=parameters).pl()
         return answer

@@ -10,6 +10,7 @@ import polars as pl
 from duckdb import DuckDBPyConnection
 
 from offerstack.case import Case, Interval, when
+from offerstack.common.errors import InputError
 from offerstack.common.frames import conform, schema
 from offerstack.common.tabulating import Figures, Results
 from offerstack.data_contracts import CASE_TABLES
@@ -20,7 +21,12 @@ from offerstack.store.database import Store
 
 
 class StoredInterval(NamedTuple):
-    """An interval, and the version of its content that the store had when it was listed."""
+    """One entry of `list_intervals`, for `load_cases`.
+
+    Attributes:
+        interval: The case id, start time, trading date and trading period.
+        content_hash: Identifies the data that the store had for it when it was listed.
+    """
 
     interval: Interval
     content_hash: str
@@ -95,6 +101,8 @@ def load_cases(store: Store, intervals: Sequence[StoredInterval]) -> Results[Cas
     >>> load_cases(store, list_intervals(store)[:12])
     []
     """
+    if isinstance(intervals, StoredInterval):
+        raise InputError("intervals: this is one interval. Give a list, such as intervals[:1]")
     return Results(
         Case(case.interval, {name: frame.clone() for name, frame in case.tables.items()})
         for case in shared_cases(store, intervals)

@@ -24,7 +24,11 @@ TAIL = 0.05
 
 @dataclass(frozen=True, repr=False)
 class Scenario(Shown):
-    """One way that the half hour may turn out: a case from `freeze_inputs`, and a relative weight.
+    """One way that the half hour may turn out, for `optimise`.
+
+    Args:
+        case: The market in this scenario, from `freeze_inputs`.
+        weight: How likely it is, relative to the others. Weights need not add up to 1.
 
     >>> import offerstack as o
     >>> o.Scenario(o.Case.build(), weight=2).weight
@@ -50,14 +54,17 @@ class Scenario(Shown):
 
 @dataclass(frozen=True)
 class Options(Shown):
-    """How stacks are searched for.
+    """How `optimise` searches for stacks. The defaults suit most uses.
 
-    - `physics`: `full`, or `lossless` for the papers' market.
-    - `solver`: `auto`, `gurobi` or `highs`.
-    - `time_limit_s`: the seconds allowed for the search, apart from building price surfaces.
-    - `target_gap`: the gap, as a fraction of the objective, at which a plan is `optimal`.
-    - `risk_weight`: the objective's weight on CVaR, the mean of the worst 5% of outcomes.
-    - `surface_tolerance`: how far, in $/h, a price surface may be from the market's cost.
+    Args:
+        physics: `full` for the real market's rules, or `lossless` for no losses and fixed reserve
+            requirements.
+        solver: `highs`, `gurobi`, or `auto` for Gurobi where its licence allows, else HiGHS.
+        time_limit_s: The seconds allowed for the search, apart from building price surfaces.
+        target_gap: The gap, as a fraction of the objective, at which a plan is `optimal`.
+        risk_weight: From 0 to 1: the objective's weight on the mean of the worst 5% of outcomes
+            (CVaR). The rest of the weight is on the mean of them all.
+        surface_tolerance: How far, in $/h, a price surface may be from the market's cost.
 
     >>> import offerstack as o
     >>> o.Options(solver="highs", risk_weight=0.5).target_gap
@@ -80,9 +87,20 @@ class Options(Shown):
 
 @dataclass(frozen=True, repr=False)
 class Plan(Shown):
-    """Stacks fit to submit, the optimiser's value for them in $/h, and a bound on any others.
+    """Stacks that are fit to submit, and what they are worth. `optimise` returns this.
 
-    `feasible` is a search that ended with its gap above the target. `bound` may be infinite.
+    `to_frame` gives its tranches, and `tabulate` gives its figures as a row.
+
+    Attributes:
+        stacks: One for each of the participant's axes, ready for `simulate`.
+        objective: Their weighted mean profit in $/h, mixed with CVaR if there is a `risk_weight`.
+            It is in sample: expect less on other scenarios.
+        bound: The highest objective that any stacks could have, in $/h. It may be infinite.
+        status: `optimal` if the `gap` is within the target, `feasible` if the search ended above
+            it, or `time_limit`.
+        method: How the stacks were found.
+        solver: The solvers that were used.
+        message: Anything that qualifies the objective or the bound.
     """
 
     stacks: Stacks
@@ -98,7 +116,10 @@ class Plan(Shown):
     axes: tuple[Axis, ...] = field(default=(), repr=False, compare=False)
 
     def to_frame(self) -> pl.DataFrame:
-        """The stacks with their real prices, in a frame that `simulate` takes back."""
+        """A row for each tranche, with its `price` in $/MWh and its width in `quantity_mw`.
+
+        `simulate` takes this frame too, so you can change a tranche and see what that earns.
+        """
         return stacks_to_frame(self.axes, self.stacks)
 
     @property

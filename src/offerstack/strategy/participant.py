@@ -30,7 +30,10 @@ class Forward:
 
 @dataclass(frozen=True, repr=False)
 class Participant(Shown):
-    """Some assets and contracts.
+    """A trader's assets and contracts, as `optimise` and `simulate` take them.
+
+    It comes from `Consumer.participant` or `Generator.participant`. Its `axes` are the quantities
+    that each have a stack: the energy, and each class of reserve, of each site or plant.
 
     An array of quantities has one entry for each axis, in MW. An array of prices has one for each
     axis and then one for each contract, in $/MWh. Where kept offers earn anything, the prices are

@@ -150,6 +150,7 @@ class Consumer(SettingsModel):
         return _steps(curve, site.max_load_mw, "utility")
 
     def participant(self, limits: Limits | None = None) -> Participant:
+        """The consumer as `optimise` and `simulate` take it, with `limits` on its tranches."""
         limits = limits or Limits()
         return Participant(
             tuple(self._asset(site, limits) for site in self.sites), _forwards(self.contracts)
@@ -285,7 +286,9 @@ class Generator(SettingsModel):
         cases: Iterable[Case] = (),
         capacities: Mapping[str, float] | None = None,
     ) -> Participant:
-        """A unit that names no node is where `nodes` puts its offer, or else each case does.
+        """The generator as `optimise` and `simulate` take it, with `limits` on its tranches.
+
+        A unit that names no node is where `nodes` puts its offer, or else each case does.
 
         The recorded capacity of a block's station is the most that it had available in any of
         `cases`, or in `capacities`.

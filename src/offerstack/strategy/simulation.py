@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from offerstack.case import Case, Interval, when
-from offerstack.common.errors import SolverError
+from offerstack.common.errors import InputError, SolverError
 from offerstack.common.showing import Details, Shown
 from offerstack.common.tabulating import Figures
 from offerstack.common.wording import dollars
@@ -15,6 +15,7 @@ from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.clearing import Clearing, Engine
 from offerstack.solver.program import Floats
 from offerstack.strategy.axes import Axis
+from offerstack.strategy.method import Plan
 from offerstack.strategy.participant import Participant, require_participant
 from offerstack.strategy.penalties import (
     RecordedMarket,
@@ -46,10 +47,22 @@ _BREACH = (
 
 @dataclass(frozen=True, repr=False)
 class Outcome(Shown):
-    """Cleared MW by axis, and prices by axis and contract. NaN if the market did not clear.
+    """What a participant's stacks earned in one interval. `simulate` returns this.
 
-    `profit` is in $/h. It includes `kept_revenue`, what each of the participant's kept offers
-    earned. In a breach (see `penalties`), it is worked out at the `breach_prices` instead.
+    `to_frame` gives it by node, and `tabulate` gives a row for each of many outcomes.
+
+    Attributes:
+        status: How the clearing ended. Unless the outcome `has_prices`, its figures are NaN.
+        quantities: The MW cleared on each of the participant's axes.
+        prices: The price on each axis and then on each contract, in $/MWh.
+        profit: Receipts and utility, less payments and costs, in $/h.
+        message: Why the clearing has no prices or no proof, and any warning about its inputs.
+        violation_cost: The whole market's scarcity and broken limits, in $/h.
+        kept_revenue: What each offer that stays as recorded earned, in $/h. It is in `profit`.
+        breach_prices: The prices that `profit` uses if the stacks made the market shed load, lack
+            reserve or break a limit: the worse of the actual and the recorded. Otherwise None.
+        clearing: The whole market's result, if it has prices.
+        interval: The case id, start time, trading date and trading period.
     """
 
     status: str
@@ -166,15 +179,21 @@ def simulate(
 ) -> Outcome:
     """Clear the market with a participant's stacks in it, and say what they earn.
 
-    `case` is frozen first, if it needs to be. `stacks` are a plan's, or a frame with a row for each
-    tranche: its `node`, `product` (energy or reserve), real `price` in $/MWh, width in
-    `quantity_mw` and, for a node with both, `reserve_class`. Stacks that the participant could not
-    follow raise `InputError`.
+    Args:
+        case: The interval. It goes through `freeze_inputs` first, if it needs to.
+        participant: From `Consumer.participant` or `Generator.participant`.
+        stacks: A plan's `stacks`, or a Polars frame with a row for each tranche: its `node`,
+            `product` (energy or reserve), `price` in $/MWh, width in `quantity_mw` and, for a node
+            that offers both classes, `reserve_class`.
+        engine: The physics and solver, which it carries from each solve to the next. By default,
+            the full market on the solver `auto`.
 
-    Passing the same `engine` to each call starts each solve from the last.
+    Returns:
+        An `Outcome`, with the cleared MW, the prices in $/MWh and the profit in $/h. A market that
+        does not clear raises nothing here: see its `has_prices`.
 
-    The outcome has the cleared MW and the prices in $/MWh, in the order of the participant's axes,
-    and the profit in $/h.
+    Raises:
+        InputError: The participant could not follow these stacks.
 
     >>> import offerstack as o
     >>> case = o.Case.build(
@@ -207,6 +226,8 @@ def simulate(
 
 def checked(participant: Participant, stacks: Stacks | pl.DataFrame) -> Stacks:
     """The stacks, if the participant could follow them."""
+    if isinstance(stacks, Plan):
+        raise InputError("stacks: this is a Plan. Give its .stacks or its .to_frame()")
     if isinstance(stacks, pl.DataFrame):
         stacks = stacks_from_frame(participant.axes, stacks)
         check_firm_load(participant.axes, stacks)

@@ -27,6 +27,7 @@ CLEARANCE_MW = 0.005
 class Stack(Shown):
     """Tranches in merit order, as signed prices and the running total of MW at the end of each.
 
+    A signed price is an offer's price, or minus a bid's. `Plan.to_frame` gives real prices.
     A bid's first tranche holds its firm load, at a price that always clears.
     """
 

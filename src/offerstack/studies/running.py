@@ -19,7 +19,11 @@ from offerstack.studies.kind import Job, Stage, Summary, Work
 
 
 def run_study(
-    path: str | Path, db: str | Path, *, solver: SolverName | None = None, force: bool = False
+    path: str | Path,
+    db: Store | str | Path,
+    *,
+    solver: SolverName | None = None,
+    force: bool = False,
 ) -> Summary:
     """Run a study file and store its results, in this process and without Prefect.
 
@@ -27,12 +31,16 @@ def run_study(
 
     Args:
         path: The study's TOML file.
-        db: The store's file. Most kinds of study read their half hours from it.
+        db: The store, or its file. Most kinds of study read their half hours from it.
         solver: "auto", "gurobi" or "highs", in place of the file's choice.
         force: Whether to do finished work again.
 
-    Returns a summary that prints as the command's does. Its `is_complete` is false if any solve
-    failed. A bad file raises `InputError` before anything is solved.
+    Returns:
+        A `Summary`, which prints as the command's does, and whose `to_frame` has its figures. Its
+        `is_complete` is false if any solve failed.
+
+    Raises:
+        InputError: The file is bad, or does not fit the store. Nothing has been solved.
 
     >>> from pathlib import Path
     >>> from offerstack import run_study
@@ -51,6 +59,7 @@ def run_study(
     coordinated: 4,800, 20.0 MW on discount
     discount: 6,000, 50.0 MW on discount
     """
+    db = db.path if isinstance(db, Store) else db
     return work_through(*check_study(path, db, solver), in_this_process, force, solver)
 
 

@@ -46,12 +46,12 @@ def what_if(
         time_limit_s: The limit on each solve, in seconds.
         prove: Whether to search on, where a dispatch is physical, until it is proved the cheapest.
 
-    Returns the `whatif_*` tables by name. The variant "base" is the interval as recorded, and each
-    figure has a `_change` column from it. Prices are in $/MWh, and costs and payments in $/h.
-    Read `whatif_notes` for any change that had no effect, or left another setting as recorded.
+    Returns:
+        The `whatif_*` tables by name. The variant "base" is the interval as recorded, and each
+        figure has a `_change` column from it. Prices are in $/MWh, and costs and payments in $/h.
+        Read `whatif_notes` for any change that had no effect, or left another setting as recorded.
 
-    >>> from offerstack import Variant, split_cases, what_if
-    >>> from offerstack.sources.generated import generate_market
+    >>> from offerstack import Variant, generate_market, split_cases, what_if
     >>> case = split_cases(generate_market(days=1))[0]
     >>> cold = Variant(name="cold", demand=[{"island": "NI", "factor": 1.05}])
     >>> outcomes = what_if(case, [cold])["whatif_outcomes"]

@@ -30,8 +30,7 @@ def read_gdx(path: Path | str, allow_unmodelled: bool = False) -> SourceData:
     Raises:
         InputError: The file is damaged, or is not a vSPD input.
 
-    >>> from offerstack.case import split_cases
-    >>> from offerstack.sources.vspd import read_gdx
+    >>> from offerstack import read_gdx, split_cases
     >>> source = read_gdx("Pricing_20250226.gdx")
     >>> source.format
     'vspd-v5'

@@ -309,18 +309,17 @@ def optimise(
         participant: The price maker, from `Consumer.participant` or `Generator.participant`.
         scenarios: Cases with relative weights. Pass recorded cases through `freeze_inputs` first.
         options: The physics, solver, time limit in seconds, target gap and weight on risk.
-        surfaces: One for each scenario, from `recover`, to save building them again. The
-            scenarios then supply only their weights.
+        surfaces: Each scenario's price surface, if they are already built. The scenarios then
+            supply only their weights.
 
     Returns:
-        A plan with one stack for each of `participant.axes`, in MW and $/MWh. Its `objective` and
+        A `Plan` with one stack for each of `participant.axes`, in MW and $/MWh. Its `objective` and
         `bound` are in $/h.
 
     A consumer values 100 MW at $90/MWh. It does best to stop just short of 60 MW, where the price
     would rise from $20 to $80:
 
-    >>> from offerstack import Consumer, Options, Scenario, optimise
-    >>> from offerstack.case import Case
+    >>> from offerstack import Case, Consumer, Options, Scenario, optimise
     >>> case = Case.build(
     ...     buses=[{"bus": "A", "island": "NI"}],
     ...     nodes=[{"node": "A"}],

@@ -1,0 +1,32 @@
+"""The example notebook's cells, run in order as a kernel would run them."""
+
+import ast
+import json
+
+import pytest
+
+from helpers.studies import EXAMPLES
+
+
+def test_the_notebook_runs_and_its_two_routes_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, figures = {}, []
+    for cell in json.loads((EXAMPLES / "first_bid.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] != "code":
+            continue
+        assert (cell["outputs"], cell["execution_count"]) == ([], None), "clear the outputs"
+        *statements, last = ast.parse("".join(cell["source"])).body
+        exec(compile(ast.Module(statements, []), cell["id"], "exec"), names)
+        shown = eval(ast.unparse(last), names)
+        if hasattr(shown, "to_plotly_json"):
+            figures.append(shown)
+        else:
+            assert shown._repr_html_()
+    assert [bool(figure.data) for figure in figures] == [True] * 3
+    assert not list(tmp_path.iterdir())
+
+    # The study shares no frame with the steps that the notebook takes by hand.
+    by_hand = names["gains"].filter(days="test")
+    studied = names["summary"].to_frame()["test"].to_list()
+    assert studied == pytest.approx([by_hand[name].mean() for name in names["bids"]], rel=1e-4)
+    names["scratch"].cleanup()
