@@ -2,10 +2,25 @@
 
 import ast
 import json
+import subprocess
+import sys
 
 import pytest
 
 from helpers.studies import EXAMPLES
+
+#: DuckDB takes this for Jupyter without ipywidgets, and then refuses some settings.
+BARE_JUPYTER = """
+import sys, types
+shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell, display=None)
+sys.modules["ipywidgets"] = None
+
+import offerstack as o
+from offerstack.validation import cross_check
+cross_check(o.generate_market(days=1))
+o.Store(sys.argv[1]).query("from market.intervals")
+"""
 
 
 def test_the_notebook_runs_and_its_two_routes_agree(tmp_path, monkeypatch):
@@ -30,3 +45,7 @@ def test_the_notebook_runs_and_its_two_routes_agree(tmp_path, monkeypatch):
     studied = names["summary"].to_frame()["test"].to_list()
     assert studied == pytest.approx([by_hand[name].mean() for name in names["bids"]], rel=1e-4)
     names["scratch"].cleanup()
+
+
+def test_duckdb_works_in_jupyter_without_widgets(store):
+    subprocess.run([sys.executable, "-c", BARE_JUPYTER, store.path], check=True)

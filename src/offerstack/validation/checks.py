@@ -29,7 +29,11 @@ def run_folders(
     """`run_checks` for each folder, with the tables handed to DuckDB only once."""
     shape = pl.Schema(place | CAUSE)
     every_script = "".join(script for folder in folders for script in scripts(folder).values())
-    with duckdb.connect(config={"threads": pl.thread_pool_size()}) as connection:
+    # In Jupyter without ipywidgets, only a cursor may turn the progress bar off.
+    with (
+        duckdb.connect(config={"threads": pl.thread_pool_size()}) as database,
+        database.cursor() as connection,
+    ):
         connection.execute(
             f"SET TimeZone = '{TIME_ZONE}'; SET enable_progress_bar = false; CREATE SCHEMA market"
         )
