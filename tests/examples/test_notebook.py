@@ -44,6 +44,8 @@ def test_the_notebook_runs_and_its_two_routes_agree(tmp_path, monkeypatch):
     by_hand = names["gains"].filter(days="test")
     studied = names["summary"].to_frame()["test"].to_list()
     assert studied == pytest.approx([by_hand[name].mean() for name in names["bids"]], rel=1e-4)
+    assert names["gain"]["ci_low_per_hour"].item() < 0 < names["gain"]["difference_per_hour"].item()
+    assert names["store"].studies().select("study", "outcome").rows() == [("peak", "done")]
     names["scratch"].cleanup()
 
 

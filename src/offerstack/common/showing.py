@@ -20,6 +20,8 @@ MOST_ROWS = 24
 _END_ROWS = 5
 _MOST_CHARACTERS = 200
 _LEFT = ' style="text-align: left"'
+_LABEL = ' style="text-align: left; white-space: nowrap"'
+_AS_LAID_OUT = ' style="font-family: monospace; white-space: pre-wrap; word-break: normal"'
 
 
 class Shown:
@@ -52,9 +54,9 @@ class Shown:
             if not isinstance(detail, str):
                 blocks.append(_table(label, detail))
             elif label:
-                facts.append(f"<tr><th{_LEFT}>{escape(label)}</th>{_cell(detail, _LEFT)}</tr>")
+                facts.append(f"<tr><th{_LABEL}>{escape(label)}</th>{_cell(detail, _LEFT)}</tr>")
             else:
-                blocks.append(f'<pre style="white-space: pre-wrap">{escape(detail)}</pre>')
+                blocks.append(f"<pre{_AS_LAID_OUT}>{escape(detail)}</pre>")
         listed = f'<table style="margin-left: 0">{"".join(facts)}</table>' if facts else ""
         # Without these classes, Jupyter would set the text between two dollar signs as mathematics.
         return (

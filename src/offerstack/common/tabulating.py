@@ -1,6 +1,6 @@
 """Many results at once: as one frame, and in lists and dictionaries that print briefly."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Protocol, Self, SupportsIndex, TypeVar, overload, runtime_checkable
 
 import polars as pl
@@ -100,7 +100,7 @@ class Results(Shown, list[_V]):
         return f"[{self[0]!r},\n ... {len(self) - 2:,} more,\n {self[-1]!r}]"
 
     def _title(self) -> str:
-        return f"A list of {len(self):,}" + (f": {type(self[0]).__name__}" if self else "")
+        return f"A list of {_counted(self)}"
 
     def _details(self) -> Details:
         return _as_details(self)
@@ -113,10 +113,15 @@ class ResultsByName(Shown, dict[_K, _V]):
         return "{" + ",\n ".join(f"{key!r}: {each!r}" for key, each in self.items()) + "}"
 
     def _title(self) -> str:
-        return f"A dictionary of {len(self):,}"
+        return f"A dictionary of {_counted(self.values())}"
 
     def _details(self) -> Details:
         return _as_details(self)
+
+
+def _counted(results: Collection[object]) -> str:
+    kinds = {type(each).__name__ for each in results}
+    return counted(len(results), kinds.pop() if len(kinds) == 1 else "result")
 
 
 def _as_details(results: Any) -> Details:

@@ -56,7 +56,7 @@ class Explanation(Shown):
         return f"{dollars(self.price)}/MWh at {self.node}, {when}"
 
     def _details(self) -> Details:
-        return {"": str(self)}
+        return {"Case": self.clearing.interval.case_id, "": str(self).partition("\n")[2]}
 
     def __str__(self) -> str:
         interval = self.clearing.interval

@@ -67,7 +67,8 @@ class Response(Shown):
 
     def _details(self) -> Details:
         matters = (pl.col("response_mw") > 0) | (pl.col("payment_per_hour") > 0)
-        return {"Tranches that respond or are paid": self.tranches.filter(matters)}
+        shown = self.tranches.filter(matters).drop("forced_mw", "held_back_mw", "is_interruptible")
+        return {"Tranches that respond or are paid": shown}
 
     def _figures(self) -> Figures:
         return {name: value for name, value in vars(self).items() if name != "tranches"}

@@ -22,7 +22,7 @@ from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
 from offerstack.common.showing import Details, Shown
-from offerstack.sql import literal
+from offerstack.sql import literal, scripts
 from offerstack.store import schema
 from offerstack.store.instances import connection_to
 from offerstack.store.stored_sql import asks_for_files, doubtful_definition
@@ -202,6 +202,12 @@ class Store(Shown):
             answer: pl.DataFrame = connection.sql(sql, params=parameters).pl()
         return answer
 
+    def studies(self) -> "pl.DataFrame":
+        """A row for each stored study, the latest first, as `offerstack study list` prints."""
+        from offerstack.store.older import in_current_format
+
+        return in_current_format(self).query(scripts("studies")["list"])
+
     def _headline(self) -> str:
         size = f"{self.path.stat().st_size / 1e6:,.1f} MB" if self.path.exists() else "no such file"
         return f"{self.path}, {size}"
@@ -214,7 +220,7 @@ class Store(Shown):
             facts = describe(Store(self.path, wait_seconds=0))
         except StoreError as error:
             return {"Not read": str(error)}
-        return {label: fact for label, fact in facts.items() if label != "Store"}
+        return {label: fact for label, fact in facts.items() if label != "Store" and fact != "none"}
 
     def _require_file(self) -> None:
         if not self.path.exists():

@@ -94,7 +94,7 @@ class Plan(Shown):
     Attributes:
         stacks: One for each of the participant's axes, ready for `simulate`.
         objective: Their weighted mean profit in $/h, mixed with CVaR if there is a `risk_weight`.
-            It is in sample: expect less on other scenarios.
+            It is in sample: judge them with `simulate`, on other cases.
         bound: The highest objective that any stacks could have, in $/h. It may be infinite.
         status: `optimal` if the `gap` is within the target, `feasible` if the search ended above
             it, or `time_limit`.
