@@ -24,8 +24,10 @@ test-floors:
 	$(FLOORS)/bin/uv pip install --quiet --python $(FLOORS) hypothesis psutil pytest pytest-xdist pyyaml
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/pytest -n 2 --dist loadfile $(TESTS)
 
-docs: $(VENV)/installed
-	$(BIN)/python -X utf8 -m offerstack.store.dictionary > docs/reference/dictionary.md
+# Rewrites the generated reference pages, and builds the manual into site/. A warning is an error.
+docs: $(VENV)/installed-docs
+	$(BIN)/python docs/tools/references.py
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --nitpicky -c docs/tools . site
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -48,4 +50,9 @@ $(VENV)/installed: pyproject.toml
 $(VENV)/installed-dev: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $(VENV)/installed $@
+
+$(VENV)/installed-docs: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $(VENV)/installed $@
