@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 import offerstack
-from offerstack import errors
+from offerstack import charts, errors
 from offerstack.cli import app
 from offerstack.store.dictionary import dictionary
 
@@ -26,8 +26,9 @@ TOPICS = {
     "Stacks and studies": ("strategy", "studies"),
     "What if": ("whatif", "frequency", "interruptible"),
     "Charts": ("report", "charts"),
-    "Errors": ("common",),
+    "Errors": ("common.errors",),
 }
+OTHERS = "Other names"
 COMMANDS = """\
 # Commands
 
@@ -58,11 +59,15 @@ def _command(command, name):
     hints = get_type_hints(command.callback) if command.callback else {}
     rows = [_option(each, hints[each.name]) for each in command.params if not each.hidden]
     if rows or not children:
-        yield from (f"## {name}", "", inspect.cleandoc(command.help).replace("\b\n", ""), "")
+        yield from (f"## {name}", "", _options_as_code(inspect.cleandoc(command.help)), "")
     if rows:
         yield from ("| Argument or option | Meaning |", "|---|---|", *rows, "")
     for child, each in children.items():
         yield from _command(each, f"{name} {child}")
+
+
+def _options_as_code(text):
+    return re.sub(r"`[^`]*`|(?<![\w-])(--[a-z-]+)", lambda m: f"`{m[1]}`" if m[1] else m[0], text)
 
 
 def _choices(hint):
@@ -77,9 +82,9 @@ def _option(option, hint):
         usage = value
     else:
         usage = ", ".join(option.opts) + ("" if option.is_flag else f" {value}")
-    meaning = re.sub(r"(?<![\w`-])--[a-z-]+", r"`\g<0>`", option.help or "")
+    meaning = _options_as_code(option.help or "")
     if choices := _choices(hint):
-        meaning = f"One of {', '.join(f'`{each}`' for each in choices)}. {meaning}".strip()
+        meaning += f" One of {', '.join(f'`{each}`' for each in choices)}."
     if option.required and option.param_type_name == "option":
         meaning += " Required."
     if option.default not in (None, False) and "Default" not in meaning:
@@ -92,32 +97,41 @@ def _option(option, hint):
 
 def api() -> str:
     named = {name: getattr(each, name) for each in (offerstack, errors) for name in each.__all__}
-    sections = {topic: [] for topic in TOPICS}
-    for name, thing in sorted(named.items(), key=lambda item: item[0].lower()):
-        module = thing.__name__ if inspect.ismodule(thing) else thing.__module__
-        (topic,) = (topic for topic, own in TOPICS.items() if module.split(".")[1] in own)
-        sections[topic] += _entry(name, thing)
+    named |= {f"charts.{name}": getattr(charts, name) for name in charts.__all__}
+    results = {each.__name__: each for each in map(_returned, named.values()) if each}
+    results = {name: each for name, each in results.items() if name not in named}
+    sections = {topic: [] for topic in (*TOPICS, OTHERS)}
+    for name, thing in sorted((named | results).items(), key=lambda item: item[0].lower()):
+        module = thing.__module__.removeprefix("offerstack.")
+        topic = next((topic for topic, own in TOPICS.items() if module.startswith(own)), OTHERS)
+        sections[topic] += _entry(name, thing, name in results)
     lines = [API]
     for topic, entries in sections.items():
         lines += [f"## {topic}", "", *entries] if entries else []
     return "\n".join(lines)
 
 
-def _entry(name, thing):
-    if inspect.ismodule(thing):
-        yield from (f"### {name}", "", _prose(thing), "")
-        for member in thing.__all__:
-            yield from _entry(f"{name}.{member}", getattr(thing, member))
-        return
+def _returned(thing):
+    """The class of offerstack's own that a function returns, if any."""
+    hint = thing.__annotations__.get("return") if inspect.isfunction(thing) else None
+    return hint if isinstance(hint, type) and hint.__module__.startswith("offerstack") else None
+
+
+def _entry(name, thing, is_result):
     yield from (f"### {name}", "")
-    if signature := _signature(name, thing):
+    if not name.endswith(thing.__name__):
+        yield from (f"Another name for `{thing.__name__}`.", "")
+        return
+    if is_result:
+        yield from ("A result, which you do not import or make yourself.", "")
+    elif signature := _signature(name, thing):
         yield from ("```py", signature, "```", "")
     yield from (_prose(thing), "")
-    if inspect.isclass(thing) and not issubclass(thing, BaseModel):
+    if inspect.isclass(thing):
         for member, value in vars(thing).items():
             function = value.func if isinstance(value, cached_property) else value
             function = getattr(function, "fget", None) or getattr(function, "__func__", function)
-            if not member.startswith("_") and inspect.isfunction(function) and function.__doc__:
+            if inspect.isfunction(function) and function.__doc__ and not member.startswith("_"):
                 is_called = not isinstance(value, property | cached_property)
                 call = f"({', '.join(_parameters(function, typed=False))})" if is_called else ""
                 yield from (f"**`{name}.{member}{call}`**", "", _prose(function), "")

@@ -1,6 +1,6 @@
 """Draw the picture of the surface method, from real half hours.
 
-    python docs/tools/surface_picture.py NRSL_202502261200_251332025022300936_20250226121228.gdx
+python docs/tools/surface_picture.py NRSL_202502261200_251332025022300936_20250226121228.gdx
 """
 
 import sys
@@ -15,7 +15,7 @@ from offerstack.strategy.surfaces.response import SurfaceResponder
 
 PICTURE = Path(__file__).parents[1] / "formulations" / "surfaces.svg"
 SITE = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 600, "max_reserve_mw": 150}
-UTILITY, EVERY, SHOWN = 400, 9, 3
+UTILITY, EVERY, SHOWN = 650, 9, 3
 SIZE, TOP = 330, 62
 ORANGE, GREY = "#d9600b", "#a5adb5"
 
@@ -77,7 +77,7 @@ def main(path):
         500,
         "2. Find the best path across the curves",
         f"{len(curves)} half hours, and the bid that earns most",
-        *("Load (MW)", loads, "Price of one more MW ($/MWh)", range(200, 501, 50)),
+        *("Load (MW)", loads, "Price of one more MW ($/MWh)", range(250, 551, 50)),
     )
     for number, curve in enumerate(curves):
         style = ("black", 2) if number == SHOWN else (GREY, 1.2)

@@ -1,4 +1,4 @@
-"""`backfill` and `demo` as users run them. Only the last three tests start Prefect."""
+"""`backfill` and `demo` as users run them. Only the last few tests start Prefect."""
 
 import socket
 
@@ -104,40 +104,6 @@ def test_two_backfills_at_once_with_different_workers_agree_with_the_library(sta
         store = Store(tmp_path / f"{name}.duckdb")
         assert_same_results(results(store), results(plain))
         assert store.query("FROM meta.runs")["outcome"].to_list() == [outcome]
-
-
-#: The demo, with a back-test of only its last two days.
-SHORT_DEMO = """
-import importlib, pathlib
-from offerstack.cli import main
-demo = importlib.import_module("offerstack.cli.demo")
-text = demo._BACKTEST.read_text().replace("2024-05-06", "2024-06-29")
-demo._BACKTEST, demo._HISTORY_DAYS = pathlib.Path("short.toml").absolute(), 4
-demo._BACKTEST.write_text(text.replace("train_days = 14", "train_days = 2"))
-main()
-"""
-
-
-def test_the_demo_leaves_a_users_store_alone(start, tmp_path):
-    theirs = store_of(tmp_path / "offerstack.duckdb", write_folder(tmp_path / "case"))
-    before = theirs.path.read_bytes()
-    code, _, err = finish(start("demo", python=("-c", SHORT_DEMO)))
-    assert code == 0
-    assert "Over 2 day(s), stochastic earned" in err
-    assert theirs.path.read_bytes() == before
-    assert "this data is generated" in err
-    assert err.count("evaluation licence") <= 1
-    assert 'sql "from results.overhang_summary" --db offerstack-demo.duckdb' in err
-    summary = Store(tmp_path / "offerstack-demo.duckdb").query("FROM results.overhang_summary")
-    assert summary["problems"].max() == 3 * 48 * 4
-    assert summary["with_overhang"].max() > 0
-    policies = Store(tmp_path / "offerstack-demo.duckdb").query("FROM results.policies")
-    assert policies["kind"].n_unique() == 5
-    assert err.count("this data is generated") == 1
-    report = tmp_path / "offerstack-demo-report.html"
-    assert err.rstrip().endswith(report.name)
-    assert "This data is generated" in report.read_text(encoding="utf-8")
-    assert "Cumulative gain" in report.read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

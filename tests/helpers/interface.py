@@ -37,6 +37,7 @@ HEADER = """\
 """
 #: Names that the manual gives in its prose, and not in a block of code.
 IN_PROSE = (
+    "offerstack.ingest:ingest",
     "offerstack.interruptible:Contracts",
     "offerstack.interruptible:coordinate",
     "offerstack.overhang:measure",
