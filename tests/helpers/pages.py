@@ -58,7 +58,8 @@ def follow(text, run):
         is_added, name, kind, block, line = step.groups()
         if line:
             arguments, file = _words(line)
-            code, out, err = run(*arguments)
+            as_on_a_terminal = ["--width", "100"] if arguments[0] == "sql" and not file else []
+            code, out, err = run(*arguments, *as_on_a_terminal)
             assert code == 0, err
             output = out + err
             if file:
