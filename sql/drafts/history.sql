@@ -1,5 +1,5 @@
 -- What a unit offered, or what a node took and bid, in each of the intervals `chosen`.
--- A row is a tranche of `energy`, of a `bid` or of some reserve, the `demand`, or the `node` itself.
+-- A row is a tranche of `energy`, of a `bid` or of some reserve, the `demand`, or says that it is `listed`.
 WITH own AS (
     SELECT case_id, interval_start, offer FROM market.offers
     WHERE offer = $offer OR node = $node
@@ -17,7 +17,9 @@ found AS (
     UNION ALL
     SELECT case_id, interval_start, 'demand', demand_mw, NULL FROM market.demand WHERE node = $node
     UNION ALL
-    SELECT case_id, interval_start, 'node', 0, NULL FROM market.nodes WHERE node = $node
+    SELECT case_id, interval_start, 'listed', 0, NULL FROM market.nodes WHERE node = $node
+    UNION ALL
+    SELECT case_id, interval_start, 'listed', 0, NULL FROM own
 )
 SELECT trading_date, trading_period, item, mw, price
 FROM found JOIN chosen USING (case_id, interval_start)

@@ -28,7 +28,8 @@ def names_of(code: str) -> list[tuple[str, ...]]:
     if node := _NODE.fullmatch(code):
         found = [known("unit").get(node[3]), known("site").get(node[1])]
     elif "_" in code:
-        found = [known("site").get(site) for site in dict.fromkeys(_SITE.findall(code))]
+        sites = dict.fromkeys(_SITE.findall(code))
+        found = [known("site").get(site) or known("unit").get(site) for site in sites]
     else:
         found = [known("trader").get(code)]
     return [names for names in found if names]

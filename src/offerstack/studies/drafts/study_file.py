@@ -28,9 +28,16 @@ _MUST_RUN_PRICE, _FIRM_PRICE = 1.0, 9000.0
 #: A unit with less than this share of its MW above the first price is costed as must-run.
 _DEAR_SHARE = 0.1
 #: Stand-ins for what no record can tell.
-_UTILITY, _FIRM_SHARE, _NEW_LOAD_MW = 300, 0.8, 50
+_UTILITY, _COST, _FIRM_SHARE, _NEW_MW = 300, 150, 0.8, 50
 _PERIOD = ("trading_date", "trading_period")
 _UNITS = "SELECT DISTINCT offer FROM market.energy_tranches WHERE quantity_mw > 0"
+#: Offers that never had any MW, but for those of a load.
+_IDLE_UNITS = f"""
+    SELECT offer FROM market.offers WHERE node IS NOT NULL
+    EXCEPT SELECT node FROM market.demand WHERE demand_mw > 0
+    EXCEPT SELECT offer FROM market.reserve_tranches WHERE reserve_type = 'IL'
+    EXCEPT SELECT bid FROM market.bids EXCEPT ({_UNITS})
+"""
 _NODES = """
     SELECT DISTINCT node, node FROM market.nodes
     UNION SELECT DISTINCT bid, node FROM market.bids WHERE node IS NOT NULL
@@ -96,7 +103,8 @@ def _subject(store: Store, text: str) -> tuple[str, bool]:
     spelt = [each for each in {*units, *nodes} if each.casefold() == text.strip().casefold()]
     if text in spelt or len(spelt) == 1:
         name = text if text in spelt else spelt[0]
-        return (name, True) if name in units else (nodes[name], False)
+        is_unit = name in units or name in store.query(_IDLE_UNITS)["offer"]
+        return (name, True) if is_unit else (nodes[name], False)
     loads = {each.name for each in filter(_has_load, everything_named(store))} & nodes.keys()
     scores = ranked(text, units | loads)
     best = max(scores.values(), default=0.0)
@@ -115,12 +123,12 @@ def _has_load(named: Named) -> bool:
 
 
 def _history(store: Store, stored: Sequence[StoredInterval], name: str, is_unit: bool) -> _History:
-    """The last days on which the unit offered anything, or on which the node was there."""
+    """The last days on which the unit offered any MW or, failing that, was listed at all."""
     names = {"offer": name if is_unit else None, "node": None if is_unit else name}
     with store.read() as connection, rows.registered(connection, "chosen", as_frame(stored)):
         found = connection.sql(scripts("drafts")["history"], params=names).pl()
-    active = found.filter(pl.col("mw") > 0, item="energy") if is_unit else found
-    if not (days := active["trading_date"].unique().to_list()):
+    offering = found.filter(pl.col("mw") > 0, item="energy")
+    if not (days := (offering if offering.height else found)["trading_date"].unique().to_list()):
         raise InputError(f"{store.path}: {name!r} is in none of the half hours that studies use")
     last = max(days)
     first = min(day for day in days if last - day < timedelta(_MOST_DAYS))
@@ -131,25 +139,18 @@ def _history(store: Store, stored: Sequence[StoredInterval], name: str, is_unit:
 
 
 def _plant(store: Store, offer: str, history: _History) -> Iterator[str]:
-    capacity = recorded_capacities(store, history.half_hours, [offer]).get(offer)
-    if not capacity:
-        raise InputError(f"{store.path}: {offer!r} had no MW that the market could dispatch")
-    energy = history.rows.filter(item="energy")
-    dear = energy.filter(pl.col("price") > _MUST_RUN_PRICE)
-    share = float(dear["mw"].sum()) / float(energy["mw"].sum())
-    which, priced = ("those", dear) if share > _DEAR_SHARE else ("all", energy)
-    cost = _median_price(priced)
     node = store.query("SELECT max(node) FROM market.offers WHERE offer = ?", [offer]).item()
     yield "[[generator.plants]]"
     yield f"offer = {_quoted(offer)}"
-    yield from _comment(
-        "The most that it had available. Each half hour keeps its recorded limit, ramps and risk."
-    )
+    if capacity := recorded_capacities(store, history.half_hours, [offer]).get(offer):
+        cost, source = _cost(history.rows.filter(pl.col("mw") > 0, item="energy"))
+        yield "# The most that it had available. Each half hour keeps its limit, ramps and risk."
+    else:
+        capacity, cost, source = _NEW_MW, _COST, "This is a round figure."
+        yield "# GUESS: it had no MW available, so this study brings it back. Give its size."
+        yield "ignore_availability = true"
     yield f"capacity_mw = {_number(capacity)}"
-    yield from _comment(
-        f"GUESS: give its fuel cost or water value. It offered {share:.0%} of its MW above "
-        f"${_MUST_RUN_PRICE:g}, and this is the median price of {which}."
-    )
+    yield from _comment(f"GUESS: give its fuel cost or water value. {source}")
     yield f"marginal_cost = {_number(cost, 2)}"
     reserve_type = max(("PLSR", "TWDR"), key=lambda each: history.most(f"FIR {each}"))
     if (reserve := history.most(f"FIR {reserve_type}")) >= 1:
@@ -160,6 +161,17 @@ def _plant(store: Store, offer: str, history: _History) -> Iterator[str]:
         yield f"# max_reserve_mw = {_number(reserve)}"
         yield f'# reserve_type = "{reserve_type}"'
     yield from _contract("generator", node, capacity / 2, max(cost, 0))
+
+
+def _cost(tranches: pl.DataFrame) -> tuple[float, str]:
+    """A stand-in for a unit's cost, and where it is from. Dearer tranches may hold a mark-up."""
+    dear = tranches.filter(pl.col("price") > _MUST_RUN_PRICE)
+    share = float(dear["mw"].sum()) / float(tranches["mw"].sum())
+    offered = f"It offered {share:.0%} of its MW above ${_MUST_RUN_PRICE:g}, and this is"
+    if share <= _DEAR_SHARE:
+        return _median_price(tranches), f"{offered} the median price of all."
+    cheapest = dear.group_by(_PERIOD).agg(pl.col("price").min(), mw=pl.lit(1.0))
+    return _median_price(cheapest), f"{offered} where those tranches typically began."
 
 
 def _site(store: Store, node: str, history: _History) -> Iterator[str]:
@@ -175,7 +187,7 @@ def _site(store: Store, node: str, history: _History) -> Iterator[str]:
     yield f"utility = {_number(utility, 2)}"
     yield from ("", "[[consumer.sites]]", f"node = {_quoted(node)}")
     if (most := max(loads)) < LEAST_LOAD_MW:
-        most = _NEW_LOAD_MW
+        most = _NEW_MW
         yield from _comment("GUESS: no load is recorded here, so this is a new one. Give its size.")
         for offer in sorted(store.query(_UNITS)["offer"]):
             if site_of(node) and site_of(node) == site_of(offer):
