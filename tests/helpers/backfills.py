@@ -15,11 +15,11 @@ from offerstack.sources.generated import generate_market
 from offerstack.store.inputs import list_intervals, load_cases
 
 
-def write_generated(folder, periods):
+def write_generated(folder, periods, days=1):
     """Write some periods of the generated market as a case folder."""
     chosen = pl.col("trading_period").is_in(list(periods))
     write_case_folder(
-        {name: rows.filter(chosen) for name, rows in generate_market(1).items()}, folder
+        {name: rows.filter(chosen) for name, rows in generate_market(days).items()}, folder
     )
     return folder
 

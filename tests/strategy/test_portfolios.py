@@ -171,6 +171,7 @@ def test_a_forecast_curve_follows_the_stations_that_can_move():
         (lambda: Generator(blocks=[RIVER | {"capacity_mw": [1]}]), "1 values for 2 offers"),
         (lambda: Generator(blocks=[RIVER]).participant(), "no record of 'upper'"),
         (lambda: trader(edit(valley(0), "offers", lower={"node": "U"})), "so is 'upper'"),
+        (lambda: optimise(Generator(as_recorded=["w"]).participant(), [], OPTIONS), "no stack"),
         (lambda: trader() + trader(), "two assets are at 'L'"),
         (lambda: mip.optimise(trader(), [], OPTIONS, "big-m"), "a MIP cannot have blocks"),
         (lambda: simulate(valley(9), trader(as_recorded=["wnd"]), ()), "no offer 'wnd'"),

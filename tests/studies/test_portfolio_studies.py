@@ -107,3 +107,23 @@ def test_a_bad_portfolio_names_its_key(store, old, new, message):
     assert old in STUDY
     with pytest.raises(InputError, match=message):
         run(store, STUDY.replace(old, new))
+
+
+@pytest.mark.slow
+def test_a_back_test_submits_each_stations_share_under_every_policy(tmp_path):
+    store = store_of(tmp_path / "days.duckdb", write_generated(tmp_path / "market", [37], days=3))
+    table = "test = { from = 2024-07-03 }\ntrain_days = 2\ngap_days = 0\nclairvoyant_share = 1.0"
+    assert run(store, f"{TRADER}[backtest]\n{table}\n").is_complete
+    outcomes = store.query("FROM results.backtest_outcomes").sort("profit_per_hour")
+    assert outcomes.height == 5
+    assert (
+        outcomes.filter(kind="clairvoyant")["profit_per_hour"][0] == outcomes["profit_per_hour"][-1]
+    )
+    assert outcomes["message"].str.contains("forecast").sum() == 0
+    for table, policy in (("submissions", "stochastic"), ("tranches", "expected_value")):
+        rows = store.query(f"FROM results.backtest_{table} WHERE policy_id = ?", [policy])
+        gorge, plains = (rows.filter(node=node).sort("tranche") for node in ("GORGE", "PLAINS"))
+        assert gorge["price"].equals(plains["price"])
+        assert list(gorge["quantity_mw"] * 125 / 720) == pytest.approx(
+            plains["quantity_mw"], abs=0.003
+        )

@@ -1,6 +1,5 @@
 """A study's part of a report: charts for a policy study or a back-test, or else its tables."""
 
-import json
 from collections.abc import Iterator
 
 from offerstack.case import Interval
@@ -51,7 +50,7 @@ def study_part(reader: Reader, study: str) -> Part:
                 *profit_panels(reader, study),
                 Panel("Policies", list(generalised(parsed.generalise)), table=table),
             ]
-            if json.loads(settings)["generator"]:
+            if parsed.generator and (parsed.generator.plants or parsed.generator.blocks):
                 panels.append(conduct_panel(reader, study))
     elif kind == BacktestSettings.KIND:
         panels, lacking = backtest_panels(reader, study)

@@ -72,15 +72,17 @@ def restrain(plan: Plan, participant: Participant, scenario: Scenario, options: 
     before = simulate(scenario.case, participant, stacks, engine)
     if not before.has_prices:
         return plan
-    for k, axis in enumerate(participant.in_case(scenario.case).axes):
+    for group in participant.in_case(scenario.case).groups:
+        axis, own = group.axis, group.joined(stacks)
+        price = min(axis.sign * before.prices[k] for k in group.members)
         true = _true_stack(replace(axis, max_tranches=len(axis.kinks) + 2))
-        clears = float(np.ceil(axis.sign * before.prices[k] / CENT - 0.1) - 1) * CENT
+        clears = float(np.ceil(price / CENT - 0.1) - 1) * CENT
         levels = {*true.signed_prices, round(clears, 2)}
-        raised = (_raised(axis, stacks[k], true, each) for each in sorted(levels)[::-1])
+        raised = (_raised(axis, own, true, each) for each in sorted(levels)[::-1])
         for stack in dict.fromkeys(raised):
-            if stack == stacks[k]:
+            if stack == own:
                 break
-            changed = (*stacks[:k], stack, *stacks[k + 1 :])
+            changed = group.placed(stacks, stack)
             if _loses_nothing(before, simulate(scenario.case, participant, changed, engine)):
                 stacks = changed
                 break

@@ -46,7 +46,8 @@ class Participant(Shown):
     contracts: tuple[Forward, ...] = ()
 
     def __add__(self, other: "Participant") -> "Participant":
-        require_participant(other)
+        if not isinstance(other, Participant):
+            require_participant(other)
         if shared := sorted(self._nodes & other._nodes):
             raise InputError(
                 f"two assets are at {shared[0]!r}, and results are by node. Leave one out"
@@ -217,4 +218,8 @@ def require_participant(given: object) -> None:
         raise InputError(
             f"participant: this is a {type(given).__name__}. Call .participant() on a Consumer or "
             "a Generator"
+        )
+    if not given.axes:
+        raise InputError(
+            "participant: it has no stack to choose; give it a plant, a block or a site"
         )

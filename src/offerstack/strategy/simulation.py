@@ -120,7 +120,7 @@ class Outcome(Shown):
                     row = row_of(item.node, is_second="reserve_class" in row)
                     row["reserve_class"] = item.reserve_class
                 sign = item.sign if generates else 1
-                row[f"{item.product}_mw"] = float(self.quantities[k] * sign + 0.0)
+                row[f"{item.product}_mw"] += float(self.quantities[k] * sign)
                 row[f"{item.product}_price"] = float(self.prices[k])
                 row["profit_per_hour"] += float(item.value(self.quantities[k]))
             else:
