@@ -7,7 +7,7 @@ shadow price.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,8 @@ class Axis:
     reserve_type: str | None = None
     #: The cap on an offer's price, in $/MWh.
     highest_signed_price: float = MUST_BUY_PRICE
+    #: Whether generation that a stack leaves out is withdrawn, and not offered at the cap.
+    can_withdraw: ClassVar[bool] = False
 
     @property
     def term(self) -> Literal["generation", "purchase", "reserve"]:

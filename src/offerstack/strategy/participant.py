@@ -13,6 +13,7 @@ from offerstack.common.showing import Details, Shown
 from offerstack.common.wording import counted, megawatts
 from offerstack.solver.program import Floats
 from offerstack.strategy.assets.asset import Asset, Kept
+from offerstack.strategy.assets.battery import BatteryAsset
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.axes import Axis, Link
 from offerstack.strategy.groups import Group
@@ -109,6 +110,11 @@ class Participant(Shown):
         for asset in self.assets:
             yield asset, first
             first += len(asset.axes)
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether a daily total or a battery's charge links each half hour to the next."""
+        return any(a.daily_energy_mwh or isinstance(a, BatteryAsset) for a in self.assets)
 
     @property
     def reserve_class(self) -> str:

@@ -14,6 +14,7 @@ from offerstack.case import Case
 from offerstack.common.errors import InputError
 from offerstack.common.settings import Megawatts, Price, SettingsModel, Size, Step, refuse_repeats
 from offerstack.strategy.assets.asset import Asset
+from offerstack.strategy.assets.battery import BatteryAsset, Discharge
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.assets.plant import PlantAsset, recorded_available_mw
 from offerstack.strategy.assets.recorded import RecordedUnit
@@ -26,6 +27,7 @@ ReserveClass = Literal["FIR", "SIR"]
 ReserveClasses = ReserveClass | Annotated[tuple[ReserveClass, ...], Field(min_length=1)]
 #: A utility or a cost: one price, steps by quantity, or one price for each half hour.
 Curve = Price | tuple[Step, ...] | PriceSeries
+Energy = Annotated[float, Field(gt=0, le=1e7)]
 
 
 class Limits(SettingsModel):
@@ -102,6 +104,7 @@ class Site(SettingsModel):
     max_reserve_mw: Megawatts = 0.0
     utility: Curve | None = None
     adds_load: bool = False
+    daily_energy_mwh: Energy | None = None
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -164,7 +167,8 @@ class Consumer(SettingsModel):
         reserves = _reserve_axes(f"{node} reserve", node, mw, limits, self.reserve_class, "IL")
         links = tuple(Link(0, k + 1, -1, -firm) for k in range(len(reserves)))
         series = _series(self.utility if site.utility is None else site.utility)
-        return LoadAsset((load, *reserves), links, site.adds_load, series=series)
+        asset = LoadAsset((load, *reserves), links, site.adds_load, series=series)
+        return replace(asset, daily_energy_mwh=site.daily_energy_mwh)
 
 
 class Plant(SettingsModel):
@@ -179,6 +183,7 @@ class Plant(SettingsModel):
     reserve_type: Literal["PLSR", "TWDR"] = "PLSR"
     reserve_percent: float | None = Field(default=None, ge=0, le=1e4)
     ignore_availability: bool = False
+    daily_energy_mwh: Energy | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -199,6 +204,7 @@ class Block(SettingsModel):
     offers: tuple[str, ...] = Field(min_length=1)
     marginal_cost: Curve
     capacity_mw: Size | tuple[Size, ...] | None = None
+    daily_energy_mwh: Energy | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -346,7 +352,11 @@ class Generator(SettingsModel):
             for offer, mw in sizes.items():
                 if mw:
                     own = _scaled(cost, mw / total) if isinstance(cost, tuple) else cost
-                    yield Plant(offer=offer, capacity_mw=mw, marginal_cost=own), block.name
+                    water = block.daily_energy_mwh
+                    plant = Plant(
+                        offer=offer, capacity_mw=mw, marginal_cost=own, daily_energy_mwh=water
+                    )
+                    yield plant, block.name
 
     def _asset(self, plant: Plant, node: str, limits: Limits) -> PlantAsset:
         name, size, running = plant.offer, plant.capacity_mw, plant.running_cost_per_hour
@@ -364,7 +374,71 @@ class Generator(SettingsModel):
             plant.reserve_percent,
             plant.ignore_availability,
             series=series,
+            daily_energy_mwh=plant.daily_energy_mwh,
         )
+
+
+class Battery(SettingsModel):
+    """A new battery, which bids to charge and offers to discharge.
+
+    It takes the keys of a study file's `[battery]`. `power_mw` is at the grid, and `energy_mwh` is
+    the most charge. `wear_cost` is in $ for each MWh that it sells. Unless `charging_efficiency` is
+    given, charging and discharging each have the square root of `round_trip_efficiency`.
+
+    >>> import offerstack as o
+    >>> battery = o.Battery(node="N", power_mw=50, energy_mwh=100, round_trip_efficiency=0.81)
+    >>> [(axis.term, axis.upper) for axis in battery.participant().axes]
+    [('generation', 50.0), ('purchase', 50.0)]
+    """
+
+    node: str
+    power_mw: float = Field(ge=0.1, le=1e4)
+    energy_mwh: float = Field(ge=0.1, le=1e7)
+    round_trip_efficiency: float = Field(ge=0.01, le=1)
+    wear_cost: float = Field(default=0.0, ge=0, le=1e5)
+    charging_efficiency: float | None = Field(default=None, gt=0, le=1)
+    initial_charge_mwh: float = Field(default=0.0, ge=0)
+    max_reserve_mw: Megawatts = 0.0
+    reserve_class: ReserveClasses = "FIR"
+    reserve_minutes: float = Field(default=15.0, gt=0, le=1440)
+    #: The multiples of it that a back-test trades too.
+    sizes: tuple[Annotated[float, Field(ge=0.01, le=100)], ...] = (0.5, 2.0, 4.0)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        refuse_repeats(_classes(self.reserve_class), "reserve_class")
+        for key, limit in (("initial_charge_mwh", "energy_mwh"), ("max_reserve_mw", "power_mw")):
+            if (given := getattr(self, key)) > (most := getattr(self, limit)):
+                raise ValueError(
+                    f"{key}: {given:g} is above {limit}; the most it can be is {most:g}"
+                )
+        if (self.charging_efficiency or 1) < self.round_trip_efficiency:
+            raise ValueError(
+                "charging_efficiency: cannot be under round_trip_efficiency, which is "
+                f"{self.round_trip_efficiency:g}"
+            )
+        return self
+
+    def participant(self, limits: Limits | None = None) -> Participant:
+        limits, node, mw = limits or Limits(), self.node, round(self.power_mw, 3)
+        name, wear = f"{node} battery", ((mw, -self.wear_cost),)
+        offer = Discharge(name, node, "energy", 1, 0, mw, limits.offer_tranches, wear)
+        bid = Axis(f"{name} charging", node, "energy", -1, 0, mw, limits.bid_tranches, ((mw, 0),))
+        reserve = round(self.max_reserve_mw, 3)
+        charging = self.charging_efficiency or math.sqrt(self.round_trip_efficiency)
+        asset = BatteryAsset(
+            (
+                replace(offer, highest_signed_price=round(limits.max_offer_price, 2)),
+                bid,
+                *_reserve_axes(name, node, reserve, limits, self.reserve_class, "TWDR"),
+            ),
+            energy_mwh=self.energy_mwh,
+            initial_mwh=self.initial_charge_mwh,
+            charging_efficiency=charging,
+            discharging_efficiency=self.round_trip_efficiency / charging,
+            reserve_hours=self.reserve_minutes / 60,
+        )
+        return Participant((asset,))
 
 
 def participant_of(

@@ -76,7 +76,7 @@ class Stack(Shown):
         A plant cannot withdraw MW that its ramp, a constraint or the load needs. Other stacks are
         returned as they are.
         """
-        if axis.term != "generation" or self.total_mw >= axis.upper:
+        if axis.term != "generation" or axis.can_withdraw or self.total_mw >= axis.upper:
             return self
         is_kept = [price < axis.highest_signed_price for price in self.signed_prices]
         return Stack(

@@ -37,6 +37,8 @@ class Asset(ABC):
     links: tuple[Link, ...] = ()
     #: The utility or cost of its energy by half hour, in place of that axis's `steps`.
     series: PriceSeries | None = field(default=None, kw_only=True)
+    #: The MWh that it must take or give each day. A block's stations each have the whole block's.
+    daily_energy_mwh: float | None = field(default=None, kw_only=True)
     #: Whether its stacks reach a case only as `tranche_rows`, so that one build can serve them all.
     only_tranches_vary: ClassVar[bool] = False
 

@@ -14,11 +14,11 @@ from offerstack.strategy.stacks import Stack
 
 CELLS = 60
 #: A price level can move far in a week. So this share of the weight goes to these levels, in $/MWh.
-_FAR_SHARE = 0.1
-_FAR_LEVELS = np.geomspace(10, 500, 8)
-_LEAST_LEVEL = 0.5
+FAR_SHARE = 0.1
+FAR_LEVELS = np.geomspace(10, 500, 8)
+LEAST_LEVEL = 0.5
 #: Of prices that earn the same, the nearest to true value wins: $/h for each MW and $/MWh away.
-_TRUE_VALUE_BIAS = 1e-6
+TRUE_VALUE_BIAS = 1e-6
 
 
 def normal_scores(count: int) -> Floats:
@@ -82,12 +82,12 @@ class Curves:
         factors, shares = np.ones(1), np.ones(1)
         if chosen.price_spread:
             factors = np.exp(_NORMAL * chosen.price_spread)
-            shares = np.full(len(factors), (1 - _FAR_SHARE) / len(factors))
+            shares = np.full(len(factors), (1 - FAR_SHARE) / len(factors))
         if chosen.price_spread and self.axis.product == "energy":
             dearest = (self.axis.sign * curves[:, :, 1]).max(axis=1)
-            level = np.average(dearest.clip(_LEAST_LEVEL, _FAR_LEVELS[-1]), weights=weights)
-            factors = np.append(factors, _FAR_LEVELS / level)
-            shares = np.append(shares, np.full(len(_FAR_LEVELS), _FAR_SHARE / len(_FAR_LEVELS)))
+            level = np.average(dearest.clip(LEAST_LEVEL, FAR_LEVELS[-1]), weights=weights)
+            factors = np.append(factors, FAR_LEVELS / level)
+            shares = np.append(shares, np.full(len(FAR_LEVELS), FAR_SHARE / len(FAR_LEVELS)))
         used = np.flatnonzero(weights)
         columns = np.meshgrid(used, shifts, factors, indexing="ij")
         share = np.einsum("c,s,f->csf", weights[used], counts, shares)
@@ -123,7 +123,7 @@ class Curves:
             curves, variants, mw, values, levels, risk_weight, threshold
         )
         away = np.abs(np.append(levels, np.inf) - self._true[:, None]).clip(max=1e4)
-        running[:-1] -= _TRUE_VALUE_BIAS * away * np.diff(mw)[:, None]
+        running[:-1] -= TRUE_VALUE_BIAS * away * np.diff(mw)[:, None]
         if axis.term == "generation":
             running[:, -1] = -np.inf
         path = paths.longest_path(running, rising, axis.max_tranches - (axis.lower > 0))
