@@ -3,6 +3,7 @@
 from offerstack.data_contracts import (
     backtests,
     clearing,
+    coupled,
     frequency,
     interruptible,
     intervals,
@@ -64,6 +65,7 @@ STORE_TABLES: tuple[Table, ...] = (
     *published.META_TABLES,
     *studies.TABLES,
     *backtests.TABLES,
+    *coupled.TABLES,
     *frequency.TABLES,
     *whatif.TABLES,
     *interruptible.TABLES,

@@ -37,7 +37,7 @@ OUTCOMES = Table(
     "results",
     "backtest_outcomes",
     "What each policy of a back-test earns in each half hour, when the market is cleared with its "
-    "stacks. The clairvoyant has only its sample.",
+    "stacks. The clairvoyant has only its sample, but for a battery or a daily total.",
     ("study", "kind", "policy_id", *INTERVAL_KEY),
     (
         STUDY,
@@ -65,6 +65,14 @@ OUTCOMES = Table(
         number("recorded_price", "$/MWh", "That price in the market as recorded.", nullable=True),
         number("profit_per_hour", "$/h", "The whole profit, with contracts.", nullable=True),
         _HASH,
+        number("charge_mwh", "MWh", "A battery's charge at the end.", 0, nullable=True),
+        number("remaining_mwh", "MWh", "What remains of a daily total at the end.", nullable=True),
+        number(
+            "marginal_value",
+            "$/MWh",
+            "What the policy expects one more MWh of either to add to profit.",
+            nullable=True,
+        ),
     ),
 )
 
@@ -110,8 +118,8 @@ REFIT_SAMPLES = Table(
 SUBMISSIONS = Table(
     "results",
     "backtest_submissions",
-    "The stacks submitted in each half hour, where they depend on its forecast.",
-    ("study", "policy_id", *INTERVAL_KEY, *_TRANCHE_KEY),
+    "The stacks submitted in each half hour, where they depend on its forecast or on a state.",
+    ("study", "policy_id", *INTERVAL_KEY, *_TRANCHE_KEY[:-1], "side", "tranche"),
     (STUDY, POLICY, *INTERVAL, *_TRANCHE),
 )
 

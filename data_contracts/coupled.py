@@ -86,7 +86,7 @@ STATES = Table(
 STATE_TRANCHES = Table(
     "results",
     "backtest_state_tranches",
-    "The energy stacks of each row of backtest_states, in merit order. A block's are not yet split.",
+    "The energy stacks of each row of backtest_states, in merit order. A block's are not split.",
     (*_STATE_KEY, "side", "tranche"),
     (
         *_STATE,

@@ -24,3 +24,14 @@ WHERE NOT EXISTS (
     WHERE kept.study = old.study AND kept.policy_id = old.policy_id
         AND kept.case_id = old.case_id AND kept.interval_start = old.interval_start
 );
+
+DELETE FROM results.daily_outcomes AS old USING corrected
+WHERE old.study = corrected.study
+    AND old.refit_date = corrected.refit_date
+    AND old.kind <> 'fixed_quantity';
+
+DELETE FROM results.backtest_states AS old USING corrected
+WHERE old.study = corrected.study AND old.refit_date = corrected.refit_date;
+
+DELETE FROM results.backtest_state_tranches AS old USING corrected
+WHERE old.study = corrected.study AND old.refit_date = corrected.refit_date;

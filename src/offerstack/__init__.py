@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from offerstack.store.inputs import list_intervals as list_intervals
     from offerstack.store.inputs import load_cases as load_cases
     from offerstack.strategy.baselines import price_taker as price_taker
+    from offerstack.strategy.coupling.schedule import optimise_schedule as optimise_schedule
     from offerstack.strategy.method import Options as Options
     from offerstack.strategy.method import Scenario as Scenario
+    from offerstack.strategy.parties import Battery as Battery
     from offerstack.strategy.parties import Consumer as Consumer
     from offerstack.strategy.parties import Generator as Generator
     from offerstack.strategy.parties import Limits as Limits
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 #: The module that defines each name.
 _MODULES = {
+    "Battery": "strategy.parties",
     "Case": "case",
     "Consumer": "strategy.parties",
     "FrequencyKeeping": "frequency.design",
@@ -60,6 +63,7 @@ _MODULES = {
     "load_cases": "store.inputs",
     "optimise": "strategy.surfaces",
     "price_taker": "strategy.baselines",
+    "optimise_schedule": "strategy.coupling.schedule",
     "problems": "overhang.stacks",
     "read_gdx": "sources.vspd",
     "reprice": "overhang.pricing",

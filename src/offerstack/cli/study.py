@@ -202,9 +202,18 @@ def export(
         Path | None,
         typer.Option(metavar="FILE", help="For a back-test: your forecast of demand and wind."),
     ] = None,
+    charge: Annotated[
+        float | None,
+        typer.Option(metavar="MWH", help="A battery's charge at the start of each half hour."),
+    ] = None,
+    remaining: Annotated[
+        float | None,
+        typer.Option(metavar="MWH", help="The same for what remains of a daily total."),
+    ] = None,
 ) -> None:
     """Write a study's stacks to standard output as CSV."""
     from offerstack.studies.backtest.export import StoredBacktest
+    from offerstack.studies.coupled.export import with_state
     from offerstack.studies.drafts.drafting import Draft, draft
     from offerstack.studies.drafts.request import FIRM_PRICE, Request
     from offerstack.studies.export import stacks_csv, stored_tranches
@@ -227,7 +236,7 @@ def export(
         raise InputError("give --date, or --from and --to, not both")
     store, first = in_current_format(Store(db, READER_WAIT_SECONDS)), first or day
     of_drafts = (trader, ramp_up, ramp_down, reserve_percent, firm_price, rest_at_cap or None)
-    if backtest := StoredBacktest.named(store, study):
+    if backtest := with_state(StoredBacktest.named(store, study), charge, remaining):
         if form is Format.STACKS and any(option is not None for option in of_drafts):
             raise InputError(
                 "--trader and the options for plants and prices need --format offers or bids"

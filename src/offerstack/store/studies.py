@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
 from offerstack.common.frames import conform, schema
-from offerstack.data_contracts import STORE_TABLES, backtests
+from offerstack.data_contracts import STORE_TABLES, backtests, coupled
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import (
     OF_POLICY,
@@ -156,6 +156,8 @@ def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) ->
     learners = rows.select(connection, POLICY_SAMPLES, intervals).unique(POLICIES.key)
     rows.delete(connection, [table.qualified for table in OF_POLICY], learners, POLICIES.key)
     _forget_refits(connection, intervals)
+    checked = rows.select(connection, STUDY_INTERVALS, intervals)
+    rows.delete(connection, [coupled.DAYS.qualified], checked, ("study", "trading_date"))
     rows.delete(
         connection, [table.qualified for table in (*SHARED_WORK, STUDY_INTERVALS)], intervals
     )

@@ -56,7 +56,7 @@ def foresee(
             found[states < coupling.backing_mwh(reserve)] = -np.inf
             values[step] = np.maximum(values[step], found)
 
-    state, quantities, profit = coupling.start_mwh, {}, 0.0
+    state, steps, profit = coupling.start_mwh, [], 0.0
     for step, interval in enumerate(intervals):
         ahead, best = grid(step + 1), []
         for option, reserve in enumerate(options):
@@ -73,11 +73,11 @@ def foresee(
             k = int(total.argmax())
             best.append((total[k], float(mw[k]), reserve, float(earned[k])))
         _, net, reserve, gain = max(best)
-        quantities[interval.interval_start] = net, reserve
+        steps.append((interval.interval_start.timestamp(), net, reserve))
         state, profit = coupling.after(state, net), profit + gain
     bound, multiplier = (np.nan, np.nan) if coupling.battery else _bound(coupling, axes, curves)
     is_proven = all(curve.is_proven for own in curves for curve in own)
-    return Foresight(quantities, profit, bound, multiplier, is_proven)
+    return Foresight(steps, profit, bound, multiplier, is_proven)
 
 
 def _bound(

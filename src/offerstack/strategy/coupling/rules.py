@@ -1,8 +1,8 @@
 """The rules that give a half hour's order from the state, and the step that trades one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -64,18 +64,37 @@ class Flat:
 
 @dataclass(frozen=True)
 class Foresight:
-    """The clairvoyant's plan: by the start of each half hour, its net MW and its reserve.
+    """The clairvoyant's plan. Each of `steps` has a half hour's timestamp, net MW and reserve.
 
     `profit` is what the curves give for it, in $. No stacks that meet the daily total earn more
     than `bound`, for certain if it `is_proven`. `marginal_value` is the total's multiplier. A
     battery has neither.
     """
 
-    quantities: Mapping[datetime, tuple[float, float]]
+    steps: Sequence[Sequence[float]]
     profit: float
     bound: float
     marginal_value: float
     is_proven: bool
 
+    @cached_property
+    def _by_time(self) -> dict[float, Sequence[float]]:
+        return {step[0]: step[1:] for step in self.steps}
+
     def order(self, coupling: Coupling, interval: Interval, state: float) -> tuple[Order, float]:
-        return coupling.fixed(*self.quantities[interval.interval_start]), self.marginal_value
+        planned = self._by_time[interval.interval_start.timestamp()]
+        return coupling.fixed(*planned), self.marginal_value
+
+    def bound_with(self, remaining_mwh: float) -> float:
+        """The bound on stacks that leave this much of the total."""
+        return self.bound - float(np.nan_to_num(self.marginal_value)) * remaining_mwh
+
+
+@dataclass(frozen=True)
+class Borrowed(Foresight):
+    """A clairvoyant that follows another `rule`, which earned more than its own plan."""
+
+    rule: Rule
+
+    def order(self, coupling: Coupling, interval: Interval, state: float) -> tuple[Order, float]:
+        return self.rule.order(coupling, interval, state)[0], self.marginal_value

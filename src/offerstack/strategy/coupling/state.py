@@ -74,6 +74,10 @@ class Coupling:
             return self.battery.initial_mwh
         return next(a.daily_energy_mwh for a in self.participant.assets if a.daily_energy_mwh)
 
+    @property
+    def state_name(self) -> str:
+        return "charge_mwh" if self.battery else "remaining_mwh"
+
     @cached_property
     def axis(self) -> Axis:
         """The net MW, with their utility or cost."""
@@ -134,6 +138,9 @@ class Coupling:
         if self.battery:
             return float(quantities[0] - quantities[1]) + 0.0
         return round(float(quantities[list(self.participant.groups[0].members)].sum()), 9)
+
+    def reserve_mw(self, quantities: Floats) -> float:
+        return float(quantities[len(quantities) - len(self.reserves) :].sum())
 
     def backing_mwh(self, reserve_mw: float) -> float:
         """The charge that a battery must hold for this reserve."""

@@ -33,15 +33,19 @@ def sweep(case: Case, participant: Participant, solver: SolverName) -> Surface:
         while ahead:
             if cuts and not _is_like(cuts[-1], ahead[-1], _SAME_SHARE):
                 between = oracle.cut_at(np.array([_crossing(cuts[-1], ahead[-1])]), ())
-                if cuts[-1].shadow_price - _SAME_PRICE > between.shadow_price > (
-                    ahead[-1].shadow_price + _SAME_PRICE
+                if (
+                    cuts[-1].shadow_price - _SAME_PRICE
+                    > between.shadow_price
+                    > (ahead[-1].shadow_price + _SAME_PRICE)
                 ):
                     ahead.append(between)
                     continue
             cut = ahead.pop()
             if not cuts or not _is_like(cuts[-1], cut, 0.0):
                 cuts.append(cut)
-    steps = np.maximum.accumulate([ends[0], *(_crossing(*each) for each in pairwise(cuts)), ends[1]])
+    steps = np.maximum.accumulate(
+        [ends[0], *(_crossing(*each) for each in pairwise(cuts)), ends[1]]
+    )
     surface = Surface(
         regime=np.zeros(len(cuts), np.int64),
         intercepts=np.array([_intercept(cut) for cut in cuts]),
@@ -53,7 +57,9 @@ def sweep(case: Case, participant: Participant, solver: SolverName) -> Surface:
         tolerance=0.0,
         solver=oracle.solver,
     )
-    return with_cell_details(surface, cuts, oracle, participant, recorded_market(case, "full", solver))
+    return with_cell_details(
+        surface, cuts, oracle, participant, recorded_market(case, "full", solver)
+    )
 
 
 def _intercept(cut: Cut) -> float:

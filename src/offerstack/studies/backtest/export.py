@@ -38,7 +38,7 @@ _NAMES = {
     "node": "SELECT DISTINCT node FROM market.nodes WHERE trading_date >= ?",
     "offer": "SELECT DISTINCT offer FROM market.offers WHERE is_intermittent AND trading_date >= ?",
 }
-_LABELS = {
+LABELS = {
     "study": pl.String,
     "policy_id": pl.String,
     "trading_date": pl.Date,
@@ -46,7 +46,7 @@ _LABELS = {
     "group_name": pl.String,
     "refit_date": pl.Date,
 }
-_TRANCHE = {
+TRANCHE = {
     "node": pl.String,
     "product": pl.String,
     "tranche": pl.Int32,
@@ -88,12 +88,12 @@ class StoredBacktest:
             for interval, stacks in self._stacks(id, intervals, forecast):
                 refit = table.group_of(interval), table.refit_date(interval.trading_date)
                 label = dict(
-                    zip(_LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
+                    zip(LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
                 )
                 rows += [
                     {**label, **each} for each in records.tranche_rows(self._participant, stacks)
                 ]
-        tranches = pl.DataFrame(rows, {**_LABELS, **_TRANCHE})
+        tranches = pl.DataFrame(rows, {**LABELS, **TRANCHE})
         if len({axis.reserve_class for axis in self._participant.axes} - {None}) < 2:
             tranches = tranches.drop("reserve_class")
         return Draft(protected(tranches).write_csv(), tuple(dict.fromkeys(self.notes)))

@@ -19,7 +19,9 @@ from offerstack.studies.backtest.fitting import STOCHASTIC
 from offerstack.studies.backtest.orders import LEARNERS, NO_FORECAST, Orders
 from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule, intervals_of
 from offerstack.studies.backtest.study import BacktestStudy
+from offerstack.studies.coupled import checks, preparing
 from offerstack.studies.half_hours import half_hours
+from offerstack.studies.kind import Work
 from offerstack.studies.policy.policies import Solve, policies_of
 from offerstack.studies.policy.settings import ParticipantSettings
 from offerstack.studies.policy.usable import IntervalChecks
@@ -56,6 +58,17 @@ class BacktestSettings(ParticipantSettings):
             raise ValueError(f"given.name: {NO_FORECAST!r} is kept for a policy; choose another")
         return self
 
+    @model_validator(mode="after")
+    def _suits_its_state(self) -> Self:
+        if self.coupled_key:
+            checks.check_backtest(self)
+        return self
+
+    @property
+    def coupled_policies(self) -> tuple[str, ...]:
+        flat = () if self.battery else ("fixed_quantity",)
+        return STOCHASTIC, *flat, "price_taker", "clairvoyant"
+
     @property
     def capacities_known_by(self) -> date:
         return self.backtest.training_days(self.backtest.first_day)[-1]
@@ -63,9 +76,13 @@ class BacktestSettings(ParticipantSettings):
     def with_files(self, folder: Path) -> Self:
         # The stored settings then say what was used, and not only what the file set.
         generalise = Generalise.for_backtest(self.generalise)
+        if self.coupled_key:
+            generalise = generalise.model_copy(update={"forecast": None})
         return super().with_files(folder).model_copy(update={"generalise": generalise})
 
-    def prepare(self, store: Store, solver: SolverName | None) -> BacktestStudy:
+    def prepare(self, store: Store, solver: SolverName | None) -> Work:
+        if key := self.coupled_key:
+            return preparing.backtest(self, key, store, solver)
         schedule = Schedule(self.backtest, half_hours(store))
         refits, learns = schedule.refits(), any(kind in LEARNERS for kind in self.solve.policies)
         schedule.check(refits, learns=learns)
@@ -74,10 +91,10 @@ class BacktestSettings(ParticipantSettings):
         if not (intervals := intervals_of(refits)):
             raise SettingError("backtest.test: the store has none of its half hours yet")
         party = self.checked_party(store, intervals, solver)
-        self._check_price_cap(party.participant)
+        self.check_price_cap(party.participant)
         orders = self.orders(party.participant, party.given, solver)
-        checks = IntervalChecks(store, party.participant.needed_nodes, orders.solver)
-        return BacktestStudy(store, self.name, orders, refits, checks, [*notes, *party.notes])
+        usable = IntervalChecks(store, party.participant.needed_nodes, orders.solver)
+        return BacktestStudy(store, self.name, orders, refits, usable, [*notes, *party.notes])
 
     def orders(
         self, participant: Participant, given: Mapping[str, Stacks], solver: SolverName | None
@@ -98,7 +115,7 @@ class BacktestSettings(ParticipantSettings):
             {**kinds, **dict.fromkeys(given, "given")},
         )
 
-    def _check_price_cap(self, participant: Participant) -> None:
+    def check_price_cap(self, participant: Participant) -> None:
         """A cost above the cap would raise it, in the half hours before that cost was known."""
         cap = round(self.limits.max_offer_price, 2)
         for asset in (each for each in participant.assets if each.series):

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import polars as pl
 
+from offerstack.data_contracts import coupled
 from offerstack.data_contracts.backtests import (
     OUTCOMES,
     REFIT_SAMPLES,
@@ -144,7 +145,8 @@ class BacktestStudy:
         with ledger.entry() as entry:
             entry.remove([REFITS], _hashes(stale))
             entry.remove_unlisted(REFIT_TRANCHES, REFITS, REFITS.key[1:])
-            entry.clear(REFIT_SAMPLES)
+            for table in (REFIT_SAMPLES, *coupled.TABLES):
+                entry.clear(table)
             entry.add(REFIT_SAMPLES, (r.columns | d.columns for r in self.refits for d in r.sample))
 
     def _clairvoyants_needs(self) -> list[tuple[Policy, Sequence[Draw]]]:

@@ -161,7 +161,7 @@ class TradingJob:
         @cache  # Policies with identical stacks share one clearing.
         def run(stacks: Submission) -> Row:
             found = stacks if isinstance(stacks, Failure) else attempt(market.clear, stacks)
-            return _figures(found)
+            return outcome_figures(found)
 
         found: dict[str, Row] = {}
         for order in trade.orders:
@@ -229,7 +229,7 @@ class TradingJob:
         return {name: best[name] for name in FIGURES}
 
 
-def _figures(outcome: Outcome | Failure) -> Row:
+def outcome_figures(outcome: Outcome | Failure) -> Row:
     if isinstance(outcome, Failure):
         return {"status": "failed", "message": outcome.message}
     about = {"status": outcome.status, "message": outcome.message, "solver": outcome.solver}

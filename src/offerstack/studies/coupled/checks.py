@@ -15,14 +15,13 @@ from offerstack.store import Store
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.coupling.state import Coupling
 from offerstack.strategy.participant import Participant
-from offerstack.studies.backtest.schedule import Refit, listed
+from offerstack.studies.backtest.schedule import Group, Refit, listed
 from offerstack.studies.policy.available import available
 from offerstack.studies.policy.scenarios import Draw
 
 if TYPE_CHECKING:
-    from offerstack.studies.policy.settings import ParticipantSettings
-
-BATTERY = "battery"
+    from offerstack.studies.backtest.settings import BacktestSettings
+    from offerstack.studies.policy.settings import ParticipantSettings, PolicySettings
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,7 @@ def days_of(draws: Sequence[Draw], refit: Refit | None = None) -> list[Day]:
 
 
 def coupled_key(settings: "ParticipantSettings") -> str | None:
-    """The key that couples a study's half hours, if any does."""
-    return BATTERY if settings.battery else next(_totals(settings), None)
+    return "battery" if settings.battery else next(_totals(settings), None)
 
 
 def _totals(settings: "ParticipantSettings") -> Iterator[str]:
@@ -52,16 +50,38 @@ def _totals(settings: "ParticipantSettings") -> Iterator[str]:
                 yield f"{party}.{name}[{number}].daily_energy_mwh"
 
 
-def check_file(settings: "ParticipantSettings", kinds: Sequence[str], where: str) -> None:
-    """Refuse keys that mean nothing here. `kinds` are the policies that do, `where` it is."""
-    solve = settings.solve
+def check_scenarios(settings: "PolicySettings") -> None:
+    where, table = "a daily total with [scenarios], whose days are known", settings.scenarios
+    _check_solve(settings, where, ". Policies that learn need [backtest]")
+    for key, is_given in (
+        ("scenarios.noise", table.noise),
+        ("scenarios.weights", table.weights),
+        ("scenarios.sample_sizes", table.sample_sizes),
+        ("generalise", settings.generalise),
+    ):
+        if is_given:
+            raise ValueError(f"{key}: has no meaning for {where}; leave it out")
+
+
+def check_backtest(settings: "BacktestSettings") -> None:
+    where = "a battery" if settings.battery else "a daily total"
+    _check_solve(settings, where)
+    first, *others = settings.backtest.groups
+    if others or first.model_dump() != Group(name=first.name).model_dump():
+        raise ValueError(f"backtest.groups: {where} has stacks for each half hour; leave it out")
+    if settings.generalise and settings.generalise.forecast:
+        raise ValueError(f"generalise.forecast: the stacks of {where} use none; leave it out")
+
+
+def _check_solve(settings: "ParticipantSettings", where: str, advice: str = "") -> None:
+    solve, kinds = settings.solve, settings.coupled_policies
     if settings.given:
-        raise ValueError(f"given: one stack for every half hour cannot follow {where}")
+        raise ValueError(f"given: one stack for every half hour cannot serve {where}")
     wanted = solve.policies if "policies" in solve.model_fields_set else ()
     if others := [kind for kind in wanted if kind not in kinds]:
         raise ValueError(
             f"solve.policies: {others[0]} is not a policy for {where}; choose among "
-            f"{', '.join(kinds)}"
+            f"{', '.join(kinds)}{advice}"
         )
     for key, is_refused in (
         ("method", solve.method not in ("auto", "surface")),
@@ -97,7 +117,9 @@ def check_days(store: Store, key: str, pool: str, coupling: Coupling, days: Sequ
             raise SettingError(f"{key}: on {day.date}, when the clocks change, {cause}")
     lost = _unavailable_mw(store, coupling, days)
     causes = {
-        day.date: coupling.shortfall([axis.upper - lost[day.date] / len(day.draws)] * len(day.draws))
+        day.date: coupling.shortfall(
+            [axis.upper - lost[day.date] / len(day.draws)] * len(day.draws)
+        )
         for day in days
     }
     if short := [day for day, cause in causes.items() if cause]:

@@ -1,4 +1,4 @@
-"""The stacks of a battery or a daily total for the days ahead, at a stated state or at every one."""
+"""The stacks of a battery or a daily total for the days ahead, at one state or at every one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -55,14 +55,16 @@ class StoredCoupled(StoredBacktest):
         for id in [policy] if policy else self._policies:
             for interval in intervals:
                 refit = table.group_of(interval), table.refit_date(interval.trading_date)
-                label = dict(zip(LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True))
+                label = dict(
+                    zip(LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
+                )
                 for state in self._states(id, interval):
                     own = records.tranche_rows(self._participant, self._at(id, interval, state))
                     rows += [{**label, name: state, **each} for each in own]
         if self.state is None:
             self.notes.append(
-                f"each half hour has stacks for a range of {name} at its start. Give {self._option} "
-                "for those of your own"
+                f"each half hour has stacks for a range of {name} at its start. Give "
+                f"{self._option} for those of your own"
             )
         tranches = pl.DataFrame(rows, {**LABELS, name: pl.Float64, **TRANCHE})
         if len(self._coupling.reserves) < 2:
@@ -140,9 +142,9 @@ class StoredCoupled(StoredBacktest):
             self._tables[key] = found
         if not (table := self._tables[key]):
             raise self._error(
-                f"{when(interval)} needs the refit of {key[1]}, which is not stored. It learns from "
-                f"the days up to {settings.backtest.training_days(key[1])[-1]}: ingest them, see "
-                "that backtest.test takes that half hour, and run the back-test again"
+                f"{when(interval)} needs the refit of {key[1]}, which is not stored. It learns "
+                f"from the days up to {settings.backtest.training_days(key[1])[-1]}: ingest them, "
+                "see that backtest.test takes that half hour, and run the back-test again"
             )
         return table
 
@@ -151,7 +153,9 @@ class StoredCoupled(StoredBacktest):
         if self.state is not None:
             return [self.state]
         if isinstance(rule, Flat):
-            return [round(self._coupling.start_mwh * left / periods_in_day(interval.trading_date), 3)]
+            return [
+                round(self._coupling.start_mwh * left / periods_in_day(interval.trading_date), 3)
+            ]
         states, step = rule.states[clock(interval)], interval.trading_period - 1
         if not self._coupling.battery:
             horizon = self._horizon(interval)

@@ -168,7 +168,10 @@ def stored_table(
     parts = states.partition_by("half_hour")
     return Table(
         [part["state_mwh"].to_numpy() for part in parts],
-        [[order(*r) for r in p.select("half_hour", "state_mwh", "reserve_mw").rows()] for p in parts],
+        [
+            [order(*r) for r in p.select("half_hour", "state_mwh", "reserve_mw").rows()]
+            for p in parts
+        ],
         [part["marginal_value"].to_numpy() for part in parts],
     )
 

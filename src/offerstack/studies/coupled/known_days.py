@@ -1,4 +1,4 @@
-"""A study with `[scenarios]` and a daily total: the best schedule for each day, once it is known."""
+"""A study with `[scenarios]` and a daily total: the best schedule for each known day."""
 
 import math
 from collections.abc import Iterator, Sequence

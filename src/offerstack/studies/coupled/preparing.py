@@ -35,7 +35,9 @@ def known_days(
         check_days(store, key, f"scenarios.{split}", coupling, days)
     options, kinds = settings.solve.options(solver), sorted(set(settings.solve.policies))
     seed = settings.scenarios.seed
-    return KnownDays(store, settings.name, seed, coupling, options, kinds, days_of(draws), party.notes)
+    return KnownDays(
+        store, settings.name, seed, coupling, options, kinds, days_of(draws), party.notes
+    )
 
 
 def backtest(
@@ -52,7 +54,9 @@ def backtest(
     if not settings.battery and not table.test.last and days and not _is_whole(days[-1]):
         last = days.pop()
         notes.append(f"the store has only a part of {last.date}, so that day is not yet traded.")
-        refits = [replace(r, trades=tuple(d for d in r.trades if d not in last.draws)) for r in refits]
+        refits = [
+            replace(r, trades=tuple(d for d in r.trades if d not in last.draws)) for r in refits
+        ]
     used = {draw.stored for refit in refits for draw in (*refit.sample, *refit.trades)}
     if not used:
         raise SettingError("backtest.test: the store has none of its half hours yet")
@@ -95,7 +99,7 @@ def _unused_keys(table: Backtest) -> Iterator[str]:
     if "sample_size" in table.model_fields_set:
         yield "backtest.sample_size has no effect here: every training half hour is used."
     if "clairvoyant_share" in table.model_fields_set and table.clairvoyant_share < 1:
-        yield "backtest.clairvoyant_share has no effect here: the clairvoyant trades every half hour."
+        yield "backtest.clairvoyant_share has no effect here: the clairvoyant trades all."
 
 
 def _partial_training(refits: Sequence[Refit]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from functools import partial
 from itertools import product
@@ -219,7 +219,9 @@ class CoupledStudy(ABC):
         for size, span in product(self.sizes if CLAIRVOYANT in self.kinds else (), self._spans()):
             profits = {}
             for kind in self.kinds:
-                rows = [finished[key] for day in span if (key := (kind, size, day.date)) in finished]
+                rows = [
+                    finished[key] for day in span if (key := (kind, size, day.date)) in finished
+                ]
                 if len(rows) == len(span) and (kind == CLAIRVOYANT or self._is_met(rows)):
                     profits[kind] = sum(row["profit_dollars"] for row in rows)
             best = max(profits, key=profits.__getitem__, default=CLAIRVOYANT)
@@ -282,7 +284,7 @@ class CoupledStudy(ABC):
             return leg
         other = self._rule((lender, *key[1:]))
         if isinstance(rule, Foresight) and not isinstance(other, Failure):
-            rule = Borrowed(**vars(rule), rule=other)
+            rule = Borrowed(**asdict(rule), rule=other)
         return replace(leg, rule=rule, remark=f"it has the stacks of {lender}, which earned more")
 
     def _rule(self, key: Key) -> Rule | Failure:

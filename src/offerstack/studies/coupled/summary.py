@@ -46,7 +46,9 @@ def _figure(value: object, form: str = "z,.0f") -> str:
 def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
     kinds = [kind for kind in _ORDER if kind in sizes["policy_id"]]
     cells = [["power", "energy", *(each for kind in kinds for each in (kind, "per MW"))]]
-    for (mw, mwh), own in sizes.sort("size").group_by("power_mw", "energy_mwh", maintain_order=True):
+    for (mw, mwh), own in sizes.sort("size").group_by(
+        "power_mw", "energy_mwh", maintain_order=True
+    ):
         profits = {row["policy_id"]: row for row in own.to_dicts()}
         figures = (
             _figure(profits.get(kind, {}).get(name))
@@ -56,8 +58,8 @@ def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
         cells.append([f"{mw:,g} MW", f"{mwh:,g} MWh", *figures])
     yield from ("", "Profit against size:", *aligned(cells))
     yield from wrap(
-        "In $/h, and in $ a day per MW, after wear and before any capital cost. Each size is fitted "
-        "again and simulated in the full market (see results.battery_sizes). The battery starts "
+        "In $/h, and in $ a day per MW, after wear and before any capital cost. Each size is "
+        "fitted again and simulated in the full market (see results.battery_sizes). It starts "
         f"with {battery.initial_mwh:,g} MWh, and keeps {battery.charging_efficiency:.1%} in "
         f"charging and {battery.discharging_efficiency:.1%} in discharging. Charge that is left at "
         "the end has no value.",
@@ -78,10 +80,12 @@ def _totals(days: pl.DataFrame, total: float) -> Iterator[str]:
         "mean over the days, and its range (see results.daily_outcomes)."
     )
     if (known := days.drop_nulls("bound_dollars")).height:
-        profit, bound, count = known.select("profit_dollars", "bound_dollars", "half_hours").sum().row(0)
+        profit, bound, count = (
+            known.select("profit_dollars", "bound_dollars", "half_hours").sum().row(0)
+        )
         text += (
-            f" With each day known, no stacks earn more than ${2 * bound / count:z,.0f}/h, which is "
-            f"${2 * (bound - profit) / count:z,.0f}/h above the clairvoyant's."
+            f" With each day known, no stacks earn more than ${2 * bound / count:z,.0f}/h, "
+            f"which is ${2 * (bound - profit) / count:z,.0f}/h above the clairvoyant's."
         )
     yield from wrap(text, _WIDTH)
 

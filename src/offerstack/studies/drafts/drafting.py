@@ -8,6 +8,7 @@ from datetime import date
 
 from offerstack.common.errors import InputError
 from offerstack.store import Store
+from offerstack.strategy.assets.battery import BatteryAsset
 from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.assets.recorded import RecordedUnit
@@ -128,6 +129,8 @@ class _Drafter:
                 self.notes.append(f"{asset.offer} keeps its own offers, which are not written")
             elif isinstance(asset, LoadAsset):
                 rows += self._site(asset, own)
+            elif isinstance(asset, BatteryAsset):
+                rows += self._battery(asset, own)
             else:
                 raise InputError(f"{asset.axes[0].name} is neither a plant nor a site")
         return rows
@@ -220,6 +223,28 @@ class _Drafter:
                 )
         rows = [row for axis, stack in pairs for row in self._tranches(axis, stack)]
         return layout.labelled(rows, self._site_trader(site), *connection_and_unit(load))
+
+    def _battery(self, battery: BatteryAsset, stacks: Stacks) -> list[Row]:
+        offer, is_bids = battery.axes[0], self.request.layout == "bids"
+        if not self.request.trader:
+            raise InputError(f"give --trader: the battery at {offer.node} is new")
+        other = "offers are in --format offers" if is_bids else "bid is in --format bids"
+        self.notes.append(f"{offer.name}: its {other}")
+        limits = {layout.OUTPUT: layout.exact(offer.upper, 3, f"the power of {offer.name}")}
+        for option, column in (("--ramp-up", layout.RAMP_UP), ("--ramp-down", layout.RAMP_DOWN)):
+            limits[column] = f"{self.given[option].get(offer.name, 60 * offer.upper):.3f}"
+            if not is_bids and offer.name not in self.given[option]:
+                self.notes.append(
+                    f"{offer.name}: without {option}, it takes a minute to full power"
+                )
+        rows = [
+            row | (limits if axis is offer else {})
+            for axis, stack in zip(battery.axes, stacks, strict=True)
+            if (axis.sign < 0) == is_bids
+            for row in self._tranches(axis, stack)
+        ]
+        connection = connection_and_unit(offer)[0]
+        return layout.labelled(rows, self.request.trader.upper(), connection, "BATTERY")
 
     def _site_trader(self, site: LoadAsset) -> str:
         if self.request.trader:

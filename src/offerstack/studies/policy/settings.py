@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import polars as pl
 from pydantic import model_validator
@@ -21,10 +21,11 @@ from offerstack.strategy.assets.load import LoadAsset
 from offerstack.strategy.generalising import Generalise
 from offerstack.strategy.mip import FORMULATIONS
 from offerstack.strategy.participant import Participant
-from offerstack.strategy.parties import Consumer, Generator, Limits, participant_of
+from offerstack.strategy.parties import Battery, Consumer, Generator, Limits, participant_of
 from offerstack.strategy.stacks import Stacks
+from offerstack.studies.coupled import checks, preparing
 from offerstack.studies.half_hours import half_hours
-from offerstack.studies.kind import StudySettings
+from offerstack.studies.kind import StudySettings, Work
 from offerstack.studies.licence import require_licence
 from offerstack.studies.policy.advice import advice, capacity_notes
 from offerstack.studies.policy.available import recorded_capacities
@@ -54,14 +55,17 @@ class ParticipantSettings(StudySettings):
 
     consumer: Consumer | None = None
     generator: Generator | None = None
+    battery: Battery | None = None
     limits: Limits = Limits()
     given: tuple[Given, ...] = ()
     solve: Solve = Solve()
 
     @model_validator(mode="after")
     def _has_one_party(self) -> Self:
-        if not (self.consumer or self.generator):
-            raise ValueError("consumer: give [consumer], [generator] or both")
+        if self.battery and (self.consumer or self.generator):
+            raise ValueError("battery: it is studied alone; leave out [consumer] and [generator]")
+        if not (self.consumer or self.generator or self.battery):
+            raise ValueError("consumer: give [consumer], [generator] or both, or else [battery]")
         if not (generator := self.generator):
             return self
         if not (self.consumer or generator.plants or generator.blocks):
@@ -74,6 +78,16 @@ class ParticipantSettings(StudySettings):
                 "recorded. Leave out the method"
             )
         return self
+
+    @property
+    def coupled_key(self) -> str | None:
+        """The key that links each half hour to the next: a battery, or a daily total."""
+        return checks.coupled_key(self)
+
+    @property
+    def coupled_policies(self) -> tuple[str, ...]:
+        """The policies that it can have, and has by default, if it has such a key."""
+        return "fixed_quantity", "clairvoyant"
 
     @property
     def capacities_known_by(self) -> date:
@@ -93,7 +107,10 @@ class ParticipantSettings(StudySettings):
             Given(name=each.name, file=str(beside(folder, each.file, f"given[{number}]")))
             for number, each in enumerate(self.given, 1)
         )
-        return self.model_copy(update={**parties, "given": given})
+        solve = self.solve
+        if self.coupled_key and "policies" not in solve.model_fields_set:
+            solve = solve.model_copy(update={"policies": self.coupled_policies})
+        return self.model_copy(update={**parties, "given": given, "solve": solve})
 
     def checked_party(
         self, store: Store, intervals: Sequence[StoredInterval], solver: SolverName | None
@@ -135,6 +152,9 @@ class ParticipantSettings(StudySettings):
         ]
 
     def _participant(self, names: "_Names") -> Participant:
+        if self.battery:
+            names.require_node(self.battery.node, "battery.node")
+            return self.battery.participant(self.limits)
         for key in _PARTIES:
             party = getattr(self, key)
             for number, contract in enumerate(party.contracts if party else (), 1):
@@ -181,7 +201,22 @@ class PolicySettings(ParticipantSettings):
             )
         return self
 
-    def prepare(self, store: Store, solver: SolverName | None) -> PolicyStudy:
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_battery(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("battery") is not None:
+            raise ValueError("battery: its charge carries on, so give [backtest], not [scenarios]")
+        return data
+
+    @model_validator(mode="after")
+    def _suits_its_total(self) -> Self:
+        if self.coupled_key:
+            checks.check_scenarios(self)
+        return self
+
+    def prepare(self, store: Store, solver: SolverName | None) -> Work:
+        if key := self.coupled_key:
+            return preparing.known_days(self, key, store, solver)
         draws = self.scenarios.draws(half_hours(store))
         party = self.checked_party(store, list(dict.fromkeys(d.stored for d in draws)), solver)
         participant, nodes = party.participant, party.participant.needed_nodes

@@ -9,7 +9,7 @@ import numpy as np
 
 from offerstack.case import Case
 from offerstack.data_contracts.clearing import PRICED
-from offerstack.market.clearing import Clearing
+from offerstack.market.clearing import Clearing, Engine
 from offerstack.strategy.conduct import Conduct
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import recorded_market
@@ -129,10 +129,12 @@ class ScenarioMarket:
     def recorded(self) -> Clearing:
         return recorded_market(self.case, "full", self._cases.solver).clearing
 
-    def clear(self, stacks: Stacks | Literal["recorded"]) -> Outcome:
+    def clear(self, stacks: Stacks | Literal["recorded"], engine: Engine | None = None) -> Outcome:
         """The outcome, whose message has any remarks, or why it has no prices."""
         outcome = (
-            self._as_recorded() if isinstance(stacks, str) else self.simulator.simulate(stacks)
+            self._as_recorded()
+            if isinstance(stacks, str)
+            else self.simulator.simulate(stacks, engine)
         )
         if not outcome.has_prices:
             return replace(outcome, message=outcome.message or "the market did not clear")

@@ -10,6 +10,7 @@ import polars as pl
 from offerstack.case import Interval
 from offerstack.common.errors import InputError
 from offerstack.common.frames import schema
+from offerstack.data_contracts.coupled import DAYS
 from offerstack.data_contracts.studies import (
     CLAIRVOYANT_PLANS,
     POLICIES,
@@ -140,6 +141,7 @@ class PolicyStudy:
             kept_ids = set()
         with ledger.entry() as entry:
             records.remove_policies(entry, [id for id in stored if id not in kept_ids])
+            entry.clear(DAYS)
             entry.clear(STUDY_SCENARIOS)
             entry.add(
                 STUDY_SCENARIOS,
