@@ -30,7 +30,7 @@ from offerstack.strategy.generalising.fitting import by_age
 from offerstack.strategy.generalising.settings import Chosen
 from offerstack.strategy.stacks import CENT, Stack
 
-_STATES, _CELLS, _PRICES, _PASSES = 25, 24, 56, 4
+_STATES, _CELLS, _PRICES, _PASSES = 25, 24, 56, 2
 #: There are at least this many worlds, apart from those at far price levels.
 _WORLDS = 42
 #: A half hour in a world is equally likely to be like each of these neighbours, with a shift.
@@ -38,7 +38,7 @@ _NEIGHBOURS = (0, -1, 1, -2, 2)
 #: The chance in each half hour of a move to another world, and the typical change in log price.
 _SWITCH, _DRIFT = 0.1, 0.1
 #: The weight that every world keeps in every state, beside the forward pass's.
-_DOUBT = 0.1
+_DOUBT = 0.3
 
 #: A training day's curves, by half hour of the clock and then by option of reserve.
 Day = Mapping[int, Sequence[Curve]]

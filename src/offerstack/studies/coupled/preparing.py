@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from offerstack.studies.policy.settings import PolicySettings
 
 #: What `[generalise]` takes for "auto". The shift is a share of the range of net MW.
-_SHIFT_SHARE, _PRICE_SPREAD = 0.1, 0.3
+_SHIFT_SHARE, _PRICE_SPREAD = 0.07, 0.25
 
 
 def known_days(

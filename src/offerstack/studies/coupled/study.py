@@ -66,7 +66,7 @@ class CoupledStudy(ABC):
     sizes: Sequence[float] = field(default=(1.0,), kw_only=True)
 
     def __post_init__(self) -> None:
-        nodes = sorted({item.node for item in self.coupling.participant.priced})
+        nodes = self.coupling.participant.needed_nodes
         self.checks = IntervalChecks(self.store, nodes, self.options.solver)
         self.sized = {size: self.coupling.scaled(size) for size in self.sizes}
         self.curves = SharedCurves(self.store, self.sized[max(self.sizes)], self.options)
