@@ -229,3 +229,11 @@ def require_participant(given: object) -> None:
         raise InputError(
             "participant: it has no stack to choose; give it a plant, a block or a site"
         )
+
+
+def require_uncoupled(participant: Participant) -> None:
+    if participant.is_coupled:
+        raise InputError(
+            "participant: one set of stacks cannot keep to a daily total or a battery's charge. "
+            "Use optimise_schedule, or a study with [backtest]"
+        )

@@ -20,7 +20,7 @@ from offerstack.strategy.mip.ranges import Ranges, find_ranges
 from offerstack.strategy.mip.replay import Cleared, Replay
 from offerstack.strategy.mip.search import SearchResult, is_closed, search, tolerance
 from offerstack.strategy.mip.submission import submit
-from offerstack.strategy.participant import Participant
+from offerstack.strategy.participant import Participant, require_uncoupled
 from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CENT, Stack, Stacks
 
@@ -49,6 +49,7 @@ def optimise(
     Where the MIP is not exact, the bound is infinite and the plan's message says why.
     """
     began = time.monotonic()
+    require_uncoupled(participant)
     _check(participant, scenarios, formulation, start)
     scenarios = [
         replace(each, case=frozen(each.case, options.physics, options.solver)) for each in scenarios

@@ -13,7 +13,7 @@ from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
-from offerstack.strategy.participant import Participant, require_participant
+from offerstack.strategy.participant import Participant, require_participant, require_uncoupled
 from offerstack.strategy.placement import frozen
 from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stacks, fixed_stacks
 from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
@@ -53,6 +53,7 @@ class StackSearch:
         surfaces: Sequence[Surface] | None,
     ) -> None:
         require_participant(participant)
+        require_uncoupled(participant)
         if not all(isinstance(each, Scenario) for each in scenarios):
             raise InputError("scenarios: give each case as Scenario(case)")
         self.weights = np.array([scenario.weight for scenario in scenarios], float)
