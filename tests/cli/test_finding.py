@@ -95,7 +95,9 @@ def test_a_new_study_runs_is_listed_and_is_not_replaced(run, db, tmp_path, monke
     assert "has no studies" in run("study", "list", "--db", db)[2]
     code, out, _ = run("study", "new", "smelter", "--db", db)
     assert (code, out) == (0, (tmp_path / "smelter.toml").read_bytes())
-    assert run_study("smelter.toml", db).is_complete
+    summary = run_study("smelter.toml", db)
+    assert summary.is_complete
+    assert "stochastic: the most that any stacks could earn" in summary.report
     listed = run("study", "list", "--db", db)[1].decode().splitlines()[2].split()
     assert (listed[:2], listed[-2:]) == (["smelter", "policy"], ["done", "smelter.toml"])
     assert (

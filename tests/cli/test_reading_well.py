@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 from offerstack.cli.tables import readable
-from offerstack.ingest import FileSummary
+from offerstack.ingest import FileSummary, ingest
 from offerstack.ingest.telling import telling
 
 
@@ -68,3 +68,10 @@ def test_a_year_of_like_notes_and_errors_takes_a_few_lines(capsys):
     assert "361 more" in errors[-1]
     assert common.endswith("left out. Likewise for 364 more input(s), up to day365.csv")
     assert rare == "note: day9.csv: is a draft"
+
+
+@pytest.mark.slow
+def test_a_real_file_gets_no_note_on_rows_that_vspd_ignores_too(store, reference):
+    [path] = reference.glob("gdx/RTD_202502261155*")
+    assert ingest(store, [path]).notes == []
+    assert store.query("FROM meta.validations WHERE kind = 'warning' AND NOT passed").height
