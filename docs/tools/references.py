@@ -59,7 +59,10 @@ def _command(command, name):
     hints = get_type_hints(command.callback) if command.callback else {}
     rows = [_option(each, hints[each.name]) for each in command.params if not each.hidden]
     if rows or not children:
-        yield from (f"## {name}", "", _options_as_code(inspect.cleandoc(command.help)), "")
+        text, _, examples = inspect.cleandoc(command.help).partition("\n\n\b\n")
+        yield from (f"## {name}", "", _options_as_code(text), "")
+        if examples:
+            yield from (*(f"    {line}" for line in examples.splitlines()), "")
     if rows:
         yield from ("| Argument or option | Meaning |", "|---|---|", *rows, "")
     for child, each in children.items():
