@@ -10,6 +10,7 @@ from pathlib import Path
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers import TextLexer
 
 project = html_title = "offerstack"
 extensions = ["myst_parser"]
@@ -60,6 +61,7 @@ def write_front_door(app, error):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", mark_equations)
     app.connect("source-read", add_navigation)
     app.connect("build-finished", write_front_door)

@@ -15,7 +15,7 @@ from offerstack.strategy.surfaces.response import SurfaceResponder
 
 PICTURE = Path(__file__).parents[1] / "formulations" / "surfaces.svg"
 SITE = {"node": "TWI2201", "firm_load_mw": 300, "max_load_mw": 600, "max_reserve_mw": 150}
-UTILITY, EVERY, SHOWN = 650, 9, 3
+UTILITY, EVERY, SHOWN = 525, 9, 3
 SIZE, TOP = 330, 62
 ORANGE, GREY = "#d9600b", "#a5adb5"
 
@@ -85,13 +85,13 @@ def main(path):
     bid = plan.to_frame().filter(product="energy")
     ends = np.append(0, bid["quantity_mw"].cum_sum()).repeat(2)[1:]
     right.shape(ends, np.append(bid["price"].to_numpy().repeat(2), 0), ORANGE, 3)
+    right.parts.append(text(*right.at(310, UTILITY + 6), "The bid", f'fill="{ORANGE}"'))
 
     frame = 'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 870 445" width="870"'
     font = 'font-family="Segoe UI, Helvetica, Arial, sans-serif" font-size="13" fill="#222"'
     paper = '<rect width="100%" height="100%" fill="white"/>'
     lines = [f"<svg {frame} {font}>", paper, *left.parts, *right.parts, "</svg>\n"]
     PICTURE.write_text("\n".join(lines), "utf-8")
-    print(cases[SHOWN].interval, bid)
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ def _is_among(shown, output):
     between = [re.escape(" ".join(re.split(r" +", each))) for each in pieces[::2]]
     pattern = f"({_NUMBER})".join(between).replace(r"\ \.\.\.", ".*?").replace(r"\ ", " +")
     expected = pytest.approx(list(map(_value, pieces[1::2])), rel=0.01, abs=0.011)
-    matches = re.finditer(pattern, output)
+    matches = re.finditer(f"{pattern} *$", output, re.MULTILINE)
     return any(list(map(_value, match.groups())) == expected for match in matches)
 
 
