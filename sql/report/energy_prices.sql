@@ -1,6 +1,7 @@
 SELECT
     node AS series,
     trading_date::TIMESTAMPTZ + to_minutes(if($daily, 0, 30 * (trading_period - 1))) AS start,
+    count(*) AS half_hours,
     avg(price) AS price,
     min(price) AS low,
     max(price) AS high

@@ -1,3 +1,3 @@
--- Days from the first solved interval to the last.
-SELECT max(trading_date) - min(trading_date) + 1 FROM results.dispatch
+SELECT min(trading_date), max(trading_date), count(DISTINCT (trading_date, trading_period))
+FROM results.dispatch
 WHERE status IN ('optimal', 'feasible') AND trading_date BETWEEN $first AND $last

@@ -17,7 +17,7 @@ from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
 from offerstack.common.errors import InputError
-from offerstack.report.backfill import backfill_part
+from offerstack.report.backfill import backfill_part, with_prices
 from offerstack.report.figures import figure_of, for_plotly
 from offerstack.report.panels import Chart, Part
 from offerstack.report.queries import reading
@@ -25,7 +25,7 @@ from offerstack.report.studies import study_part
 from offerstack.store import Store
 from offerstack.store.older import in_current_format
 
-__all__ = ["cumulative_gain", "every_chart", "prices", "stacks"]
+__all__ = ["cumulative_gain", "every_chart", "gains", "prices", "stacks"]
 
 
 def prices(
@@ -40,18 +40,34 @@ def prices(
         last: The last trading day, which is included.
     """
     with reading(in_current_format(store), first, last) as reader:
-        part = backfill_part(reader, [nodes] if isinstance(nodes, str) else nodes)
+        part = with_prices(
+            Part("the backfill"), reader, [nodes] if isinstance(nodes, str) else nodes
+        )
     return _named("prices", part, store)
 
 
 def stacks(store: Store, study: str) -> Figure:
     """A study's optimised stacks, over the residual curves that they face, and where they cleared.
 
+    A back-test's are those of its last refit, alone.
+
     Args:
         store: The store that has the study's results.
         study: The name in the study file.
     """
     return _named("stacks", _part(store, study), store)
+
+
+def gains(store: Store, study: str) -> Figure:
+    """The gain of a study's or a back-test's policy over each baseline, in $/h.
+
+    It is out of sample if the study has a test set, and has a 95% interval if that is long enough.
+
+    Args:
+        store: The store that has the study's results.
+        study: The name in the study file.
+    """
+    return _named("gains", _part(store, study), store)
 
 
 def cumulative_gain(store: Store, study: str) -> Figure:

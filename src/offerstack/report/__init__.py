@@ -1,5 +1,5 @@
 """One HTML file that shows a store's results, offline.
 
-`backfill`, `overhang`, `studies` and `stacks` turn queries into the plain data of `panels`, and
-`page` alone turns that into HTML.
+`backfill` and `studies` turn queries into the plain data of `panels`, with a module for each kind
+of study. `page` alone turns that into HTML, and `figures` alone into Plotly's JSON.
 """

@@ -1,111 +1,184 @@
-"""A back-test's panels: the answer, and the gain over time and by level of price."""
+"""A back-test's part of a report: the answer, the latest stacks, and where the gain came from."""
+
+import json
+from collections.abc import Iterator
 
 import polars as pl
 
-from offerstack.report.panels import GREY, Chart, Panel, Spec, colour, line
+from offerstack.report.assumptions import Study, participant_facts
+from offerstack.report.conduct import CAUTION
+from offerstack.report.gains import Gains, called
+from offerstack.report.panels import (
+    BLUE,
+    GREY,
+    RED,
+    Chart,
+    Fact,
+    Headline,
+    Panel,
+    Part,
+    Spec,
+    colour,
+    day_axis,
+    line,
+)
+from offerstack.report.provenance import OUT_OF_SAMPLE
 from offerstack.report.queries import Reader
-from offerstack.studies.backtest.evidence import answer, cautions, leading_comparisons
+from offerstack.report.stacks import refit_stacks
+from offerstack.report.wording import counted, day, days, dollars, signed
+from offerstack.studies.backtest.evidence import Comparison, cautions, leading_comparisons
+from offerstack.studies.conduct import NOTICE
+from offerstack.studies.policy.summary import remarked
 
 _DAILY = """
     SELECT baseline_id, trading_date, sum(gain_per_hour) / 2 AS gain_dollars
-    FROM results.backtest_gains WHERE study = $study AND policy_id = $policy
+    FROM results.backtest_gains
+    WHERE study = $study AND policy_id = $policy AND gain_per_hour NOT NULL
     GROUP BY ALL ORDER BY trading_date
 """
-_HEADINGS = {
-    "baseline_id": "Baseline",
-    "pairs": "Half hours",
-    "unpaired": "Missing",
-    "baseline_mean_per_hour": "Its profit ($/h)",
-    "gain_per_hour": "Gain ($/h)",
-    "joint_low_per_hour": "Joint 95% interval, from ($/h)",
-    "joint_high_per_hour": "To ($/h)",
-    "worst_week_per_hour": "Worst week ($/h)",
-    "clairvoyant_share": "Share of the clairvoyant's gain (%)",
-}
 _GAIN_AXIS = {"zerolinecolor": GREY, "rangemode": "tozero"}
 
 
-def backtest_panels(reader: Reader, study: str) -> tuple[list[Panel], list[str]]:
-    """The panels, and warnings of half hours that they lack."""
-    summary = reader.query("FROM results.backtest_summary WHERE study = $study", study=study)
+def backtest_part(reader: Reader, study: Study) -> Part | None:
+    traded = reader.run("traded", study=study.name)
+    if traded.is_empty():
+        return None
+    summary = reader.query("FROM results.backtest_summary WHERE study = $study", study=study.name)
     leading = leading_comparisons(summary.to_dicts())
-    sentences, warnings = list(answer(leading)), list(cautions(leading))
-    if not any(row["pairs"] for row in leading):
-        return [Panel("The answer", sentences)], warnings
-    table = (
-        pl.DataFrame(leading, summary.schema)
-        .with_columns(pl.col("clairvoyant_share") * 100)
-        .select(*_HEADINGS)
-        .rename(_HEADINGS)
+    facts = [*_schedule(study, traded), *participant_facts(study)]
+    if paired := [row for row in leading if row["pairs"]]:
+        gains, best = Gains(paired, study.doubt), paired[0]
+        scope = f"Over {counted(best['pairs'], 'half hour')} on {counted(best['days'], 'day')}"
+        answer = [*gains.answer(scope), *_spread(best, gains.least.baseline)]
+        headlines = [*gains.headlines(), *_headlines(best, gains)]
+        facts += gains.facts()
+        policy, panels = best["policy_id"], [gains.panel(), _sources(reader, study.name, paired)]
+    else:
+        kind, policy, mean = traded.select("kind", "policy_id", "mean").row(0)
+        answer = ["There is no gain to show: no half hour has results for a policy and a baseline."]
+        headlines, panels = [], []
+        if mean is not None:
+            headlines = [Headline(f"{dollars(mean)}/h", f"mean profit of {called(kind, policy)}")]
+    panels = [*refit_stacks(reader, study.name, policy), *panels]
+    if "generator" in study.file:
+        answer.append(CAUTION)
+        panels.append(Panel("Trading conduct", [NOTICE]))
+    warnings = [*cautions(leading), *_remarks(reader, study.name)]
+    appendix = _statuses(reader, study.name, traded)
+    return Part("", [OUT_OF_SAMPLE], answer, headlines, warnings, facts, panels, appendix)
+
+
+def _spread(best: Comparison, baseline: str) -> Iterator[str]:
+    yield (
+        f"Against {baseline} that adds up to {signed(best['gain_dollars'])}, and the worst week, "
+        f"from {day(best['worst_week_start'])}, averaged {signed(best['worst_week_per_hour'])}/h."
     )
-    policy, baselines = leading[0]["policy_id"], [row["baseline_id"] for row in leading]
-    ours = "WHERE study = $study AND policy_id = $policy AND pairs > 0"
-    days, weeks, levels = (
-        reader.query(sql, study=study, policy=policy)
+
+
+def _headlines(best: Comparison, gains: Gains) -> Iterator[Headline]:
+    yield Headline(f"{dollars(best['mean_per_hour'])}/h", "mean profit", "out of sample")
+    if (share := best["clairvoyant_share"]) is not None:
+        note = f"in {counted(best['clairvoyant_pairs'], 'half hour')}"
+        if error := best["clairvoyant_share_error"]:
+            note += f"; standard error {100 * error:.0f} points"
+        label = f"of perfect foresight's gain over {gains.least.baseline}"
+        yield Headline(f"{share:z.0%}", label, note)
+
+
+def _schedule(study: Study, traded: pl.DataFrame) -> Iterator[Fact]:
+    settings = json.loads(study.settings_json)
+    table, whole = settings["backtest"], traded.sort("half_hours").row(-1, named=True)
+    span = days(whole["first"], whole["last"])
+    yield "Traded", f"{counted(whole['half_hours'], 'half hour')}, {span}."
+    yield (
+        "Trained on",
+        f"The {counted(table['train_days'], 'day')} before each refit, after a gap of "
+        f"{counted(table['gap_days'], 'day')}. "
+        f"It refits every {counted(table['refit_days'], 'day')}.",
+    )
+    if forecast := (settings.get("generalise") or {}).get("forecast"):
+        yield (
+            "Forecast",
+            "Optimised stacks are adjusted to a generated forecast of each half hour, with errors "
+            f"of {100 * forecast['demand_error']:g}% in demand and "
+            f"{100 * forecast['wind_error']:g}% in wind.",
+        )
+
+
+def _remarks(reader: Reader, study: str) -> Iterator[str]:
+    messages = reader.query(
+        "SELECT message FROM results.backtest_outcomes WHERE study = $study AND message NOT NULL",
+        study=study,
+    )["message"]
+    for sentence in remarked(messages, "backtest", "results.backtest_outcomes"):
+        yield f"In {sentence}"
+
+
+def _statuses(reader: Reader, study: str, traded: pl.DataFrame) -> list[Panel]:
+    note = (
+        "Unproved half hours have a physical dispatch that is not proved the cheapest, and count "
+        "in every figure. The clairvoyant may have only a sample of the half hours."
+    )
+    outcomes = traded.drop("kind", "first", "last").rename({"mean": "mean profit ($/h)"})
+    panels = [Panel("Half hours traded", [note], table=reader.with_headings(outcomes))]
+    fits = reader.query(
+        "SELECT policy_id, method, status, count(*) AS fits FROM results.backtest_refits "
+        "WHERE study = $study GROUP BY ALL ORDER BY ALL",
+        study=study,
+    )
+    return [*panels, Panel("Refits", table=reader.with_headings(fits))] if fits.height else panels
+
+
+def _sources(reader: Reader, study: str, paired: list[Comparison]) -> Panel:
+    """The gain over each baseline by day, and over the best by week and by level of price."""
+    names = {row["baseline_id"]: called(row["baseline_kind"], row["baseline_id"]) for row in paired}
+    best = paired[0]["baseline_id"]
+    ours = "WHERE study = $study AND policy_id = $policy AND baseline_id = $best AND pairs > 0"
+    daily, weeks, levels = (
+        reader.query(sql, study=study, policy=paired[0]["policy_id"], best=best)
         for sql in (
             _DAILY,
-            f"FROM results.backtest_by_week {ours}",
-            f"FROM results.backtest_by_price {ours} AND coalesce(price_from, price_below) NOT NULL",
+            f"FROM results.backtest_by_week {ours} ORDER BY week_start",
+            f"FROM results.backtest_by_price {ours} AND coalesce(price_from, price_below) NOT NULL "
+            "ORDER BY price_from NULLS FIRST",
         )
     )
-    notes = [
-        f"The profit of {policy} less each baseline's, in the same half hours. Click a baseline in "
-        "a legend to hide it. Price levels are those of the recorded market, which no policy moves."
-    ]
-    charts = [_cumulative(days, baselines), _weekly(weeks, baselines), _by_price(levels, baselines)]
-    return [
-        Panel("The answer", sentences, table=table),
-        Panel("Where the gain came from", notes, charts),
-    ], warnings
-
-
-def _cumulative(days: pl.DataFrame, baselines: list[str]) -> Chart:
-    traces = []
-    for number, name in enumerate(baselines):
-        own = days.filter(baseline_id=name)
-        dates, total = own["trading_date"].cast(pl.String), own["gain_dollars"].cum_sum()
-        traces.append(line(f"Over {name}", dates, total, colour(number)))
-    return Chart(
-        "Cumulative gain",
-        "Trading day",
-        "Gain ($)",
-        traces,
-        {},
-        _GAIN_AXIS,
-        is_wide=True,
-        name="cumulative gain",
-    )
-
-
-def _weekly(weeks: pl.DataFrame, baselines: list[str]) -> Chart:
-    bars = _bars(weeks.with_columns(label=pl.col("week_start").cast(pl.String)), baselines)
-    x_axis = {"type": "category", "categoryorder": "category ascending"}
-    return Chart("Gain by week", "First day of the week", "Gain ($/h)", bars, x_axis, _GAIN_AXIS)
-
-
-def _by_price(levels: pl.DataFrame, baselines: list[str]) -> Chart:
     low, high = (pl.col(name).cast(pl.Int64) for name in ("price_from", "price_below"))
-    label = pl.coalesce(
+    level = pl.coalesce(
         pl.format("{} to {}", low, high), pl.format("Under {}", high), pl.format("{} up", low)
     )
-    levels = levels.with_columns(label=label).sort("price_from")
-    x_axis = {"type": "category", "categoryarray": levels["label"].unique(maintain_order=True)}
-    bars = _bars(levels, baselines)
+    weeks = weeks.with_columns(label=pl.col("week_start").cast(pl.String))
+    levels, over = levels.with_columns(label=level), f"Over {names[best]}"
+    charts = [
+        _cumulative(daily, names),
+        _bars(f"{over}, by week", "First day of the week", weeks, {"tickformat": "%-d %b"}),
+        _bars(f"{over}, by price", "Recorded price ($/MWh)", levels, {"type": "category"}),
+    ]
+    notes = ["Prices are those of the recorded market, which no policy moves."]
+    return Panel("Where the gain came from", notes, charts)
+
+
+def _cumulative(daily: pl.DataFrame, names: dict[str, str]) -> Chart:
+    traces = []
+    for number, (baseline, name) in enumerate(names.items()):
+        own = daily.filter(baseline_id=baseline)
+        dates, total = own["trading_date"].cast(pl.String), own["gain_dollars"].cum_sum()
+        mode = {"mode": "lines+markers"} if own.height < 15 else {}
+        traces.append(line(f"Over {name}", dates, total, colour(number)) | mode)
+    title, x_axis = "Cumulative gain", day_axis(daily["trading_date"])
     return Chart(
-        "Gain by price level", "Recorded price ($/MWh)", "Gain ($/h)", bars, x_axis, _GAIN_AXIS
+        title, "Trading day", "Gain ($)", traces, x_axis, _GAIN_AXIS, {}, True, "cumulative gain"
     )
 
 
-def _bars(gains: pl.DataFrame, baselines: list[str]) -> list[Spec]:
-    return [
-        {
-            "type": "bar",
-            "name": f"Over {name}",
-            "x": own["label"],
-            "y": own["gain_per_hour"],
-            "hovertext": [f"{pairs:,} half hours" for pairs in own["pairs"]],
-            "marker": {"color": colour(number)},
-        }
-        for number, name in enumerate(baselines)
-        for own in [gains.filter(baseline_id=name)]
-    ]
+def _bars(title: str, x: str, gains: pl.DataFrame, x_axis: Spec) -> Chart:
+    trace = {
+        "type": "bar",
+        "name": title,
+        "x": gains["label"],
+        "y": gains["gain_per_hour"],
+        "hovertext": [f"{pairs:,} half hours" for pairs in gains["pairs"]],
+        "marker": {"color": [RED if gain < 0 else BLUE for gain in gains["gain_per_hour"]]},
+        "showlegend": False,
+    }
+    return Chart(title, x, "Gain ($/h)", [trace], x_axis, _GAIN_AXIS, {"height": 280})

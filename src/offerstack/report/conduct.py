@@ -4,6 +4,7 @@ from offerstack.report.panels import MOST_ROWS, Panel
 from offerstack.report.queries import Reader, shortened
 from offerstack.studies.conduct import NOTICE, findings
 
+CAUTION = "These stacks may use market power, which the Code restricts: see Trading conduct."
 _TITLE, _VIEW = "Trading conduct", "conduct_summary"
 _LEGEND = (
     "Mark-ups are over marginal cost. The effects on the price at the plants' nodes, and on the "
@@ -13,10 +14,8 @@ _LEGEND = (
 
 
 def conduct_panel(reader: Reader, study: str) -> Panel:
-    # A store of an older format has no such view until something writes to it.
-    has_view = _VIEW in reader.run("study_relations")["table_name"]
-    query = f"FROM results.{_VIEW} WHERE study = $study"
-    if not has_view or (rows := reader.query(query, study=study)).is_empty():
+    rows = reader.query(f"FROM results.{_VIEW} WHERE study = $study", study=study)
+    if rows.is_empty():
         return Panel(_TITLE, [NOTICE, "There are no figures. Run the study again for them."])
     table = rows.drop("study", "kind", "scenarios", "incomplete").head(MOST_ROWS)
     notes = [NOTICE, _LEGEND, *findings(rows), *shortened(rows.height, f"results.{_VIEW}")]

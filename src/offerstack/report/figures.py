@@ -23,7 +23,7 @@ def figure_of(chart: Chart) -> Spec:
         "xaxis": axis(chart.x, chart.x_axis),
         "yaxis": axis(chart.y, chart.y_axis),
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-        "height": 360,
+        "height": 320,
         "margin": {"l": 60, "r": 35, "t": 30, "b": 45},
         "modebar": {"orientation": "v"},
         "showlegend": True,

@@ -1,5 +1,8 @@
 """One reserve stack before and after its overhang is removed, and what removing it all costs."""
 
+from dataclasses import replace
+from typing import Any
+
 import polars as pl
 
 from offerstack.report.panels import (
@@ -8,42 +11,89 @@ from offerstack.report.panels import (
     INK,
     RED,
     Chart,
+    Headline,
     Panel,
+    Part,
     Spec,
     colour,
     line,
     padded,
 )
 from offerstack.report.queries import Reader
+from offerstack.report.wording import counted, day, dollars
 from offerstack.sql import scripts
 
 _MODELS = {"current": "Merit order", "intelligent": "Intelligent selection", "payments": "Payments"}
 _RESERVES = ((False, "Generators' reserve", BLUE), (True, "Interruptible load", RED))
 _THRESHOLD = "Threshold: overhang allowed (MW)"
-_SUMMARY = (
-    "epsilon_mw",
-    "problems",
-    "overhang_percent",
-    "removed_free_percent",
-    "payments_dollars",
-    "cost_increase_percent",
-    "infeasible",
-    "failed",
+_SUMMARY = {
+    "epsilon_mw": "Threshold (MW)",
+    "problems": "Problems",
+    "overhang_percent": "With overhang (%)",
+    "removed_free_percent": "Of those, removed free (%)",
+    "payments_dollars": "Payments ($)",
+    "cost_increase_percent": "Share of the reserve bill (%)",
+    "unsolved": "No solution",
+}
+_TERMS = (
+    (
+        "Overhang",
+        "Interruptible load trips whole or not at all, so more reserve can respond to an event "
+        "than is needed. The excess is overhang.",
+    ),
+    ("Reserve problem", "One island's need for one class of reserve, in one interval."),
 )
 
 
-def overhang_panels(reader: Reader) -> list[Panel]:
+def with_overhang(part: Part, reader: Reader) -> Part:
+    """Add how often overhang occurred and what removing it costs to the answer, and its panels."""
     reader.connection.execute(
-        "CREATE TEMP TABLE chosen_problems AS "
+        "CREATE OR REPLACE TEMP TABLE chosen_problems AS "
         "FROM results.overhang_problems WHERE trading_date BETWEEN ? AND ?",
         [reader.first, reader.last],
     )
     summary = _of_chosen_problems(reader, "overhang_summary").filter(island="all")
-    if summary.is_empty():
-        return [Panel("Overhang", ["There are no overhang results to show."])]
+    if (solved := summary.drop_nulls("overhang_percent")).is_empty():
+        return replace(part, answer=[*part.answer, "There are no overhang results to show."])
     panels = [_largest_overhang(reader), _cost(reader, summary)]
-    methods = _of_chosen_problems(reader, "overhang_methods")
-    return panels if methods.is_empty() else [*panels, _co_optimised(reader, methods)]
+    if (methods := _of_chosen_problems(reader, "overhang_methods")).height:
+        panels.append(_co_optimised(reader, methods))
+    widest = solved.sort(-pl.col("problems"), "epsilon_mw", nulls_last=True).row(0, named=True)
+    answer, headlines = _answer(widest)
+    counts = summary.select("epsilon_mw", "problems", "infeasible", "failed", "unproved")
+    statuses = Panel("Overhang problems", table=reader.with_headings(counts, "overhang_summary"))
+    return replace(
+        part,
+        answer=[*part.answer, *answer],
+        headlines=[*part.headlines, *headlines],
+        facts=[*part.facts, *_TERMS],
+        panels=[*part.panels, *panels],
+        appendix=[*part.appendix, statuses],
+    )
+
+
+def _answer(row: dict[str, Any]) -> tuple[list[str], list[Headline]]:
+    """From one row of overhang_summary."""
+    problems, share = counted(row["problems"], "reserve problem"), f"{row['overhang_percent']:.1f}%"
+    if not row["with_overhang"]:
+        return [f"There was no overhang in {problems}."], [Headline(share, "had overhang")]
+    size = f"{row['mean_overhang_mw']:,.1f} MW"
+    headlines = [Headline(share, "of reserve problems had overhang", f"{size} on average")]
+    answer = [f"Overhang, or more response than is needed, occurred in {share} of {problems}."]
+    if (free := row["removed_free_percent"]) is not None:
+        answer.append(f"A better choice of loads removes it at no cost in {free:.0f}% of those.")
+    if (paid := row["payments_dollars"]) is not None:
+        limit = row["epsilon_mw"]
+        action = f"Cutting the rest to {limit:g} MW" if limit else "Removing the rest"
+        percent = row["cost_increase_percent"]
+        of_bill = "" if percent is None else f"{percent:,.2f}% of the reserve bill"
+        sentence = f"{action} costs {dollars(paid)}{f', or {of_bill}' if of_bill else ''}"
+        if unsolved := row["infeasible"] + row["failed"]:
+            sentence += f", without {counted(unsolved, 'problem')} that had no solution"
+        answer.append(f"{sentence}.")
+        label = f"to cut it to {limit:g} MW" if limit else "to remove it"
+        headlines.append(Headline(dollars(paid), label, of_bill))
+    return answer, headlines
 
 
 def _of_chosen_problems(reader: Reader, view: str) -> pl.DataFrame:
@@ -60,9 +110,9 @@ def _largest_overhang(reader: Reader) -> Panel:
     models = tranches.partition_by("method")
     problem, after = tranches.row(0, named=True), models[-1].row(0, named=True)
     notes = [
-        "The largest overhang: {island} {reserve_class} at {interval_start:%Y-%m-%d %H:%M}, case "
-        "{case_id}. It needed {required_mw:,.1f} MW, at ${clearing_price:,.2f}/MWh. Interruptible "
-        "load responds whole or not at all. Thick parts of a stack respond.".format(**problem)
+        "The largest overhang was in {island} {reserve_class}, at {interval_start:%H:%M} on {day}. "
+        "It needed {required_mw:,.1f} MW, at ${clearing_price:,.2f}/MWh. Thick parts of a stack "
+        "respond.".format(**problem, day=day(problem["interval_start"]))
     ]
     if after["method"] == "payments":
         notes.append(
@@ -72,14 +122,16 @@ def _largest_overhang(reader: Reader) -> Panel:
     else:
         notes.append("The payments model has no solution for it.")
     # Leave out the expensive end of the stack, whose prices would dwarf those that respond.
-    reach = 1.25 * tranches.filter(pl.col("response_mw") > 0)["end_mw"].to_numpy().max()
-    charts = [_stack("Before", models[0], reach)]
+    responding = tranches.filter(pl.col("response_mw") > 0)
+    reach = 1.25 * max(responding["end_mw"])
+    span = padded(min(0, *responding["price"]), 1.5 * max(0, *responding["price"]))
+    charts = [_stack("Before", models[0], reach, span)]
     if len(models) > 1:
-        charts.append(_stack("After", models[-1], reach))
+        charts.append(_stack("After", models[-1], reach, span))
     return Panel(title, notes, [*charts, _responses(tranches)])
 
 
-def _stack(when: str, tranches: pl.DataFrame, reach: float) -> Chart:
+def _stack(when: str, tranches: pl.DataFrame, reach: float, span: list[float]) -> Chart:
     model, shown = tranches.row(0, named=True), tranches.filter(pl.col("start_mw") < reach)
     edges = [mw for ends in shown.select("start_mw", "end_mw").rows() for mw in ends]
     prices = shown["price"].to_numpy()
@@ -91,11 +143,12 @@ def _stack(when: str, tranches: pl.DataFrame, reach: float) -> Chart:
         y = [each for _, _, price, _ in spans for each in (price, price, None)]
         offers = [offer for *_, offer in spans for _ in range(3)]
         traces.append(line(name, x, y, shade, width=7) | {"text": offers})
-    span = padded(min(prices.min(), 0), prices.max())
     traces.append(line("Required", [model["required_mw"]] * 2, span, INK, dash="dot", width=1.5))
     title = f"{when}: {_MODELS[model['method']].lower()}, {model['overhang_mw']:,.1f} MW over"
     x_title = "Reserve offered, in merit order (MW)"
-    return Chart(title, x_title, "Offer price ($/MWh)", traces, y_axis={"range": span})
+    return Chart(
+        title, x_title, "Offer price ($/MWh)", traces, {"range": [0, reach]}, {"range": span}
+    )
 
 
 def _responses(tranches: pl.DataFrame) -> Chart:
@@ -112,20 +165,20 @@ def _responses(tranches: pl.DataFrame) -> Chart:
     return Chart(
         "Response to an event",
         "Response (MW)",
-        "Model",
+        "",
         traces,
         x_axis={"range": [0, 1.12 * (models["covered"] + models["overhang"]).to_numpy().max()]},
         y_axis={"autorange": "reversed"},
-        layout={"barmode": "stack", "height": 230},
+        layout={"barmode": "stack", "height": 190},
         is_wide=True,
     )
 
 
 def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
     notes = [
-        "Payments bring what intelligent selection leaves down to the threshold, epsilon. "
-        "Infeasible and failed problems are left out of the costs, so compare thresholds only "
-        "where their counts agree."
+        "Intelligent selection chooses among loads at the same price, at no cost. Payments "
+        "bring what it leaves down to the threshold. Problems with no solution are left out of the "
+        "costs, so compare thresholds only where their counts agree."
     ]
     if reader.run("other_hours").item():
         notes.append(
@@ -149,7 +202,8 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
     if traces:
         title = "By the overhang that selection left"
         charts.append(_against_threshold(title, "Cost of the reduction ($/MWh)", traces))
-    table = reader.with_headings(summary.select(_SUMMARY), "overhang_summary")
+    table = summary.with_columns(unsolved=pl.col("infeasible") + pl.col("failed"))
+    table = table.select(*_SUMMARY).rename(_SUMMARY)
     return Panel("Cost against threshold", notes, charts, table)
 
 

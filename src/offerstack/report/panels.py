@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
 #: A Plotly trace, or part of a layout.
 Spec = dict[str, Any]
+#: A label, and what is assumed or known of it.
+Fact = tuple[str, str]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, with brown for yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31")
 BLUE, RED, GREEN = COLOURS[:3]
 GREY, INK = "#a3adb8", "#1f2933"
-MOST_ROWS = 50
+MOST_ROWS, MOST_BARS = 50, 8
+_LONGEST_LABEL = 32
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,45 @@ class Chart:
 
 @dataclass(frozen=True)
 class Panel:
-    """One section of a report: notes, then charts, then a table headed by its column names."""
+    """One section of a report: notes, then charts, then a table headed by its column names.
+
+    If `is_split`, the table is shown as a small one for each value of its first column.
+    """
 
     title: str
     notes: Sequence[str] = ()
     charts: Sequence[Chart] = ()
     table: pl.DataFrame | None = None
+    is_split: bool = False
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A figure in large type. Its `tone` is a colour, which only a sure gain or loss has."""
+
+    value: str
+    label: str
+    note: str = ""
+    tone: Literal["", "gain", "loss"] = ""
 
 
 @dataclass(frozen=True)
 class Part:
-    """A chapter of a report: the backfill, one study, or the data that was set aside."""
+    """What a report says of the backfill, of one study, or of the data that was set aside.
 
-    title: str
-    panels: Sequence[Panel]
+    The summary has its `tags`, `answer`, `headlines` and `warnings`, and the answer's first
+    sentence is in bold. Its own chapter has its `facts`, which are assumptions and dates, and then
+    its `panels`.
+    """
+
+    title: str = ""
+    tags: Sequence[str] = ()
+    answer: Sequence[str] = ()
+    headlines: Sequence[Headline] = ()
     warnings: Sequence[str] = ()
+    facts: Sequence[Fact] = ()
+    panels: Sequence[Panel] = ()
+    appendix: Sequence[Panel] = ()
 
 
 def line(name: str, x: object, y: object, colour: str, **style: object) -> Spec:
@@ -67,3 +94,44 @@ def padded(low: float, high: float) -> list[float]:
     """An axis range with some room at both ends."""
     room = 0.08 * (high - low) or 1.0
     return [low - room, high + room]
+
+
+def rows_axis(labels: Sequence[str]) -> Spec:
+    """An axis with a row for each label, from the top down. Long labels are cut short."""
+    cut = [
+        label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
+        for label in labels
+    ]
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": cut, "ticklabelstandoff": 6}
+    return {**ticks, "range": [len(labels) - 0.4, -0.6], "showgrid": False, "zeroline": False}
+
+
+def bars(title: str, x: str, rows: pl.DataFrame, form: str, *, is_wide: bool = False) -> Chart:
+    """A bar for each row, of a label and a value, with the value written in this format."""
+    labels, values = (column.to_list() for column in rows.get_columns()[:2])
+    trace = {
+        "type": "bar",
+        "name": title,
+        "orientation": "h",
+        "x": values,
+        "y": list(range(rows.height)),
+        "text": [format(value, form) for value in values],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hovertext": labels,
+        "hoverinfo": "text",
+        "showlegend": False,
+        "marker": {"color": [RED if value < 0 else BLUE for value in values]},
+    }
+    low, high = min(0, *values), max(0, *values)
+    room = (0.12 if is_wide else 0.35) * (high - low) or 1.0
+    span = [low - room if low else 0, high + room if high or not low else 0]
+    layout = {"height": 70 + 24 * rows.height, "margin": {"l": 10, "r": 25, "t": 8, "b": 45}}
+    return Chart(title, x, "", [trace], {"range": span}, rows_axis(labels), layout, is_wide)
+
+
+def day_axis(dates: pl.Series) -> Spec:
+    """An axis of days, whose ticks never fall within one."""
+    days = dates.unique().sort()
+    ticks = {"tickvals": days.cast(pl.String)} if len(days) <= MOST_BARS else {}
+    return {"type": "date", "tickformat": "%-d %b\n%Y", **ticks}

@@ -12,7 +12,6 @@ from duckdb import DuckDBPyConnection
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
 from offerstack.report.panels import MOST_ROWS
-from offerstack.sources.generated import ORIGIN
 from offerstack.sql import scripts
 from offerstack.store import Store
 
@@ -72,13 +71,3 @@ def shortened(total: int, relation: str) -> list[str]:
     if total <= MOST_ROWS:
         return []
     return [f"These are the first {MOST_ROWS} of {total:,} rows. The rest are in {relation}."]
-
-
-def generated_warning(origins: pl.DataFrame) -> list[str]:
-    """A warning if any data is generated, from a count of `intervals` for each `origin`."""
-    generated, total = origins.filter(origin=ORIGIN)["intervals"].sum(), origins["intervals"].sum()
-    if not generated:
-        return []
-    if generated == total:
-        return ["This data is generated. It says nothing about the real market."]
-    return [f"{generated:,} of these {total:,} intervals are generated, and mixed with the rest."]

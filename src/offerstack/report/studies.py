@@ -1,99 +1,57 @@
-"""A study's part of a report: charts for a policy study or a back-test, or else its tables."""
+"""A study's part of a report: what its kind shows, and how far that can be trusted."""
 
-from collections.abc import Iterator
+import json
+import tomllib
+from collections.abc import Callable
+from dataclasses import replace
 
-from offerstack.case import Interval
-from offerstack.market.dispatch import UNPROVED
-from offerstack.report.backtests import backtest_panels
-from offerstack.report.conduct import conduct_panel
-from offerstack.report.panels import MOST_ROWS, Panel, Part
-from offerstack.report.profit import profit_panels
-from offerstack.report.queries import Reader, generated_warning, shortened
-from offerstack.report.stacks import stacks_panel
-from offerstack.sql import scripts
-from offerstack.studies.backtest.settings import BacktestSettings
-from offerstack.studies.policy.settings import PolicySettings
-from offerstack.studies.policy.summary import beaten, generalised, remarked
-from offerstack.studies.policy.usable import left_out
+from offerstack.report.assumptions import Study
+from offerstack.report.backtests import backtest_part
+from offerstack.report.frequency import frequency_part
+from offerstack.report.interruptible import interruptible_part
+from offerstack.report.overhang_pricing import overhang_pricing_part
+from offerstack.report.panels import Part
+from offerstack.report.policies import policy_part
+from offerstack.report.provenance import STALE, UNFINISHED, flagged, with_origins
+from offerstack.report.queries import Reader
+from offerstack.report.whatif import what_if_part
+from offerstack.report.wording import day
+from offerstack.store.rule_versions import FIRST_VERSION, RULES_VERSION
 
-
-def study_part(reader: Reader, study: str) -> Part:
-    kind, settings, outcome = reader.query(
-        "SELECT kind, studies.settings, outcome "
-        "FROM meta.studies LEFT JOIN meta.runs USING (run_id) WHERE study = $study",
-        study=study,
-    ).row(0)
-    warnings = generated_warning(reader.run("study_origins", study=study))
-    if outcome != "done":
-        warnings.append(f"Its last run is recorded as {outcome}, so results may be missing.")
-    if kind == PolicySettings.KIND:
-        policies = reader.run("policies", study=study)
-        failed, missing = policies.select("has_failed", "failed_simulations").sum().row(0)
-        if failed or missing:
-            warnings.append(
-                f"{failed:,} of {policies.height:,} policies failed, and {missing:,} "
-                "simulation(s) failed or are missing."
-            )
-        if unproved := policies["unproved"].sum():
-            warnings.append(
-                f"In {unproved:,} simulation(s) {UNPROVED}. They count in every figure."
-            )
-        warnings += _cautions(reader, study)
-        panels = []
-        if policies.height:
-            table = reader.with_headings(
-                policies.drop("has_failed", "unproved"), "policies", "policy_summary"
-            )
-            parsed = PolicySettings.model_validate_json(settings)
-            panels = [
-                stacks_panel(reader, study, parsed),
-                *profit_panels(reader, study),
-                Panel("Policies", list(generalised(parsed.generalise)), table=table),
-            ]
-            if parsed.generator and (parsed.generator.plants or parsed.generator.blocks):
-                panels.append(conduct_panel(reader, study))
-    elif kind == BacktestSettings.KIND:
-        panels, lacking = backtest_panels(reader, study)
-        warnings += lacking
-    else:
-        panels = list(_tables(reader, study))
-    empty = Panel("", ["This study has no results. Run it with offerstack study run."])
-    return Part(f"Study: {study}", panels or [empty], warnings)
+#: What each kind of study is called, and its part, which is None if it has no results.
+KINDS: dict[str, tuple[str, Callable[[Reader, Study], Part | None]]] = {
+    "policy": ("Study", policy_part),
+    "backtest": ("Back-test", backtest_part),
+    "what_if": ("What if", what_if_part),
+    "frequency_keeping": ("Frequency keeping", frequency_part),
+    "interruptible": ("Interruptible contracts", interruptible_part),
+    "overhang_pricing": ("Overhang pricing", overhang_pricing_part),
+}
 
 
-def _cautions(reader: Reader, study: str) -> Iterator[str]:
-    """What the study's summary said of its results."""
-    shortfalls = reader.connection.sql(scripts("studies")["beaten_policies"], params=[study])
-    yield from beaten(shortfalls.pl())
-    unusable = reader.query(
-        "SELECT case_id, interval_start, trading_date, trading_period, left_out_because "
-        "FROM meta.study_intervals WHERE study = $study AND left_out_because IS NOT NULL",
-        study=study,
+def study_part(reader: Reader, name: str) -> Part:
+    run = reader.run("last_run", study=name).row(0, named=True)
+    if run["kind"] not in KINDS:
+        answer = f"This version of offerstack cannot show a study of the kind {run['kind']}."
+        return Part(f"Study: {name}", answer=[answer])
+    origins, versions = reader.run("study_origins", study=name), json.loads(run["versions"])
+    is_stale = origins.height and int(versions.get("rules", FIRST_VERSION)) < RULES_VERSION
+    is_unfinished = run["outcome"] != "done"
+    doubt = "it is stale" if is_stale else "the study is unfinished" if is_unfinished else None
+    study = Study(name, tomllib.loads(run["file_text"]), run["settings"], doubt)
+
+    label, build = KINDS[run["kind"]]
+    part = build(reader, study) or Part(
+        answer=["This study has no results.", "Run it with offerstack study run."]
     )
-    yield from left_out({Interval(*row[:-1]): row[-1] for row in unusable.rows()})
-    simulated = reader.query(
-        "SELECT DISTINCT policy_id, case_id, interval_start, draw, message "
-        "FROM results.simulations WHERE study = $study AND message IS NOT NULL",
-        study=study,
-    )
-    yield from (f"In {sentence}" for sentence in remarked(simulated["message"]))
-
-
-def _tables(reader: Reader, study: str) -> Iterator[Panel]:
-    """Each view and table that holds rows under the study's name."""
-    for name, comment in reader.run("study_relations").rows():
-        quoted = name.replace('"', '""')
-        ours = f'FROM results."{quoted}" WHERE study = $study'
-        counts = reader.query(f"SELECT count(*) {ours}", study=study)
-        if not (total := counts.item()):
-            continue
-        rows = reader.query(
-            f"SELECT * EXCLUDE study {ours} ORDER BY ALL LIMIT {MOST_ROWS}", study=study
-        )
-        notes = [comment.split(" Key: ")[0], *shortened(total, f"results.{name}")]
-        if "status" in rows.columns:
-            statuses = reader.query(
-                f"SELECT status, count(*) {ours} GROUP BY ALL ORDER BY ALL", study=study
-            )
-            notes.append(f"Rows: {', '.join(f'{n:,} {status}' for status, n in statuses.rows())}.")
-        yield Panel(f"results.{name}", notes, table=reader.with_headings(rows, name))
+    part = with_origins(replace(part, title=f"{label}: {name}"), origins)
+    if run["started_at"]:
+        ran = f"{day(run['started_at'])}, by offerstack {versions.get('offerstack')}."
+        part = replace(part, facts=[*part.facts, ("Last run", ran)])
+    if is_unfinished:
+        warning = f"Its last run is recorded as {run['outcome']}, so results may be missing."
+        part = flagged(part, UNFINISHED, warning)
+    if is_stale:
+        warning = "offerstack's market rules have changed since it was run. Run it again."
+        part = flagged(part, STALE, warning)
+    return part

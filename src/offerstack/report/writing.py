@@ -1,6 +1,7 @@
 """Choose a report's parts, and write its file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +13,7 @@ from offerstack.report.page import render
 from offerstack.report.panels import Part
 from offerstack.report.queries import reading
 from offerstack.report.studies import study_part
+from offerstack.report.wording import day
 from offerstack.store import Store
 
 
@@ -29,9 +31,9 @@ def write_report(
     parts = gather(store, study, first, last, nodes)
     _check_output(path, store)
     about = f"From {store.path.name}, by offerstack {version('offerstack')}"
-    subtitle = f"{about} at {datetime.now(NEW_ZEALAND):%Y-%m-%d %H:%M %Z}."
+    subtitle = f"{about}, on {day(datetime.now(NEW_ZEALAND))}."
     if first or last:
-        days = f"{first or 'the first'} to {last or 'the last'}"
+        days = f"{day(first) if first else 'the first'} to {day(last) if last else 'the last'}"
         subtitle += f" The backfill covers trading days from {days}; studies are shown whole."
     page = render("offerstack report", subtitle, parts)
     path.write_text(page, encoding="utf-8", errors="replace")
@@ -49,6 +51,9 @@ def gather(
     with reading(store, first, last, study) as reader:
         parts = [backfill_part(reader, nodes)] if study is None or first or last or nodes else []
         parts += [study_part(reader, name) for name in reader.studies() if study in (None, name)]
+        if parts[1:] and not (parts[0].panels or parts[0].tags or study or first or last or nodes):
+            # A store of studies has no need of a backfill, so its absence is not news.
+            parts[0] = replace(parts[0], answer=())
         return [*parts, set_aside_part(reader)]
 
 

@@ -1,0 +1,49 @@
+"""Amounts, dates and lists, as a report's sentences give them."""
+
+from collections.abc import Iterable
+from datetime import date
+
+
+def dollars(amount: float, places: int = 0) -> str:
+    sign = "\N{MINUS SIGN}" if round(amount, places) < 0 else ""
+    return f"{sign}${abs(amount):,.{places}f}"
+
+
+def signed(amount: float, places: int = 0) -> str:
+    """Dollars, with a plus sign if they are above zero."""
+    return ("+" if round(amount, places) > 0 else "") + dollars(amount, places)
+
+
+def moved(change: float, unit: str, places: int = 0) -> str:
+    """A change in dollars as a verb, such as "rises by $5/h"."""
+    if not round(change, places):
+        return "does not change"
+    return f"{'rises' if change > 0 else 'falls'} by {dollars(abs(change), places)}{unit}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(phrases: Iterable[str], conjunction: str = "and") -> str:
+    *others, last = phrases
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+def days(first: date, last: date) -> str:
+    """A range of days, such as "1 to 3 July 2024"."""
+    if first == last:
+        return day(first)
+    if first.year != last.year:
+        return f"{day(first)} to {day(last)}"
+    month = "" if first.month == last.month else f" {first:%B}"
+    return f"{first.day}{month} to {day(last)}"
