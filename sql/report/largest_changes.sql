@@ -27,4 +27,4 @@ WHERE abs(change) >= CASE subject
     WHEN 'nodes' THEN 0.005 WHEN 'reserves' THEN 0.005 WHEN 'traders' THEN 0.5 ELSE 0.05
 END
 QUALIFY row_number() OVER (PARTITION BY variant, subject ORDER BY abs(change) DESC, name) <= $most
-ORDER BY variant, subject, change DESC, name
+ORDER BY variant, subject, abs(change) DESC, name

@@ -11,7 +11,8 @@ WITH simulated AS (
 )
 SELECT
     policy_id, kind, method, status,
-    100 * gap AS "gap (%)",
+    -- The bound of fixed quantities is the clairvoyant's, so their gap says nothing of the search.
+    if(kind = 'fixed_quantity', NULL, 100 * gap) AS "gap (%)",
     train AS "mean training profit ($/h)",
     test AS "mean test profit ($/h)",
     coalesce(failed, 0) AS failed_simulations,

@@ -4,7 +4,9 @@ from offerstack.report.writing import gather
 
 
 def panels(store, **choices):
-    return {panel.title: panel for part in gather(store, **choices) for panel in part.panels}
+    """The panels of the chapters and of the appendix, by title."""
+    parts = gather(store, **choices)
+    return {panel.title: panel for part in parts for panel in (*part.panels, *part.appendix)}
 
 
 def trace(chart, name):

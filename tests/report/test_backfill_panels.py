@@ -43,7 +43,21 @@ def test_a_failed_interval_is_counted_and_breaks_the_line(tmp_path):
     prices = trace(energy_prices(store), "N")
     assert prices["x"] == ["2025-03-01 00:00", None, "2025-03-01 01:00", None]
     assert prices["mode"] == "lines+markers"
-    assert gather(store)[0].warnings == ["1 interval(s) failed to clear; see results.dispatch."]
+    assert gather(store)[0].warnings == ["1 interval(s) failed to clear, and are in no figure."]
+
+
+def test_the_answer_has_the_mean_price_and_who_set_it_and_says_what_is_in_doubt(tmp_path):
+    store = solved(tmp_path)
+    part = gather(store)[0]
+    assert "$60.00/MWh at N" in part.answer[0]
+    assert "3 half hours, 1 March 2025. The highest of those prices was $80.00" in part.answer[1]
+    assert not part.tags
+    [bars] = panels(store)["What set the prices"].charts[0].traces
+    assert sum(bars["x"]) == pytest.approx(100)
+    change(store, "DELETE FROM results.dispatch WHERE trading_period = 2")
+    change(store, "UPDATE results.dispatch SET rules_version = 1")
+    change(store, "UPDATE results.node_prices SET price = -1")
+    assert gather(store)[0].tags == ["Unfinished", "Stale"]
 
 
 def test_a_long_span_is_drawn_by_the_day_and_dates_narrow_it(tmp_path):
@@ -54,7 +68,7 @@ def test_a_long_span_is_drawn_by_the_day_and_dates_narrow_it(tmp_path):
     assert band["y"][:2] == pytest.approx([50, 80])
     [june] = energy_prices(store, first=date(2025, 4, 1)).traces
     assert drawn(june["x"]) == ["2025-06-01 00:30"]
-    assert "on these dates" in panels(store, first=date(2026, 1, 1))["Intervals"].notes[0]
+    assert "on these dates" in gather(store, first=date(2026, 1, 1))[0].answer[0]
 
 
 def test_periods_keep_their_time_when_the_clocks_change(tmp_path):
@@ -88,6 +102,9 @@ def test_the_stack_shows_the_largest_overhang_and_its_removal(generated):
         return sum(ends[1::2]) - sum(ends[::2])
 
     assert overhang > 0
+    problems = generated.query("FROM results.overhang WHERE method = 'current'")
+    share = f"{(problems['overhang_mw'] > 0).mean():.1%} of 12 reserve problems"
+    assert share in " ".join(gather(generated)[0].answer)
     assert response(before) == pytest.approx(required + overhang)
     assert response(after) == pytest.approx(required)
 
@@ -96,6 +113,7 @@ def test_costs_are_half_an_hour_of_each_problems_payments(generated, tmp_path):
     store = Store(Path(shutil.copy(generated.path, tmp_path)))
     change(store, "UPDATE results.overhang SET payments_per_hour = 30 - epsilon_mw")
     total = trace(panels(store)["Cost against threshold"].charts[0], "Payments")
+    assert "Removing the rest costs $180" in " ".join(gather(store)[0].answer)
     assert list(total["x"]) == [0, 10]
     assert list(total["y"]) == pytest.approx([12 * 30 / 2, 12 * 20 / 2])
 

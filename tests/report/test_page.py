@@ -65,11 +65,14 @@ def test_every_quantity_has_its_unit(page):
     titles = {
         f["layout"][axis]["title"]["text"] for f in figures(page) for axis in ("xaxis", "yaxis")
     }
-    assert {title for title in titles if not title.endswith(")")} == {"Model"}
+    assert {title for title in titles if not title.endswith(")")} == {""}
 
 
 def test_names_are_escaped(page):
     assert "<b id=x>" not in page
+    assert (
+        page.index("/MWh at &lt;/script&gt;") < page.index("Assumptions") < page.index("Appendix")
+    )
     assert HOSTILE in [html.unescape(trace["name"]) for trace in figures(page)[0]["data"]]
 
 

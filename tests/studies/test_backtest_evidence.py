@@ -8,7 +8,8 @@ import pytest
 from helpers.reports import trace
 from offerstack.case import Interval
 from offerstack.data_contracts.backtests import OUTCOMES
-from offerstack.report.backtests import backtest_panels
+from offerstack.report.assumptions import Study
+from offerstack.report.backtests import backtest_part
 from offerstack.report.queries import Reader
 from offerstack.store.studies import Entry
 from offerstack.studies.backtest.evidence import evidence_lines
@@ -37,6 +38,14 @@ def said(store, study):
     lines = evidence_lines(store, study)
     assert max(map(len, lines)) <= 100
     return " ".join(lines)
+
+
+def reported(store, study, doubt=None):
+    settings = '{"backtest": {"train_days": 7, "gap_days": 2, "refit_days": 7}}'
+    with store.read() as connection:
+        return backtest_part(
+            Reader(connection, date.min, date.max), Study(study, {}, settings, doubt)
+        )
 
 
 def test_a_clear_gain(store):
@@ -75,15 +84,22 @@ def test_a_clear_gain(store):
     assert "best baseline, recorded:" in text
     assert "The gain is more than chance" in text
 
-    with store.read() as connection:
-        (top, panel), warnings = backtest_panels(Reader(connection, date.min, date.max), "clear")
-    total, weekly, by_price = (trace(chart, "Over recorded") for chart in panel.charts)
+    part = reported(store, "clear")
+    total, weekly, by_price = part.panels[-1].charts
+    total, [weekly], [by_price] = (
+        trace(total, "Over what was recorded"),
+        weekly.traces,
+        by_price.traces,
+    )
     assert list(total["y"]) == pytest.approx(GAINS.sum(axis=1).cumsum() / 2)
     assert list(weekly["y"]) == pytest.approx(weeks)
     assert list(by_price["x"]) == ["Under 10", "100 to 150"]
     assert list(by_price["y"]) == pytest.approx(GAINS.mean(axis=0))
-    assert top.table.row(0)[-1] == pytest.approx(100 * shares.mean())
-    assert not warnings
+    assert part.answer[0] == "The optimised stacks beat every baseline by more than chance."
+    assert part.headlines[0].value == f"+${GAINS.mean():.0f}/h"
+    assert part.headlines[-1].value == f"{shares.mean():.0%}"
+    assert not part.warnings
+    assert "provisional: it is stale" in reported(store, "clear", "it is stale").answer[0]
 
 
 def test_failed_and_missing_half_hours_do_not_flatter_unnoticed(store):
@@ -98,6 +114,7 @@ def test_failed_and_missing_half_hours_do_not_flatter_unnoticed(store):
     text = said(store, "holed")
     assert "leaves out 2 half hour(s) that failed" in text
     assert "more than chance" not in text
+    assert "provisional" in reported(store, "holed").answer[0]
 
 
 def test_the_answer_claims_no_more_than_the_days_show(store):
@@ -113,3 +130,5 @@ def test_the_answer_claims_no_more_than_the_days_show(store):
     for words, profits in studies.items():
         add(store, words, **profits)
         assert words in said(store, words)
+        is_sure = "The gain is more than chance" in said(store, words)
+        assert (" beat " in reported(store, words).answer[0]) == is_sure

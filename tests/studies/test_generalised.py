@@ -41,7 +41,7 @@ def test_smoothing_and_forecasts_are_stored_explained_and_reused(own_store, tmp_
     assert earned.to_series().to_list() == pytest.approx(best, rel=0.04)
     [part] = (each for each in gather(own_store, "mill") if each.title == "Study: mill")
     assert not part.warnings
-    assert "on purpose" in str([panel.notes for panel in part.panels])
+    assert "on purpose" in str([panel.notes for panel in part.appendix])
 
     assert "nothing to solve" in str(run(table))
     assert "solved 0 of 2" in str(run(table.replace("error = 0", "error = 0.1")))

@@ -91,7 +91,7 @@ def test_a_generator_is_compared_with_its_record_and_its_own_stacks(market):
         ("FIR", 30, 3, 7),
         ("SIR", 0, 2, 3),
     }
-    charts = gather(market, "own")[0].panels[0].charts
+    charts = gather(market, "own")[0].panels[1].charts
     assert [(chart.title, *chart.traces[-1]["x"]) for chart in charts] == [
         ("Energy offer at DAM", 30),
         ("FIR offer at DAM", 3),
@@ -138,7 +138,7 @@ def test_a_consumer_with_a_file_of_utility_skips_unusable_half_hours(market):
         assert "at 2025-03-01T01:00:00: the node 'TOWN' is dead" in text
         assert "at 2025-03-01T02:00:00: the recorded market did not clear" in text
         assert "what was recorded earned more than stochastic-n2-r1 (by $1,410/h)" in text
-    assert "Gain over what was recorded" in [panel.title for panel in part.panels]
+    assert "$1,410/h less than what was recorded" in part.answer[1]
 
     with pytest.raises(InputError, match="no training half hour is usable"):
         run_study(

@@ -76,10 +76,14 @@ def test_the_reports_interval_is_that_of_the_replications_mean_profit(store):
     profits = {OURS: first, "stochastic-n2-r2": second, "stochastic-n3-r1": (first + second) / 2}
     add(store, {**profits, BASE: np.zeros(27)}, 48 * np.arange(27))
     with store.read() as connection:
-        panel, gains = profit_panels(Reader(connection, date.min, date.max), "study")
-    bars, gain_bars = trace(panel.charts[0], "Stochastic"), gains.charts[0].traces[0]
-    for side in ("array", "arrayminus"):
-        assert bars["error_y"][side][0] == pytest.approx(gain_bars["error_y"][side][-1])
+        [panel] = profit_panels(Reader(connection, date.min, date.max), "study")
+    bars = trace(panel.charts[0], "Optimised")
+    mean, reach = bars["y"][0], bars["error_y"]
+    ends = store.query(
+        "SELECT ci_low_per_hour, ci_high_per_hour FROM results.policy_comparisons "
+        "WHERE policy_id = 'stochastic-n3-r1'"
+    ).row(0)
+    assert (mean - reach["arrayminus"][0], mean + reach["array"][0]) == pytest.approx(ends)
 
 
 @pytest.mark.parametrize("count", [2, 20, 67])

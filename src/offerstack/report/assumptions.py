@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from offerstack.report.panels import Fact
-from offerstack.report.wording import capital
+from offerstack.report.wording import capital, placed
 
 #: A table of a study file.
 Keys = Mapping[str, Any]
@@ -16,6 +16,7 @@ _UNITS = {
     r"(.*)_mw": "{} MW",
     r"(.*)_mwh": "{} MWh",
     r"(.*)_mw_per_hour": "{} MW/h",
+    r"(.*)_minutes": "{} minutes",
     r"(.*)_per_hour": "${}/h",
     r"(utility|marginal_cost|wear_cost|priced_up_to|.*price)": "${}/MWh",
 }
@@ -54,7 +55,8 @@ def _phrase(key: str, value: object) -> str:
             if match := re.fullmatch(pattern, key):
                 words, form = match[1], unit
                 break
-    return f"{words.replace('_', ' ')} {form.format(_value(value))}"
+    said = form.format(_value(value)).replace("$-", "\N{MINUS SIGN}$")
+    return f"{words.replace('_', ' ')} {said}"
 
 
 def _value(value: object) -> str:
@@ -79,7 +81,10 @@ def participant_facts(study: Study) -> Iterator[Fact]:
         for name, (label, naming) in _ASSETS.items():
             for asset in keys.get(name, ()):
                 sign = " A positive quantity is sold." if name == "contracts" else ""
-                yield f"{label} {asset[naming]}", f"{capital(described(asset, naming))}.{sign}"
+                yield (
+                    f"{label} {placed(asset[naming])}",
+                    f"{capital(described(asset, naming))}.{sign}",
+                )
     for table in ("limits", "generalise"):
         if keys := study.file.get(table):
             yield table.title(), f"{capital(described(keys))}."

@@ -14,7 +14,7 @@ from offerstack.report.panels import MOST_ROWS, Chart, Headline, Panel, Part, Sp
 from offerstack.report.provenance import STALE, UNFINISHED, flagged, with_origins
 from offerstack.report.queries import Reader, shortened
 from offerstack.report.setters import with_setters
-from offerstack.report.wording import counted, day, days, dollars, listed
+from offerstack.report.wording import counted, day, days, dollars, listed, placed
 from offerstack.store.rule_versions import FIRST_VERSION, RULES_VERSION
 from offerstack.store.staleness import stale_intervals
 
@@ -84,7 +84,7 @@ def with_prices(part: Part, reader: Reader, nodes: Sequence[str]) -> Part:
         for product in ("energy", "reserve")
     )
     notes = [
-        "A half hour that is partly unsolved has no energy price. Reserve prices are means over the "
+        "A half hour that is partly unsolved has no energy price. Reserve prices are means over "
         "solved intervals of every schedule. NI and SI are the islands, and FIR and SIR are fast "
         "and sustained instantaneous reserve."
     ]
@@ -113,16 +113,18 @@ def with_prices(part: Part, reader: Reader, nodes: Sequence[str]) -> Part:
         (pl.col("price") * weight).sum() / weight.sum()
     )
     priced = energy.group_by("series").agg(weight.sum())["half_hours"]
-    each = (f"{dollars(mean, 2)}/MWh at {node}" for node, mean in means.head(_MOST_SAID).rows())
+    each = (
+        f"{dollars(mean, 2)}/MWh at {placed(node)}" for node, mean in means.head(_MOST_SAID).rows()
+    )
     peak = energy.sort("high", descending=True, maintain_order=True).row(0, named=True)
     answer = [
         f"Energy averaged {listed(each)}.",
         f"That is over {counted(max(priced), 'half hour')}, "
-        f"{days(first, last)}. The highest price was {dollars(peak['high'], 2)}/MWh, at "
-        f"{peak['series']} on {day(peak['start'])}.",
+        f"{days(first, last)}. The highest of those prices was {dollars(peak['high'], 2)}/MWh, at "
+        f"{placed(peak['series'])} on {day(peak['start'])}.",
     ]
     headlines = [
-        Headline(f"{dollars(mean, 2)}/MWh", f"mean price at {node}")
+        Headline(f"{dollars(mean, 2)}/MWh", f"mean price at {placed(node)}")
         for node, mean in means.head(_MOST_HEADLINES).rows()
     ]
     return replace(part, answer=answer, headlines=headlines)

@@ -151,7 +151,7 @@ def _sources(reader: Reader, study: str, paired: list[Comparison]) -> Panel:
     levels, over = levels.with_columns(label=level), f"Over {names[best]}"
     charts = [
         _cumulative(daily, names),
-        _bars(f"{over}, by week", "First day of the week", weeks, {"tickformat": "%-d %b"}),
+        _bars(f"{over}, by week", "First day of the week", weeks, day_axis(weeks["week_start"])),
         _bars(f"{over}, by price", "Recorded price ($/MWh)", levels, {"type": "category"}),
     ]
     notes = ["Prices are those of the recorded market, which no policy moves."]

@@ -30,7 +30,11 @@ def frequency_part(reader: Reader, study: Study) -> Part | None:
         .sort(pl.col("scenario") != BASE, "scenario", "cost", "scheme")
     )
     base, headlines = means.filter(scenario=BASE).to_dicts(), []
-    costs = [f"{dollars(row['cost'])}/h with {row['name']}" for row in base]
+    costs = [
+        f"{dollars(row['cost'])}/h{' before fees' if row['fee_per_hour'] is None else ''} "
+        f"with {row['name']}"
+        for row in base
+    ]
     answer = [f"Keeping frequency costs {listed(costs)}." if base else "No scheme has a keeper."]
     for row in base:
         note = "without fees, which are unknown" if row["fee_per_hour"] is None else "with fees"

@@ -28,7 +28,7 @@ from offerstack.report.wording import capital, counted, dollars, listed, signed
 _POLICIES = {
     "stochastic": ("the optimised stacks", "Chosen for the most profit over many half hours."),
     "no_forecast": ("the stacks without a forecast", "The optimised stacks, with no forecast."),
-    "expected_value": ("stacks for the average", "The best stacks for the average half hour."),
+    "expected_value": ("average-case stacks", "The best stacks for the average half hour."),
     "fixed_quantity": ("a fixed quantity", "The best quantity to buy or sell at any price."),
     "price_taker": ("a price taker", "Bids and offers as if it could not move the price."),
     "clairvoyant": ("perfect foresight", "The best stacks for a future that is known in advance."),
@@ -127,24 +127,24 @@ class Gains:
             return f"Any gain is provisional: {self._doubt}."
         if (wins := over(SURE_GAIN)) and unsure:
             return (
-                f"{policy} beat {listed(wins)} by more than chance, but no gain over "
-                f"{listed(unsure, 'or')} is shown."
+                f"{policy} beat {listed(wins)} by more than chance, but the difference from "
+                f"{listed(unsure)} could be chance."
             )
         if wins:
             return f"{policy} beat {'every baseline' if wins[1:] else wins[0]} by more than chance."
-        if self._withheld:
-            return (
-                f"No gain is shown: {counted(self._days, 'day')} of testing cannot rule out "
-                f"chance ({self._withheld})."
-            )
-        return "No gain is shown: the difference could be chance."
+        if not self._withheld:
+            return "No gain is established: the difference could be chance."
+        why = self._withheld
+        if why.startswith("fewer"):
+            why = f"the test has {counted(self._days, 'day')}, and {why} cannot rule out chance"
+        return f"No gain is established: {why}."
 
     def headlines(self) -> list[Headline]:
         return [
             Headline(
                 f"{signed(gain.mean)}/h",
                 f"against {gain.baseline}",
-                "may be chance; no interval" if gain.verdict == _NO_INTERVAL else gain.verdict,
+                "could be chance; no interval" if gain.verdict == _NO_INTERVAL else gain.verdict,
                 "gain"
                 if gain.verdict == SURE_GAIN
                 else "loss"

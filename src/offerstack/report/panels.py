@@ -16,7 +16,6 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 BLUE, RED, GREEN = COLOURS[:3]
 GREY, INK = "#a3adb8", "#1f2933"
 MOST_ROWS, MOST_BARS = 50, 8
-_LONGEST_LABEL = 32
 
 
 @dataclass(frozen=True)
@@ -96,12 +95,9 @@ def padded(low: float, high: float) -> list[float]:
     return [low - room, high + room]
 
 
-def rows_axis(labels: Sequence[str]) -> Spec:
+def rows_axis(labels: Sequence[str], longest: int = 56) -> Spec:
     """An axis with a row for each label, from the top down. Long labels are cut short."""
-    cut = [
-        label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
-        for label in labels
-    ]
+    cut = [label if len(label) <= longest else f"{label[: longest - 1]}…" for label in labels]
     ticks = {"tickvals": list(range(len(labels))), "ticktext": cut, "ticklabelstandoff": 6}
     return {**ticks, "range": [len(labels) - 0.4, -0.6], "showgrid": False, "zeroline": False}
 
@@ -115,7 +111,7 @@ def bars(title: str, x: str, rows: pl.DataFrame, form: str, *, is_wide: bool = F
         "orientation": "h",
         "x": values,
         "y": list(range(rows.height)),
-        "text": [format(value, form) for value in values],
+        "text": [format(value, form).replace("-", "\N{MINUS SIGN}") for value in values],
         "textposition": "outside",
         "cliponaxis": False,
         "hovertext": labels,
@@ -126,12 +122,13 @@ def bars(title: str, x: str, rows: pl.DataFrame, form: str, *, is_wide: bool = F
     low, high = min(0, *values), max(0, *values)
     room = (0.12 if is_wide else 0.35) * (high - low) or 1.0
     span = [low - room if low else 0, high + room if high or not low else 0]
-    layout = {"height": 70 + 24 * rows.height, "margin": {"l": 10, "r": 25, "t": 8, "b": 45}}
-    return Chart(title, x, "", [trace], {"range": span}, rows_axis(labels), layout, is_wide)
+    layout = {"height": 65 + 22 * rows.height, "margin": {"l": 10, "r": 25, "t": 8, "b": 45}}
+    y_axis = rows_axis(labels) if is_wide else rows_axis(labels, 26)
+    return Chart(title, x, "", [trace], {"range": span}, y_axis, layout, is_wide)
 
 
 def day_axis(dates: pl.Series) -> Spec:
-    """An axis of days, whose ticks never fall within one."""
+    """An axis of days, with ticks at a few of these."""
     days = dates.unique().sort()
-    ticks = {"tickvals": days.cast(pl.String)} if len(days) <= MOST_BARS else {}
-    return {"type": "date", "tickformat": "%-d %b\n%Y", **ticks}
+    ticks = days.gather_every(len(days) // 6 + 1).cast(pl.String)
+    return {"type": "date", "tickformat": "%-d %b\n%Y", "tickvals": ticks}

@@ -81,7 +81,9 @@ def _answer(reader: Reader, study: Study, kind: str, policy: str, sets: pl.DataF
     gains = Gains(baselines.to_dicts(), study.doubt, in_sample=in_sample)
     answer, headlines = gains.answer(scope), [*gains.headlines(), profit]
     for behind in rows.filter(baseline_kind="clairvoyant")["gain_per_hour"]:
-        headlines.append(Headline(f"{signed(behind)}/h", "against perfect foresight"))
+        headlines.append(
+            Headline(f"{signed(behind)}/h", "against perfect foresight", "which no one has")
+        )
     if split == "train" and "test" not in sets["split"]:
         answer.append("A test set or a back-test would show what holds on other days.")
     return Part("", tags, answer, headlines, facts=list(gains.facts()), panels=[gains.panel()])
@@ -102,11 +104,10 @@ def _dates(study: Study, sets: pl.DataFrame) -> Iterator[Fact]:
 def _cautions(reader: Reader, study: str, policies: pl.DataFrame) -> Iterator[str]:
     """What the study's summary said of its results."""
     failed, missing = policies.filter(status="failed").height, policies["failed_simulations"].sum()
-    if failed or missing:
-        yield (
-            f"{failed:,} of {policies.height:,} policies failed, and {missing:,} "
-            "simulation(s) failed or are missing."
-        )
+    if failed:
+        yield f"{failed:,} of {policies.height:,} policies failed; the appendix says why."
+    if missing:
+        yield f"{missing:,} simulation(s) failed or are missing."
     shortfalls = reader.connection.sql(scripts("studies")["beaten_policies"], params=[study])
     yield from beaten(shortfalls.pl())
     unusable = reader.query(
@@ -125,7 +126,7 @@ def _cautions(reader: Reader, study: str, policies: pl.DataFrame) -> Iterator[st
 
 def _statuses(reader: Reader, policies: pl.DataFrame, settings: PolicySettings) -> Panel:
     notes = [
-        "The gap is how much more the best stacks of a kind could earn on their own sample. "
+        "The gap is the most by which any stacks could beat a policy on its own sample. "
         "feasible means that the search stopped above its target gap, or was smoothed.",
         *generalised(settings.generalise),
     ]

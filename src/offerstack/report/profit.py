@@ -83,5 +83,5 @@ def _profit(title: str, sizes: pl.DataFrame, baselines: pl.DataFrame, span: list
         traces,
         _size_axis(size),
         {"range": span},
-        {"height": 380},
+        {"height": 360},
     )

@@ -30,6 +30,8 @@ def with_origins(part: Part, origins: pl.DataFrame) -> Part:
     )
     said = f"{sources}. Prices are offerstack's own, and not published settlement prices."
     part = replace(part, facts=[*part.facts, ("Data", said)])
+    if any(schedule in _FORECASTS for schedule in origins["schedule"]):
+        part = replace(part, tags=[*part.tags, "Forecast schedules"])
     generated, total = origins.filter(origin=ORIGIN)["intervals"].sum(), origins["intervals"].sum()
     if not generated:
         return part

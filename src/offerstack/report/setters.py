@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from offerstack.report.panels import MOST_BARS, Panel, Part, bars
 from offerstack.report.queries import Reader
-from offerstack.report.wording import dollars
+from offerstack.report.wording import placed
 
 _TITLE = "What set the prices"
 #: The title, the axis and the format of the chart of each `subject` in price_setters.sql.
 _SUBJECTS = {
     "energy": ("Energy offers and bids at the margin", "Share of the time (%)", ".0f"),
-    "congestion": ("Transmission limits that cost most", "Congestion rentals ($)", ",.0f"),
     "reserve": ("Reserve offers at the margin", "Share of the time (%)", ".0f"),
     "risk": ("Risks that set the need for reserve", "Share of the time (%)", ".0f"),
+    "congestion": ("Transmission limits that cost most", "Congestion rentals ($)", ",.0f"),
 }
 
 
@@ -33,16 +33,13 @@ def with_setters(part: Part, reader: Reader) -> Part:
     rows = reader.run("price_setters", hours=known, most=MOST_BARS)
     leaders = {subject: rows.filter(subject=subject).drop("subject") for subject in _SUBJECTS}
     charts = [
-        bars(title, x, leaders[subject], form)
+        bars(title, x, leaders[subject], form, is_wide=subject in ("risk", "congestion"))
         for subject, (title, x, form) in _SUBJECTS.items()
         if leaders[subject].height
     ]
     answer = [
-        f"{name} was most often marginal for energy, {share:.0f}% of the time."
+        f"{placed(name)} set an energy price most often, {share:.0f}% of the time."
         for name, share in leaders["energy"].head(1).rows()
-    ] + [
-        f"The dearest transmission limit was {name}, with {dollars(rentals)} of congestion rentals."
-        for name, rentals in leaders["congestion"].head(1).rows()
     ]
     if leaders["congestion"].is_empty():
         notes.append("No transmission limit caused congestion rentals.")

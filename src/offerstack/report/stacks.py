@@ -26,8 +26,10 @@ from offerstack.studies.policy.settings import PolicySettings
 
 _MOST_POINTS = 500
 _SPLITS = (("train", "Cleared in training", GREEN), ("test", "Cleared in test", RED))
-#: A price axis leaves out what is more than this many times the usual high price.
-_REACH = 3
+#: A price axis leaves out dots and tranches at more than these multiples of the usual high price.
+_DOTS_REACH, _TRANCHES_REACH = 12, 3
+#: With no dots, the usual high price is that of the dearest tranche under this, in $/MWh.
+_HIGH_PRICE = 1000.0
 #: The columns that tell one stack of a policy from another.
 _STACK = ("node", "reserve_class", "side")
 _ORDER = "ORDER BY node, product, reserve_class, side, tranche"
@@ -140,42 +142,46 @@ def _chart(
     for split, name, shade in _SPLITS:
         if dots is not None and (own := dots.filter(split=split)).height:
             traces.append(points(name, own["mw"], own["price"], shade, size=7, opacity=0.8))
-    above = [_off_the_top(every, span[1])] if len(stacks) == 1 else []
+    above = [_off_the_top(list(stacks.values()), span[1])]
     if hidden := sum(not span[0] <= price <= span[1] for price in cleared):
         above.append(f"{hidden:,} dot(s) off the scale")
-    place = {"x": 0, "xref": "x domain", "xanchor": "left", "y": 1, "yref": "y domain"}
+    place = {"x": 0.1, "xref": "x domain", "xanchor": "left", "y": 1, "yref": "y domain"}
     label = {"text": "; ".join(filter(None, above)), "showarrow": False, "font": {"color": BLUE}}
     layout = {"annotations": [label | place | {"bgcolor": "white"}] if label["text"] else []}
-    x_title, x_axis = f"{reserve_class or 'Energy'} (MW)", _quantity_axis(stacks, curves, dots)
+    x_title, x_axis = f"{reserve_class or 'Energy'} (MW)", _quantity_axis(stacks, dots)
     y_axis = {"range": span}
     return Chart(title, x_title, "Price ($/MWh)", traces, x_axis, y_axis, layout, name="stacks")
 
 
 def _price_range(prices: list[float], cleared: list[float]) -> list[float]:
     """A price axis for the tranches and the prices at which they cleared, but not for outliers."""
-    seen = [price for price in (*prices, *cleared) if price < MUST_BUY_PRICE]
-    usual = np.quantile(np.abs(cleared), 0.9) if cleared else 0
-    if usual >= 0.01:
-        seen = [price for price in seen if abs(price) <= _REACH * usual]
-    return padded(min([0.0, *seen]), 1.15 * max([0.0, *seen]))
+    usual = max((abs(price) for price in prices if price < _HIGH_PRICE), default=0.0)
+    if cleared:
+        usual = float(np.quantile(np.abs(cleared), 0.9))
+    usual = usual if usual >= 0.01 else _HIGH_PRICE
+    seen = [price for price in cleared if abs(price) <= _DOTS_REACH * usual]
+    top = min(max([_TRANCHES_REACH * usual, *seen]), MUST_BUY_PRICE - 1)
+    seen = [*seen, *(price for price in prices if price <= top)] or [0.0]
+    return padded(min(seen) - 0.15 * abs(min(seen)), max(seen) + 0.15 * abs(max(seen)))
 
 
-def _off_the_top(stack: pl.DataFrame, top: float) -> str:
-    high = stack.filter(pl.col("price") > top)
-    if high.is_empty():
+def _off_the_top(stacks: Sequence[pl.DataFrame], top: float) -> str:
+    high = [own for stack in stacks if (own := stack.filter(pl.col("price") > top)).height]
+    if not high:
         return ""
-    lowest = min(high["price"])
+    lowest, most = (
+        min(min(own["price"]) for own in high),
+        max(sum(own["quantity_mw"]) for own in high),
+    )
     price = "any price" if lowest >= MUST_BUY_PRICE else f"{dollars(lowest, 2)} or more"
-    return f"\N{UPWARDS ARROW} {high['quantity_mw'].sum():,.0f} MW at {price}"
+    return f"\N{UPWARDS ARROW} {'up to ' if stacks[1:] else ''}{most:,.0f} MW at {price}"
 
 
-def _quantity_axis(
-    stacks: dict[str, pl.DataFrame], curves: Sequence[Curve], dots: pl.DataFrame | None
-) -> Spec:
+def _quantity_axis(stacks: dict[str, pl.DataFrame], dots: pl.DataFrame | None) -> Spec:
     """Start near the end of the load that is bought at any price, since nothing happens before."""
     firm = pl.col("quantity_mw").filter(pl.col("price") >= MUST_BUY_PRICE).sum()
-    seen = [mw for curve in curves for mw in curve[0]] + ([] if dots is None else [*dots["mw"]])
+    seen = [] if dots is None else [*dots["mw"]]
     for stack in stacks.values():
         seen += stack.select(firm=firm, whole=pl.col("quantity_mw").sum()).row(0)
     low, high = padded(min(seen), max(seen))
-    return {"range": [max(low, -0.02 * high), high]}
+    return {"range": [max(low, -0.02 * high), high + 0.15 * (high - low)]}

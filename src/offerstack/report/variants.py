@@ -13,8 +13,8 @@ from offerstack.report.wording import counted, days
 #: The headings of the mean changes that both kinds show.
 CHANGES = {
     "mean_price_change": "Change in price ($/MWh)",
-    "load_payment_per_hour_change": "In what load pays ($/h)",
-    "objective_change": "In total cost ($/h)",
+    "load_payment_per_hour_change": "Change in what load pays ($/h)",
+    "objective_change": "Change in total cost ($/h)",
     "constrained_on_per_hour": "Constrained on ($/h)",
 }
 

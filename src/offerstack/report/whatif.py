@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from offerstack.data_contracts.whatif import BASE
+from offerstack.data_contracts.whatif import BASE, NO_TRADER
 from offerstack.report.assumptions import Study, described
 from offerstack.report.panels import MOST_BARS, MOST_ROWS, Headline, Panel, Part, bars
 from offerstack.report.queries import Reader, shortened
 from offerstack.report.variants import CHANGES, Outcomes
-from offerstack.report.wording import capital, dollars, moved, signed
+from offerstack.report.wording import capital, dollars, listed, moved, signed
 
 #: The most variants that have a sentence, and that have charts of their own.
-_MOST_SAID, _MOST_DRAWN = 4, 6
+_MOST_SAID, _MOST_DRAWN = 3, 6
 #: The title, the axis and the format of the chart of each `subject` in largest_changes.sql.
 _SUBJECTS = {
     "nodes": ("Energy prices", "Change ($/MWh)", "+,.2f"),
@@ -43,7 +43,8 @@ def what_if_part(reader: Reader, study: Study) -> Part | None:
     notes = reader.run("what_if_notes", study=study.name)
     warnings = list(outcomes.warnings())
     if idle := notes.filter(kind="no_effect")["variant"].unique().sort().to_list():
-        warnings.append(f"A change has no effect in some half hours of: {'; '.join(idle)}.")
+        named = listed(f"“{name}”" for name in idle)
+        warnings.append(f"In {named}, some change has no effect in one half hour or more.")
     panels = [_overview(means), *_largest(reader, study.name, means)] if said else []
     if notes.height:
         table = reader.with_headings(notes.drop("kind").head(MOST_ROWS))
@@ -70,9 +71,9 @@ def _sentence(row: dict[str, Any]) -> str:
 
 
 def _headline(row: dict[str, Any]) -> Headline:
-    spread = f"{signed(row['low'], 2)} to {signed(row['high'], 2)} by half hour"
+    spread = f"from {signed(row['low'], 2)} to {signed(row['high'], 2)}"
     value = f"{signed(row['mean_price_change'], 2)}/MWh"
-    return Headline(value, row["variant"], spread if row["cleared"] > 1 else "")
+    return Headline(value, f"price with “{row['variant']}”", spread if row["cleared"] > 1 else "")
 
 
 def _overview(means: pl.DataFrame) -> Panel:
@@ -93,6 +94,7 @@ def _overview(means: pl.DataFrame) -> Panel:
 def _largest(reader: Reader, study: str, means: pl.DataFrame) -> Iterator[Panel]:
     """A panel for each of the variants that move some node's price most."""
     changes = reader.run("largest_changes", study=study, most=MOST_BARS)
+    changes = changes.filter((pl.col("subject") != "traders") | (pl.col("name") != NO_TRADER))
     reach = pl.col("change").abs().filter(subject="nodes").max()
     ranked = (
         changes.group_by("variant")

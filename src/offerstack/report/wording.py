@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import date
 
+from offerstack.common.places import place_of
+
 
 def dollars(amount: float, places: int = 0) -> str:
     sign = "\N{MINUS SIGN}" if round(amount, places) < 0 else ""
@@ -33,6 +35,11 @@ def listed(phrases: Iterable[str], conjunction: str = "and") -> str:
 def capital(text: str) -> str:
     """With a capital first letter, and the rest as it is."""
     return text[:1].upper() + text[1:]
+
+
+def placed(code: str) -> str:
+    """A node, an offer or a trader with its everyday name, such as "Benmore (BEN2201)"."""
+    return f"{place} ({code})" if (place := place_of(code)) else code
 
 
 def day(when: date) -> str:
