@@ -42,6 +42,10 @@ class Study:
     settings_json: str
     doubt: str | None = None
 
+    @property
+    def offers_generation(self) -> bool:
+        return any(self.file.get("generator", {}).get(key) for key in ("plants", "blocks"))
+
 
 def described(keys: Keys, *omitted: str) -> str:
     """Keys and their values in words, such as "max load 600 MW; utility $400/MWh"."""

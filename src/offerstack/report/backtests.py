@@ -60,7 +60,7 @@ def backtest_part(reader: Reader, study: Study) -> Part | None:
         if mean is not None:
             headlines = [Headline(f"{dollars(mean)}/h", f"mean profit of {called(kind, policy)}")]
     panels = [*refit_stacks(reader, study.name, policy), *panels]
-    if "generator" in study.file:
+    if study.offers_generation:
         answer.append(CAUTION)
         panels.append(Panel("Trading conduct", [NOTICE]))
     warnings = [*cautions(leading), *_remarks(reader, study.name)]

@@ -40,7 +40,7 @@ def policy_part(reader: Reader, study: Study) -> Part | None:
     if policies.filter(kind="stochastic").height > 1 and shown["kind"] == "stochastic":
         choice = f"{shown['policy_id']}, the first of the largest sample, whatever it earned."
         facts.append(("Policy shown", choice))
-    if settings.generator:
+    if study.offers_generation:
         part = replace(part, answer=[*part.answer, CAUTION])
         panels.append(conduct_panel(reader, study.name))
     return replace(
