@@ -129,7 +129,7 @@ def test_the_readme_on_real_data(service, reference, reader):
     section = section.replace(
         "offerstack backfill", f"offerstack backfill --base-url {service.url}"
     )
-    follow(section.split("```python")[0], reader)
+    follow(section, reader)
     assert text_of(Path("offerstack-report.html")).lower().startswith("<!doctype html")
 
 
