@@ -25,7 +25,7 @@ TOPICS = {
     "Overhang": ("overhang",),
     "Stacks and studies": ("strategy", "studies"),
     "What if": ("whatif", "frequency", "interruptible"),
-    "Charts": ("report", "charts"),
+    "Frames and charts": ("common.tabulating", "report", "charts"),
     "Errors": ("common.errors",),
 }
 OTHERS = "Other names"

@@ -30,7 +30,7 @@ class SettingsModel(BaseModel, Shown):
                 yield key, value
 
     def _details(self) -> Details:
-        details = {}
+        details: dict[str, str] = {}
         for key, value in self.__repr_args__():
             if isinstance(value, tuple) and all(isinstance(e, SettingsModel) for e in value):
                 details |= {f"{key}[{n}]": _text(each) for n, each in enumerate(value, 1)}

@@ -59,7 +59,9 @@ class Summary(Shown):
         """The figures behind the report, unrounded.
 
         There is a row for each policy of a policy study, each policy and baseline of a back-test,
-        each variant or scheme of a comparison, and each problem of an overhang pricing study.
+        each variant of a what-if, each frequency-keeping or interruptible scheme, and each problem
+        of an overhang pricing study. A what-if's or frequency-keeping study's figures are means
+        over the half hours that `cleared`.
         """
         return self._table.clone()
 
