@@ -38,10 +38,13 @@ def test_small_and_short_figures_keep_their_digits_and_a_cut_is_said():
     assert lines[-1].startswith("The first 1,000 rows, rounded")
 
 
-def test_only_a_terminal_or_a_width_rounds(run, store, monkeypatch):
+def test_a_pipe_is_exact_unless_its_table_is_too_wide_to_read(run, store, monkeypatch):
     query = ("sql", "SELECT 100 / 3 AS third", "--db", store.path)
     assert b"33.333333333333336" in run(*query)[1]
     assert b"33.33\n" in run(*query, "--width", 100)[1]
+    wide = ", ".join(f"100 / 3 AS figure_{n}" for n in range(12))
+    piped = run("sql", f"SELECT {wide}", *query[2:])[1].decode()
+    assert (piped.count("33.33\n"), max(map(len, piped.splitlines())) <= 100) == (12, True)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert b"33.33\n" in run(*query)[1]
     assert b"33.333333333333336" in run(*query, "--format", "csv")[1]

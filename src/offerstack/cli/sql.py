@@ -50,8 +50,8 @@ def sql(
 ) -> None:
     """Query the store, read-only. Times are in New Zealand time.
 
-    On a terminal, a table is rounded and fitted to the window. In a pipe or a file, and in the
-    other formats, every figure is exact.
+    On a terminal, a table is rounded and fitted to the window. In a pipe or a file, it is so only
+    if its heading is over 100 characters wide. The other formats are always exact.
 
     \b
     offerstack sql "show tables"
@@ -126,10 +126,11 @@ def _without_last_comments(query: str) -> str:
 
 
 def _write(relation: DuckDBPyRelation, output: Format, path: Path, width: int | None) -> None:
+    is_wide = len(" | ".join(relation.columns)) > screen_width()
     if output is not Format.TABLE:
         write_relation(relation, output, path)
-    elif width and "explain_key" not in relation.columns:  # DuckDB draws a query's plan itself.
-        path.write_text(f"{readable(relation, width)}\n", encoding="utf-8")
+    elif (width or is_wide) and "explain_key" not in relation.columns:  # DuckDB draws plans itself.
+        path.write_text(f"{readable(relation, width or screen_width())}\n", encoding="utf-8")
     else:
         with path.open("w", encoding="utf-8") as stream, redirect_stdout(stream):
             relation.show(max_rows=MOST_ROWS, max_width=_UNLIMITED_WIDTH)
