@@ -74,9 +74,10 @@ def test_a_scenario_that_is_not_proved_loosens_the_bound_and_does_not_remove_it(
     assert "in 1 scenario(s)" in plan.message
 
 
-def test_three_quantities_have_no_bound_where_power_circulates():
+def test_three_quantities_have_a_looser_bound_and_a_caveat_where_power_circulates():
     case = grid(dict.fromkeys("ABC", 5), line("A", "B", **LOSSY), line("B", "C", **LOSSY))
     case = unit(case, "G", "A", (-90, 50), (60, 500))
     plan = clairvoyant(consumer(*"ABC", most=20), Scenario(case), OPTIONS)
-    assert plan.bound == np.inf
-    assert "no bound, because power circulates" in plan.message
+    assert plan.objective <= plan.bound < np.inf
+    assert plan.status == "feasible"
+    assert "in 1 scenario(s)" in plan.message

@@ -52,6 +52,7 @@ def checked(participant, scenarios, options=OPTIONS, find=optimise):
     earned = simulated(participant, scenarios, plan.stacks, options.risk_weight)
     assert earned == pytest.approx(plan.objective, abs=0.01)
     assert plan.objective <= plan.bound + 1e-6
+    assert "does not cover" not in plan.message
     return plan
 
 

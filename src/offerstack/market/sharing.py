@@ -4,7 +4,7 @@ Forward reserve raises the transfer after an event in the receiving island. Reve
 it after an event in the sending island.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ class Sharing:
     free: list[Ints]
     #: Rows whose limits rise with an island's `free_mw`: the rows, the island and the rate.
     free_rows: list[tuple[Ints, int, float]]
+    #: For each direction, the variables of the transfer on each segment of its loss curve.
+    segments: list[Ints] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def add_sharing(builder: MarketBuilder, network: Network, held: Ints) -> Sharing
     if not rules:
         return sharing
     links = [_add_link(builder, network, island) for island in (0, 1)]
+    sharing.segments.extend(link.segments for link in links)
     classes = []
     for rule in rules:
         position = RESERVE_CLASSES.index(rule["reserve_class"])

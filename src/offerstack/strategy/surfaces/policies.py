@@ -12,6 +12,8 @@ from offerstack.case import describe
 from offerstack.common.errors import InputError
 from offerstack.solver.program import Floats
 from offerstack.strategy.baselines import price_taker
+from offerstack.strategy.ceilings.costs import NoBound
+from offerstack.strategy.ceilings.scenario import ceiling
 from offerstack.strategy.method import Options, Plan, Scenario, relative_gap, score, tail_weights
 from offerstack.strategy.participant import Participant, require_participant, require_uncoupled
 from offerstack.strategy.placement import frozen
@@ -24,7 +26,6 @@ from offerstack.strategy.surfaces.must_run import offer_must_run
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
 from offerstack.strategy.surfaces.recovery import has_surface, recover
 from offerstack.strategy.surfaces.response import Responder, SurfaceResponder, price_caps
-from offerstack.strategy.surfaces.savings import NoBound, ceiling
 from offerstack.strategy.surfaces.surface import Surface
 
 _FIXED_GRID = 17
@@ -230,7 +231,7 @@ class StackSearch:
         """Return a bound, which never depends on the clock, and any caveat for the user."""
         participant, risk_weight = self.participant, self.options.risk_weight
         if self.direct:
-            return self._savings_bound()
+            return self._direct_bound(best)
         outcomes = list(map(enclose, self.surfaces, self.own))
         ceilings = np.array([each.ceiling for each in outcomes])
         is_proven = np.array([surface.is_proven for surface in self.surfaces])
@@ -256,18 +257,26 @@ class StackSearch:
             "the objective may be off, and the bound allows them their best prices at any quantity"
         )
 
-    def _savings_bound(self) -> tuple[float, str]:
-        """Bound profit by what the participant saves the market, which needs no surfaces."""
-        ceilings = []
+    def _direct_bound(self, best: Candidate) -> tuple[float, str]:
+        """Bound each scenario by itself, which needs no surfaces."""
+        found = []
         for each in self.direct:
             try:
-                ceilings.append(ceiling(each.case, each.participant, self.options))
+                found.append(ceiling(each.case, each.participant, self.options))
             except NoBound as reason:
                 return np.inf, f"{describe(each.case)}: there is no bound, because {reason}"
-        return score(np.array(ceilings), self.weights, self.options.risk_weight), (
-            "past two quantities the bound is weak, and circulating flows are looked for only at "
-            "a sample of quantities"
-        )
+        ceilings, has_block, circulates = map(np.array, zip(*found, strict=True))
+        is_unproved = circulates | (best.profits > ceilings)
+        caveats = []
+        if has_block.any():
+            caveats.append("the bound covers outcomes in which a block has one marginal tranche")
+        if is_unproved.any():
+            caveats.append(
+                f"in {is_unproved.sum()} scenario(s) the market has outcomes that the bound does "
+                "not cover, such as circulating flows, and it allows only for those that were seen"
+            )
+        bound = score(np.maximum(ceilings, best.profits), self.weights, self.options.risk_weight)
+        return bound, "; ".join(caveats)
 
     def _bounding_weights(self, best: Candidate) -> Floats:
         """Return weights whose weighted profit is at least the score, for any stacks.

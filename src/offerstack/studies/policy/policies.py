@@ -23,6 +23,8 @@ from offerstack.studies.policy.scenarios import Draw, Scenarios
 
 #: The user's own offers are judged only if the study asks for that.
 _USUAL = tuple(kind for kind in POLICY_KINDS if kind not in ("recorded", "given"))
+#: Raising this makes plans with no surfaces be redone, after a change to their search or bound.
+_DIRECT_EDITION = 2
 Method = Literal["surface", "rule"] | Formulation
 
 
@@ -73,11 +75,18 @@ class Policy:
         sample = [(d.stored.interval, d.number, d.market_hash, d.weight) for d in self.sample]
         settings = (self.kind, self.method, self.options, self.starts_from_surfaces, self.stacks)
         prices = prices_in(self.participant, (draw.stored.interval for draw in self.sample))
-        plain = input_hash(without_prices(self.participant), settings, sample, prices)
+        plain = input_hash(
+            without_prices(self.participant), settings, sample, prices, *self._edition
+        )
         if not self.generalise:
             return plain
         fitting = self.generalise.model_dump(mode="json", exclude={"forecast"})
         return input_hash(plain, fitting, self.uses_forecasts, self.ahead_days)
+
+    @property
+    def _edition(self) -> tuple[int, ...]:
+        is_direct = self.method != "rule" and not surfaces.has_surface(self.participant)
+        return (_DIRECT_EDITION,) if is_direct else ()
 
     @property
     def uses_forecasts(self) -> bool:
@@ -101,7 +110,7 @@ class Policy:
     def plan_hash(self, draw: Draw) -> str:
         """The hash under which the clairvoyant's plan for a scenario is stored."""
         own = self.participant.over([draw.stored.interval], [1.0])
-        return input_hash(draw.market_hash, own, self.options)
+        return input_hash(draw.market_hash, own, self.options, *self._edition)
 
 
 def list_policies(
