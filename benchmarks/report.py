@@ -22,10 +22,15 @@ REPEATS, NODES = 122, 520
 TABLES = (
     "market.intervals",
     "market.nodes",
+    "market.offers",
     "meta.interval_sources",
     "results.dispatch",
     "results.node_prices",
     "results.reserve_prices",
+    "results.marginal_offers",
+    "results.binding_constraints",
+    "results.risk_setters",
+    "results.shared_reserve",
     "results.overhang",
     "results.overhang_tranches",
 )

@@ -18,6 +18,7 @@ from plotly.subplots import make_subplots
 
 from offerstack.common.errors import InputError
 from offerstack.report.backfill import backfill_part, with_prices
+from offerstack.report.coupled import Days
 from offerstack.report.figures import figure_of, for_plotly
 from offerstack.report.panels import Chart, Part
 from offerstack.report.queries import reading
@@ -25,7 +26,7 @@ from offerstack.report.studies import study_part
 from offerstack.store import Store
 from offerstack.store.older import in_current_format
 
-__all__ = ["cumulative_gain", "every_chart", "gains", "prices", "stacks"]
+__all__ = ["cumulative_gain", "day", "every_chart", "gains", "prices", "stacks"]
 
 
 def prices(
@@ -80,6 +81,19 @@ def cumulative_gain(store: Store, study: str) -> Figure:
     return _named("cumulative gain", _part(store, study), store)
 
 
+def day(store: Store, study: str, trading_date: date | None = None) -> Figure:
+    """One day of a battery or a daily total: the price, the MW, and the charge or what remains.
+
+    Args:
+        store: The store that has the back-test's results.
+        study: The name in the study file.
+        trading_date: A day that it traded. By default, the day of median profit.
+    """
+    with reading(in_current_format(store), study=study) as reader:
+        part = Part(study, panels=Days(reader, study).day_panels(trading_date))
+    return _named("day", part, store)
+
+
 def every_chart(store: Store, study: str | None = None) -> list[Figure]:
     """Every chart that the report draws for a study of any kind, in the report's order.
 
@@ -109,7 +123,7 @@ def _figure(charts: Sequence[Chart]) -> Figure:
     """One figure of these charts: wide ones above each other, and the rest two to a row."""
     columns = 1 if charts[0].is_wide else min(len(charts), 2)
     rows, specs = ceil(len(charts) / columns), [figure_of(chart) for chart in charts]
-    height = max(spec["layout"]["height"] for spec in specs)
+    height = max(spec["layout"]["height"] for spec in specs) + 40
     figure = make_subplots(
         rows,
         columns,
@@ -129,4 +143,4 @@ def _figure(charts: Sequence[Chart]) -> Figure:
         for label in layout.pop("annotations", ()):
             figure.add_annotation(label, **place)
         figure.update_layout({key: value for key, value in layout.items() if key != "legend"})
-    return figure.update_layout(template="none", height=rows * height + 40, margin={"t": 50})
+    return figure.update_layout(template="none", height=rows * height, margin={"t": 50})

@@ -8,8 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from helpers.backfills import rows_of, store_of
+from helpers.reports import panels
 from helpers.small_market import write_folder
-from offerstack import run_study
+from offerstack import charts, run_study
 from offerstack.cli import app
 from offerstack.common.calendar import period_start, periods_in_day
 from offerstack.data_contracts import backtests, coupled
@@ -132,6 +133,13 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
     assert dict(sizes.rows()) == pytest.approx(profits)
     assert "nothing to solve" in run(store, BATTERY)
 
+    day = outcomes_of(store)["stochastic"].filter(trading_date=date(2024, 9, 28))
+    drawn = {line.name: line.y for line in charts.day(store, "walk", date(2024, 9, 28)).data}
+    assert np.add(drawn["Selling"], drawn["Charging"]) == pytest.approx(day["energy_mw"], abs=1e-5)
+    assert drawn["Charge"][1:] == pytest.approx(day["charge_mwh"].to_list(), abs=1e-5)
+    daily = panels(store)["Profit against size"].table["Profit in a day ($)"].item()
+    assert daily == pytest.approx(profits["stochastic"] / (2 * len(FEW)) * 48)
+
     # An export for the charge that a half hour started with is what it submitted.
     before, row = outcomes_of(store)["stochastic"][1:3].to_dicts()
     state = "--charge", str(before["charge_mwh"])
@@ -191,6 +199,7 @@ def test_a_daily_total_is_met_every_day_and_bounded(tmp_path):
     total = TOTAL.replace("2024-09-27", "2024-09-28")
     for text, mwh in ((total, 800), (total.replace(SITE, PLANT), 400)):
         assert "marginal value" in run(store, text)
+        assert {"A day of the total", "The marginal value of the daily total"} < set(panels(store))
         days = {
             policy: rows.group_by("trading_date", maintain_order=True).agg(
                 pl.len(), pl.col("energy_mw", "profit_per_hour").sum() / 2
@@ -214,6 +223,7 @@ def test_a_daily_total_is_met_every_day_and_bounded(tmp_path):
     with pytest.raises(InputError, match="on 2024-09-29, when the clocks change, 1,190 MWh"):
         run(store, total.replace("800", "1190"))
     run(store, KNOWN.replace("walk", "known"))
+    assert "The marginal value of the daily total" in panels(store, study="known")
     objective, bound = store.query(
         "SELECT objective, bound FROM results.policies WHERE kind = 'clairvoyant'"
     ).row(0)

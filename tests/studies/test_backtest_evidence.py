@@ -93,7 +93,7 @@ def test_a_clear_gain(store):
     )
     assert list(total["y"]) == pytest.approx(GAINS.sum(axis=1).cumsum() / 2)
     assert list(weekly["y"]) == pytest.approx(weeks)
-    assert list(by_price["x"]) == ["Under 10", "100 to 150"]
+    assert list(by_price["x"]) == ["Under 10", "100\N{EN DASH}150"]
     assert list(by_price["y"]) == pytest.approx(GAINS.mean(axis=0))
     assert part.answer[0] == "The optimised stacks beat every baseline by more than chance."
     assert part.headlines[0].value == f"+${GAINS.mean():.0f}/h"

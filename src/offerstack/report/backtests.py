@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
@@ -30,12 +31,14 @@ from offerstack.studies.backtest.evidence import Comparison, cautions, leading_c
 from offerstack.studies.conduct import NOTICE
 from offerstack.studies.policy.summary import remarked
 
-_DAILY = """
-    SELECT baseline_id, trading_date, sum(gain_per_hour) / 2 AS gain_dollars
+_GAINS = """
+    SELECT baseline_id, if($daily, trading_date, interval_start::TIMESTAMP) AS start,
+        sum(gain_per_hour) / 2 AS gain_dollars
     FROM results.backtest_gains
     WHERE study = $study AND policy_id = $policy AND gain_per_hour NOT NULL
-    GROUP BY ALL ORDER BY trading_date
+    GROUP BY ALL ORDER BY start
 """
+_WEEK = 7
 _GAIN_AXIS = {"zerolinecolor": GREY, "rangemode": "tozero"}
 
 
@@ -49,7 +52,9 @@ def backtest_part(reader: Reader, study: Study) -> Part | None:
     if paired := [row for row in leading if row["pairs"]]:
         gains, best = Gains(paired, study.doubt), paired[0]
         scope = f"Over {counted(best['pairs'], 'half hour')} on {counted(best['days'], 'day')}"
-        answer = [*gains.answer(scope), *_spread(best, gains.least.baseline)]
+        answer = [*gains.answer(scope), _spread(best, gains.least.baseline)]
+        if gains.kind == "stochastic" and "Forecast" in dict(facts):
+            answer.append("The stacks had a generated forecast of each half hour.")
         headlines = [*gains.headlines(), *_headlines(best, gains)]
         facts += gains.facts()
         policy, panels = best["policy_id"], [gains.panel(), _sources(reader, study.name, paired)]
@@ -68,16 +73,19 @@ def backtest_part(reader: Reader, study: Study) -> Part | None:
     return Part("", [OUT_OF_SAMPLE], answer, headlines, warnings, facts, panels, appendix)
 
 
-def _spread(best: Comparison, baseline: str) -> Iterator[str]:
-    yield (
-        f"Against {baseline} that adds up to {signed(best['gain_dollars'])}, and the worst week, "
-        f"from {day(best['worst_week_start'])}, averaged {signed(best['worst_week_per_hour'])}/h."
+def _spread(best: Comparison, baseline: str) -> str:
+    total = f"Against {baseline} that adds up to {signed(best['gain_dollars'])}"
+    if best["days"] <= _WEEK:
+        return f"{total}."
+    return (
+        f"{total}, and the worst week, from {day(best['worst_week_start'])}, averaged "
+        f"{signed(best['worst_week_per_hour'])}/h."
     )
 
 
 def _headlines(best: Comparison, gains: Gains) -> Iterator[Headline]:
     yield Headline(f"{dollars(best['mean_per_hour'])}/h", "mean profit", "out of sample")
-    if (share := best["clairvoyant_share"]) is not None:
+    if (share := best["clairvoyant_share"]) is not None and share >= 0:
         note = f"in {counted(best['clairvoyant_pairs'], 'half hour')}"
         if error := best["clairvoyant_share_error"]:
             note += f"; standard error {100 * error:.0f} points"
@@ -132,12 +140,12 @@ def _statuses(reader: Reader, study: str, traded: pl.DataFrame) -> list[Panel]:
 def _sources(reader: Reader, study: str, paired: list[Comparison]) -> Panel:
     """The gain over each baseline by day, and over the best by week and by level of price."""
     names = {row["baseline_id"]: called(row["baseline_kind"], row["baseline_id"]) for row in paired}
-    best = paired[0]["baseline_id"]
+    best, daily = paired[0]["baseline_id"], paired[0]["days"] > _WEEK
     ours = "WHERE study = $study AND policy_id = $policy AND baseline_id = $best AND pairs > 0"
-    daily, weeks, levels = (
-        reader.query(sql, study=study, policy=paired[0]["policy_id"], best=best)
+    gains, weeks, levels = (
+        reader.query(sql, study=study, policy=paired[0]["policy_id"], best=best, daily=daily)
         for sql in (
-            _DAILY,
+            _GAINS,
             f"FROM results.backtest_by_week {ours} ORDER BY week_start",
             f"FROM results.backtest_by_price {ours} AND coalesce(price_from, price_below) NOT NULL "
             "ORDER BY price_from NULLS FIRST",
@@ -145,30 +153,34 @@ def _sources(reader: Reader, study: str, paired: list[Comparison]) -> Panel:
     )
     low, high = (pl.col(name).cast(pl.Int64) for name in ("price_from", "price_below"))
     level = pl.coalesce(
-        pl.format("{} to {}", low, high), pl.format("Under {}", high), pl.format("{} up", low)
+        pl.format("{}\N{EN DASH}{}", low, high),
+        pl.format("Under {}", high),
+        pl.format("{} up", low),
     )
     weeks = weeks.with_columns(label=pl.col("week_start").cast(pl.String))
     levels, over = levels.with_columns(label=level), f"Over {names[best]}"
     charts = [
-        _cumulative(daily, names),
+        _cumulative(gains, names, daily),
         _bars(f"{over}, by week", "First day of the week", weeks, day_axis(weeks["week_start"])),
         _bars(f"{over}, by price", "Recorded price ($/MWh)", levels, {"type": "category"}),
     ]
+    if not daily:
+        charts = [charts[0], replace(charts[2], is_wide=True)]
     notes = ["Prices are those of the recorded market, which no policy moves."]
     return Panel("Where the gain came from", notes, charts)
 
 
-def _cumulative(daily: pl.DataFrame, names: dict[str, str]) -> Chart:
+def _cumulative(gains: pl.DataFrame, names: dict[str, str], daily: bool) -> Chart:
     traces = []
     for number, (baseline, name) in enumerate(names.items()):
-        own = daily.filter(baseline_id=baseline)
-        dates, total = own["trading_date"].cast(pl.String), own["gain_dollars"].cum_sum()
+        own = gains.filter(baseline_id=baseline)
+        starts, total = own["start"].dt.strftime("%Y-%m-%d %H:%M"), own["gain_dollars"].cum_sum()
         mode = {"mode": "lines+markers"} if own.height < 15 else {}
-        traces.append(line(f"Over {name}", dates, total, colour(number)) | mode)
-    title, x_axis = "Cumulative gain", day_axis(daily["trading_date"])
-    return Chart(
-        title, "Trading day", "Gain ($)", traces, x_axis, _GAIN_AXIS, {}, True, "cumulative gain"
-    )
+        traces.append(line(f"Over {name}", starts, total, colour(number)) | mode)
+    x = "Trading day" if daily else "Start of the half hour (New Zealand time)"
+    x_axis = day_axis(gains["start"].dt.date()) if daily else {}
+    title = "Cumulative gain"
+    return Chart(title, x, "Gain ($)", traces, x_axis, _GAIN_AXIS, {}, True, "cumulative gain")
 
 
 def _bars(title: str, x: str, gains: pl.DataFrame, x_axis: Spec) -> Chart:

@@ -29,7 +29,7 @@ _POLICIES = {
     "stochastic": ("the optimised stacks", "Chosen for the most profit over many half hours."),
     "no_forecast": ("the stacks without a forecast", "The optimised stacks, with no forecast."),
     "expected_value": ("average-case stacks", "The best stacks for the average half hour."),
-    "fixed_quantity": ("a fixed quantity", "The best quantity to buy or sell at any price."),
+    "fixed_quantity": ("a fixed quantity", "A steady quantity, bought or sold at any price."),
     "price_taker": ("a price taker", "Bids and offers as if it could not move the price."),
     "clairvoyant": ("perfect foresight", "The best stacks for a future that is known in advance."),
     "recorded": ("what was recorded", "What the participant did, at the study's values and costs."),

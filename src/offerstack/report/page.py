@@ -22,7 +22,7 @@ _ADDRESS = re.compile(r"https?://(?=\w)(?!www\.w3\.org/)")
 
 def render(title: str, subtitle: str, parts: Sequence[Part]) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"figure": figure_of, "tables": _tables}
+    environment.filters |= {"figure": figure_of, "tables": _tables, "unbroken": _unbroken}
     template = (files("offerstack.report") / "page.html").read_text(encoding="utf-8")
     has_charts = any(panel.charts for part in parts for panel in part.panels)
     first, *others = [part.warnings for part in parts if part.answer] or [()]
@@ -39,6 +39,11 @@ def render(title: str, subtitle: str, parts: Sequence[Part]) -> str:
 def _plotly_script() -> str:
     script = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     return _ADDRESS.sub("", script)
+
+
+def _unbroken(text: str) -> str:
+    """Keep each sign on the line of its amount, so that a loss cannot be read as a gain."""
+    return re.sub("([+\N{MINUS SIGN}])(?=[$])", "\\1\N{WORD JOINER}", text)
 
 
 def _tables(panel: Panel) -> Iterator[tuple[str, list[Cell], list[tuple[Cell, ...]]]]:

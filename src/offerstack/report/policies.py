@@ -75,15 +75,17 @@ def _answer(reader: Reader, study: Study, kind: str, policy: str, sets: pl.DataF
     profit = Headline(f"{dollars(mean)}/h", "mean profit", tags[0].lower())
 
     rows = reader.run("policy_gains", study=study.name, policy=policy, split=split)
+    behind = rows.filter(baseline_kind="clairvoyant")["gain_per_hour"]
+    ceiling = [
+        Headline(f"{signed(b)}/h", "against perfect foresight", "which no one has") for b in behind
+    ]
     if (baselines := rows.filter(pl.col("baseline_kind") != "clairvoyant")).is_empty():
-        earned = f"{scope}, {called(kind, policy)} earned {dollars(mean)}/h."
-        return Part("", tags, ["There is no baseline to compare with.", earned], [profit])
+        answer = [f"{scope}, {called(kind, policy)} earned {dollars(mean)}/h."]
+        answer += [f"Perfect foresight would change that by {signed(-b)}/h." for b in behind]
+        answer.append("There is no baseline to measure a gain against.")
+        return Part("", tags, answer, [profit, *ceiling])
     gains = Gains(baselines.to_dicts(), study.doubt, in_sample=in_sample)
-    answer, headlines = gains.answer(scope), [*gains.headlines(), profit]
-    for behind in rows.filter(baseline_kind="clairvoyant")["gain_per_hour"]:
-        headlines.append(
-            Headline(f"{signed(behind)}/h", "against perfect foresight", "which no one has")
-        )
+    answer, headlines = gains.answer(scope), [*gains.headlines(), profit, *ceiling]
     if split == "train" and "test" not in sets["split"]:
         answer.append("A test set or a back-test would show what holds on other days.")
     return Part("", tags, answer, headlines, facts=list(gains.facts()), panels=[gains.panel()])

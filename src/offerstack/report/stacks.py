@@ -1,6 +1,7 @@
 """A policy's bid and offer stacks, as a table and over the market that they face."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 import polars as pl
@@ -45,13 +46,15 @@ def policy_stacks(reader: Reader, study: str, settings: PolicySettings, policy: 
         policy=policy,
     )
     if tranches.is_empty():
-        return [Panel("The stacks", ["No policy of this study has stacks."])]
+        return [Panel("The stacks", [f"The policy {policy} has no stored stacks."])]
     curves = residual_curves(reader, study, settings, tranches)
     cleared = reader.run("cleared_points", study=study, policy=policy, most=_MOST_POINTS)
-    said = [f"These are the stacks of {policy}."]
+    said = [f"These are the stacks of the policy {policy}."]
     notes = [f"Dots are where the stacks cleared, in up to {_MOST_POINTS} scenarios of each set."]
     if settings.generalise and settings.generalise.forecast and policy.startswith("stochastic-n"):
         said.append("They are those without a forecast. Each simulation had stacks of its own.")
+    if settings.generator and settings.generator.blocks:
+        said.append("A block's one stack is shared among its stations.")
     if count := max(map(len, curves.values())):
         notes.append(
             f"Grey lines are what the rest of the market would charge or pay in {count} training "
@@ -89,11 +92,38 @@ def refit_stacks(reader: Reader, study: str, policy: str) -> list[Panel]:
     ).sort("group_name", maintain_order=True)
     if tranches.is_empty():
         return []
-    notes = [f"These are the stacks of {policy} from {day(tranches['refit_date'][0])}."]
+    notes = [f"These are the stacks of the policy {policy}, from {day(tranches['refit_date'][0])}."]
     adjusted = "FROM results.backtest_submissions WHERE study = $study AND policy_id = $policy"
     if reader.query(f"{adjusted} LIMIT 1", study=study, policy=policy).height:
         notes.append("They are those without a forecast. Each half hour had stacks of its own.")
     has_groups = tranches["group_name"].n_unique() > 1
+    return _grouped("The latest stacks", notes, tranches, has_groups=has_groups)
+
+
+def submitted_stacks(
+    reader: Reader, study: str, policy: str, starts: list[datetime]
+) -> list[Panel]:
+    """The stacks of a battery or a daily total in some half hours of one day."""
+    tranches = reader.query(
+        "SELECT *, strftime(interval_start, '%H:%M') AS group_name "
+        "FROM results.backtest_submissions WHERE study = $study AND policy_id = $policy "
+        f"AND list_contains($starts, interval_start) {_ORDER}",
+        study=study,
+        policy=policy,
+        starts=starts,
+    ).sort("interval_start", maintain_order=True)
+    if tranches.is_empty():
+        return []
+    note = (
+        "Stacks depend on the time and on the charge or the total that is left. These are from "
+        f"the half hours of {day(starts[0])} with the lowest and the highest MW."
+    )
+    return _grouped("The stacks", [note], tranches, has_groups=True)
+
+
+def _grouped(
+    title: str, notes: list[str], tranches: pl.DataFrame, *, has_groups: bool
+) -> list[Panel]:
     charts = [
         _chart(
             {
@@ -104,7 +134,7 @@ def refit_stacks(reader: Reader, study: str, policy: str) -> list[Panel]:
         for stacks in tranches.partition_by(_STACK)
     ]
     name = pl.format("{}, {}", _NAME, "group_name") if has_groups else _NAME
-    return [_table("The latest stacks", notes, tranches, name), Panel("", charts=charts)]
+    return [_table(title, notes, tranches, name), Panel("", charts=charts)]
 
 
 def _table(title: str, notes: list[str], tranches: pl.DataFrame, name: pl.Expr) -> Panel:
@@ -115,6 +145,10 @@ def _table(title: str, notes: list[str], tranches: pl.DataFrame, name: pl.Expr) 
         pl.Series("Price ($/MWh)", prices),
         pl.col("quantity_mw").alias("Quantity (MW)"),
         pl.col("quantity_mw").cum_sum().over("Stack").alias("In all (MW)"),
+    )
+    # Tranches are offered to the kilowatt.
+    table = table.with_columns(
+        pl.Series(name, [f"{mw:,.3f}" for mw in table[name]]) for name in table.columns[-2:]
     )
     terms = [_TERMS, _CLASSES] if "reserve" in tranches["product"] else [_TERMS]
     return Panel(title, [*notes, *terms], table=table, is_split=True)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from offerstack.report.assumptions import Study
 from offerstack.report.backtests import backtest_part
+from offerstack.report.coupled import Days
 from offerstack.report.frequency import frequency_part
 from offerstack.report.interruptible import interruptible_part
 from offerstack.report.overhang_pricing import overhang_pricing_part
@@ -38,13 +39,15 @@ def study_part(reader: Reader, name: str) -> Part:
     is_stale = origins.height and int(versions.get("rules", FIRST_VERSION)) < RULES_VERSION
     is_unfinished = run["outcome"] != "done"
     doubt = "it is stale" if is_stale else "the study is unfinished" if is_unfinished else None
+    days = Days(reader, name)
+    doubt = doubt or ("a policy missed its daily total" if days.missed else None)
     study = Study(name, tomllib.loads(run["file_text"]), run["settings"], doubt)
 
     label, build = KINDS[run["kind"]]
     part = build(reader, study) or Part(
         answer=["This study has no results.", "Run it with offerstack study run."]
     )
-    part = with_origins(replace(part, title=f"{label}: {name}"), origins)
+    part = with_origins(replace(days.added_to(part), title=f"{label}: {name}"), origins)
     if run["started_at"]:
         ran = f"{day(run['started_at'])}, by offerstack {versions.get('offerstack')}."
         part = replace(part, facts=[*part.facts, ("Last run", ran)])
