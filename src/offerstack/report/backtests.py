@@ -74,11 +74,11 @@ def backtest_part(reader: Reader, study: Study) -> Part | None:
 
 
 def _spread(best: Comparison, baseline: str) -> str:
-    total = f"Against {baseline} that adds up to {signed(best['gain_dollars'])}"
+    total = f"In all, the difference from {baseline} is {signed(best['gain_dollars'])}"
     if best["days"] <= _WEEK:
         return f"{total}."
     return (
-        f"{total}, and the worst week, from {day(best['worst_week_start'])}, averaged "
+        f"{total}. The worst week, from {day(best['worst_week_start'])}, averaged "
         f"{signed(best['worst_week_per_hour'])}/h."
     )
 

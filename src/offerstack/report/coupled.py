@@ -28,6 +28,7 @@ from offerstack.report.wording import capital, counted, day, dollars, signed
 #: A day misses its total if it ends further from it than this share.
 _TOLERANCE = 0.01
 _MISS = pl.col("end_mwh").abs() / pl.col("capacity_mwh")
+_FROM_ZERO: Spec = {"rangemode": "tozero"}
 _MARKED: Spec = {"mode": "lines+markers"}
 
 
@@ -86,7 +87,8 @@ class Days:
                 "Power (MW)",
                 y,
                 _lines(sizes, "power_mw", column),
-                *[{"rangemode": "tozero"}] * 2,
+                _FROM_ZERO,
+                _FROM_ZERO,
             )
             for title, y, column in (
                 ("In all", "Profit in a day ($)", "daily"),

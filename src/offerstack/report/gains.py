@@ -191,7 +191,7 @@ class Gains:
                 ends += [gain.low, gain.high]
             traces.append(trace | {"showlegend": False, "hoverinfo": "x"})
         return Chart(
-            "In sample" if self._in_sample else "Out of sample",
+            f"Mean gain, {'in' if self._in_sample else 'out of'} sample",
             "Gain ($/h)",
             "",
             traces,

@@ -33,8 +33,8 @@ def overhang_pricing_part(reader: Reader, study: Study) -> Part | None:
         most = f", by up to {dollars(max(gaps), 2)}/MWh" if max(gaps) >= _HALF_CENT else ""
         answer.append(f"The {name} differs from the original in {share}{most}.")
         headlines.append(Headline(share, f"have another {name}"))
-        pairs = priced.select("clearing_price", column).unique().sort(pl.all())
-        traces.append(points(name.capitalize(), *pairs.get_columns(), shade, size=9, symbol=symbol))
+        old, new = priced.select("clearing_price", column).unique().sort(pl.all()).get_columns()
+        traces.append(points(name.capitalize(), old, new, shade, size=9, symbol=symbol))
     panels, warnings = [], []
     if traces:
         ends = [0.0, max(paying["clearing_price"])]

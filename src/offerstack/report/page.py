@@ -50,7 +50,7 @@ def _tables(panel: Panel) -> Iterator[tuple[str, list[Cell], list[tuple[Cell, ..
     """The caption, the headings and the rows of each table of a panel."""
     if (table := panel.table) is None or table.is_empty():
         return
-    captioned = {("",): table}
+    captioned: dict[tuple[str, ...], pl.DataFrame] = {("",): table}
     if panel.is_split:
         captioned = table.partition_by(table.columns[0], as_dict=True, include_key=False)
     for (caption,), own in captioned.items():
