@@ -6,7 +6,8 @@ WITH sizes AS (
         count(*) FILTER (status = 'failed') AS failed_days,
         sum(half_hours)::BIGINT AS half_hours,
         sum(profit_dollars) AS profit,
-        sum(sold_mwh) AS sold
+        sum(sold_mwh) AS sold,
+        arg_max(end_mwh, trading_date) AS final_charge_mwh
     FROM results.daily_outcomes
     SEMI JOIN (FROM meta.studies WHERE contains(settings, '"battery":{')) USING (study)
     GROUP BY ALL
@@ -21,7 +22,8 @@ SELECT
     24 * mean / power_mw AS profit_per_mw_day,
     24 * (mean - lag(mean, 1, 0) OVER rising) / (power_mw - lag(power_mw, 1, 0) OVER rising)
         AS added_per_mw_day,
-    48 * sold / nullif(half_hours, 0) / energy_mwh AS cycles_per_day
+    48 * sold / nullif(half_hours, 0) / energy_mwh AS cycles_per_day,
+    final_charge_mwh
 FROM means
 WINDOW rising AS (PARTITION BY study, policy_id ORDER BY size)
 ORDER BY study, policy_id, size;
@@ -41,3 +43,4 @@ COMMENT ON COLUMN results.battery_sizes.profit_per_hour IS 'Its mean. Unit: $/h.
 COMMENT ON COLUMN results.battery_sizes.profit_per_mw_day IS 'Profit in 24 hours traded, for each MW of power. Unit: $/MW.';
 COMMENT ON COLUMN results.battery_sizes.added_per_mw_day IS 'The same for the MW that it has beyond the next smaller size. Unit: $/MW.';
 COMMENT ON COLUMN results.battery_sizes.cycles_per_day IS 'MWh sold in 24 hours traded, over its most charge. Unit: ratio.';
+COMMENT ON COLUMN results.battery_sizes.final_charge_mwh IS 'The charge at the end of the test. Profit has its cost, and gives it no value. Unit: MWh.';

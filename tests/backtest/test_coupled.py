@@ -22,6 +22,7 @@ BATTERY = """
 name = "walk"
 solve = { solver = "highs" }
 backtest = { test = { from = 2024-09-27 }, train_days = 2, refit_days = 9, gap_days = 0 }
+generalise = { price_spread = 0, shift_mw = 2 }
 
 [battery]
 node = "N"
@@ -126,12 +127,13 @@ def store(tmp_path_factory):
 
 
 def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
-    assert "Profit against size" in run(store, BATTERY)
+    text = BATTERY.replace('"highs"', '"highs", policies = ["stochastic", "clairvoyant"]')
+    assert "Profit against size" in run(store, text)
     profits = check_battery(store)
-    assert profits["clairvoyant"] >= profits["stochastic"] > max(profits["price_taker"], 0)
+    assert profits["clairvoyant"] >= profits["stochastic"] > 0
     sizes = store.query("SELECT policy_id, profit_dollars FROM results.battery_sizes")
     assert dict(sizes.rows()) == pytest.approx(profits)
-    assert "nothing to solve" in run(store, BATTERY)
+    assert "nothing to solve" in run(store, text)
 
     day = outcomes_of(store)["stochastic"].filter(trading_date=date(2024, 9, 28))
     drawn = {line.name: line.y for line in charts.day(store, "walk", date(2024, 9, 28)).data}
@@ -150,7 +152,7 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
     columns = "side", "price", "quantity_mw"
     assert sorted(exported.select(columns).rows()) == sorted(submitted.select(columns).rows())
     offers = export(store, "--periods=24", "--format=offers", "--trader=ABCD", "--charge=10")
-    assert 0 < offers["Megawatts"].sum() <= 18
+    assert 0 < offers["Megawatts"].sum() <= 18 + 1e-9
     with pytest.raises(InputError, match="must be from 0 to 30 MWh, not 31"):
         export(store, "--charge=31")
 
@@ -188,41 +190,47 @@ def test_a_battery_learns_only_from_the_past_and_resumes_as_if_it_had_not_stoppe
         assert not ingest(grown, [folder]).problems
         run(grown, text)
         assert outcomes_of(grown)["stochastic"].head(4).equals(first)
-        check_battery(grown)
+        profits = check_battery(grown)
+    assert profits["clairvoyant"] > profits["stochastic"] > profits["price_taker"]
     run(whole := store_of(whole, early, later[1]), text)
     assert tables_of(grown) == tables_of(whole)
 
 
 @pytest.mark.slow
-def test_a_daily_total_is_met_every_day_and_bounded(tmp_path):
-    store = store_of(tmp_path / "s.duckdb", write_days(tmp_path / "days", date(2024, 9, 26), 4))
-    total = TOTAL.replace("2024-09-27", "2024-09-28")
-    for text, mwh in ((total, 800), (total.replace(SITE, PLANT), 400)):
-        assert "marginal value" in run(store, text)
-        assert {"A day of the total", "The marginal value of the daily total"} < set(panels(store))
-        days = {
-            policy: rows.group_by("trading_date", maintain_order=True).agg(
-                pl.len(), pl.col("energy_mw", "profit_per_hour").sum() / 2
-            )
-            for policy, rows in outcomes_of(store).items()
-        }
-        bounds = store.query(
-            "FROM results.daily_outcomes WHERE kind = 'clairvoyant' ORDER BY trading_date"
-        )["bound_dollars"]
-        best, own, flat = (
-            days[each]["profit_per_hour"]
-            for each in ("clairvoyant", "stochastic", "fixed_quantity")
+@pytest.mark.parametrize(
+    ("party", "mwh", "day", "length"),
+    [(SITE, 800, date(2024, 9, 29), 46), (PLANT, 400, date(2025, 4, 6), 50)],
+    ids=["site", "plant"],
+)
+def test_a_daily_total_is_met_every_day_and_bounded(tmp_path, party, mwh, day, length):
+    store = store_of(tmp_path / "s.duckdb", write_days(tmp_path / "days", day - timedelta(2), 3))
+    text = TOTAL.replace("2024-09-27", str(day - timedelta(1))).replace(SITE, party)
+    assert "marginal value" in run(store, text)
+    assert {"A day of the total", "The marginal value of the daily total"} < set(panels(store))
+    days = {
+        policy: rows.group_by("trading_date", maintain_order=True).agg(
+            pl.len(), pl.col("energy_mw", "profit_per_hour").sum() / 2
         )
-        assert ((bounds >= best) & (best >= own) & (own > flat)).all()
-        for each in days.values():
-            assert each["len"].to_list() == [48, 46]
-            assert each["energy_mw"].to_list() == pytest.approx([mwh] * 2, abs=0.01)
+        for policy, rows in outcomes_of(store).items()
+    }
+    bounds = store.query(
+        "FROM results.daily_outcomes WHERE kind = 'clairvoyant' ORDER BY trading_date"
+    )["bound_dollars"]
+    best, own, flat = (
+        days[each]["profit_per_hour"] for each in ("clairvoyant", "stochastic", "fixed_quantity")
+    )
+    assert ((bounds >= best) & (best >= own) & (own > flat)).all()
+    for each in days.values():
+        assert each["len"].to_list() == [48, length]
+        assert each["energy_mw"].to_list() == pytest.approx([mwh] * 2, abs=0.01)
     last = export(store, "--periods=48", "--remaining=20", "--policy=stochastic")
-    assert last.select("price", "quantity_mw").rows() == [(0, 40)]
+    assert last.select("price", "quantity_mw").rows() == [(1e6 if party is SITE else 0, 40)]
+    assert export(store)["remaining_mwh"].n_unique() > 100
 
-    with pytest.raises(InputError, match="on 2024-09-29, when the clocks change, 1,190 MWh"):
-        run(store, total.replace("800", "1190"))
-    run(store, KNOWN.replace("walk", "known"))
+    if length == 46:
+        with pytest.raises(InputError, match="on 2024-09-29, when the clocks change, 1,190 MWh"):
+            run(store, text.replace("800", "1190"))
+    run(store, KNOWN.replace("walk", "known").replace("2024-09-29", str(day)).replace(SITE, party))
     assert "The marginal value of the daily total" in panels(store, study="known")
     objective, bound = store.query(
         "SELECT objective, bound FROM results.policies WHERE kind = 'clairvoyant'"

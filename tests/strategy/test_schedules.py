@@ -4,6 +4,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import polars as pl
 import pytest
 
 import offerstack as o
@@ -141,3 +142,13 @@ def test_what_cannot_be_scheduled_is_refused():
         o.optimise_schedule(site(90), cases)
     with pytest.raises(InputError, match="Use optimise_schedule"):
         o.optimise(smelter, [o.Scenario(cases[0])], o.Options())
+
+
+def test_a_batterys_own_stacks_are_simulated_unless_they_cross():
+    battery = o.Battery(node="works", power_mw=40, energy_mwh=40, round_trip_efficiency=1)
+    tranches = {"node": "works", "product": "energy", "side": ["bid", "offer"], "quantity_mw": 10}
+    case, who = one_bus(100, [(50, 500)]), battery.participant()
+    outcome = o.simulate(case, who, pl.DataFrame(tranches | {"price": [60, 70]}))
+    assert outcome.by_node(who).select("energy_mw", "profit_per_hour").rows() == [(-10, -500)]
+    with pytest.raises(InputError, match="could charge and discharge at once"):
+        o.simulate(case, who, pl.DataFrame(tranches | {"price": [60, 60]}))

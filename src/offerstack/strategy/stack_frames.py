@@ -46,6 +46,10 @@ def stacks_from_frame(axes: Sequence[Axis], frame: pl.DataFrame) -> Stacks:
     for number, row in enumerate(frame.iter_rows(named=True), 1):
         try:
             k = _axis_of(axes, row["node"], row["product"], row.get("reserve_class"))
+            if axes[k].can_withdraw:  # A battery's bid follows its offer.
+                if row.get("side") not in ("bid", "offer"):
+                    raise ValueError("side: a battery has both, so say bid or offer")
+                k += row["side"] == "bid"
             if row.get("side") not in (None, _side(axes[k])):
                 raise ValueError(f"side: this stack's side is {_side(axes[k])}, not {row['side']}")
             price, mw = (_number(row[name], name) for name in ("price", "quantity_mw"))
@@ -93,6 +97,17 @@ def check_stacks(axes: Sequence[Axis], stacks: Stacks) -> None:
                 f"{what} has a price of ${prices.max():,.2f}/MWh, above the cap of "
                 f"${axis.highest_signed_price:,.2f}; the limit max_offer_price sets that"
             )
+    for axis, offer, bid in zip(axes, stacks, stacks[1:], strict=False):
+        if (
+            axis.can_withdraw
+            and offer
+            and bid
+            and offer.signed_prices[0] + bid.signed_prices[0] <= 0
+        ):
+            raise InputError(
+                f"stacks: the battery at {axis.node} could charge and discharge at once. Keep its "
+                "highest bid under its lowest offer"
+            )
 
 
 def check_firm_load(axes: Sequence[Axis], stacks: Stacks) -> None:
@@ -133,7 +148,7 @@ def _axis_of(axes: Sequence[Axis], node: str, product: str, reserve_class: str |
         if (axis.node, axis.product) == (node, product)
         and (product == "energy" or reserve_class in (None, "", axis.reserve_class))
     ]
-    if len(found) > 1:
+    if len(found) > 1 and not axes[found[0]].can_withdraw:
         raise ValueError(f"reserve_class: {node} offers both FIR and SIR, so say which this is")
     if not found:
         wanted = " ".join(filter(None, (reserve_class, str(product))))

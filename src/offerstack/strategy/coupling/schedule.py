@@ -9,6 +9,8 @@ import polars as pl
 from offerstack.case import Case, describe
 from offerstack.common.calendar import periods_in_day
 from offerstack.common.errors import InputError, SolverError
+from offerstack.common.showing import Details, Shown
+from offerstack.common.wording import counted, dollars
 from offerstack.market.clearing import Engine
 from offerstack.market.freezing import freeze_inputs
 from offerstack.strategy.coupling.curves import trace
@@ -19,8 +21,8 @@ from offerstack.strategy.simulation import simulate
 from offerstack.strategy.stacks import Stacks
 
 
-@dataclass(frozen=True)
-class Schedule:
+@dataclass(frozen=True, repr=False)
+class Schedule(Shown):
     """Each half hour's `stacks`, and its `outcomes` in the full market. `profit` is in $.
 
     No stacks that meet a daily total earn more than `bound`, for certain if it `is_proven`.
@@ -33,6 +35,14 @@ class Schedule:
     bound: float
     marginal_value: float
     is_proven: bool
+
+    def _headline(self) -> str:
+        return f"{dollars(self.profit)} in {counted(self.outcomes.height, 'half hour')}"
+
+    def _details(self) -> Details:
+        figures = {"Bound": self.bound, "Marginal value of a MWh": self.marginal_value}
+        known = {label: dollars(each) for label, each in figures.items() if np.isfinite(each)}
+        return {**known, "Outcomes": self.outcomes}
 
 
 def optimise_schedule(

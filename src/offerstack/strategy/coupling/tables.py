@@ -9,6 +9,7 @@ stacks that are best on average over the worlds that lead there. The forward one
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -178,12 +179,13 @@ class _Fit:
         for direction, axis in self.coupling.sides:
             mw = np.linspace(axis.lower, axis.upper, _CELLS + 1).round(3)
             curves = np.zeros((len(worlds.day), count, len(mw), 4))
-            for world, own in enumerate(curves):
+            shifted = cache(partial(Curve.shifted, mw=direction * mw))
+            for world, own in enumerate(curves if self.is_traded[step] else ()):
                 day = self.days[worlds.day[world]]
                 for k, offset in enumerate(_NEIGHBOURS):
                     near = step + offset if step + offset in day else step
                     shift = shifts[(k + world + step) % count]
-                    own[k, :, :3] = self._curve(day, near, option).shifted(direction * mw, shift)
+                    own[k, :, :3] = shifted(self._curve(day, near, option), shift_mw=shift)
                 own *= worlds.factor[world] * np.array([direction, direction, 1, 0])
             curves = curves.reshape(-1, len(mw), 4)
             curves[..., 0] = np.minimum.accumulate(curves[..., 0], axis=1)

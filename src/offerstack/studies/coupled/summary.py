@@ -56,13 +56,15 @@ def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
             for name in ("profit_per_hour", "profit_per_mw_day")
         )
         cells.append([f"{mw:,g} MW", f"{mwh:,g} MWh", *figures])
+    ends = sizes.filter(size=1).select("policy_id", "final_charge_mwh").rows()
+    left = ", ".join(f"{policy} {mwh:,.0f} MWh" for policy, mwh in ends)
     yield from ("", "Profit against size:", *aligned(cells))
     yield from wrap(
         "In $/h, and in $ a day per MW, after wear and before any capital cost. Each size is "
         "fitted again and simulated in the full market (see results.battery_sizes). It starts "
         f"with {battery.initial_mwh:,g} MWh, and keeps {battery.charging_efficiency:.1%} in "
-        f"charging and {battery.discharging_efficiency:.1%} in discharging. Charge that is left at "
-        "the end has no value.",
+        f"charging and {battery.discharging_efficiency:.1%} in discharging. Profit gives no value "
+        f"to the charge that is left at the end, which for the file's own size is: {left}.",
         _WIDTH,
     )
 
