@@ -151,7 +151,14 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
     )
     columns = "side", "price", "quantity_mw"
     assert sorted(exported.select(columns).rows()) == sorted(submitted.select(columns).rows())
-    offers = export(store, "--periods=24", "--format=offers", "--trader=ABCD", "--charge=10")
+    offers = export(
+        store,
+        "--date=2024-09-28",
+        "--periods=24",
+        "--format=offers",
+        "--trader=ABCD",
+        "--charge=10",
+    )
     assert 0 < offers["Megawatts"].sum() <= 18 + 1e-9
     with pytest.raises(InputError, match="must be from 0 to 30 MWh, not 31"):
         export(store, "--charge=31")
