@@ -39,7 +39,7 @@ def page(tmp_path_factory):
     """A report with every chart, made by the command where Prefect cannot be imported."""
     folder = tmp_path_factory.mktemp("page")
     store = store_of(folder / "store.duckdb", write_generated(folder / "market", [8, 20, 37]))
-    backfill(store)
+    backfill(store, epsilons=(0.0, 10.0))
     (folder / "study.toml").write_text(STUDY)
     run_study(folder / "study.toml", store.path)
     name = literal(HOSTILE)

@@ -185,13 +185,14 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
             "These totals count every stored interval for its own length, even where cases "
             "overlap. They differ from sums over results.interval_hours, which count no time twice."
         )
-    charts = []
+    table = summary.with_columns(unsolved=pl.col("infeasible") + pl.col("failed"))
+    table = table.select(*_SUMMARY).rename(_SUMMARY)
     costed = summary.drop_nulls(["epsilon_mw", "payments_dollars"])
-    if costed.height:
-        total = line("Payments", costed["epsilon_mw"], costed["payments_dollars"], BLUE)
-        charts.append(_against_threshold("Total payments", "Payments ($)", [total]))
     if costed.height < 2:
         notes.append("For a curve, run offerstack backfill with --epsilon for each threshold.")
+        return Panel("Cost against threshold", notes, table=table)
+    total = line("Payments", costed["epsilon_mw"], costed["payments_dollars"], BLUE)
+    charts = [_against_threshold("Total payments", "Payments ($)", [total])]
     bands = _of_chosen_problems(reader, "overhang_cost_by_threshold").sort(
         "overhang_from_mw", "epsilon_mw"
     )
@@ -202,8 +203,6 @@ def _cost(reader: Reader, summary: pl.DataFrame) -> Panel:
     if traces:
         title = "By the overhang that selection left"
         charts.append(_against_threshold(title, "Cost of the reduction ($/MWh)", traces))
-    table = summary.with_columns(unsolved=pl.col("infeasible") + pl.col("failed"))
-    table = table.select(*_SUMMARY).rename(_SUMMARY)
     return Panel("Cost against threshold", notes, charts, table)
 
 
@@ -226,7 +225,7 @@ def _co_optimised(reader: Reader, methods: pl.DataFrame) -> Panel:
         ("co_optimised", "Co-optimised", RED),
     ):
         costed = methods.filter(method=method).drop_nulls("cost_dollars")
-        if costed.height:
+        if costed.height > 1:
             traces.append(line(name, costed["epsilon_mw"], costed["cost_dollars"], shade))
     charts = [_against_threshold("Cost of each remedy", "Cost ($)", traces)] if traces else []
     table = reader.with_headings(methods, "overhang_methods")

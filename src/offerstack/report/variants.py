@@ -39,7 +39,7 @@ class Outcomes:
     def scope(self) -> str:
         return (
             f"The figures are means over {counted(self.half_hours, 'half hour')}, {self._days()}, "
-            "in which no one responds by changing an offer. They are not a forecast."
+            "in which no one responds by changing an offer. Other days may differ."
         )
 
     def _days(self) -> str:
