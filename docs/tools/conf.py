@@ -17,7 +17,7 @@ extensions = ["myst_parser"]
 root_doc = "docs/index"
 include_patterns = ["docs/**.md", "README.md", "CONTRIBUTING.md", "examples/README.md"]
 exclude_patterns = [".*", "build", "env", "site"]
-highlight_language = "text"
+highlight_language = "none"
 smartquotes = False
 myst_heading_anchors = 4
 myst_fence_as_directive = ["math"]
@@ -28,7 +28,7 @@ html_copy_source = html_show_copyright = html_show_sphinx = html_use_index = Fal
 
 #: Code, which is left alone, or an equation. An equation starts with a symbol, and money does not.
 CODE_OR_MATH = re.compile(
-    r"^```(?s:.*?)^```|^    .*|`[^`\n]*`|(?<![\w$])\$([A-Za-z\\](?:[^$\n]*[^$\s])?)\$", re.MULTILINE
+    r"^```(?s:.*?)^```|^    .*|`[^`\n]*`|(?<![\w$])\$([A-Za-z\\(](?:[^$\n]*[^$\s])?)\$", re.MULTILINE
 )
 
 
