@@ -28,7 +28,8 @@ html_copy_source = html_show_copyright = html_show_sphinx = html_use_index = Fal
 
 #: Code, which is left alone, or an equation. An equation starts with a symbol, and money does not.
 CODE_OR_MATH = re.compile(
-    r"^```(?s:.*?)^```|^    .*|`[^`\n]*`|(?<![\w$])\$([A-Za-z\\(](?:[^$\n]*[^$\s])?)\$", re.MULTILINE
+    r"^```(?s:.*?)^```|^    .*|`[^`\n]*`|(?<![\w$])\$([A-Za-z\\(](?:[^$\n]*[^$\s])?)\$",
+    re.MULTILINE,
 )
 
 
