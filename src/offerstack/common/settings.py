@@ -40,7 +40,9 @@ class SettingsModel(BaseModel, Shown):
 
 
 def _text(value: object) -> str:
-    return value.__repr_str__(", ") if isinstance(value, SettingsModel) else str(value)
+    if isinstance(value, SettingsModel):
+        return ", ".join(f"{key}={each!r}" for key, each in value.__repr_args__())
+    return str(value)
 
 
 class _Omitted(int):

@@ -36,7 +36,7 @@ class Shown:
         return ""
 
     def _details(self) -> Details:
-        names = [each.name for each in fields(self)] if is_dataclass(self) else []
+        names: list[str] = [each.name for each in fields(self)] if is_dataclass(self) else []
         return {name: str(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:

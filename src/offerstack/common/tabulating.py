@@ -13,7 +13,8 @@ from offerstack.data_contracts.model import TIME_ZONE
 #: One result's row of a frame.
 Figures = dict[str, Any]
 
-_K, _V = TypeVar("_K"), TypeVar("_V")
+_K = TypeVar("_K")
+_V = TypeVar("_V")
 _MOST_PRINTED = 4
 #: The columns of text that can be null in every row. Any other such column is of figures.
 _TEXT = ("message", "solver")

@@ -153,7 +153,7 @@ class Sweeper:
             float(np.dot(group.shares, values.clip(lowest, cap))) - lowest,
             group.shadow_price(values),
             self._prices @ found.duals,
-            np.bincount(self._owner, found.x[self._watched], self._count),
+            np.asarray(np.bincount(self._owner, found.x[self._watched], self._count), float),
             self._recorded.kept_any(market, broken_limits(market, found.x)),
         )
 

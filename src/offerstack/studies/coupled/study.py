@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from functools import partial
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, Final
 
 import polars as pl
 
@@ -40,7 +40,7 @@ from offerstack.studies.policy.scenarios import Draw
 from offerstack.studies.policy.simulating import CLAIRVOYANT
 from offerstack.studies.policy.usable import IntervalChecks
 
-FLAT = "fixed_quantity"
+FLAT: Final = "fixed_quantity"
 #: A battery's days follow one another, so each stage trades and stores this many.
 _DAYS_A_STAGE = 4
 #: Profits that differ by less than this, in $, are the same.
@@ -215,7 +215,7 @@ class CoupledStudy(ABC):
 
     def _beaten(self, finished: dict[Key, Row]) -> dict[Key, str]:
         """The clairvoyant's days in each span where a policy earned more, and that policy."""
-        found = {}
+        found: dict[Key, str] = {}
         for size, span in product(self.sizes if CLAIRVOYANT in self.kinds else (), self._spans()):
             profits = {}
             for kind in self.kinds:
