@@ -175,7 +175,7 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
         (KNOWN + '[solve]\npolicies = ["stochastic"]', "Policies that learn need"),
         (TOTAL, "44 of the 48 half hours of 2024-09-27 are missing: period.s. 1, 2, 3, 4, 7"),
         (TOTAL.replace("800", "1201"), r"sites\[1\].daily_energy_mwh: 1,201 .* 240 to 1,200 MWh"),
-        (TOTAL + PLANT, "must be the only one with stacks"),
+        (TOTAL + PLANT.replace("W", "N"), "must be the only one with stacks"),
     ],
     ids=range(9),
 )
@@ -230,6 +230,9 @@ def test_a_daily_total_is_met_every_day_and_bounded(tmp_path, party, mwh, day, l
     for each in days.values():
         assert each["len"].to_list() == [48, length]
         assert each["energy_mw"].to_list() == pytest.approx([mwh] * 2, abs=0.01)
+    values = store.query("SELECT kind, avg(marginal_value) FROM results.daily_outcomes GROUP BY 1")
+    values = dict(values.rows())
+    assert values["stochastic"] == pytest.approx(values["clairvoyant"], abs=15)
     last = export(store, "--periods=48", "--remaining=20", "--policy=stochastic")
     assert last.select("price", "quantity_mw").rows() == [(1e6 if party is SITE else 0, 40)]
     assert export(store)["remaining_mwh"].n_unique() > 100

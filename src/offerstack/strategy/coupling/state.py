@@ -108,6 +108,11 @@ class Coupling:
         assets = (a.scaled(size) if a is self.battery else a for a in self.participant.assets)
         return Coupling(replace(self.participant, assets=tuple(assets)))
 
+    def with_total(self, mwh: float) -> "Coupling":
+        assets = self.participant.assets
+        changed = (replace(a, daily_energy_mwh=mwh) if a.daily_energy_mwh else a for a in assets)
+        return Coupling(replace(self.participant, assets=tuple(changed)))
+
     def axis_in(self, intervals: Sequence[Interval]) -> Axis:
         """The net MW with their mean utility or cost over some half hours."""
         own = self.participant.over(intervals, [1.0] * len(intervals))

@@ -40,6 +40,8 @@ _NEIGHBOURS = (0, -1, 1, -2, 2)
 _SWITCH, _DRIFT = 0.1, 0.1
 #: The weight that every world keeps in every state, beside the forward pass's.
 _DOUBT = 0.3
+#: The change in a daily total that its marginal value is measured over, as a share of its range.
+_NUDGE = 0.03
 
 #: A training day's curves, by half hour of the clock and then by option of reserve.
 Day = Mapping[int, Sequence[Curve]]
@@ -87,7 +89,18 @@ def fit_table(
     `axes` has the utility or cost of each half hour of the clock. A battery rests in those that
     are not traded.
     """
-    return _Fit(coupling, days, axes, np.array(is_traded), chosen).table()
+    fit = _Fit(coupling, days, axes, np.array(is_traded), chosen)
+    table, profit = fit.table()
+    if coupling.battery:
+        return table, profit
+    # A policy for another total would read its states otherwise, so a slope within one table is
+    # only rough. The day's marginal value comes from fitting a little less and a little more.
+    least, most = HOURS * fit.horizon.least_mw.sum(), HOURS * fit.horizon.most_mw.sum()
+    totals = np.clip(coupling.start_mwh + _NUDGE * (most - least) * np.array([-1, 1]), least, most)
+    if 0 < totals[0] < totals[1]:
+        less, more = (replace(fit, coupling=coupling.with_total(e)).table()[1] for e in totals)
+        table.marginal_values[0][:] = HOURS * HALF_HOURS * (more - less) / (totals[1] - totals[0])
+    return table, profit
 
 
 @dataclass
@@ -110,13 +123,14 @@ class _Fit:
         # Each world's value of each state, in $. At first, charge is worth the price level.
         last = np.outer(self.worlds.level, self.states[-1]) * is_cyclic
         for count in range(_PASSES):
-            values, stages, slopes = last, [], []
+            values, stages, slopes, later = last, [], [], last
             for step in reversed(range(HALF_HOURS)):
                 weights = reached[step] + _DOUBT * chance[:, None] / _STATES
                 weights, ahead = (weights / weights.sum(axis=0)).T, self._moves(step) @ values
                 stage, values = self._best_stage(step, weights, ahead)
                 stages.append(stage)
-                slopes.append(self._marginal_values(step, stage, weights, ahead))
+                later = self._marginal_values(step, stage, ahead, self._moves(step) @ later)
+                slopes.append((later.T * weights).sum(axis=1))
             if is_cyclic:
                 last = values - values[:, :1]
             again, profit = self._forwards(stages[::-1], reached[-1 if is_cyclic else 0])
@@ -267,13 +281,18 @@ class _Fit:
             return axis.max_tranches
         return max(axis.max_tranches - 1 - (axis.term == "generation"), 1)
 
-    def _marginal_values(self, step: int, stage: _Stage, weights: Floats, ahead: Floats) -> Floats:
-        """What one more MWh at the end of the half hour is expected to add; NaN if none can be."""
-        spacing = self.states[step + 1, 1] - self.states[step + 1, 0]
-        if spacing < 1e-6:
-            return np.full(_STATES, np.nan)
-        slopes = self._by_world(step, np.gradient(ahead, spacing, axis=1), stage.after)
-        return np.asarray((slopes * weights).sum(axis=1))
+    def _marginal_values(self, step: int, stage: _Stage, ahead: Floats, later: Floats) -> Floats:
+        """By world and state, what one more MWh after the half hour adds; NaN if none can be.
+
+        Early in the day a total's states are too close together for a slope to be reliable. Until
+        they are widest apart, the MWh is kept and has the expected `later` value.
+        """
+        spacings = (self.states[:, 1] - self.states[:, 0]).round(6)
+        if not spacings[step + 1]:
+            return np.full(ahead.shape, np.nan)
+        if step + 1 >= spacings.argmax():
+            later = np.gradient(ahead, spacings[step + 1], axis=1)
+        return self._by_world(step, later, stage.after).T
 
     def _forwards(self, stages: Sequence[_Stage], first: Floats) -> tuple[Floats, float]:
         """The chance of each world and state in each half hour, and the mean profit."""
