@@ -21,6 +21,7 @@ from offerstack.cli import app
 from offerstack.data_contracts.intervals import NEWEST_RULES
 from offerstack.ingest import ingest
 from offerstack.sql import scripts
+from offerstack.store.catalogue import spelt_out
 
 FIRST_STACK = text_of(DOCS / "tutorials" / "first-stack.md")
 REAL_SPIKE, DEMO_SPIKE = text_of(DOCS / "tutorials" / "price-spike.md").split("\n## With no files")
@@ -152,7 +153,7 @@ def test_every_query_runs(demo):
             typed = [words[1] for words in commands(page) if words[0] == "sql" and " " in words[1]]
             for query in (*typed, *blocks(page, "sql")):
                 if "my_nodes.csv" not in query:
-                    connection.sql(query)
+                    connection.sql(spelt_out(connection, query, with_meanings=False))
 
 
 def test_every_command_has_the_options_that_it_is_given():
