@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from offerstack.backfill.plan import BackfillPlan
+from offerstack.common.wording import counted
 from offerstack.ingest import IngestSummary
 from offerstack.sources.generated import GENERATED_NOTE, ORIGIN
 from offerstack.sql import scripts
@@ -61,28 +62,28 @@ class BackfillSummary:
         if self.ingested:
             yield str(self.ingested)
         if self.solved or self.not_stored:
-            yield f"Solved {_count(self.solved, 'interval')}; {self.already_done:,} already done."
+            yield f"Solved {counted(self.solved, 'interval')}; {self.already_done:,} already done."
         elif self.already_done:
-            yield f"Nothing to solve: {_count(self.already_done, 'interval')} already done."
+            yield f"Nothing to solve: {counted(self.already_done, 'interval')} already done."
         elif not self.to_reingest:
             yield "Nothing to solve: these inputs and dates give no interval."
         if self.feasible_intervals:
             yield (
-                f"{_count(self.feasible_intervals, 'interval')} feasible: priced, but not proved "
+                f"{counted(self.feasible_intervals, 'interval')} feasible: priced, but not proved "
                 "the cheapest. --prove searches on, until --time-limit."
             )
         if self.problems:
             share = self.problems_with_overhang / self.problems
             yield (
                 f"Overhang in {self.problems_with_overhang:,} of "
-                f"{_count(self.problems, 'reserve problem')} ({share:.1%})."
+                f"{counted(self.problems, 'reserve problem')} ({share:.1%})."
             )
         if self.co_optimised:
-            done = _count(self.co_optimised, "interval")
+            done = counted(self.co_optimised, "interval")
             yield f"{done} co-optimised: see results.overhang_methods."
         if self.unproved_models:
             yield (
-                f"{_count(self.unproved_models, 'co-optimised answer')} not proved the cheapest. "
+                f"{counted(self.unproved_models, 'co-optimised answer')} not proved the cheapest. "
                 "--co-optimise --prove searches on, until --time-limit."
             )
 
@@ -93,10 +94,10 @@ class BackfillSummary:
             (self.not_stored, "interval", "changed during the run, or did not clear again"),
         ):
             if number:
-                yield f"error: {_count(number, noun)} {what}. The next backfill tries again."
+                yield f"error: {counted(number, noun)} {what}. The next backfill tries again."
         if self.to_reingest:
             yield (
-                f"error: {_count(self.to_reingest, 'interval')} not solved: an older offerstack "
+                f"error: {counted(self.to_reingest, 'interval')} not solved: an older offerstack "
                 "left out data that the rules now need, so any stored results are stale. "
                 "Give the files again; `offerstack status` has the dates."
             )
@@ -104,13 +105,13 @@ class BackfillSummary:
     def _cautions(self) -> Iterator[str]:
         if self.stale_in_store:
             yield (
-                f"warning: the results of {_count(self.stale_in_store, 'interval')} in the store "
+                f"warning: the results of {counted(self.stale_in_store, 'interval')} in the store "
                 "are stale; see `offerstack status`."
             )
         yield from self.licence_notes
         if self.with_unknown_inputs:
             yield (
-                f"warning: the prices of {_count(self.with_unknown_inputs, 'interval')} leave out "
+                f"warning: the prices of {counted(self.with_unknown_inputs, 'interval')} leave out "
                 "data that is not modelled, and may be wrong (see results.dispatch.message)."
             )
         if self.store_has_generated and self.store_has_other:
@@ -146,7 +147,3 @@ def _licence_notes(batches: Sequence[Committed]) -> tuple[str, ...]:
     from offerstack.solver.select import distinct_notes  # An idle backfill loads no solver.
 
     return distinct_notes(each.licence_note for each in batches)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -11,6 +11,8 @@ from itertools import zip_longest
 
 from duckdb import DuckDBPyRelation
 
+from offerstack.common.wording import counted
+
 MOST_ROWS = 1000
 #: A table that has to be cut into several is hard to follow beyond this many rows.
 _MOST_ROWS_IN_PARTS = 40
@@ -68,7 +70,7 @@ def readable(relation: DuckDBPyRelation, width: int) -> str:
     if not (lines := _whole(columns(shown), width)):
         shown = min(shown, _MOST_ROWS_IN_PARTS)
         lines = _in_parts(columns(shown), width)
-    count = f"{shown:,} row{'' if shown == 1 else 's'}"
+    count = counted(shown, "row")
     remarks = [count if shown == len(rows) else f"The first {count}"]
     if not all(_is_exact(value, _EXACT_DECIMALS) for row in rows[:shown] for value in _flat(row)):
         remarks.append("rounded")

@@ -1,4 +1,6 @@
-"""Amounts in words."""
+"""Amounts and lists in words."""
+
+from collections.abc import Sequence
 
 
 def dollars(amount: float, sign: str = "", places: int = 2) -> str:
@@ -12,6 +14,12 @@ def megawatts(mw: float) -> str:
     return f"{mw:z,.3f}".rstrip("0").rstrip(".") + " MW"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
+def counted(count: float, noun: str, plural: str = "") -> str:
     """A count with its noun, such as `1 node` or `1,200 nodes`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def first_few(items: Sequence[object], most: int = 5) -> str:
+    """A list that is cut short after `most` items, such as `a, b and 7 more`."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from offerstack.common.wording import first_few
 from offerstack.report.panels import Fact
 from offerstack.report.wording import capital, placed
 
@@ -71,8 +72,7 @@ def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return f"({described(value)})"
     if isinstance(value, list):
-        more = f" and {len(value) - _MOST_LISTED} more" if len(value) > _MOST_LISTED else ""
-        return ", ".join(map(_value, value[:_MOST_LISTED])) + more
+        return first_few([_value(each) for each in value], _MOST_LISTED)
     return str(value)
 
 

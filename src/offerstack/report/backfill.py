@@ -9,12 +9,13 @@ import polars as pl
 from offerstack.common.calendar import NEW_ZEALAND
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
+from offerstack.common.wording import counted
 from offerstack.report.overhang import with_overhang
 from offerstack.report.panels import MOST_ROWS, Chart, Headline, Panel, Part, Spec, colour, line
 from offerstack.report.provenance import STALE, UNFINISHED, flagged, with_origins
 from offerstack.report.queries import Reader, shortened
 from offerstack.report.setters import with_setters
-from offerstack.report.wording import counted, day, days, dollars, listed, placed
+from offerstack.report.wording import day, days, dollars, listed, placed
 from offerstack.store.rule_versions import FIRST_VERSION, RULES_VERSION
 from offerstack.store.staleness import stale_intervals
 

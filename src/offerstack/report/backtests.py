@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.report.assumptions import Study, participant_facts
 from offerstack.report.conduct import CAUTION
 from offerstack.report.gains import Gains, called
@@ -26,7 +27,7 @@ from offerstack.report.panels import (
 from offerstack.report.provenance import OUT_OF_SAMPLE
 from offerstack.report.queries import Reader
 from offerstack.report.stacks import refit_stacks
-from offerstack.report.wording import counted, day, days, dollars, signed
+from offerstack.report.wording import day, days, dollars, signed
 from offerstack.studies.backtest.evidence import Comparison, cautions, leading_comparisons
 from offerstack.studies.conduct import NOTICE
 from offerstack.studies.policy.summary import remarked

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from offerstack.common.errors import InputError
+from offerstack.common.wording import counted
 from offerstack.report.gains import called
 from offerstack.report.panels import (
     BLUE,
@@ -23,7 +24,7 @@ from offerstack.report.panels import (
 )
 from offerstack.report.queries import Reader
 from offerstack.report.stacks import submitted_stacks
-from offerstack.report.wording import capital, counted, day, dollars, signed
+from offerstack.report.wording import capital, day, dollars, signed
 
 #: A day misses its total if it ends further from it than this share.
 _TOLERANCE = 0.01

@@ -2,12 +2,13 @@
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.data_contracts.whatif import BASE
 from offerstack.report.assumptions import Study, described
 from offerstack.report.panels import Fact, Headline, Panel, Part, bars
 from offerstack.report.queries import Reader
 from offerstack.report.variants import CHANGES, Outcomes
-from offerstack.report.wording import capital, counted, dollars, listed, moved
+from offerstack.report.wording import capital, dollars, listed, moved
 
 _SCHEMES = {
     "recorded": "the recorded keepers",

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.report.panels import (
     GREEN,
     INK,
@@ -22,7 +23,7 @@ from offerstack.report.panels import (
     points,
     rows_axis,
 )
-from offerstack.report.wording import capital, counted, dollars, listed, signed
+from offerstack.report.wording import capital, dollars, listed, signed
 
 #: What a sentence calls each kind of policy, and what it is.
 _POLICIES = {

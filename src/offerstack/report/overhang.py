@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.report.panels import (
     BLUE,
     GREY,
@@ -20,7 +21,7 @@ from offerstack.report.panels import (
     padded,
 )
 from offerstack.report.queries import Reader
-from offerstack.report.wording import counted, day, dollars
+from offerstack.report.wording import day, dollars
 from offerstack.sql import scripts
 
 _MODELS = {"current": "Merit order", "intelligent": "Intelligent selection", "payments": "Payments"}

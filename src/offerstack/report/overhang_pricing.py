@@ -2,10 +2,11 @@
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.report.assumptions import Study
 from offerstack.report.panels import BLUE, GREY, RED, Chart, Headline, Panel, Part, line, points
 from offerstack.report.queries import Reader
-from offerstack.report.wording import counted, days, dollars, listed
+from offerstack.report.wording import days, dollars, listed
 
 _HALF_CENT = 0.005
 _PRICES = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from offerstack.case import Interval
+from offerstack.common.wording import counted
 from offerstack.market.dispatch import UNPROVED
 from offerstack.report.assumptions import Study, described, participant_facts
 from offerstack.report.conduct import CAUTION, conduct_panel
@@ -15,7 +16,7 @@ from offerstack.report.profit import profit_panels
 from offerstack.report.provenance import IN_SAMPLE, OUT_OF_SAMPLE
 from offerstack.report.queries import Reader
 from offerstack.report.stacks import policy_stacks
-from offerstack.report.wording import capital, counted, days, dollars, signed
+from offerstack.report.wording import capital, days, dollars, signed
 from offerstack.sql import scripts
 from offerstack.studies.policy.settings import PolicySettings
 from offerstack.studies.policy.summary import beaten, generalised, remarked

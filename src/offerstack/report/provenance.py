@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.report.panels import Part
-from offerstack.report.wording import counted
 from offerstack.sources.generated import ORIGIN
 
 GENERATED, STALE, UNFINISHED = "Generated data", "Stale", "Unfinished"

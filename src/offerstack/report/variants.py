@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from offerstack.common.wording import counted
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.report.assumptions import Study
 from offerstack.report.panels import Fact, Panel
 from offerstack.report.queries import Reader
-from offerstack.report.wording import counted, days
+from offerstack.report.wording import days
 
 #: The headings of the mean changes that both kinds show.
 CHANGES = {

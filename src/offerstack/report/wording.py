@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from datetime import date
 
+from offerstack.common import wording
 from offerstack.common.places import place_of
 
 
 def dollars(amount: float, places: int = 0) -> str:
-    sign = "\N{MINUS SIGN}" if round(amount, places) < 0 else ""
-    return f"{sign}${abs(amount):,.{places}f}"
+    """Whole dollars by default, and with a true minus sign."""
+    return wording.dollars(amount, places=places).replace("-", "\N{MINUS SIGN}")
 
 
 def signed(amount: float, places: int = 0) -> str:
@@ -21,10 +22,6 @@ def moved(change: float, unit: str, places: int = 0) -> str:
     if not round(change, places):
         return "does not change"
     return f"{'rises' if change > 0 else 'falls'} by {dollars(abs(change), places)}{unit}"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(phrases: Iterable[str], conjunction: str = "and") -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from textwrap import wrap
 from typing import Any
 
+from offerstack.common.wording import dollars
 from offerstack.store import Store
 from offerstack.studies.aligning import aligned
 
@@ -137,4 +138,4 @@ def _table(leading: Sequence[Comparison]) -> Iterator[str]:
 
 
 def _dollars(amount: float) -> str:
-    return f"{'-' if round(amount) < 0 else ''}${abs(amount):,.0f}"
+    return dollars(amount, places=0)

@@ -13,6 +13,7 @@ from offerstack.common.calendar import period_of, period_start
 from offerstack.common.errors import InputError, SolverError
 from offerstack.common.names import nearest
 from offerstack.common.spreadsheets import protected
+from offerstack.common.wording import first_few
 from offerstack.store import Store
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.generalising.outlook import Outlook
@@ -21,7 +22,7 @@ from offerstack.strategy.stacks import Stacks
 from offerstack.studies.backtest.fitting import STOCHASTIC, FitKey, Fitted, stored_fits
 from offerstack.studies.backtest.forecast_file import ForecastFile
 from offerstack.studies.backtest.orders import NO_FORECAST, Orders
-from offerstack.studies.backtest.schedule import DAY, Schedule, intervals_of, listed
+from offerstack.studies.backtest.schedule import DAY, Schedule, intervals_of
 from offerstack.studies.backtest.settings import BacktestSettings
 from offerstack.studies.drafts.drafting import Draft, draft_of
 from offerstack.studies.drafts.request import Request
@@ -220,11 +221,11 @@ class StoredBacktest:
         if without:
             self.notes.append(
                 f"{len(without):,} half hour(s) have no forecast, and so have the refit's own "
-                f"stacks: {listed(without)}"
+                f"stacks: {first_few(without)}"
             )
         if unused:
             self.notes.append(
-                f"in some half hours the forecast of {listed(sorted(unused))} has no effect: those "
+                f"in some half hours the forecast of {first_few(sorted(unused))} has no effect: those "
                 "that stand in lack the name, or do not hold the farm to its forecast"
             )
         if least_share < 1:

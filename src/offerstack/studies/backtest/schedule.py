@@ -12,13 +12,13 @@ from offerstack.case import Interval
 from offerstack.common.calendar import YEARS, days_from, period_start, periods_in_day
 from offerstack.common.names import SettingError
 from offerstack.common.settings import SettingsModel, refuse_repeats
+from offerstack.common.wording import first_few
 from offerstack.store.inputs import StoredInterval
 from offerstack.studies.half_hours import HalfHourSet, span, trading_day, when
 from offerstack.studies.hashing import uniform
 from offerstack.studies.policy.scenarios import Draw
 
 DAY = timedelta(days=1)
-_MOST_LISTED = 5
 #: A group's name and a refit's date.
 RefitKey = tuple[str, date]
 
@@ -231,7 +231,7 @@ class Schedule:
         if lacking := [each for each in tested if each[2:] not in held and table.group_of(each)]:
             yield (
                 f"{len(lacking):,} test half hour(s) are not in the store, and are not traded, on "
-                f"{listed(sorted({each.trading_date for each in lacking}))}."
+                f"{first_few(sorted({each.trading_date for each in lacking}))}."
             )
         if outside := [each for each in tested if not table.group_of(each)]:
             yield (
@@ -242,7 +242,7 @@ class Schedule:
             return
         windows = {day for refit in refits for day in table.training_days(refit.date)}
         if missing := sorted(windows - self._stored_days):
-            yield f"{len(missing):,} training day(s) are not in the store: {listed(missing)}."
+            yield f"{len(missing):,} training day(s) are not in the store: {first_few(missing)}."
         if sizes := [len(r.sample) for r in refits if 0 < len(r.sample) < table.sample_size]:
             yield (
                 f"{len(sizes):,} of {len(refits):,} samples have fewer than {table.sample_size} "
@@ -260,11 +260,6 @@ def day_of(day: date) -> list[Interval]:
     """The half hours of a trading day, whether or not they are stored."""
     periods = range(1, periods_in_day(day) + 1)
     return [Interval("", period_start(day, period), day, period) for period in periods]
-
-
-def listed(items: Sequence[object]) -> str:
-    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(map(str, items[:_MOST_LISTED])) + more
 
 
 def _in_order(half_hours: Sequence[StoredInterval]) -> tuple[StoredInterval, ...]:

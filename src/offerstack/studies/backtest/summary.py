@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import polars as pl
 
 from offerstack.case import Interval
+from offerstack.common.wording import first_few
 from offerstack.data_contracts.backtests import OUTCOMES, REFITS
 from offerstack.data_contracts.clearing import PRICED
 from offerstack.market.dispatch import UNPROVED
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.studies.backtest.evidence import evidence_lines
-from offerstack.studies.backtest.schedule import Refit, listed
+from offerstack.studies.backtest.schedule import Refit
 from offerstack.studies.backtest.trading import LEFT_OUT, NO_FORECAST_USED
 from offerstack.studies.half_hours import span
 from offerstack.studies.kind import Summary
@@ -98,7 +99,7 @@ def _notes(
 def _errors(fits: pl.DataFrame, unusual: pl.DataFrame) -> Iterator[str]:
     failed = fits.filter(status="failed").sort("refit_date", maintain_order=True)
     for (id,), own in failed.group_by("policy_id", maintain_order=True):
-        dates = listed(own["refit_date"].unique(maintain_order=True).to_list())
+        dates = first_few(own["refit_date"].unique(maintain_order=True).to_list())
         yield f"policy {id} failed at the refit(s) of {dates}: {own['message'][0]}"
     if count := unusual.filter(~pl.col("status").is_in([*PRICED, LEFT_OUT])).height:
         yield f"{count:,} outcome(s) have no figures (see results.backtest_outcomes)."

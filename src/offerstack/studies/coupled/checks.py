@@ -11,11 +11,12 @@ import polars as pl
 from offerstack.common.calendar import periods_in_day
 from offerstack.common.errors import InputError
 from offerstack.common.names import SettingError
+from offerstack.common.wording import first_few
 from offerstack.store import Store
 from offerstack.strategy.assets.plant import PlantAsset
 from offerstack.strategy.coupling.state import Coupling
 from offerstack.strategy.participant import Participant
-from offerstack.studies.backtest.schedule import Group, Refit, listed
+from offerstack.studies.backtest.schedule import Group, Refit
 from offerstack.studies.policy.available import available
 from offerstack.studies.policy.scenarios import Draw
 
@@ -110,7 +111,7 @@ def check_days(store: Store, key: str, pool: str, coupling: Coupling, days: Sequ
         if missing := sorted(set(range(1, count + 1)) - have):
             raise SettingError(
                 f"{pool}: a daily total needs whole days, and {len(missing)} of the {count} half "
-                f"hours of {day.date} are missing: period(s) {listed(missing)}. Ingest them, or "
+                f"hours of {day.date} are missing: period(s) {first_few(missing)}. Ingest them, or "
                 "choose only whole days with from, to or dates"
             )
         if cause := coupling.shortfall([axis.upper] * count):
@@ -124,7 +125,7 @@ def check_days(store: Store, key: str, pool: str, coupling: Coupling, days: Sequ
     }
     if short := [day for day, cause in causes.items() if cause]:
         raise SettingError(
-            f"{key}: {axis.name} had too few MW available on {listed(short)}. On {short[0]}, "
+            f"{key}: {axis.name} had too few MW available on {first_few(short)}. On {short[0]}, "
             f"{causes[short[0]]}. Lower the total, or leave such days out with {pool}.dates"
         )
 

@@ -13,11 +13,11 @@ from offerstack.common.calendar import periods_in_day
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
 from offerstack.common.spreadsheets import protected
+from offerstack.common.wording import first_few
 from offerstack.strategy.coupling.rules import HALF_HOURS, Flat, Table, clock, half_hours_left
 from offerstack.strategy.coupling.state import Coupling, Horizon
 from offerstack.strategy.stacks import Stacks
 from offerstack.studies.backtest.export import LABELS, TRANCHE, StoredBacktest
-from offerstack.studies.backtest.schedule import listed
 from offerstack.studies.coupled.fitting import stored_table
 from offerstack.studies.coupled.study import FLAT
 from offerstack.studies.drafts.drafting import Draft
@@ -120,7 +120,7 @@ class StoredCoupled(StoredBacktest):
         if others := [each.trading_period for each in intervals if each not in found]:
             self.notes.append(
                 f"{len(others):,} half hour(s) cannot start with {state:,.10g} MWh remaining, and "
-                f"have no stacks: period(s) {listed(others)}"
+                f"have no stacks: period(s) {first_few(others)}"
             )
         if len(found) > 1:
             self.notes.append(

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from offerstack.common.calendar import periods_in_day
 from offerstack.common.names import SettingError
+from offerstack.common.wording import first_few
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
 from offerstack.strategy.coupling.state import Coupling
 from offerstack.strategy.generalising import Chosen, Generalise
-from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule, listed
+from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule
 from offerstack.studies.coupled.backtest import LEARNERS, CoupledBacktest
 from offerstack.studies.coupled.checks import Day, check_days, coupling_of, days_of
 from offerstack.studies.coupled.known_days import KnownDays
@@ -107,7 +108,7 @@ def _partial_training(refits: Sequence[Refit]) -> Iterator[str]:
     if days:
         yield (
             f"{len(days):,} training day(s) have half hours missing, for which other days stand "
-            f"in: {listed(sorted(days))}."
+            f"in: {first_few(sorted(days))}."
         )
 
 

@@ -6,13 +6,13 @@ from textwrap import wrap
 
 import polars as pl
 
+from offerstack.common.wording import first_few
 from offerstack.data_contracts.coupled import DAYS
 from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.strategy.assets.battery import BatteryAsset
 from offerstack.strategy.coupling.state import Coupling
 from offerstack.studies.aligning import aligned
-from offerstack.studies.backtest.schedule import listed
 from offerstack.studies.coupled.trading import MISSED, UNPROVED_BOUND
 from offerstack.studies.kind import Summary
 
@@ -99,7 +99,7 @@ def _notes(days: pl.DataFrame) -> Iterator[str]:
     for (policy,), own in having(MISSED).group_by("policy_id", maintain_order=True):
         yield (
             f"{policy} missed the daily total by more than 1% on "
-            f"{listed(own['trading_date'].to_list())}: {MISSED}. Its profit there is for the MWh "
+            f"{first_few(own['trading_date'].to_list())}: {MISSED}. Its profit there is for the MWh "
             "that cleared, so it is not like for like."
         )
     if count := having(UNPROVED_BOUND).height:

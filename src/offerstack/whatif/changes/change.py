@@ -9,6 +9,7 @@ from pydantic import Field
 
 from offerstack.case import Case
 from offerstack.common.settings import SettingsModel
+from offerstack.common.wording import first_few
 from offerstack.market.inputs import Inputs
 
 Names = Annotated[tuple[str, ...], Field(min_length=1)]
@@ -76,9 +77,7 @@ class Change(SettingsModel):
 
 def listed(names: Iterable[str]) -> str:
     """The first few names in order, and a count of the rest."""
-    ordered = sorted(set(names))
-    more = len(ordered) - _MOST_LISTED
-    return ", ".join(ordered[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return first_few(sorted(set(names)), _MOST_LISTED)
 
 
 def given(settings: SettingsModel, *keys: str) -> list[str]:
