@@ -131,10 +131,14 @@ def study_rows(
     return conform(found, table.columns, table.name).sort(table.key)
 
 
+def hash_keys(hashes: Iterable[str]) -> pl.DataFrame:
+    """The keys that match rows by their `input_hash`."""
+    return pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})
+
+
 def shared_work(store: Store, table: Table, hashes: Iterable[str], *columns: str) -> pl.DataFrame:
     """Look up work that any study has stored: `input_hash` and `columns`, once for each hash."""
-    wanted = pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})
-    with store.read() as connection, rows.registered(connection, "wanted", wanted):
+    with store.read() as connection, rows.registered(connection, "wanted", hash_keys(hashes)):
         found: pl.DataFrame = connection.sql(
             f"SELECT DISTINCT ON (input_hash) {', '.join(('input_hash', *columns))} "
             f"FROM {table.qualified} SEMI JOIN wanted USING (input_hash)"

@@ -20,7 +20,7 @@ from offerstack.data_contracts.model import INTERVAL_KEY
 from offerstack.data_contracts.studies import CLAIRVOYANT_PLANS, SHARED_WORK
 from offerstack.store import Store
 from offerstack.store.inputs import as_frame
-from offerstack.store.studies import Ledger, shared_work, study_rows
+from offerstack.store.studies import Ledger, hash_keys, shared_work, study_rows
 from offerstack.studies.backtest.fitting import (
     STOCHASTIC,
     FitKey,
@@ -124,7 +124,7 @@ class BacktestStudy:
             for draw in (draw for refit in self.refits for draw in refit.foreseen):
                 hashes += [clairvoyant.surface_hash(draw), plan_hash(clairvoyant, draw)]
         with ledger.entry() as entry:
-            entry.remove(SHARED_WORK, _hashes(hashes))
+            entry.remove(SHARED_WORK, hash_keys(hashes))
             for table in TABLES:
                 entry.clear(table)
 
@@ -143,7 +143,7 @@ class BacktestStudy:
         kept = {fitting.hash for fitting in self._fittings()} - {each.hash for each in waiting}
         stale = set(study_rows(self.store, REFITS, self.name)["input_hash"]) - kept
         with ledger.entry() as entry:
-            entry.remove([REFITS], _hashes(stale))
+            entry.remove([REFITS], hash_keys(stale))
             entry.remove_unlisted(REFIT_TRANCHES, REFITS, REFITS.key[1:])
             for table in (REFIT_SAMPLES, *coupled.TABLES):
                 entry.clear(table)
@@ -203,7 +203,7 @@ class BacktestStudy:
             total += 0 if refit.shortage else count
         if stale:
             with ledger.entry() as entry:
-                entry.remove([OUTCOMES], _hashes(stale))
+                entry.remove([OUTCOMES], hash_keys(stale))
                 entry.remove_unlisted(SUBMISSIONS, OUTCOMES, ("policy_id", *INTERVAL_KEY))
         for refit in (refit for refit in unfinished if refit.shortage):
             self._leave_out(ledger, refit, list(self._pending(refit, fits, finished)))
@@ -272,7 +272,3 @@ class BacktestStudy:
             entry.add(CLAIRVOYANT_PLANS, traded.plans)
         self._counts.outcomes += len(traded.outcomes)
         return len({row["interval_start"] for row in traded.outcomes})
-
-
-def _hashes(hashes: Iterable[str]) -> pl.DataFrame:
-    return pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})

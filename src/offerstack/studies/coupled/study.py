@@ -16,7 +16,7 @@ from offerstack.data_contracts.coupled import DAYS, STATE_TRANCHES, STATES
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import CLAIRVOYANT_PLANS, SHARED_WORK
 from offerstack.store import Store
-from offerstack.store.studies import Entry, Ledger, shared_work, study_rows
+from offerstack.store.studies import Entry, Ledger, hash_keys, shared_work, study_rows
 from offerstack.strategy.coupling.rules import Borrowed, Flat, Foresight, Rule
 from offerstack.strategy.coupling.state import TOLERANCE, Coupling
 from offerstack.strategy.method import Options
@@ -179,11 +179,11 @@ class CoupledStudy(ABC):
         stale = (tables | self._stored_hashes(REFITS)) - (set() if force else wanted & tables)
         with ledger.entry() as entry:
             if stale:
-                entry.remove([STATES, REFITS], _frame(stale))
+                entry.remove([STATES, REFITS], hash_keys(stale))
                 entry.remove_unlisted(STATE_TRANCHES, STATES, ("policy_id", "size", "refit_date"))
             if force:
                 curves = self.curves.hashes(each.need for each in self._fittings)
-                entry.remove(SHARED_WORK, _frame([*wanted, *curves]))
+                entry.remove(SHARED_WORK, hash_keys([*wanted, *curves]))
 
     def _commit_rule(self, ledger: Ledger, fitted: Fitted) -> int:
         with ledger.entry() as entry:
@@ -210,7 +210,7 @@ class CoupledStudy(ABC):
         stored = self._stored_hashes(DAYS) | self._stored_hashes(self.OUTCOMES)
         stale = stored - {row["input_hash"] for row in days}
         with ledger.entry() as entry:
-            entry.remove([DAYS, self.OUTCOMES], _frame(stale))
+            entry.remove([DAYS, self.OUTCOMES], hash_keys(stale))
             self._tidy(entry)
 
     def _beaten(self, finished: dict[Key, Row]) -> dict[Key, str]:
@@ -310,7 +310,3 @@ class CoupledStudy(ABC):
 
 def _labels(day: Day) -> object:
     return day.draws[0].split, day.refit and day.refit.key
-
-
-def _frame(hashes: Iterable[str]) -> pl.DataFrame:
-    return pl.DataFrame({"input_hash": list(hashes)}, {"input_hash": pl.String})
