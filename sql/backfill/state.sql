@@ -23,10 +23,9 @@ SELECT
     models.has_failed_model IS NOT NULL AS has_problems,
     coalesce(models.has_failed_model, false) AS has_failed_model,
     coalesce(models.epsilons, []) AS epsilons,
-    (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
-        AS has_reasons,
     coalesce(models.co_optimised, []) AS co_optimised,
-    coalesce(models.unproved, []) AS unproved
+    coalesce(models.unproved, []) AS unproved,
+-- include has_reasons
 FROM meta.interval_sources AS sources
 JOIN market.intervals USING (case_id, interval_start)
 LEFT JOIN market.rules USING (case_id, interval_start)

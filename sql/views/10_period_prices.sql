@@ -15,14 +15,9 @@ WITH inputs AS (
         trading_date,
         trading_period,
         coalesce(published_seconds, 60 * duration_minutes) AS weight,
-        coalesce(schedule IN ('NRSS', 'NRSL', 'WDS'), false) AS is_forecast
+-- include schedule_rank
     FROM (FROM meta.interval_sources UNION ALL BY NAME FROM set_aside)
-    -- Final pricing outranks every other schedule, then come the rest, forecasts and two islands.
-    QUALIFY rank() OVER (
-        PARTITION BY trading_date, trading_period
-        ORDER BY schedule IS DISTINCT FROM 'FP', schedule IS NOT DISTINCT FROM 'two-island',
-            is_forecast
-    ) = 1
+    QUALIFY rank() OVER (PARTITION BY trading_date, trading_period ORDER BY schedule_rank) = 1
 ), complete AS (
     SELECT intervals.*, status FROM intervals
     LEFT JOIN results.dispatch USING (case_id, interval_start)

@@ -9,15 +9,12 @@ WITH intervals AS (
         coalesce(status IN ('optimal', 'feasible'), false) AS is_priced,
         coalesce(published_seconds, 60 * duration_minutes) AS seconds,
         60 * duration_minutes AS length,
-        schedule IS DISTINCT FROM 'FP' AS is_not_final,
-        schedule IS NOT DISTINCT FROM 'two-island' AS is_two_island,
-        coalesce(schedule IN ('NRSS', 'NRSL', 'WDS'), false) AS is_forecast
+-- include schedule_rank
     FROM meta.interval_sources AS sources
     LEFT JOIN results.dispatch USING (case_id, interval_start)
-    -- The order of schedules is that of period_prices.
     QUALIFY rank() OVER (
         PARTITION BY sources.trading_date, sources.trading_period
-        ORDER BY is_not_final, is_two_island, is_forecast
+        ORDER BY schedule_rank
     ) = 1
 ), weighted AS (
     SELECT *, if(max(seconds) OVER half_hour > 0, seconds, length) AS weight
@@ -34,8 +31,7 @@ SELECT
     is_forecast,
     status = 'optimal' AS is_proved,
     bool_and(is_priced) OVER half_hour AS is_whole,
-    (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
-        AS has_reasons
+-- include has_reasons
 FROM weighted
 WHERE weight > 0
 WINDOW half_hour AS (PARTITION BY trading_date, trading_period)

@@ -12,16 +12,6 @@ from offerstack.sql import scripts
 from offerstack.store import Store, rows
 
 _KEY = list(INTERVAL_KEY)
-_INTERVALS = """
-    SELECT case_id, interval_start, intervals.trading_period, origin, status,
-        intervals.published_seconds AS weight, files.name AS file, intervals.duration_minutes,
-        (case_id, interval_start) IN (SELECT (case_id, interval_start) FROM results.shared_reserve)
-            AS has_reasons
-    FROM market.intervals
-    JOIN meta.interval_sources USING (case_id, interval_start)
-    JOIN meta.files USING (file_id)
-    LEFT JOIN results.dispatch USING (case_id, interval_start)
-"""
 
 
 @dataclass(frozen=True)
@@ -38,7 +28,7 @@ class Pairing:
 
 
 def pair_intervals(store: Store, run_name: str, official: pl.DataFrame) -> Pairing:
-    stored = store.query(_INTERVALS)
+    stored = store.query(scripts("accuracy")["intervals"])
     if official["case_id"].has_nulls():
         cases = _cases_by_time(stored, run_name, official)
         official = official.drop("case_id").join(cases, "interval_start", "left")

@@ -106,9 +106,9 @@ class _State(NamedTuple):
     has_problems: bool
     has_failed_model: bool
     epsilons: list[float]
-    has_reasons: bool
     co_optimised: list[float]
     unproved: list[float]
+    has_reasons: bool
 
 
 def plan_backfill(
