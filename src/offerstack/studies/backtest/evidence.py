@@ -9,12 +9,11 @@ from typing import Any
 
 from offerstack.common.wording import dollars
 from offerstack.store import Store
-from offerstack.studies.aligning import aligned
+from offerstack.studies.aligning import WIDTH, aligned, figure
 
 #: A row of `results.backtest_summary`.
 Comparison = dict[str, Any]
 
-_WIDTH = 100
 _MEANS = """
     SELECT policy_id, count(profit_per_hour), avg(profit_per_hour) FROM results.backtest_outcomes
     WHERE study = ? AND kind <> 'clairvoyant' GROUP BY ALL ORDER BY 3 DESC, 1
@@ -30,10 +29,10 @@ def evidence_lines(store: Store, study: str) -> list[str]:
     )
     leading = leading_comparisons(summary)
     paragraphs = [" ".join(answer(leading)), *cautions(leading)]
-    lines = [line for text in paragraphs for line in wrap(text, _WIDTH)]
+    lines = [line for text in paragraphs for line in wrap(text, WIDTH)]
     if any(row["pairs"] for row in leading):
         lines += _table(leading)
-    return lines + (wrap(f"Mean profit: {means}.", _WIDTH) if means else [])
+    return lines + (wrap(f"Mean profit: {means}.", WIDTH) if means else [])
 
 
 def leading_comparisons(summary: Sequence[Comparison]) -> list[Comparison]:
@@ -114,9 +113,6 @@ def _verdict(leading: Sequence[Comparison]) -> str:
 
 
 def _table(leading: Sequence[Comparison]) -> Iterator[str]:
-    def figure(value: float | None, form: str = "z,.0f") -> str:
-        return "-" if value is None else format(value, form)
-
     def interval(row: Comparison, kind: str) -> str:
         low, high = row[f"{kind}_low_per_hour"], row[f"{kind}_high_per_hour"]
         return "-" if low is None else f"{figure(low)} to {figure(high)}"

@@ -83,21 +83,11 @@ class StoredBacktest:
         """One policy's tranches in each half hour, or every policy's, as they are stored."""
         if policy is None and forecast:
             policy = STOCHASTIC
-        intervals, table = self._intervals(request), self.settings.backtest
-        rows = []
+        intervals, rows = self._intervals(request), []
         for id in [policy] if policy else self._policies:
             for interval, stacks in self._stacks(id, intervals, forecast):
-                refit = table.group_of(interval), table.refit_date(interval.trading_date)
-                label = dict(
-                    zip(LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
-                )
-                rows += [
-                    {**label, **each} for each in records.tranche_rows(self._participant, stacks)
-                ]
-        tranches = pl.DataFrame(rows, {**LABELS, **TRANCHE})
-        if len({axis.reserve_class for axis in self._participant.axes} - {None}) < 2:
-            tranches = tranches.drop("reserve_class")
-        return Draft(protected(tranches).write_csv(), tuple(dict.fromkeys(self.notes)))
+                rows += self._rows(id, interval, stacks)
+        return self._csv(pl.DataFrame(rows, {**LABELS, **TRANCHE}))
 
     def draft(self, policy: str | None, request: Request, forecast: Path | None) -> Draft:
         """One policy's offers or bids in the Authority's columns; by default the stochastic's."""
@@ -106,6 +96,17 @@ class StoredBacktest:
         stacks = {interval[2:]: own for interval, own in found}
         name = self.settings.name
         return draft_of(self.store, name, policy, request, self._participant, stacks, self.notes)
+
+    def _rows(self, policy: str, interval: Interval, stacks: Stacks) -> list[dict[str, object]]:
+        table = self.settings.backtest
+        refit = table.group_of(interval), table.refit_date(interval.trading_date)
+        label = dict(zip(LABELS, (self.settings.name, policy, *interval[2:], *refit), strict=True))
+        return [{**label, **each} for each in records.tranche_rows(self._participant, stacks)]
+
+    def _csv(self, tranches: pl.DataFrame) -> Draft:
+        if len({axis.reserve_class for axis in self._participant.axes} - {None}) < 2:
+            tranches = tranches.drop("reserve_class")
+        return Draft(protected(tranches).write_csv(), tuple(dict.fromkeys(self.notes)))
 
     @cached_property
     def _schedule(self) -> Schedule:
@@ -225,8 +226,8 @@ class StoredBacktest:
             )
         if unused:
             self.notes.append(
-                f"in some half hours the forecast of {first_few(sorted(unused))} has no effect: those "
-                "that stand in lack the name, or do not hold the farm to its forecast"
+                f"in some half hours the forecast of {first_few(sorted(unused))} has no effect: "
+                "those that stand in lack the name, or do not hold the farm to its forecast"
             )
         if least_share < 1:
             self.notes.append(

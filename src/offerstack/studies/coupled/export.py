@@ -12,7 +12,6 @@ from offerstack.case import Interval
 from offerstack.common.calendar import periods_in_day
 from offerstack.common.errors import InputError
 from offerstack.common.names import nearest
-from offerstack.common.spreadsheets import protected
 from offerstack.common.wording import first_few
 from offerstack.strategy.coupling.rules import HALF_HOURS, Flat, Table, clock, half_hours_left
 from offerstack.strategy.coupling.state import Coupling, Horizon
@@ -23,7 +22,6 @@ from offerstack.studies.coupled.study import FLAT
 from offerstack.studies.drafts.drafting import Draft
 from offerstack.studies.drafts.request import Request
 from offerstack.studies.half_hours import when
-from offerstack.studies.policy import records
 
 
 def with_state(
@@ -50,26 +48,19 @@ class StoredCoupled(StoredBacktest):
 
     def stacks_csv(self, policy: str | None, request: Request, forecast: Path | None) -> Draft:
         """Tranches by half hour and state. A state that has no rows submits nothing."""
-        table, name, rows = self.settings.backtest, self._coupling.state_name, []
+        name, rows = self._coupling.state_name, []
         intervals = self._possible(self._intervals(request), forecast)
         for id in [policy] if policy else self._policies:
             for interval in intervals:
-                refit = table.group_of(interval), table.refit_date(interval.trading_date)
-                label = dict(
-                    zip(LABELS, (self.settings.name, id, *interval[2:], *refit), strict=True)
-                )
                 for state in self._states(id, interval):
-                    own = records.tranche_rows(self._participant, self._at(id, interval, state))
-                    rows += [{**label, name: state, **each} for each in own]
+                    own = self._rows(id, interval, self._at(id, interval, state))
+                    rows += [{**each, name: state} for each in own]
         if self.state is None:
             self.notes.append(
                 f"each half hour has stacks for a range of {name} at its start. Give "
                 f"{self._option} for those of your own"
             )
-        tranches = pl.DataFrame(rows, {**LABELS, name: pl.Float64, **TRANCHE})
-        if len(self._coupling.reserves) < 2:
-            tranches = tranches.drop("reserve_class")
-        return Draft(protected(tranches).write_csv(), tuple(dict.fromkeys(self.notes)))
+        return self._csv(pl.DataFrame(rows, {**LABELS, name: pl.Float64, **TRANCHE}))
 
     def _stacks(
         self, policy: str, intervals: Sequence[Interval], path: Path | None

@@ -12,11 +12,10 @@ from offerstack.store import Store
 from offerstack.store.studies import study_rows
 from offerstack.strategy.assets.battery import BatteryAsset
 from offerstack.strategy.coupling.state import Coupling
-from offerstack.studies.aligning import aligned
+from offerstack.studies.aligning import WIDTH, aligned, figure
 from offerstack.studies.coupled.trading import MISSED, UNPROVED_BOUND
 from offerstack.studies.kind import Summary
 
-_WIDTH = 100
 _ORDER = ("stochastic", "price_taker", "fixed_quantity", "clairvoyant")
 
 
@@ -39,10 +38,6 @@ def with_days(summary: Summary, store: Store, study: str, coupling: Coupling) ->
     return replace(summary, report="\n".join([summary.report, *lines]), errors=errors, notes=notes)
 
 
-def _figure(value: object, form: str = "z,.0f") -> str:
-    return "-" if value is None else format(value, form)
-
-
 def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
     kinds = [kind for kind in _ORDER if kind in sizes["policy_id"]]
     cells = [["power", "energy", *(each for kind in kinds for each in (kind, "per MW"))]]
@@ -51,7 +46,7 @@ def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
     ):
         profits = {row["policy_id"]: row for row in own.to_dicts()}
         figures = (
-            _figure(profits.get(kind, {}).get(name))
+            figure(profits.get(kind, {}).get(name))
             for kind in kinds
             for name in ("profit_per_hour", "profit_per_mw_day")
         )
@@ -65,7 +60,7 @@ def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
         f"with {battery.initial_mwh:,g} MWh, and keeps {battery.charging_efficiency:.1%} in "
         f"charging and {battery.discharging_efficiency:.1%} in discharging. Profit gives no value "
         f"to the charge that is left at the end, which for the file's own size is: {left}.",
-        _WIDTH,
+        WIDTH,
     )
 
 
@@ -74,8 +69,8 @@ def _totals(days: pl.DataFrame, total: float) -> Iterator[str]:
     for kind in (kind for kind in _ORDER if kind in days["policy_id"]):
         own = days.filter(policy_id=kind)
         miss, values = (own["end_mwh"].abs() / total).max(), own["marginal_value"]
-        figures = (_figure(each, "z,.2f") for each in (values.mean(), values.min(), values.max()))
-        cells.append([kind, f"{own.height:,}", _figure(miss, ".3%"), *figures])
+        figures = (figure(each, "z,.2f") for each in (values.mean(), values.min(), values.max()))
+        cells.append([kind, f"{own.height:,}", figure(miss, ".3%"), *figures])
     yield from ("", f"The daily total of {total:,.10g} MWh:", *aligned(cells))
     text = (
         "The marginal value is what one more MWh of the total would add to profit, in $/MWh: its "
@@ -89,7 +84,7 @@ def _totals(days: pl.DataFrame, total: float) -> Iterator[str]:
             f" With each day known, no stacks earn more than ${2 * bound / count:z,.0f}/h, "
             f"which is ${2 * (bound - profit) / count:z,.0f}/h above the clairvoyant's."
         )
-    yield from wrap(text, _WIDTH)
+    yield from wrap(text, WIDTH)
 
 
 def _notes(days: pl.DataFrame) -> Iterator[str]:
@@ -99,8 +94,8 @@ def _notes(days: pl.DataFrame) -> Iterator[str]:
     for (policy,), own in having(MISSED).group_by("policy_id", maintain_order=True):
         yield (
             f"{policy} missed the daily total by more than 1% on "
-            f"{first_few(own['trading_date'].to_list())}: {MISSED}. Its profit there is for the MWh "
-            "that cleared, so it is not like for like."
+            f"{first_few(own['trading_date'].to_list())}: {MISSED}. Its profit there is for the "
+            "MWh that cleared, so it is not like for like."
         )
     if count := having(UNPROVED_BOUND).height:
         yield f"on {count:,} day(s) {UNPROVED_BOUND}."

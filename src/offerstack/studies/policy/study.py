@@ -21,7 +21,7 @@ from offerstack.data_contracts.studies import (
 )
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
-from offerstack.store.studies import Ledger, shared_work, study_rows
+from offerstack.store.studies import Ledger, hash_keys, shared_work, study_rows
 from offerstack.strategy.baselines import price_taker
 from offerstack.strategy.participant import Participant
 from offerstack.studies.conduct import conduct_lines
@@ -149,8 +149,7 @@ class PolicyStudy:
             )
             entry.remove_unlisted(SIMULATIONS, STUDY_SCENARIOS, _SCENARIO)
             if force:
-                hashes = {"input_hash": list(self._shared_hashes())}
-                entry.remove(SHARED_WORK, pl.DataFrame(hashes, {"input_hash": pl.String}))
+                entry.remove(SHARED_WORK, hash_keys(self._shared_hashes()))
         return [policy for policy in self.policies if policy.id not in kept_ids]
 
     def _shared_hashes(self) -> Iterator[str]:
