@@ -28,7 +28,7 @@ from offerstack.report.provenance import OUT_OF_SAMPLE
 from offerstack.report.queries import Reader
 from offerstack.report.stacks import refit_stacks
 from offerstack.report.wording import day, days, dollars, signed
-from offerstack.studies.backtest.evidence import Comparison, cautions, leading_comparisons
+from offerstack.studies.backtest.evidence import NO_GAIN, Comparison, cautions, leading_comparisons
 from offerstack.studies.conduct import NOTICE
 from offerstack.studies.policy.summary import remarked
 
@@ -61,7 +61,7 @@ def backtest_part(reader: Reader, study: Study) -> Part | None:
         policy, panels = best["policy_id"], [gains.panel(), _sources(reader, study.name, paired)]
     else:
         kind, policy, mean = traded.select("kind", "policy_id", "mean").row(0)
-        answer = ["There is no gain to show: no half hour has results for a policy and a baseline."]
+        answer = [NO_GAIN]
         headlines, panels = [], []
         if mean is not None:
             headlines = [Headline(f"{dollars(mean)}/h", f"mean profit of {called(kind, policy)}")]

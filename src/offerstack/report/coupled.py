@@ -25,9 +25,8 @@ from offerstack.report.panels import (
 from offerstack.report.queries import Reader
 from offerstack.report.stacks import submitted_stacks
 from offerstack.report.wording import capital, day, dollars, signed
+from offerstack.strategy.coupling.state import TOLERANCE
 
-#: A day misses its total if it ends further from it than this share.
-_TOLERANCE = 0.01
 _MISS = pl.col("end_mwh").abs() / pl.col("capacity_mwh")
 _FROM_ZERO: Spec = {"rangemode": "tozero"}
 _MARKED: Spec = {"mode": "lines+markers"}
@@ -48,7 +47,7 @@ class Days:
         #: The days on which some policy missed a daily total.
         self.missed = 0
         if self._sizes.is_empty():
-            self.missed = self._rows.filter(_MISS > _TOLERANCE)["trading_date"].n_unique()
+            self.missed = self._rows.filter(_MISS > TOLERANCE)["trading_date"].n_unique()
 
     def _query(self, sql: str, **parameters: object) -> pl.DataFrame:
         return self._reader.query(sql, study=self._study, **parameters)
@@ -117,7 +116,7 @@ class Days:
         total = self._own["capacity_mwh"][0]
         worst = self._own.select(_MISS.max()).item()
         met = "was met every day" + (f", to within {worst:.1%}" if worst >= 0.0005 else "")
-        if worst > _TOLERANCE:
+        if worst > TOLERANCE:
             met = f"was missed by up to {worst:.1%}"
         answer, warnings = [f"The daily total of {total:,.10g} MWh {met}."], []
         if self.missed:

@@ -14,6 +14,7 @@ from offerstack.studies.aligning import WIDTH, aligned, figure
 #: A row of `results.backtest_summary`.
 Comparison = dict[str, Any]
 
+NO_GAIN = "There is no gain to show: no half hour has results for a policy and a baseline."
 _MEANS = """
     SELECT policy_id, count(profit_per_hour), avg(profit_per_hour) FROM results.backtest_outcomes
     WHERE study = ? AND kind <> 'clairvoyant' GROUP BY ALL ORDER BY 3 DESC, 1
@@ -51,7 +52,7 @@ def leading_comparisons(summary: Sequence[Comparison]) -> list[Comparison]:
 def answer(leading: Sequence[Comparison]) -> Iterator[str]:
     """Sentences that say whether the policy beat the best baseline, and how surely."""
     if not leading or not leading[0]["pairs"]:
-        yield "There is no gain to show: no half hour has results for a policy and a baseline."
+        yield NO_GAIN
         return
     best = leading[0]
     gain = best["gain_per_hour"]
