@@ -11,7 +11,6 @@ from offerstack.sources.vspd.v16 import RULES
 from offerstack.strategy import simulator
 from offerstack.strategy.parties import Consumer, Generator
 from offerstack.strategy.simulation import simulate
-from offerstack.strategy.simulator import simulate_policies
 from offerstack.strategy.stacks import Stack
 
 
@@ -26,6 +25,10 @@ def random_policies(participant, seed, count):
         return Stack.of(axis, zip(np.sort(prices), ends, strict=True))
 
     return [tuple(map(stack, participant.axes)) for _ in range(count)]
+
+
+def simulate_policies(case, participant, policies, solver):
+    return list(map(simulator.Simulator(case, participant, "full", solver).simulate, policies))
 
 
 def assert_as_whole_clearings(case, participant, policies):

@@ -5,7 +5,6 @@ gives those their prices and sizes. Stacks that would need another program are c
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
 
@@ -38,16 +37,6 @@ _TABLES = {
 }
 #: A stack with more tranches than this is cleared whole.
 _MOST_TRANCHES = 20
-
-
-def simulate_policies(
-    case: Case,
-    participant: Participant,
-    policies: Iterable[Stacks | pl.DataFrame],
-    solver: SolverName = "auto",
-) -> list[Outcome]:
-    """What `simulate` gives for each policy's stacks in one case."""
-    return list(map(Simulator(case, participant, "full", solver).simulate, policies))
 
 
 class Simulator:
