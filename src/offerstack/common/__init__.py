@@ -1,1 +1,1 @@
-"""What every layer uses: errors, the trading calendar, frames and settings."""
+"""What every layer uses: errors, the trading calendar, frames, settings, names and wording."""
