@@ -18,18 +18,6 @@ WHERE NOT EXISTS (
         AND kept.group_name = old.group_name AND kept.refit_date = old.refit_date
 );
 
-DELETE FROM results.backtest_submissions AS old
-WHERE NOT EXISTS (
-    FROM results.backtest_outcomes AS kept
-    WHERE kept.study = old.study AND kept.policy_id = old.policy_id
-        AND kept.case_id = old.case_id AND kept.interval_start = old.interval_start
-);
-
-DELETE FROM results.daily_outcomes AS old USING corrected
-WHERE old.study = corrected.study
-    AND old.refit_date = corrected.refit_date
-    AND old.kind <> 'fixed_quantity';
-
 DELETE FROM results.backtest_states AS old USING corrected
 WHERE old.study = corrected.study AND old.refit_date = corrected.refit_date;
 

@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from offerstack.common.errors import StoreError
 from offerstack.common.frames import conform, schema
-from offerstack.data_contracts import STORE_TABLES, backtests, coupled
+from offerstack.data_contracts import STORE_TABLES, backtests
 from offerstack.data_contracts.model import Table
 from offerstack.data_contracts.studies import (
     OF_POLICY,
@@ -159,19 +159,22 @@ def forget_intervals(connection: DuckDBPyConnection, intervals: pl.DataFrame) ->
     connection.execute(_MARK_PARTIAL, [studies])
     learners = rows.select(connection, POLICY_SAMPLES, intervals).unique(POLICIES.key)
     rows.delete(connection, [table.qualified for table in OF_POLICY], learners, POLICIES.key)
-    _forget_refits(connection, intervals)
-    checked = rows.select(connection, STUDY_INTERVALS, intervals)
-    rows.delete(connection, [coupled.DAYS.qualified], checked, ("study", "trading_date"))
+    _forget_trading(connection, intervals)
     rows.delete(
         connection, [table.qualified for table in (*SHARED_WORK, STUDY_INTERVALS)], intervals
     )
     return studies
 
 
-def _forget_refits(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> None:
-    """Remove the back-tests' fits that learnt from these intervals, and all that they traded."""
+def _forget_trading(connection: DuckDBPyConnection, intervals: pl.DataFrame) -> None:
+    """Remove the fits that learnt from these intervals, and all trading that rests on either."""
     refits = rows.select(connection, backtests.REFIT_SAMPLES, intervals)
-    if refits.is_empty():
+    checked = rows.select(connection, STUDY_INTERVALS, intervals)
+    if refits.is_empty() and checked.is_empty():
         return
-    with rows.registered(connection, "corrected", refits):
+    with (
+        rows.registered(connection, "corrected", refits),
+        rows.registered(connection, "checked", checked),
+    ):
         connection.execute(scripts("studies")["forget_refits"])
+        connection.execute(scripts("studies")["forget_days"])
