@@ -9,8 +9,11 @@ import pytest
 
 import offerstack as o
 from helpers import markets
-from helpers.one_bus import one_bus, plant, site
+from helpers.one_bus import one_bus, plant, site, steps
 from offerstack.errors import InputError
+from offerstack.strategy.coupling.curves import curve_key
+from offerstack.strategy.coupling.state import Coupling
+from offerstack.strategy.stacks import Stack
 
 #: Every step in price is at a multiple of 10 MW, so the best MW are there or just beside.
 BESIDE_MW = 0.005
@@ -130,6 +133,25 @@ def test_a_battery_offers_only_the_reserve_that_its_charge_backs():
     # 8 MWh more cost $400, and back reserve that would earn only $300 more.
     assert best.outcomes["reserve_mw"].to_list() == [20, 20]
     assert best.profit == pytest.approx(20 * 30)
+
+
+def test_a_bound_with_reserve_is_not_proved_because_other_quantities_may_earn_more():
+    case = one_bus(100, [(50, 500)], [(1, 25), (500, 100)], 60)
+    smelter = site(90, 80, max_reserve_mw=80, daily_energy_mwh=40)
+    best = o.optimise_schedule(smelter, [case], o.Options(solver="highs"), whole_day=False)
+    stacks = tuple(map(Stack.fixed, smelter.axes, (80, 34)))
+    assert o.simulate(case, smelter, stacks).profit / 2 > best.bound
+    assert not best.is_proven
+
+
+def test_a_blocks_curves_are_not_reused_for_other_steps_of_cost():
+    def key(cost):
+        block = {"name": "river", "offers": ["a", "b"], "capacity_mw": [10, 10]}
+        river = o.Generator(blocks=[block | {"marginal_cost": cost, "daily_energy_mwh": 5}])
+        return curve_key(Coupling(river.participant()), 0, o.Options())
+
+    assert key(1) == key(2)
+    assert key(steps((1, 10), (50, 10))) != key(steps((1, 10), (90, 10)))
 
 
 def test_what_cannot_be_scheduled_is_refused():

@@ -111,7 +111,10 @@ def curve_key(coupling: Coupling, reserve_mw: float, options: Options) -> tuple[
     own = coupling.participant
     contracts = [(each.quantity_mw, each.price) for each in own.contracts]
     cap = coupling.axis.highest_signed_price
-    return _FORMAT, surfaces.surface_key(own, options), contracts, cap, reserve_mw, options.solver
+    key = _FORMAT, surfaces.surface_key(own, options), contracts, cap, reserve_mw, options.solver
+    # Where a block's stations do not clear in proportion, its curve holds what that adds to cost.
+    is_stepped = own.groups[0].is_block and len(coupling.axis.steps) > 1
+    return (*key, coupling.axis.steps) if is_stepped else key
 
 
 def trace(case: Case, coupling: Coupling, reserve_mw: float, options: Options) -> Curve:

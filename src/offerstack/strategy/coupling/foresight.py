@@ -76,7 +76,8 @@ def foresee(
         steps.append((interval.interval_start.timestamp(), net, reserve))
         state, profit = coupling.after(state, net), profit + gain
     bound, multiplier = (np.nan, np.nan) if coupling.battery else _bound(coupling, axes, curves)
-    is_proven = all(curve.is_proven for own in curves for curve in own)
+    # Other quantities of reserve, or a price on it, may earn more than any of the options.
+    is_proven = len(options) == 1 and all(curve.is_proven for own in curves for curve in own)
     return Foresight(steps, profit, bound, multiplier, is_proven)
 
 

@@ -22,7 +22,10 @@ from offerstack.studies.policy.scenarios import Draw
 from offerstack.studies.policy.simulating import ScenarioMarket
 
 MISSED = "the market did not clear the MW that the total needed"
-UNPROVED_BOUND = "the bound rests on curves that are not proved, so it is not certain"
+UNPROVED_BOUND = (
+    "the bound rests on curves that are not proved, or on a few quantities of reserve, so it is "
+    "not certain"
+)
 
 Row = dict[str, Any]
 
