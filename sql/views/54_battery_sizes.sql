@@ -5,26 +5,32 @@ WITH sizes AS (
         count(*) FILTER (status <> 'left_out') AS days,
         count(*) FILTER (status = 'failed') AS failed_days,
         sum(half_hours)::BIGINT AS half_hours,
-        sum(profit_dollars) AS profit,
+        sum(profit_dollars) AS earned,
         sum(sold_mwh) AS sold,
+        arg_min(start_mwh, trading_date) AS first_charge_mwh,
         arg_max(end_mwh, trading_date) AS final_charge_mwh
     FROM results.daily_outcomes
     SEMI JOIN (FROM meta.studies WHERE contains(settings, '"battery":{')) USING (study)
     GROUP BY ALL
 ),
-means AS (
-    SELECT *, if(failed_days = 0, 2 * profit / nullif(half_hours, 0), NULL) AS mean FROM sizes
+whole AS (
+    SELECT
+        *, if(failed_days = 0 AND days = max(days) OVER (PARTITION BY study), earned, NULL) AS profit,
+        profit / nullif(days, 0) AS daily
+    FROM sizes
 )
 SELECT
-    study, kind, policy_id, size, power_mw, energy_mwh, days, failed_days, half_hours,
-    if(failed_days = 0, profit, NULL) AS profit_dollars,
-    mean AS profit_per_hour,
-    24 * mean / power_mw AS profit_per_mw_day,
-    24 * (mean - lag(mean, 1, 0) OVER rising) / (power_mw - lag(power_mw, 1, 0) OVER rising)
+    study, whole.kind, policy_id, size, power_mw, energy_mwh, days, failed_days, half_hours,
+    profit AS profit_dollars,
+    2 * profit / nullif(half_hours, 0) AS profit_per_hour,
+    daily AS profit_per_day,
+    daily / power_mw AS profit_per_mw_day,
+    (daily - lag(daily, 1, 0) OVER rising) / (power_mw - lag(power_mw, 1, 0) OVER rising)
         AS added_per_mw_day,
-    48 * sold / nullif(half_hours, 0) / energy_mwh AS cycles_per_day,
-    final_charge_mwh
-FROM means
+    sold / nullif(days, 0) / energy_mwh AS cycles_per_day,
+    first_charge_mwh, final_charge_mwh,
+    outcome AS last_run
+FROM whole JOIN meta.studies USING (study) LEFT JOIN meta.runs USING (run_id)
 WINDOW rising AS (PARTITION BY study, policy_id ORDER BY size)
 ORDER BY study, policy_id, size;
 
@@ -35,12 +41,15 @@ COMMENT ON COLUMN results.battery_sizes.policy_id IS 'The policy.';
 COMMENT ON COLUMN results.battery_sizes.size IS 'The multiple of the battery in the study file. Unit: ratio.';
 COMMENT ON COLUMN results.battery_sizes.power_mw IS 'Its power. Unit: MW.';
 COMMENT ON COLUMN results.battery_sizes.energy_mwh IS 'Its most charge. Unit: MWh.';
-COMMENT ON COLUMN results.battery_sizes.days IS 'Days traded. Unit: count.';
+COMMENT ON COLUMN results.battery_sizes.days IS 'Days traded, in whole or in part. With fewer than another row of the study, the profits are null. Unit: count.';
 COMMENT ON COLUMN results.battery_sizes.failed_days IS 'Those in which a half hour failed. With any, the profits are null. Unit: count.';
 COMMENT ON COLUMN results.battery_sizes.half_hours IS 'Half hours that have figures. Unit: count.';
 COMMENT ON COLUMN results.battery_sizes.profit_dollars IS 'Profit over the whole test. Unit: $.';
-COMMENT ON COLUMN results.battery_sizes.profit_per_hour IS 'Its mean. Unit: $/h.';
-COMMENT ON COLUMN results.battery_sizes.profit_per_mw_day IS 'Profit in 24 hours traded, for each MW of power. Unit: $/MW.';
+COMMENT ON COLUMN results.battery_sizes.profit_per_hour IS 'Its mean over the half hours traded. Unit: $/h.';
+COMMENT ON COLUMN results.battery_sizes.profit_per_day IS 'Its mean over the days traded. A half hour of rest earns nothing. Unit: $.';
+COMMENT ON COLUMN results.battery_sizes.profit_per_mw_day IS 'Profit in a day, for each MW of power. Unit: $/MW.';
 COMMENT ON COLUMN results.battery_sizes.added_per_mw_day IS 'The same for the MW that it has beyond the next smaller size. Unit: $/MW.';
-COMMENT ON COLUMN results.battery_sizes.cycles_per_day IS 'MWh sold in 24 hours traded, over its most charge. Unit: ratio.';
+COMMENT ON COLUMN results.battery_sizes.cycles_per_day IS 'MWh sold in a day, over its most charge. Unit: ratio.';
+COMMENT ON COLUMN results.battery_sizes.first_charge_mwh IS 'The charge at the start of the test, which costs nothing. Unit: MWh.';
 COMMENT ON COLUMN results.battery_sizes.final_charge_mwh IS 'The charge at the end of the test. Profit has its cost, and gives it no value. Unit: MWh.';
+COMMENT ON COLUMN results.battery_sizes.last_run IS 'How the last run of the study ended. Unless it is done, days may be missing, and a clairvoyant that is cut short is no bound.';

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from helpers.backfills import rows_of, store_of
+from helpers.backfills import change, rows_of, store_of
 from helpers.reports import panels
 from helpers.small_market import write_folder
 from offerstack import charts, run_study
@@ -140,7 +140,7 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
     assert np.add(drawn["Selling"], drawn["Charging"]) == pytest.approx(day["energy_mw"], abs=1e-5)
     assert drawn["Charge"][1:] == pytest.approx(day["charge_mwh"].to_list(), abs=1e-5)
     daily = panels(store)["Profit against size"].table["Profit in a day ($)"].item()
-    assert daily == pytest.approx(profits["stochastic"] / (2 * len(FEW)) * 48)
+    assert daily == pytest.approx(profits["stochastic"] / 2)  # It rests in the other half hours.
 
     # An export for the charge that a half hour started with is what it submitted.
     before, row = outcomes_of(store)["stochastic"][1:3].to_dicts()
@@ -162,6 +162,24 @@ def test_a_battery_balances_and_the_clairvoyant_bounds_it(store):
     assert 0 < offers["Megawatts"].sum() <= 18 + 1e-9
     with pytest.raises(InputError, match="must be from 0 to 30 MWh, not 31"):
         export(store, "--charge=31")
+
+
+def test_a_correction_takes_all_that_carries_on_from_it(tmp_path):
+    store = store_of(tmp_path / "s.duckdb", write_days(tmp_path / "a", date(2024, 9, 26), 5, [9]))
+    text = BATTERY.replace('"highs"', '"highs", policies = ["price_taker", "clairvoyant"]')
+    # Period 9 is an hour later by the clock on the 29th.
+    assert "1 test half hour(s) are at a time of day that no training" in run(store, text)
+
+    last = "trading_date = '2024-09-30'"
+    change(store, "DELETE FROM results.daily_outcomes WHERE kind = 'price_taker' AND " + last)
+    sizes = store.query("SELECT kind, profit_dollars IS NULL FROM results.battery_sizes")
+    assert dict(sizes.rows()) == {"price_taker": True, "clairvoyant": False}
+
+    ingest(store, [write_days(tmp_path / "b", date(2024, 9, 28), 1, [9], 30)])
+    for table in ("daily_outcomes", "backtest_outcomes", "backtest_submissions"):
+        kept = store.query(f"SELECT DISTINCT policy_id, trading_date FROM results.{table}")
+        assert kept.rows() == [("price_taker", date(2024, 9, 27))]
+    assert store.query("SELECT last_run FROM results.battery_sizes").item() == "partial"
 
 
 @pytest.mark.parametrize(

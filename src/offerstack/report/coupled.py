@@ -65,9 +65,7 @@ class Days:
         )
 
     def _battery(self) -> Part:
-        sizes = self._sizes.drop_nulls("profit_per_hour").with_columns(
-            daily=24 * pl.col("profit_per_hour")
-        )
+        sizes = self._sizes.drop_nulls("profit_per_day").rename({"profit_per_day": "daily"})
         if (own := sizes.filter(policy_id=self._policy).sort("size")).is_empty():
             return Part()
         answer = [
@@ -107,8 +105,14 @@ class Days:
             "Each size is fitted again and traded in the full market. These are means over the "
             f"test days, with no interval. The table is for {called(self._policy, self._policy)}."
         ]
+        for row in own.filter(size=1).to_dicts():
+            notes.append(
+                f"At {row['power_mw']:,g} MW it starts with {row['first_charge_mwh']:,.0f} MWh, "
+                f"which cost nothing, and ends with {row['final_charge_mwh']:,.0f} MWh, which are "
+                "given no value."
+            )
         if failed := self._sizes.height - sizes.height:
-            notes.append(f"{failed:,} point(s) are left out, because a day failed.")
+            notes.append(f"{failed:,} point(s) are left out, because a day failed or is missing.")
         table = own.select(*headings).rename(headings)
         return Part(answer=answer, panels=[Panel("Profit against size", notes, charts, table)])
 

@@ -9,13 +9,14 @@ from offerstack.common.names import SettingError
 from offerstack.common.wording import first_few
 from offerstack.solver.select import SolverName
 from offerstack.store import Store
+from offerstack.strategy.coupling.rules import clock
 from offerstack.strategy.coupling.state import Coupling
 from offerstack.strategy.generalising import Chosen, Generalise
 from offerstack.studies.backtest.schedule import Backtest, Refit, Schedule
 from offerstack.studies.coupled.backtest import LEARNERS, CoupledBacktest
 from offerstack.studies.coupled.checks import Day, check_days, coupling_of, days_of
 from offerstack.studies.coupled.known_days import KnownDays
-from offerstack.studies.half_hours import half_hours
+from offerstack.studies.half_hours import half_hours, when
 
 if TYPE_CHECKING:
     from offerstack.studies.backtest.settings import BacktestSettings
@@ -68,6 +69,8 @@ def backtest(
         check_days(store, key, "backtest.test", coupling, days)
     if not table.test.trading_periods:
         notes += _partial_training(refits)
+    if settings.battery:
+        notes += _unlearnt_times(refits)
     return CoupledBacktest(
         store,
         settings.name,
@@ -109,6 +112,19 @@ def _partial_training(refits: Sequence[Refit]) -> Iterator[str]:
         yield (
             f"{len(days):,} training day(s) have half hours missing, for which other days stand "
             f"in: {first_few(sorted(days))}."
+        )
+
+
+def _unlearnt_times(refits: Sequence[Refit]) -> Iterator[str]:
+    resting = []
+    for refit in (refit for refit in refits if refit.sample):
+        learnt = {clock(draw.stored.interval) for draw in refit.sample}
+        traded = (draw.stored.interval for draw in refit.trades)
+        resting += [interval for interval in traded if clock(interval) not in learnt]
+    if resting:
+        yield (
+            f"{len(resting):,} test half hour(s) are at a time of day that no training day has, so "
+            f"only the clairvoyant trades in them; the first is {when(resting[0])}."
         )
 
 

@@ -57,9 +57,10 @@ def _sizes(sizes: pl.DataFrame, battery: BatteryAsset) -> Iterator[str]:
     yield from wrap(
         "In $/h, and in $ a day per MW, after wear and before any capital cost. Each size is "
         "fitted again and simulated in the full market (see results.battery_sizes). It starts "
-        f"with {battery.initial_mwh:,g} MWh, and keeps {battery.charging_efficiency:.1%} in "
-        f"charging and {battery.discharging_efficiency:.1%} in discharging. Profit gives no value "
-        f"to the charge that is left at the end, which for the file's own size is: {left}.",
+        f"with {battery.initial_mwh:,g} MWh at no cost, and keeps "
+        f"{battery.charging_efficiency:.1%} in charging and {battery.discharging_efficiency:.1%} "
+        "in discharging. Profit gives no value to the charge that is left at the end, which for "
+        f"the file's own size is: {left}.",
         WIDTH,
     )
 
@@ -80,8 +81,10 @@ def _totals(days: pl.DataFrame, total: float) -> Iterator[str]:
         profit, bound, count = (
             known.select("profit_dollars", "bound_dollars", "half_hours").sum().row(0)
         )
+        is_unproved = known["message"].str.contains(UNPROVED_BOUND, literal=True).any()
+        claim = "the bound, which is not certain, is" if is_unproved else "no stacks earn more than"
         text += (
-            f" With each day known, no stacks earn more than ${2 * bound / count:z,.0f}/h, "
+            f" With each day known, {claim} ${2 * bound / count:z,.0f}/h, "
             f"which is ${2 * (bound - profit) / count:z,.0f}/h above the clairvoyant's."
         )
     yield from wrap(text, WIDTH)
