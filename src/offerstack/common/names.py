@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from offerstack.common.errors import InputError
 from offerstack.common.matching import ALIKE, TYPED, ranked, site_called
 from offerstack.common.places import place_of
+from offerstack.common.wording import first_few
 
 #: After the nearest code, so many others are named if their scores are this close to its score.
 _MOST_OTHERS, _CLOSE = 4, 0.035
@@ -33,8 +34,7 @@ def nearest(name: str, valid: Iterable[str]) -> str:
     if scores[best] < ALIKE and len(others) > _MOST_OTHERS:
         return "none is like it, and `offerstack find TEXT` searches by place"
     close = [repr(each) for each in others if scores[each] >= max(scores[best] - _CLOSE, ALIKE)]
-    more = f" and {len(close) - _MOST_OTHERS} more" if len(close) > _MOST_OTHERS else ""
-    then = f", then {', '.join(close[:_MOST_OTHERS])}{more}" if close else ""
+    then = f", then {first_few(close, _MOST_OTHERS)}" if close else ""
     return f"the nearest is {best!r} ({place}){then}"
 
 

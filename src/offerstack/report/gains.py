@@ -6,7 +6,7 @@ and the results are neither stale nor unfinished.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -38,6 +38,7 @@ _POLICIES = {
 SURE_GAIN, SURE_LOSS, CHANCE = "more than chance", "a loss beyond chance", "could be chance"
 _FITTED, _NO_INTERVAL, _PROVISIONAL = "in sample", "no interval", "provisional"
 _COLOURS = {SURE_GAIN: GREEN, SURE_LOSS: RED}
+_TONES: dict[str, Literal["", "gain", "loss"]] = {SURE_GAIN: "gain", SURE_LOSS: "loss"}
 
 
 def called(kind: str, policy_id: str) -> str:
@@ -146,11 +147,7 @@ class Gains:
                 f"{signed(gain.mean)}/h",
                 f"against {gain.baseline}",
                 "could be chance; no interval" if gain.verdict == _NO_INTERVAL else gain.verdict,
-                "gain"
-                if gain.verdict == SURE_GAIN
-                else "loss"
-                if gain.verdict == SURE_LOSS
-                else "",
+                _TONES.get(gain.verdict, ""),
             )
             for gain in list(dict.fromkeys([*self.leading, *self.each]))[:2]
         ]

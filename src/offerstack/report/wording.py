@@ -24,9 +24,9 @@ def moved(change: float, unit: str, places: int = 0) -> str:
     return f"{'rises' if change > 0 else 'falls'} by {dollars(abs(change), places)}{unit}"
 
 
-def listed(phrases: Iterable[str], conjunction: str = "and") -> str:
+def listed(phrases: Iterable[str]) -> str:
     *others, last = phrases
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def capital(text: str) -> str:

@@ -16,7 +16,7 @@ from offerstack.strategy.ceilings.withdrawal import Withdrawal
 
 #: In $/h. Every upper limit is raised by this, which covers rounding and the market's tie-breaks.
 _MARGIN = 0.02
-#: A game takes as long as a simplex iteration for each so many vertices, and a few more.
+#: Work is counted in simplex iterations. A game is charged a fixed number, and more for its size.
 _VERTICES_AN_ITERATION, _ITERATIONS_A_GAME = 15, 10
 _MOST_TRIES = 12
 
@@ -116,7 +116,7 @@ class Models:
             excess, mix = self.most(self.whole, self.cost, limits, rival, 1.0)
             if excess < 0:
                 return False
-            # Options that conflict at one point do so at all, since the market may leave a point.
+            # The LP may stray from the point, so if it is infeasible here, it is so everywhere.
             if (cut := self.cost.solve(mix @ points, limits)) is None:
                 return False
             if cut.cost <= mix @ rival:

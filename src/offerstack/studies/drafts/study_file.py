@@ -23,7 +23,7 @@ from offerstack.studies.policy.available import recorded_capacities
 
 #: A first run should be short, so it takes so many half hours from so many recent days.
 _MOST_HALF_HOURS, _MOST_DAYS = 72, 12
-#: Prices up to this, in $/MWh, are for MW that must run, and those from the other up for firm load.
+#: In $/MWh: the highest offer price of MW that must run, and the lowest bid price of firm load.
 _MUST_RUN_PRICE, _FIRM_PRICE = 1.0, 9000.0
 #: A unit with less than this share of its MW above the first price is costed as must-run.
 _DEAR_SHARE = 0.1
