@@ -18,13 +18,13 @@ from offerstack.strategy.method import Options
 from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import recorded_market
 from offerstack.strategy.simulator import Simulator
-from offerstack.strategy.stacks import CLEARANCE_MW, Stack, Stacks
+from offerstack.strategy.stacks import CLEARANCE_MW, KILOWATT, Stack, Stacks
 
 if TYPE_CHECKING:
     from offerstack.strategy.surfaces.surface import Surface
 
 #: Part of every stored curve's key. Raise it when the tracing or the fields of a curve change.
-_FORMAT = 1
+_FORMAT = 2
 #: A curve with no surface is cleared at so many even points, and then where it is steepest.
 _EVEN_POINTS, _MOST_POINTS = 9, 24
 #: In $/MWh: the solver's noise, and a price at which any offer clears.
@@ -156,7 +156,9 @@ def _of_surface(
 ) -> Curve:
     [axis], corners = participant.axes, surface.corners[:, 0]
     left, right = (each.reduceat(corners, surface.starts) for each in (np.minimum, np.maximum))
+    # Where regimes meet, rounding leaves slivers whose prices the market never gives.
     order = np.lexsort((right, left))
+    order = order[(right - left)[order] >= min(KILOWATT, (right - left).max())]
     left, right, planes = left[order], right[order], surface.planes[order]
     shadow_price = surface.shadow_price[planes, 0]
     paid = _receipts(participant, surface.paid_prices(participant)[planes])
