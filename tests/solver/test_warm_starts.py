@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+import highspy
 import numpy as np
 import pytest
 
@@ -41,6 +42,19 @@ def followed(program, hint, solver):
     session = open_session(program, solver)
     session.follow(hint)
     return session.solve(), session.hint()
+
+
+def test_highs_starts_again_from_cold_if_it_stalls_at_a_warm_basis(monkeypatch):
+    class Stalling(highspy.Highs):
+        def getModelStatus(self):
+            is_stalled = self.getInfo().simplex_iteration_count == 0
+            return highspy.HighsModelStatus.kUnknown if is_stalled else super().getModelStatus()
+
+    monkeypatch.setattr(highspy, "Highs", Stalling)
+    session = open_session(ranged(0)[0], "highs")
+    cold, again = session.solve(), session.solve()
+    assert again.status == "optimal"
+    assert again.objective == pytest.approx(cold.objective)
 
 
 def test_each_half_hour_starts_from_the_one_before(solver):

@@ -95,6 +95,10 @@ class HighsSession(Session):
         if highs.getModelStatus() == _MODEL.kUnboundedOrInfeasible:
             highs.setOptionValue("presolve", "off")
             highs.run()
+        if program.is_linear and highs.getModelStatus() == _MODEL.kUnknown:
+            # The simplex method can stall at a warm basis, and give up on an LP that is sound.
+            highs.clearSolver()
+            highs.run()
         return self._solution()
 
     def _solution(self) -> Solution:
