@@ -41,6 +41,7 @@ _SIMULATED = """
     FROM results.simulations WHERE study = ?
 """
 _MOST_NAMED = 3
+PROVED = "A bound is proved:"
 
 
 @dataclass
@@ -153,7 +154,7 @@ def _figure(name: str, value: float | None) -> str:
 def _gaps(rows: list[dict[str, Any]]) -> Iterator[str]:
     """Say what each gap in the table is measured against."""
     if kinds := dict.fromkeys(row["kind"] for row in rows if row["gap"] is not None):
-        yield "gap is the bound less the objective, as a share of the objective. A bound is proved:"
+        yield f"gap is the bound less the objective, as a share of the objective. {PROVED}"
         yield from (f"  {kind}: the most that {_BOUNDS[kind]}." for kind in kinds)
 
 
