@@ -63,7 +63,3 @@ def _default(column: Column | None) -> str:
     if column is None or not column.optional:
         return ""
     return " Optional." if column.default is None else f" Default: {column.default}."
-
-
-if __name__ == "__main__":
-    print(dictionary())
