@@ -38,7 +38,7 @@ class Single:
         if len(self.axis.steps) < 2:
             return np.empty(0)
         mw, kinks = self.output(points), self.axis.kinks
-        return kinks[(kinks > mw.min() + _NO_RANGE) & (kinks < mw.max() - _NO_RANGE)]
+        return kinks.compress((kinks > mw.min() + _NO_RANGE) & (kinks < mw.max() - _NO_RANGE))
 
     def value(self, point: Floats) -> float:
         return float(self.axis.value(self.output(point)))
@@ -126,7 +126,8 @@ class Coordinates:
             variables.append(self._add_block(builder, group))
             # The link leaves just four corners of this box, which is a little too large.
             box.append(np.tile([0.0, group.axis.upper + 1], (3, 1)))
-            self.links.append((1.0 * np.isin(range(size), first + np.arange(3)), group.axis.upper))
+            is_own = np.isin(range(size), first + np.arange(3))
+            self.links.append((np.asarray(is_own, float), group.axis.upper))
         self.market = replace(opened.market, program=builder.build())
         self.variables = np.concatenate(variables)
         self.lower, upper = np.vstack(box).T

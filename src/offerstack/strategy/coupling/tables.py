@@ -192,7 +192,7 @@ class _Fit:
         found = []
         for direction, axis in self.coupling.sides:
             mw = np.linspace(axis.lower, axis.upper, _CELLS + 1).round(3)
-            curves = np.zeros((len(worlds.day), count, len(mw), 4))
+            curves: Floats = np.zeros((len(worlds.day), count, len(mw), 4))
             shifted = cache(partial(Curve.shifted, mw=direction * mw))
             for world, own in enumerate(curves if self.is_traded[step] else ()):
                 day = self.days[worlds.day[world]]
