@@ -159,6 +159,7 @@ def test_half_hour_prices_are_weighted_by_seconds(compare, db, tmp_path, publish
     assert verdicts(compare(folder, db)[2]) == expected
 
 
+@pytest.mark.slow
 def test_results_without_a_case_id_need_one_case_or_a_namesake(compare, tmp_path):
     db = solved_store(tmp_path, final=[made_case(0, 1.0, "F")], interim=[made_case(0, 1.0, "I")])
     code, text, _ = compare(write_results(tmp_path / "one", (FIRST,), old=True), db)

@@ -55,6 +55,7 @@ def add_day(store, day, mark="", periods=1, solved=True, outcome="ingested", **i
         )
 
 
+@pytest.mark.slow
 def test_a_first_catch_up_starts_from_the_last_complete_day_however_long_ago(store):
     today = date(2027, 1, 20)
     assert plan_catch_up(store, today, 14) == CatchUpPlan(date(2027, 1, 6), date(2027, 1, 19))

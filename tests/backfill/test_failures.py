@@ -27,6 +27,7 @@ def break_at(monkeypatch, step, period):
 
 
 @pytest.mark.parametrize("step", ["clear", "measure"])
+@pytest.mark.slow
 def test_an_interval_that_raises_fails_alone_and_is_tried_again(store, whole, monkeypatch, step):
     break_at(monkeypatch, step, 13)
     summary = backfill(store)

@@ -19,6 +19,7 @@ def no_proof_unless_asked(monkeypatch):
     monkeypatch.setattr(dispatch, "resolve", search)
 
 
+@pytest.mark.slow
 def test_a_feasible_interval_is_done_has_overhang_and_is_counted_apart(store, whole):
     summary = backfill(store)
     assert (summary.is_complete, summary.feasible_intervals) == (True, 6)

@@ -175,6 +175,7 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_killed(
     assert_same_results(results(store), whole)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_command_and_its_workers_and_keeps_finished_batches(
     server, store, whole, tmp_path
 ):

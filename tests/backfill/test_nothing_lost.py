@@ -141,6 +141,7 @@ with Store.open(sys.argv[1]).write() as connection:
     assert done.returncode == -signal.SIGINT, done.stderr
 
 
+@pytest.mark.slow
 def test_sql_waits_for_a_commit_and_sees_only_whole_batches(store, whole):
     query = "SELECT count(*) AS n FROM results.dispatch"
     command = [sys.executable, "-m", "offerstack", "sql", query, "--db", store.path]
@@ -156,6 +157,7 @@ def test_sql_waits_for_a_commit_and_sees_only_whole_batches(store, whole):
     assert_same_results(results(store), whole)
 
 
+@pytest.mark.slow
 def test_a_backfill_waits_for_a_notebook_and_keeps_its_solved_batch(store, whole):
     with doomed.start(store.path, at=COMMIT, call=2, fate="pause") as running:
         assert running.stdout.readline() == "paused\n"
@@ -167,6 +169,7 @@ def test_a_backfill_waits_for_a_notebook_and_keeps_its_solved_batch(store, whole
     assert_same_results(results(store), whole)
 
 
+@pytest.mark.slow
 def test_two_backfills_at_once_store_each_row_once(store, whole):
     both = [doomed.start(store.path, at=COMMIT, fate="pause") for _ in range(2)]
     assert [each.stdout.readline() for each in both] == ["paused\n"] * 2

@@ -133,6 +133,7 @@ def test_a_generators_later_costs_change_no_earlier_stack(fresh, tmp_path):
         run(9500)
 
 
+@pytest.mark.slow
 def test_a_run_in_parts_gives_the_same_tables_and_redoes_nothing(finished, fresh, tmp_path):
     class KilledError(Exception):
         pass

@@ -70,6 +70,7 @@ offerstack.cli.main(["backfill", "case"])
     assert store.query("SELECT command, outcome FROM meta.runs").rows() == [("backfill", "done")]
 
 
+@pytest.mark.slow
 def test_a_users_own_server_is_used_and_reported_if_it_is_down(start, tmp_path):
     store_of(tmp_path / "offerstack.duckdb", write_folder(tmp_path / "case"))
     with socket.socket() as not_listening:

@@ -61,6 +61,7 @@ def test_compose_gives_its_server_and_worker_one_secret(tmp_path, own):
     assert origins == "http://127.0.0.1:4200,http://localhost:4200"
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_refused(start):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         code, _, err = finish(start("serve", "--port", taken.getsockname()[1]))

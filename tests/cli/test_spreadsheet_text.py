@@ -29,6 +29,7 @@ def test_text_stays_text_and_numbers_stay_numbers(export):
     assert rows[0][1:] == ["-1.5", "251012025022255930"]
 
 
+@pytest.mark.slow
 def test_a_case_with_such_names_comes_back_unchanged(store, export, tmp_path):
     names = {
         "buses": "bus,island\n007,NI\n",

@@ -113,6 +113,7 @@ def test_the_rows_depend_on_neither_order_nor_grouping(empty_store, tmp_path, sa
     assert found[0].equals(found[1])
 
 
+@pytest.mark.slow
 def test_only_a_whole_newer_file_or_the_flag_deletes_rows(store, save):
     first = ("A", 1, 1, "Y", 10), ("A", 2, 1, "Y", 20), ("B", 1, 1, "Y", 30)
     original = save("20250314_Offers", offers(*first), 1)

@@ -81,6 +81,7 @@ def test_too_many_open_tranches_leave_only_the_integer_dual_out():
     assert prices.least_payment_price == 1
 
 
+@pytest.mark.slow
 def test_the_example_runs_once_and_follows_its_file(tmp_path):
     store = store_of(tmp_path / "store.duckdb", write_generated(tmp_path / "market", range(35, 39)))
     assert run_study(EXAMPLE, store.path).is_complete

@@ -50,6 +50,7 @@ def test_a_worker_with_another_version_is_refused(found, said):
         DaskPool(client)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_its_workers_or_its_scheduler_says_so(tmp_path):
     with cluster(tmp_path, workers=1) as (client, scheduler):
         pool = DaskPool(client, patience_seconds=0)

@@ -142,6 +142,7 @@ def test_workers_that_word_a_loss_differently_give_one_note():
 @pytest.mark.parametrize(
     ("handler", "outcome"), [("default_int_handler", "stopped"), ("SIG_IGN", "time_limit")]
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_solve_unless_it_is_left_to_the_parent(solver, handler, outcome):
     script = f"""
 import os, signal, threading

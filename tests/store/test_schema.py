@@ -100,6 +100,7 @@ def test_a_store_of_the_first_format_opens_whole(store, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("format", [1, 2])
+@pytest.mark.slow
 def test_the_cases_of_a_released_store_outlast_spd_v16(store, tmp_path, monkeypatch, format):
     """They load alike before and after it is migrated, and keep their hashes."""
     group = "risk_group,event,member,name\nall,CE,offer,G\n"

@@ -85,6 +85,7 @@ def test_a_consumer_buys_dearer_energy_to_sell_reserve():
 
 
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(PARTICIPANTS)))
+@pytest.mark.slow
 def test_formulations_and_solvers_agree_and_their_stacks_earn_it(seed, kind):
     participant, scenarios = PARTICIPANTS[kind](seed), random_scenarios(seed, 3 - seed % 2)
     runs = product(FORMULATIONS, ("highs", "gurobi"))

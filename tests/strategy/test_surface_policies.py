@@ -132,6 +132,7 @@ def test_a_step_at_the_top_of_the_range_is_avoided_where_it_can_be(firm, load):
 
 
 @pytest.mark.parametrize(("make", "seed"), list(product(ONE_QUANTITY, range(4))))
+@pytest.mark.slow
 def test_one_stack_matches_the_mip(make, seed):
     participant, scenarios = make(seed), random_scenarios(seed, 4)
     plan = checked(participant, scenarios)

@@ -38,6 +38,7 @@ def run(store, text):
     return run_study(path, store.path)
 
 
+@pytest.mark.slow
 def test_the_what_if_example(demo):
     summary = run_study(EXAMPLES / "what-if.toml", demo.path)
     assert summary.is_complete

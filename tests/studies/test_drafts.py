@@ -125,6 +125,7 @@ def test_offers_and_bids_read_back(own, tmp_path):
         drafted(own, "mill", "bids")  # A draft is no record of who trades there.
 
 
+@pytest.mark.slow
 def test_a_draft_never_displaces_the_published_day(own, tmp_path):
     """A newer draft replaces a whole stack, and published rows replace any draft."""
 

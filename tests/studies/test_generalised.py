@@ -15,6 +15,7 @@ KINDS = 'policies = ["stochastic", "clairvoyant"]\n'
 EXACT = "forecast = { demand_error = 0 }\n"
 
 
+@pytest.mark.slow
 def test_smoothing_and_forecasts_are_stored_explained_and_reused(own_store, tmp_path):
     def run(table):
         return run_study(write_study(tmp_path, WHOLE, more=KINDS + table), own_store.path)

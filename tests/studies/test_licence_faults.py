@@ -28,6 +28,7 @@ def study(request, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_auto_finishes_on_highs_and_says_so_once(own_store, study, monkeypatch):
     Faults(monkeypatch, solves_left=2)
     summary = run_study(study, own_store.path, solver="auto")

@@ -202,6 +202,7 @@ def test_a_run_stops_when_it_is_overtaken(tmp_path, meddler):
     assert count(store, "results.policies") == 0
 
 
+@pytest.mark.slow
 def test_failures_are_stored_and_tried_again(finished, own_store, tmp_path, monkeypatch):
     def failing(function, demand):
         def patched(case, *others):
@@ -275,6 +276,7 @@ def test_noise_and_weights_reach_the_market_and_the_objective(own_store, tmp_pat
 @pytest.mark.parametrize(
     "solve", ['method = "strong-big-m"', 'method = "sos2"\nstart_from_surfaces = true']
 )
+@pytest.mark.slow
 def test_a_generator_withholds_to_reach_the_next_step(own_store, tmp_path, solve):
     party = STUDY[STUDY.index("[consumer]") : STUDY.index("[scenarios]")]
     plant = '[[generator.plants]]\noffer = "HYDRO"\ncapacity_mw = 50\nmarginal_cost = 30\n'
