@@ -13,6 +13,7 @@ from offerstack.sources.generated import FIRST_DAY
 from offerstack.studies.drafts.drafting import draft
 from offerstack.studies.drafts.request import Request
 from offerstack.studies.export import stacks_csv
+from offerstack.studies.policy.summary import _gaps
 
 TRADER = (EXAMPLES / "portfolio.toml").read_text().partition("[scenarios]")[0]
 STUDY = f"""{TRADER}
@@ -127,3 +128,10 @@ def test_a_back_test_submits_each_stations_share_under_every_policy(tmp_path):
         assert list(gorge["quantity_mw"] * 125 / 720) == pytest.approx(
             plains["quantity_mw"], abs=0.003
         )
+
+
+def test_the_summary_says_what_a_bound_does_not_cover():
+    row = {"policy_id": POLICY, "kind": "stochastic", "gap": 0.07}
+    assert not any("But" in line for line in _gaps([row | {"message": None}]))
+    *_, last = _gaps([row | {"message": "the bound covers one marginal tranche"}])
+    assert last == f"But for {POLICY}, the bound covers one marginal tranche."

@@ -26,7 +26,7 @@ from offerstack.studies.policy import records
 from offerstack.studies.policy.jobs import Failure, TimedPlan
 from offerstack.studies.policy.policies import Policy
 from offerstack.studies.policy.scenarios import Draw
-from offerstack.studies.policy.summary import PROVED, WorkCounts, summarise
+from offerstack.studies.policy.summary import WorkCounts, summarise
 from offerstack.studies.policy.usable import left_out
 
 
@@ -48,11 +48,6 @@ class KnownDays(CoupledStudy):
         solved = len(self.kinds) * bool(self.new_outcomes)
         counts = WorkCounts(self.curves.built, solved, 0, self.new_outcomes)
         found = summarise(self.store, self.name, self._policies(), self._usable(), counts)
-        if any(
-            UNPROVED_BOUND in (m or "")
-            for m in study_rows(self.store, POLICIES, self.name)["message"]
-        ):
-            found = replace(found, report=found.report.replace(PROVED, "This bound is not proved:"))
         found = with_days(found, self.store, self.name, self.coupling)
         unused = (f"note: {sentence}" for sentence in left_out(self.causes))
         return replace(found, notes=(*unused, *self.notes, *found.notes))

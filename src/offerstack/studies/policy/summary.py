@@ -41,7 +41,6 @@ _SIMULATED = """
     FROM results.simulations WHERE study = ?
 """
 _MOST_NAMED = 3
-PROVED = "A bound is proved:"
 
 
 @dataclass
@@ -152,10 +151,13 @@ def _figure(name: str, value: float | None) -> str:
 
 
 def _gaps(rows: list[dict[str, Any]]) -> Iterator[str]:
-    """Say what each gap in the table is measured against."""
-    if kinds := dict.fromkeys(row["kind"] for row in rows if row["gap"] is not None):
-        yield f"gap is the bound less the objective, as a share of the objective. {PROVED}"
+    """Say what each gap in the table is measured against, and what a bound does not cover."""
+    bounded = [row for row in rows if row["gap"] is not None]
+    if kinds := dict.fromkeys(row["kind"] for row in bounded):
+        yield "gap is the bound less the objective, as a share of the objective. The bounds are:"
         yield from (f"  {kind}: the most that {_BOUNDS[kind]}." for kind in kinds)
+    for row in (row for row in bounded if "bound" in (row["message"] or "")):
+        yield f"But for {row['policy_id']}, {row['message']}."
 
 
 def _errors(rows: list[dict[str, Any]]) -> Iterator[str]:
