@@ -178,5 +178,7 @@ def test_a_real_portfolio_earns_no_more_than_its_ceiling(reference):
     ).participant(cases=[case])
     assert check_outcomes(case, participant, 8).min() > -0.5
     plan = optimise(participant, [Scenario(case)], OPTIONS)
+    # The river and the plant are pivotal together, and withholding both earns $2.47 million/h.
+    assert plan.objective > 2.4e6
     assert 0 < plan.gap < 0.15
     assert plan.message == "the bound covers outcomes in which a block has one marginal tranche"

@@ -14,9 +14,11 @@ These terms are used throughout the package:
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from offerstack.strategy.surfaces.keys import has_surface, surface_key
+
 if TYPE_CHECKING:
     from offerstack.strategy.surfaces.policies import best_fixed, clairvoyant, optimise
-    from offerstack.strategy.surfaces.recovery import has_surface, recover, surface_key
+    from offerstack.strategy.surfaces.recovery import recover
     from offerstack.strategy.surfaces.surface import Surface
 
 __all__ = [

@@ -22,9 +22,10 @@ from offerstack.strategy.surfaces.ascent import COARSE, FINE, Ascent, Candidate
 from offerstack.strategy.surfaces.bound import GRID_SIZES, Relaxation
 from offerstack.strategy.surfaces.direct import DirectResponder
 from offerstack.strategy.surfaces.grids import thin
+from offerstack.strategy.surfaces.keys import has_surface
 from offerstack.strategy.surfaces.must_run import offer_must_run
 from offerstack.strategy.surfaces.outcomes import enclose, is_reachable, loose_ceiling, within_range
-from offerstack.strategy.surfaces.recovery import has_surface, recover
+from offerstack.strategy.surfaces.recovery import recover
 from offerstack.strategy.surfaces.response import Responder, SurfaceResponder, price_caps
 from offerstack.strategy.surfaces.surface import Surface
 
@@ -91,9 +92,14 @@ class StackSearch:
         """Find the best quantities to clear at any price."""
         ascent = replace(self.ascent, is_fixed=True)
         starts = self._fixed_starts()
-        return _best(
+        best = _best(
             [ascent.climb(ascent.assess(fixed_stacks(self.participant, q))) for q in starts]
         )
+        if self.direct:
+            # Plants that are pivotal only together gain nothing by withholding one at a time.
+            least = ascent.assess(fixed_stacks(self.participant, self.participant.box[0]))
+            return ascent.climb(least) if least.score > best.score else best
+        return best
 
     def _fixed_starts(self) -> list[Floats]:
         """Choose starting quantities: the best two points of a grid over the range.

@@ -1,6 +1,5 @@
 """Building a scenario's surface by solving the market, and checking it against the market."""
 
-import hashlib
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -21,36 +20,13 @@ from offerstack.strategy.surfaces.oracle import SAME_COST, Cut
 from offerstack.strategy.surfaces.polygons import box, clip, dimension
 from offerstack.strategy.surfaces.proof import OutOfSolves, Proof
 from offerstack.strategy.surfaces.regimes import Regimes
-from offerstack.strategy.surfaces.surface import FORMAT, Surface
+from offerstack.strategy.surfaces.surface import Surface
 
 #: The market is cleared at this many random points to check a surface.
 _CHECKS = 4
 #: The most solver work to spend on proving a surface and on checking it for circulating flows.
 _BUDGET = 9 * BUDGET
 _MAX_REGIMES = 40
-
-
-def has_surface(participant: Participant) -> bool:
-    """Whether the participant has no block, and few enough quantities for a whole surface."""
-    return len(participant.groups) == len(participant.axes) <= 2
-
-
-def surface_key(participant: Participant, options: Options) -> str:
-    """A hash of everything that a surface depends on, apart from its case."""
-    parts = (
-        FORMAT,
-        [
-            (a.name, a.node, a.product, a.sign, float(a.lower), float(a.upper))
-            for a in participant.axes
-        ],
-        [(link.energy, link.reserve, float(link.limit)) for link in participant.links],
-        [contract.node for contract in participant.contracts],
-        [(a.reserve_class, a.reserve_type) for a in participant.axes],
-        [asset.market_key for asset in participant.assets],
-        options.physics,
-        float(options.surface_tolerance),
-    )
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def recover(case: Case, participant: Participant, options: Options) -> Surface:

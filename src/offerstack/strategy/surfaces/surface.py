@@ -13,9 +13,6 @@ from offerstack.strategy.participant import Participant
 from offerstack.strategy.penalties import DETERRENT, worse_prices
 from offerstack.strategy.surfaces.polygons import clip
 
-#: Part of every stored surface's key. Raise it when the market or the fields below change.
-FORMAT = 4
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface(Shown):

@@ -24,7 +24,7 @@ from offerstack.studies.policy.scenarios import Draw, Scenarios
 #: The user's own offers are judged only if the study asks for that.
 _USUAL = tuple(kind for kind in POLICY_KINDS if kind not in ("recorded", "given"))
 #: Raising this makes plans with no surfaces be redone, after a change to their search or bound.
-_DIRECT_EDITION = 2
+_DIRECT_EDITION = 3
 Method = Literal["surface", "rule"] | Formulation
 
 
