@@ -83,6 +83,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. It reports failure by raising `OfferstackError` or `typer.Exit(1)`."""
     _write_utf8()
+    # No command does dense algebra, and OpenBLAS's other threads spin while NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # Python need not search the libraries for garbage as it exits.
     logger, handler = logging.getLogger("offerstack"), logging.StreamHandler()
     logger.addHandler(handler)
